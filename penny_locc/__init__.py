@@ -1,0 +1,1 @@
+"""Design LOCC protocols on quantum networks."""
