@@ -1,0 +1,66 @@
+"""The bound on the fidelity of a heralded conversion of links into a pure state."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from penny_locc.bounds import limits
+from penny_locc.bounds.bell import maximally_entangled_space
+from penny_locc.bounds.blocks import diagonal_layout, identity
+from penny_locc.bounds.links import link_space
+from penny_locc.bounds.phases import NEGLIGIBLE, phase_space
+from penny_locc.bounds.program import Constraint, Program
+from penny_locc.bounds.relaxation import best_bound, separable_bound
+from penny_locc.bounds.space import Space, contract_right, product
+from penny_locc.bounds.values import INPUT_TOLERANCE, Bipartite, Bound, checked_distribution
+from penny_locc.errors import InputError
+
+
+def fidelity_bound(
+    links: Sequence[Bipartite], schmidt: Sequence[float], success: float, *, extension: int = 1
+) -> Bound:
+    """Bound the fidelity given success with a pure target ψ, at that success probability or any higher.
+
+    Maximises tr[J (ρ⊗ψ)] / success over the PPT operations J whose failure branch is PPT too, where ρ is
+    the tensor product of `links`. `schmidt` holds the squared Schmidt coefficients of ψ. With
+    `extension` k > 1, J must also extend symmetrically to k copies of B.
+    """
+    coefficients = checked_distribution(schmidt, "schmidt", len(schmidt))
+    if not 0 < success <= 1 + INPUT_TOLERANCE:
+        raise InputError(f"success must be above 0 and at most 1, not {success}.")
+
+    def solve(level: int) -> Bound:
+        source = link_space(links, product_basis=level > 1)
+        target = _target_space(coefficients[coefficients > 0], product_basis=level > 1)
+        space = product(source, target)
+        accepted = contract_right(source, target.trace)
+        chance = sparse.csr_array(source.overlaps) @ accepted
+        constraints = [
+            Constraint(-accepted, identity(source.layout), source.layout),
+            Constraint(
+                -source.transpose @ accepted, identity(source.transposed_layout), source.transposed_layout
+            ),
+            # "At most" has the optimum of "exactly", as accepting more never lowers the numerator, and
+            # it leaves the solver an interior even at success 1.
+            Constraint(-chance / success, np.array([1 + source.drift / success]), diagonal_layout(1)),
+        ]
+        # Any J ⪰ 0 is at most (tr_out J) ⊗ 1 times the dimension of the output.
+        output_dimension = target.trace @ identity(target.layout)
+        program = Program(space.overlaps[0] / success, space.layout, constraints, output_dimension)
+        bound = separable_bound(program, space, level, trace_limit=source.trace @ identity(source.layout))
+        return Bound(min(1.0, bound.value + source.drift / success + 2 * target.drift), bound.method)
+
+    return best_bound(solve, extension)
+
+
+def _target_space(coefficients: np.ndarray, *, product_basis: bool) -> Space:
+    rank = len(coefficients)
+    amplitudes = np.sqrt(coefficients / coefficients.sum())
+    distance = 2 * float(np.linalg.norm(amplitudes - rank**-0.5))
+    if rank > 1 and distance <= NEGLIGIBLE and not product_basis:
+        return replace(maximally_entangled_space(rank), drift=distance)
+    limits.require(rank**2, limits.MAX_DIMENSION, "dimensions in the target")
+    vector = np.diag(amplitudes).ravel()
+    return phase_space(np.outer(vector, vector)[None], (rank, rank))

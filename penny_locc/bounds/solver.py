@@ -1,0 +1,132 @@
+"""Hands a program to cvxpy and reads back its multipliers. Nothing here is trusted: see `certify`."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from penny_locc.bounds import limits
+from penny_locc.bounds.blocks import hermitian_basis, length
+from penny_locc.bounds.program import Constraint, Program, certify
+from penny_locc.errors import LoccWarning
+
+TOLERANCE = 1e-11
+TIGHT_GAP = 1e-7
+LOOSE_GAP = 1e-3
+
+
+def upper_bound(program: Program, ceiling: float = 1.0) -> float:
+    """A certified bound on the program, and at most `ceiling`, which is known to be one."""
+    attempts = list(_attempts(program))
+    model = Model(program)
+    best, gap = ceiling, np.inf
+    for options in attempts:
+        estimate = model.solve(options)
+        if estimate is not None:
+            best = float(np.fmin(best, certify(program, model.multipliers())))
+            gap = best - estimate
+            if gap <= TIGHT_GAP:
+                break
+    if gap > LOOSE_GAP:
+        message = "The solver did not converge. The bound is valid, but a tighter one may exist."
+        warnings.warn(message, LoccWarning, stacklevel=3)
+    return best
+
+
+def _attempts(program: Program) -> Iterator[dict[str, Any]]:
+    """Solver settings, in the order to try them."""
+    layouts = [program.layout, *(c.layout for c in program.constraints if not c.equality)]
+    if not limits.suits_interior_point(layouts, program.real):
+        steps = limits.first_order_steps(layouts, program.real)
+        yield {"solver": "SCS", "eps_abs": 100 * TOLERANCE, "eps_rel": 100 * TOLERANCE, "max_iters": steps}
+        return
+    yield {
+        "solver": "CLARABEL",
+        "tol_gap_abs": TOLERANCE,
+        "tol_gap_rel": TOLERANCE,
+        "tol_feas": TOLERANCE,
+        "max_threads": 1,
+        "accept_unknown": True,
+    }
+
+
+class Model:
+    """A program in cvxpy, over real coordinates of its operator."""
+
+    def __init__(self, program: Program, *, real: bool | None = None) -> None:
+        import cvxpy as cp
+
+        self._program = program
+        self._real = program.real if real is None else real
+        self._basis = hermitian_basis(program.layout, self._real)
+        self._coordinates = cp.Variable(self._basis.shape[1])
+        self._constraints: list[Any] = []
+        size = length(program.layout)
+        self._add(Constraint(sparse.eye_array(size, format="csr"), np.zeros(size), program.layout))
+        self._readers = [self._add(constraint) for constraint in program.constraints]
+
+    def real_part(self, matrix: np.ndarray) -> Any:
+        """Re(matrix @ x) as a cvxpy expression."""
+        return (matrix @ self._basis).real @ self._coordinates
+
+    def multipliers(self) -> list[np.ndarray]:
+        return [read() for read in self._readers]
+
+    def solve(
+        self, options: dict[str, Any] | None = None, bonus: Any = 0, constraints: Sequence[Any] = ()
+    ) -> float | None:
+        """Maximise the objective plus `bonus`. Gives the solver's estimate, or None if it fails."""
+        import cvxpy as cp
+
+        objective = cp.Minimize(-self.real_part(self._program.objective) - bonus)
+        with warnings.catch_warnings():
+            # Accuracy is judged by the certificate, not by the solver's own status.
+            warnings.simplefilter("ignore", UserWarning)
+            problem = cp.Problem(objective, [*self._constraints, *constraints])
+            try:
+                problem.solve(**(options or next(_attempts(self._program))))
+            except cp.SolverError:
+                return None
+        duals = [c.dual_value for c in self._constraints]
+        if not all(dual is not None and np.isfinite(dual).all() for dual in duals):
+            return None
+        return -float(problem.value) if np.isfinite(problem.value) else None
+
+    def _add(self, constraint: Constraint) -> Callable[[], np.ndarray]:
+        """Impose a constraint, and give the function that reads its multiplier after a solve."""
+        import cvxpy as cp
+
+        matrix, offset = constraint.matrix @ self._basis, constraint.offset
+        if constraint.equality:
+            basis = hermitian_basis(constraint.layout, self._real)
+            project = basis.conj().T
+            equation = (project @ matrix).real @ self._coordinates + (project @ offset).real == 0
+            self._constraints.append(equation)
+            return lambda: -(basis @ equation.dual_value)
+
+        # Each cone takes rows from [Re; Im; -Im], as a Hermitian H is ⪰ 0 when [[Re, -Im], [Im, Re]] is.
+        count = len(offset)
+        matrix = sparse.vstack([matrix.real, matrix.imag, -matrix.imag], format="csr")
+        matrix.eliminate_zeros()
+        offset = np.concatenate([offset.real, offset.imag, -offset.imag])
+        cones = []
+        for size, stack in constraint.layout.items():
+            if size == 1:
+                rows = stack.ravel()
+                cones.append((rows, matrix[rows] @ self._coordinates + offset[rows] >= 0))
+                continue
+            for block in stack:
+                rows = block if self._real else np.block([[block, block + 2 * count], [block + count, block]])
+                entries = matrix[rows.ravel()] @ self._coordinates + offset[rows.ravel()]
+                cones.append((rows.ravel(), cp.PSD(cp.reshape(entries, rows.shape, order="C"))))
+        self._constraints += [cone for _, cone in cones]
+
+        def read() -> np.ndarray:
+            parts = np.zeros(3 * count)
+            for rows, cone in cones:
+                np.add.at(parts, rows, np.ravel(cone.dual_value))
+            return np.array([1, 1j, -1j]) @ parts.reshape(3, count)
+
+        return read
