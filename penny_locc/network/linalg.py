@@ -1,0 +1,49 @@
+"""Density matrices by qubit position. Position 0 is the most significant bit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def qubit_count(matrix: np.ndarray) -> int:
+    return len(matrix).bit_length() - 1
+
+
+def permute_qubits(matrix: np.ndarray, order: Sequence[int]) -> np.ndarray:
+    """Reorder qubits, so that qubit `i` of the result is qubit `order[i]` of `matrix`."""
+    n = qubit_count(matrix)
+    axes = [*order, *(n + qubit for qubit in order)]
+    return matrix.reshape((2,) * 2 * n).transpose(axes).reshape(matrix.shape)
+
+
+def partial_trace(matrix: np.ndarray, keep: Sequence[int]) -> np.ndarray:
+    """The reduced state of the qubits `keep`, in that order."""
+    rest = [qubit for qubit in range(qubit_count(matrix)) if qubit not in keep]
+    blocks = permute_qubits(matrix, [*keep, *rest]).reshape((2 ** len(keep), 2 ** len(rest)) * 2)
+    return blocks.trace(axis1=1, axis2=3)
+
+
+def partial_transpose(matrix: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
+    n = qubit_count(matrix)
+    axes = list(range(2 * n))
+    for qubit in qubits:
+        axes[qubit], axes[n + qubit] = n + qubit, qubit
+    return matrix.reshape((2,) * 2 * n).transpose(axes).reshape(matrix.shape)
+
+
+def apply_channel(matrix: np.ndarray, kraus: np.ndarray, qubit: int) -> np.ndarray:
+    """Σ K ρ K† with the (k, 2, 2) operators `kraus` acting on one qubit."""
+    transfer = np.einsum("kab,kcd->acbd", kraus, kraus.conj())
+    blocks = matrix.reshape((2**qubit, 2, len(matrix) >> (qubit + 1)) * 2)
+    return np.einsum("acbd,ibjldm->iajlcm", transfer, blocks).reshape(matrix.shape)
+
+
+def projector(vector: np.ndarray) -> np.ndarray:
+    return np.outer(vector, vector.conj())
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A complex copy that cannot be written to."""
+    copy = np.array(array, dtype=complex, order="C")
+    copy.setflags(write=False)
+    return copy

@@ -1,0 +1,235 @@
+"""The network: who exists, what they share, and who can talk to whom."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+from typing import Any, Self
+
+import networkx as nx
+import numpy as np
+
+from penny_locc.errors import InputError
+from penny_locc.network.catalogue import ghz_vector
+from penny_locc.network.documents import write_document
+from penny_locc.network.fields import as_name, validate
+from penny_locc.network.graph_files import from_networkx
+from penny_locc.network.linalg import projector, qubit_count, read_only
+from penny_locc.network.loading import anchored_default, load_file, load_mapping, load_topology
+from penny_locc.network.messages import shown, unknown
+from penny_locc.network.parts import Description, Link, Party, Source
+from penny_locc.network.schema import PartySpec, check_qubit_total, write_description
+from penny_locc.network.states import State
+
+
+class Network:
+    """Parties, the states they share, and their classical channels. It never changes once made.
+
+    Nodes and edges of `graph` take the attributes that parties and links take in a network file.
+    An edge with no state takes `default_link`.
+    """
+
+    def __init__(self, graph: nx.Graph, *, default_link: Any = None) -> None:
+        if not isinstance(graph, nx.Graph):
+            raise InputError(
+                f"Network takes a networkx graph, not {shown(graph)}. "
+                "Use Network.load for a file, or Network.from_dict for a dict."
+            )
+        self._lay_out(load_topology(from_networkx(graph), _overrides(default_link), "graph", None))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, default_link: Any = None) -> Self:
+        """Read a network file (YAML or JSON), node-link JSON, GraphML or GML."""
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"Network.load takes the path of a file, not {shown(path)}.")
+        return cls._of(load_file(Path(path), _overrides(default_link)))
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], *, base: Path | None = None, where: str = "") -> Self:
+        """Read the content of a network file. Relative paths start at `base`; messages name `where`."""
+        return cls._of(load_mapping(data, {}, where or "network", base))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a network file: JSON-able, self-contained, and read back bit for bit."""
+        return write_description(self._description)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a network file, as YAML or JSON according to the suffix."""
+        write_document(path, self.to_dict())
+
+    @classmethod
+    def _of(cls, description: Description) -> Self:
+        network = cls.__new__(cls)
+        network._lay_out(description)
+        return network
+
+    def _lay_out(self, description: Description) -> None:
+        self._description = description
+        self._parties = {party.name: party for party in description.parties}
+        self._names = tuple(self._parties)
+        self._wires: dict[str, list[str]] = {name: [] for name in self._names}
+        self._owners: dict[str, str] = {}
+        self._distances: dict[str, dict[str, float]] = {}
+        links = []
+        for source in (*description.inputs, *description.sources):
+            state = source.state
+            state.matrix.setflags(write=False)  # pickle forgets this
+            share = qubit_count(state.matrix) // len(source.parties)
+            for _ in range(source.copies):
+                wires = tuple(self._new_wire(party) for party in source.parties for _ in range(share))
+                links.append(
+                    Link(source.parties, wires, state.matrix, state.label, source.length, state.ideal)
+                )
+        self._links = tuple(links)
+        for party in description.parties:
+            for _ in range(party.ancillas):
+                self._new_wire(party.name)
+
+    def _new_wire(self, party: str) -> str:
+        wire = f"{party}[{len(self._wires[party])}]"
+        self._wires[party].append(wire)
+        self._owners[wire] = party
+        return wire
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self._description,)
+
+    @property
+    def parties(self) -> tuple[str, ...]:
+        return self._names
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        """Every shared state, with `copies` expanded in place."""
+        return self._links
+
+    @property
+    def classical_error(self) -> float:
+        """The chance that a bit sent between parties arrives flipped."""
+        return self._description.classical_error
+
+    def party(self, name: Any) -> Party:
+        """A party's hardware, by its name or by the graph node that it came from."""
+        if (party := self._parties.get(getattr(name, "spelling", str(name)))) is not None:
+            return party
+        try:
+            text = as_name(name)
+        except ValueError:
+            text = str(name)
+        if text not in self._parties:
+            raise InputError(unknown("party", text, self._names))
+        return self._parties[text]
+
+    def wires(self, party: Any = None) -> list[str]:
+        """A party's wires: its link halves in link order, then its ancillas. By default, everyone's."""
+        if party is None:
+            return [wire for wires in self._wires.values() for wire in wires]
+        return list(self._wires[self.party(party).name])
+
+    def ancillas(self, party: Any) -> list[str]:
+        """A party's wires that start in |0⟩."""
+        wires = self.wires(self.party(party).name)
+        return wires[len(wires) - self.party(party).ancillas :]
+
+    def owner(self, wire: Any) -> str:
+        """The party that holds a wire."""
+        if not isinstance(wire, str) or wire not in self._owners:
+            raise InputError(
+                f"{unknown('wire', str(wire), self.wires())} Take wires from network.wires(party), "
+                "and give a party `ancillas` if it needs more."
+            )
+        return self._owners[wire]
+
+    def can_send(self, sender: Any, receiver: Any) -> bool:
+        """Whether a classical channel leads straight from `sender` to `receiver`."""
+        a, b = self.party(sender).name, self.party(receiver).name
+        return a == b or self._description.channels == "all" or self._channel_graph.has_edge(a, b)
+
+    def classical_route(self, sender: Any, receiver: Any) -> list[str]:
+        """The parties that a message passes in the fewest hops, both ends included."""
+        a, b = self.party(sender).name, self.party(receiver).name
+        if self.can_send(a, b):
+            return [a] if a == b else [a, b]
+        try:
+            return nx.shortest_path(self._channel_graph, a, b)
+        except nx.NetworkXNoPath:
+            raise InputError(
+                f"No classical channel leads from {a} to {b}, not even through other parties. "
+                "Add one to the network's `classical_channels`."
+            ) from None
+
+    def distance(self, a: Any, b: Any) -> float:
+        """The length in km of the shortest path along links, or 0 if there is none."""
+        start, end = self.party(a).name, self.party(b).name
+        if start not in self._distances:
+            self._distances[start] = nx.single_source_dijkstra_path_length(
+                self._fibres, start, weight="length"
+            )
+        return float(self._distances[start].get(end, 0))
+
+    @cached_property
+    def _fibres(self) -> nx.MultiGraph:
+        """The links without a task's inputs, which are neither shortcuts nor classical channels."""
+        graph = nx.empty_graph(self._names, nx.MultiGraph)
+        for source in self._description.sources:
+            graph.add_edges_from(combinations(source.parties, 2), length=source.length)
+        return graph
+
+    @cached_property
+    def _channel_graph(self) -> nx.Graph:
+        if isinstance(channels := self._description.channels, str):
+            return self._fibres
+        graph = nx.empty_graph(self._names, nx.DiGraph)
+        graph.add_edges_from(channels)
+        return graph
+
+    @property
+    def graph(self) -> nx.MultiGraph:
+        """A fresh graph with an edge for each pair in each link: key = index in `links`, attribute `link`."""
+        graph = nx.empty_graph(self._names, nx.MultiGraph)
+        for index, link in enumerate(self._links):
+            for a, b in combinations(link.parties, 2):
+                graph.add_edge(a, b, key=index, link=link)
+        return graph
+
+    def with_inputs(self, inputs: Sequence[tuple[Sequence[str], np.ndarray]]) -> Self:
+        """A copy in which these (parties, state) come first among links and wires. They are not checked."""
+        sources = []
+        for holders, state in inputs:
+            parties = tuple(self.party(name).name for name in holders)
+            matrix = read_only(projector(np.asarray(state)) if np.ndim(state) == 1 else state)
+            ideal = ghz_vector(len(parties), qubit_count(matrix))
+            sources.append(Source(parties, State(matrix, "input", {}, ideal)))
+        return self._of(replace(self._description, inputs=(*sources, *self._description.inputs)))
+
+    def with_ancillas(self, counts: Mapping[str, int]) -> Self:
+        """A copy in which the named parties have this many ancillas in all."""
+        parties = dict(self._parties)
+        for name, count in counts.items():
+            party = self.party(name)
+            checked = validate(PartySpec, {"ancillas": count}, party.name)
+            parties[party.name] = replace(party, ancillas=checked.ancillas)
+        description = replace(self._description, parties=tuple(parties.values()))
+        check_qubit_total(description, "network")
+        return self._of(description)
+
+    def without_noise(self) -> Self:
+        """A copy with the same links, but no gate, readout, classical or memory noise and no coupling maps."""
+        parties = tuple(Party(party.name, party.ancillas) for party in self._parties.values())
+        return self._of(replace(self._description, parties=parties, classical_error=0.0))
+
+    def __repr__(self) -> str:
+        labels = Counter(link.label for link in self._links)
+        links = _few([f"{count} × {label}" for label, count in labels.items()]) or "none"
+        return f"<Network of {len(self._owners)} qubits; parties: {_few(self._names)}; links: {links}>"
+
+
+def _few(words: Sequence[str]) -> str:
+    return ", ".join(words) if len(words) <= 6 else f"{', '.join(words[:4])} and {len(words) - 4} more"
+
+
+def _overrides(default_link: Any) -> dict[str, Any]:
+    return {} if default_link is None else {"default_link": anchored_default(default_link, "", None)}

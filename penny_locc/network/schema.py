@@ -1,0 +1,223 @@
+"""The network file format: from a mapping to a checked description, and back."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from penny_locc.errors import InputError, TooLargeError
+from penny_locc.network.arrays import to_plain
+from penny_locc.network.fields import (
+    Count,
+    FieldError,
+    Name,
+    Number,
+    Probability,
+    Spec,
+    as_name,
+    one_of,
+    validate,
+)
+from penny_locc.network.limits import MAX_ANCILLAS, MAX_PARTIES, MAX_QUBITS
+from penny_locc.network.linalg import qubit_count
+from penny_locc.network.links import LinkReader
+from penny_locc.network.messages import place, shown, unknown
+from penny_locc.network.parts import Description, Party, Source
+
+FORMAT_VERSION = 1
+
+
+class PartySpec(Spec):
+    ancillas: Count = 0
+    gate_error: Probability = 0.0
+    readout_error: Probability = 0.0
+    t1: Number | None = None
+    t2: Number | None = None
+    coupling: tuple[tuple[Count, ...], ...] | None = None
+
+    @field_validator("ancillas")
+    @classmethod
+    def _check_ancillas(cls, count: int) -> int:
+        if count > MAX_ANCILLAS:
+            raise TooLargeError(f"{count:,} are beyond the limit of {MAX_ANCILLAS:,}. Reduce `ancillas`.")
+        return count
+
+    @field_validator("t1", "t2")
+    @classmethod
+    def _check_time(cls, time: float | None) -> float | None:
+        if time is not None and time <= 0:
+            raise ValueError(f"{time:g} is not positive. Give seconds, or leave it out for no decay.")
+        return time
+
+    @field_validator("coupling")
+    @classmethod
+    def _check_coupling(cls, pairs: Any) -> Any:
+        for index, pair in enumerate(pairs or ()):
+            if len(pair) != 2 or pair[0] == pair[1]:
+                raise FieldError(
+                    f"found {list(pair)}. Give two different qubit positions, as in [0, 1].", index
+                )
+        return pairs
+
+
+class _NetworkSpec(Spec):
+    version: Count = FORMAT_VERSION
+    parties: Any
+    links: list[Any] | None = None
+    default_link: Any = None
+    classical_error: Probability = 0.0
+    classical_channels: Any = "all"
+
+
+class _Version(Spec):
+    version: Count
+
+
+class _ChannelRule(Spec):
+    classical_channels: Annotated[str, one_of("all", "links")]
+
+
+class _OneWay(Spec):
+    sender: Name = Field(alias="from")
+    to: Name
+
+
+def read_description(
+    data: Mapping[str, Any], where: str, base: Path | None, link_places: Sequence[str] = ()
+) -> Description:
+    """`link_places` are the places that messages name for the first links, when those came from edges."""
+    # A newer file may have keys that are unknown here, so its version is the fault to name.
+    version = validate(_Version, {"version": data.get("version", FORMAT_VERSION)}, where).version
+    if not 1 <= version <= FORMAT_VERSION:
+        raise InputError(
+            f"{place(where, 'version')}: the format version is {version}, and this penny-locc reads "
+            f"version {FORMAT_VERSION}. Upgrade penny-locc to read a newer format."
+        )
+    spec = validate(_NetworkSpec, data, where)
+    parties = _read_parties(spec.parties, place(where, "parties"))
+    reader = LinkReader(parties, spec.default_link, where, base)
+    sources = tuple(
+        reader.read(
+            item,
+            link_places[index]
+            if index < len(link_places)
+            else place(where, "links", index - len(link_places)),
+        )
+        for index, item in enumerate(spec.links or ())
+    )
+    channels = _read_channels(spec.classical_channels, parties, where)
+    description = Description(tuple(parties.values()), sources, spec.classical_error, channels)
+    check_qubit_total(description, where)
+    reader.warn_if_not_entangled()
+    return description
+
+
+def check_qubit_total(description: Description, where: str) -> None:
+    total = sum(party.ancillas for party in description.parties)
+    total += sum(source.copies * qubit_count(source.state.matrix) for source in description.sources)
+    if total > MAX_QUBITS:
+        raise TooLargeError(
+            f"{where}: {total:,} qubits are beyond the limit of {MAX_QUBITS:,}. Reduce copies or ancillas."
+        )
+
+
+def _read_parties(data: Any, where: str) -> dict[str, Party]:
+    if not isinstance(data, Mapping | list | tuple | range) or not data:
+        raise InputError(f"{where}: found {shown(data)}. List the parties, as in [alice, bob].")
+    if len(data) > MAX_PARTIES:
+        raise TooLargeError(f"{where}: {len(data):,} are beyond the limit of {MAX_PARTIES:,}. Use fewer.")
+    if isinstance(data, Mapping):
+        entries = list(data.items())
+    else:
+        entries = [_party_entry(item, place(where, index)) for index, item in enumerate(data)]
+    parties: dict[str, Party] = {}
+    for key, options in entries:
+        name = _name(key, where)
+        if name in parties:
+            raise InputError(f"{where}: two parties are both named {name!r}. Rename or remove one.")
+        hardware = validate(PartySpec, {} if options is None else options, place(where, name))
+        try:
+            parties[name] = Party(name, **dict(hardware))
+        except InputError as error:
+            raise InputError(f"{place(where, name, 't2')}: {error}") from None
+    for name in parties.keys() & PartySpec.model_fields.keys():
+        raise InputError(f"{where}: `{name}` is a party's setting, not a party. Indent it under its party.")
+    return parties
+
+
+def _party_entry(item: Any, where: str) -> tuple[Any, Any]:
+    if not isinstance(item, Mapping):
+        return item, None
+    if len(item) != 1 or not isinstance(next(iter(item.values())), Mapping | None):
+        raise InputError(f"{where}: found {shown(item)}. Write a name, or name: {{ancillas: 1}}.")
+    return next(iter(item.items()))
+
+
+def _name(value: Any, where: str) -> str:
+    try:
+        return as_name(value)
+    except ValueError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _read_channels(data: Any, parties: Collection[str], where: str) -> str | tuple[tuple[str, str], ...]:
+    if isinstance(data, str):
+        return validate(_ChannelRule, {"classical_channels": data}, where).classical_channels
+    forms = "[a, b] for both ways or {from: a, to: b} for one way"
+    if not isinstance(data, list | tuple):
+        raise InputError(
+            f"{place(where, 'classical_channels')}: found {shown(data)}. Write all, links, or a list of {forms}."
+        )
+    pairs = []
+    for index, item in enumerate(data):
+        here = place(where, "classical_channels", index)
+        if isinstance(item, Mapping):
+            one_way = validate(_OneWay, item, here)
+            ends = one_way.sender, one_way.to
+            pairs.append(ends)
+        elif isinstance(item, list | tuple) and len(item) == 2:
+            ends = _name(item[0], here), _name(item[1], here)
+            pairs += [ends, ends[::-1]]
+        else:
+            raise InputError(f"{here}: found {shown(item)}. Write {forms}.")
+        for name in ends:
+            if name not in parties:
+                raise InputError(f"{here}: {unknown('party', name, parties)}")
+        if ends[0] == ends[1]:
+            raise InputError(f"{here}: both ends are {ends[0]!r}. Name two different parties.")
+    return tuple(dict.fromkeys(pairs))
+
+
+def write_description(description: Description) -> dict[str, Any]:
+    if description.inputs:
+        raise InputError(
+            "A task's input states are no part of a network file. Save the network without them."
+        )
+    channels = description.channels
+    return to_plain(
+        {
+            "version": FORMAT_VERSION,
+            "parties": {party.name: _party_options(party) for party in description.parties},
+            "links": [_link_item(source) for source in description.sources],
+            "classical_error": description.classical_error,
+            "classical_channels": (
+                channels if isinstance(channels, str) else [{"from": a, "to": b} for a, b in channels]
+            ),
+        }
+    )
+
+
+def _party_options(party: Party) -> dict[str, Any]:
+    plain = Party(party.name)
+    return {key: value for key, value in asdict(party).items() if value != getattr(plain, key)}
+
+
+def _link_item(source: Source) -> dict[str, Any]:
+    item = {"between": source.parties, **source.state.spec}
+    if source.copies != 1:
+        item["copies"] = source.copies
+    if source.length:
+        item["length"] = source.length
+    return item
