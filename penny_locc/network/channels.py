@@ -38,7 +38,7 @@ class _AmplitudeDamping(_Identity):
     gamma: Probability
 
     def operators(self) -> np.ndarray:
-        return np.sqrt([[[1, 0], [0, 1 - self.gamma]], [[0, self.gamma], [0, 0]]])
+        return np.sqrt(np.array([[[1, 0], [0, 1 - self.gamma]], [[0, self.gamma], [0, 0]]]))
 
 
 class _Depolarizing(_Identity):

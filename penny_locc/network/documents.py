@@ -74,12 +74,17 @@ def read_scalar_or_list(text: str) -> Any:
 
 def parse_document(text: str, where: str) -> Any:
     json_fault = ""
-    if text.lstrip()[:1] in ("{", "["):
+    is_json = where.lower().endswith(".json")
+    if is_json or text.lstrip()[:1] in ("{", "["):
         try:
             return _parse_json(text, where)
         except json.JSONDecodeError as error:
             # It may still be YAML in flow style.
-            json_fault = f"{where}: line {error.lineno}: not valid JSON ({error.msg}). Correct that line."
+            line = shown(text.split("\n")[error.lineno - 1].strip())
+            json_fault = (
+                f"{where}: line {error.lineno}: not valid JSON at {line} ({error.msg}). "
+                "Check the commas, brackets and quotes, and remove comments and other text."
+            )
     if len(text) > MAX_YAML_BYTES:
         raise TooLargeError(
             json_fault
@@ -88,8 +93,10 @@ def parse_document(text: str, where: str) -> Any:
         )
     try:
         return _YamlReader(text, where).document()
-    except (YAMLError, AssertionError) as error:  # ruamel asserts on a %YAML version it does not know
-        is_json = json_fault and where.lower().endswith(".json")
+    except InputError:
+        raise
+    # ruamel lets plain errors through for an unknown %YAML version or an escape beyond Unicode.
+    except (YAMLError, AssertionError, OverflowError, ValueError) as error:
         raise InputError(json_fault if is_json else _yaml_fault(error, text, where)) from None
 
 
@@ -99,6 +106,8 @@ def _yaml_fault(error: Exception, text: str, where: str) -> str:
     number = mark.line if mark else text.count("\n", 0, getattr(error, "position", 0))
     line = [*text.split("\n"), ""][number]
     cure = "Use spaces, not tabs." if "\t" in line else "Check the indentation, brackets and quotes."
+    if line.startswith("```"):
+        cure = "Remove the ``` lines around the text."
     if opened := getattr(error, "context_mark", None):
         problem += f", in what starts on line {opened.line + 1}"
     return f"{where}: line {number + 1}: not valid YAML at {shown(line.strip())} ({problem}). {cure}"
@@ -253,6 +262,7 @@ class _YamlReader:
 
     def mapping(self, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}
+        merged: Any = []
         while not isinstance(key := next(self.events), events.MappingEndEvent):
             if not isinstance(key, events.ScalarEvent):
                 raise InputError(f"{self.line(key)}: a key must be plain text. Put it in quotes.")
@@ -263,7 +273,10 @@ class _YamlReader:
             if key.value in own:
                 raise _duplicate_key(self.line(key), key.value)
             own[key.value] = self.value(next(self.events), depth)
-        merged = own.pop("<<", [])
+            if key.value == "<<" and not key.style and not merged:
+                merged = own.pop("<<")
+            elif key.value == "<<" and not key.style:
+                raise _duplicate_key(self.line(key), key.value)
         for defaults in merged if isinstance(merged, list) else [merged]:
             if not isinstance(defaults, dict):
                 raise InputError(f"{self.line(key)}: << merges mappings only. Point it at one.")

@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -13,7 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.documents import DECIMAL
-from penny_locc.network.messages import located, place, shown, unknown
+from penny_locc.network.messages import located, place, shown, unknown, unknown_key
 
 _REAL = re.compile(rf"([+-]?{DECIMAL})(?:\s*/\s*({DECIMAL}))?")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "⁄": "/"})
@@ -92,7 +92,7 @@ def as_name(value: Any) -> str:
     if value is None or isinstance(value, Mapping | list | set | np.ndarray):
         raise ValueError(f"{shown(value)} is not a name. Write one word, or text in quotes.")
     text = str(value).lower() if isinstance(value, bool) else getattr(value, "spelling", str(value))
-    name = unicodedata.normalize("NFC", text).strip()
+    name = unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", text)).strip()
     if not name or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
         raise ValueError(f"{shown(text)} is not a name. Write visible text on one line.")
     return name
@@ -141,8 +141,7 @@ class Spec(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key, value in data.items():
             if key not in known and cls.model_config["extra"] == "forbid":
-                hint = " A colon needs a space after it." if ":" in key else ""
-                raise FieldError(unknown("key", key, known) + hint, key[:60])
+                raise FieldError(unknown_key(key, known), key[:60])
             if isinstance(value, set | frozenset):
                 raise FieldError("a set has no order. Give a list.", key)
         return data
@@ -190,3 +189,9 @@ class _AnyKeys(Spec):
 def read_mapping(data: Any, where: str) -> dict[str, Any]:
     """A fresh dict with normalised keys, for when one key decides which Spec applies."""
     return dict(validate(_AnyKeys, data, where).model_extra or {})
+
+
+def check_keys(data: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    for key in data:
+        if key not in known:
+            raise InputError(f"{place(where, key[:60])}: {unknown_key(key, known)}")

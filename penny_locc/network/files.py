@@ -51,8 +51,8 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    zeros = tuple(byte == 0 for byte in data[:4])
-    return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)
+    zeros = "".join("x" if byte else "0" for byte in data[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 
 def _decode_unmarked(data: bytes, where: str) -> str:
@@ -62,6 +62,11 @@ def _decode_unmarked(data: bytes, where: str) -> str:
         text = data.decode("cp1252")
         if "\0" not in text:
             line = data.count(b"\n", 0, error.start) + 1
+            if not data.decode("utf-8", "ignore").isascii():
+                raise InputError(
+                    f"{where}: line {line}: the file is partly UTF-8, but the byte {data[error.start]:#x} "
+                    "is not. Retype that line and save the file as UTF-8."
+                ) from None
             warn(
                 where,
                 f"not UTF-8, so it was read as Windows-1252 (line {line} has {text[error.start]!r}). "

@@ -49,7 +49,7 @@ def from_node_link(data: dict[str, Any], where: str) -> Topology:
     nodes = [(*ends, rest) for ends, rest in _records(data, "nodes", ("id",), where)]
     key = "links" if "links" in data else "edges"
     edges = [(*ends, rest) for ends, rest in _records(data, key, ("source", "target"), where)]
-    return Topology(nodes, edges, read_mapping(data.get("graph") or {}, place(where, "graph")), ordered=True)
+    return Topology(nodes, edges, read_mapping(data.get("graph", {}), place(where, "graph")), ordered=True)
 
 
 def _records(data: dict[str, Any], key: str, needed: tuple[str, ...], where: str) -> list[Any]:

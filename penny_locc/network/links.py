@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ConfigDict, field_validator
 
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network.fields import Count, Name, Number, Spec, validate
+from penny_locc.network.fields import Count, Name, Number, Spec, check_keys, validate
 from penny_locc.network.limits import MAX_COPIES, MAX_STATE_BYTES, ROUNDOFF
 from penny_locc.network.linalg import partial_transpose, qubit_count
 from penny_locc.network.messages import place, unknown, warn
@@ -57,7 +57,7 @@ class LinkReader:
 
     def _read_default(self, default: Any) -> dict[str, Any]:
         data = state_mapping(default, self.default_where, self.base)
-        _check_keys(data, LINK_KEYS[1:], self.default_where)
+        check_keys(data, LINK_KEYS[1:], self.default_where)
         validate(_LinkOptions, data, self.default_where)
         if "state" not in data:
             raise InputError(f"{self.default_where}: it has no `state`. Add one, such as `state: isotropic`.")
@@ -69,7 +69,7 @@ class LinkReader:
         if isinstance(item, str):
             raise InputError(f"{where}: {item!r} is not a link. Write {{between: [a, b], state: bell}}.")
         data = state_mapping(item, where, self.base)
-        _check_keys(data, LINK_KEYS, where)
+        check_keys(data, LINK_KEYS, where)
         between = self._take_ends(data, where)
         is_default = not data.keys() & STATE_KEYS
         if "state" not in data:
@@ -89,7 +89,7 @@ class LinkReader:
                 raise InputError(f"{place(where, 'between')}: {unknown('party', name, self.parties)}")
         if len(between) < 2 or len(set(between)) < len(between):
             raise InputError(
-                f"{place(where, 'between')}: found [{', '.join(between)}]. Name two or more different parties."
+                f"{place(where, 'between')}: found [{', '.join(between)}]. Name at least two, once each."
             )
         return between
 
@@ -134,13 +134,6 @@ class LinkReader:
         )
         also = f" The same holds for {len(others)} more of the links." if others else ""
         warn(where, f"this link ({state.label}) {verdict}, so nothing can be distilled from it.{also}")
-
-
-def _check_keys(data: dict[str, Any], known: Sequence[str], where: str) -> None:
-    for key in data:
-        if key not in known:
-            hint = " A colon needs a space after it." if ":" in key else ""
-            raise InputError(f"{place(where, key[:60])}: {unknown('key', key, known)}{hint}")
 
 
 def _is_ppt(matrix: np.ndarray, parties: int) -> bool:

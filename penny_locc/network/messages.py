@@ -51,6 +51,11 @@ def unknown(kind: str, word: str, known: Iterable[str]) -> str:
     return f"unknown {kind} {shown(word)}.{hint} " + (f"Known: {listed}." if names else "Remove it.")
 
 
+def unknown_key(key: str, known: Iterable[str]) -> str:
+    # YAML reads {p:0.7} as the one key "p:0.7".
+    return unknown("key", key, known) + (" A colon needs a space after it." if ":" in key else "")
+
+
 def warn(where: str, message: str) -> None:
     """Issue a LoccWarning that points at the user's line and not at ours."""
     frame, level = inspect.currentframe(), 1

@@ -217,7 +217,7 @@ class Network:
         return self._of(description)
 
     def without_noise(self) -> Self:
-        """A copy with the same links, but no gate, readout, classical or memory noise and no coupling maps."""
+        """A copy with the same links but perfect hardware and messages, and no coupling maps."""
         parties = tuple(Party(party.name, party.ancillas) for party in self._parties.values())
         return self._of(replace(self._description, parties=parties, classical_error=0.0))
 

@@ -168,7 +168,8 @@ def _read_channels(data: Any, parties: Collection[str], where: str) -> str | tup
     forms = "[a, b] for both ways or {from: a, to: b} for one way"
     if not isinstance(data, list | tuple):
         raise InputError(
-            f"{place(where, 'classical_channels')}: found {shown(data)}. Write all, links, or a list of {forms}."
+            f"{place(where, 'classical_channels')}: found {shown(data)}. "
+            f"Write all, links, or a list of {forms}."
         )
     pairs = []
     for index, item in enumerate(data):

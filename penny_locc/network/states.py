@@ -12,7 +12,7 @@ from penny_locc.errors import TooLargeError
 from penny_locc.network.arrays import Array, is_npy_path, to_plain
 from penny_locc.network.catalogue import BELL, STATES, Site, fields_of, spec_of, spell_greek
 from penny_locc.network.channels import read_channel
-from penny_locc.network.fields import Name, Spec, as_keyword, one_of, read_mapping, validate
+from penny_locc.network.fields import Name, Spec, as_keyword, check_keys, one_of, read_mapping, validate
 from penny_locc.network.limits import MAX_NOISE_ITEMS, MAX_STATE_QUBITS
 from penny_locc.network.linalg import apply_channel, qubit_count, read_only
 from penny_locc.network.messages import located, place, unknown
@@ -75,7 +75,7 @@ def state_mapping(spec: Any, where: str, base: Path | None) -> dict[str, Any]:
     """Any way of writing a state, as a fresh mapping with normalised keys."""
     data = read_mapping(spec, where) if isinstance(spec, Mapping) else {"state": spec}
     state = data.get("state")
-    is_array = isinstance(state, list | tuple) or getattr(state, "shape", ()) or is_npy_path(state)
+    is_array = isinstance(state, list | tuple) or hasattr(state, "shape") or is_npy_path(state)
     if is_array and not data.keys() & {"vector", "matrix"}:
         array = validate(_Bare, {"state": state}, where, base=base).state
         kind = "vector" if array.shape[1:] in ((), (1,)) else "matrix"
@@ -99,9 +99,7 @@ def _site(parties: Sequence[Any], where: str) -> Site:
 
 
 def _take_kind(data: dict[str, Any], site: Site) -> str:
-    for key in data:
-        if key not in STATE_KEYS:
-            raise site.error(unknown("key", key, STATE_KEYS), key)
+    check_keys(data, STATE_KEYS, site.where)
     if "state" not in data:
         raise site.error(f"it has no `state`. Add one of: {', '.join(STATES)}.")
     word = data.pop("state")
