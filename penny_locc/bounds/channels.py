@@ -17,13 +17,14 @@ from penny_locc.bounds.links import link_space
 from penny_locc.bounds.phases import PAULIS, phase_space, selection
 from penny_locc.bounds.program import EPSILON, Constraint, Program
 from penny_locc.bounds.relaxation import with_ppt
-from penny_locc.bounds.solver import Model, upper_bound
+from penny_locc.bounds.solver import LOOSE_GAP, Model, upper_bound, warn_loose
 from penny_locc.bounds.space import contract_right, product
 from penny_locc.bounds.values import Bipartite, Bound, adjoint, checked_distribution, checked_states
 from penny_locc.errors import InputError
 
 MAX_INPUTS = 20_000
 ROUNDING_NOISE = 1e-15
+SECONDS_PER_SOLVE = limits.SECONDS / 2
 
 
 class _Simulations:
@@ -40,7 +41,7 @@ class _Simulations:
         self._source = source
 
     def model(self, score: np.ndarray) -> Model:
-        return Model(replace(self._program, objective=self.rows(score)), real=False)
+        return Model(replace(self._program, objective=self.rows(score)), real=False, seconds=SECONDS_PER_SOLVE)
 
     def rows(self, scores: np.ndarray) -> np.ndarray:
         """For each G in `scores`, the row that gives tr(G C). The Choi operator meets ρ transposed."""
@@ -48,7 +49,8 @@ class _Simulations:
         return np.kron(self._source.overlaps[0].conj(), flat) / 2
 
     def maximum(self, score: np.ndarray) -> float:
-        value = upper_bound(replace(self._program, objective=self.rows(score)), np.linalg.eigvalsh(score)[-1])
+        program = replace(self._program, objective=self.rows(score))
+        value = upper_bound(program, np.linalg.eigvalsh(score)[-1], SECONDS_PER_SOLVE)
         return float(value + np.linalg.norm(score, 2) * (self._source.drift + 1e-12))
 
 
@@ -77,6 +79,7 @@ def channel_bound(
     roots = np.sqrt(determinants + EPSILON)
     mixed = (determinants > ROUNDING_NOISE) & (weights > 0)
     slopes = np.zeros((len(inputs), 3))
+    estimate: float | None = 1.0
     if mixed.any():
         model = simulations.model(score(targets))
         paulis = np.concatenate([np.eye(2)[None], PAULIS])
@@ -85,12 +88,13 @@ def channel_bound(
         outputs = np.einsum("kab,iba->ki", inputs[mixed], paulis).real @ bloch_map
         ball = cp.SOC(np.ones(mixed.sum()), cp.hstack([outputs, heights[:, None]]), axis=1)
         tie = cp.vec(bloch_map, order="C") == model.real_part(simulations.rows(probes))
-        if model.solve(bonus=(weights * roots)[mixed] @ heights, constraints=[ball, tie]) is not None:
+        estimate = model.optimise((weights * roots)[mixed] @ heights, [ball, tie])
+        if estimate is not None:
             normals = np.reshape(ball.dual_value[1], (-1, 4))
             slopes[mixed] = -normals[:, :3] / (weights * roots)[mixed, None]
     planes = np.hypot(1, np.linalg.norm(slopes, axis=1))[:, None, None] * np.eye(2)
     planes = planes - np.tensordot(slopes, PAULIS, 1)
-    return Bound(min(1.0, simulations.maximum(score(targets + roots[:, None, None] * planes))), "PPT")
+    return _reported(simulations.maximum(score(targets + roots[:, None, None] * planes)), estimate)
 
 
 def choi_fidelity_bound(links: Sequence[Bipartite], target_choi: np.ndarray) -> Bound:
@@ -103,32 +107,44 @@ def choi_fidelity_bound(links: Sequence[Bipartite], target_choi: np.ndarray) -> 
     root = vectors[:, kept] * np.sqrt(values[kept])
     simulations = _Simulations(links)
     # With ρ = LL† and any Y ≻ 0, F(ρ, σ) ≤ tr(Y⁻¹) tr(LYL† σ) (Alberti, 1983).
-    scales, axes = np.linalg.eigh(_alberti_operator(simulations, vectors[:, kept], values[kept]))
+    operator, estimate = _alberti_operator(simulations, vectors[:, kept], values[kept])
+    scales, axes = np.linalg.eigh(operator)
     scales = scales.clip(min=1e-12)
     factor = root @ axes * np.sqrt(scales)
     fidelity = simulations.maximum((1 / scales).sum() * factor @ adjoint(factor))
     # √F is subadditive, which covers the eigenvalues left out.
     left_out = np.abs(values[~kept]).sum() + 4 * EPSILON
-    return Bound(min(1.0, float(np.sqrt(fidelity) + np.sqrt(left_out)) ** 2), "PPT")
+    return _reported(float(np.sqrt(fidelity) + np.sqrt(left_out)) ** 2, estimate)
 
 
-def _alberti_operator(simulations: _Simulations, support: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The best Y, from the dual of √F = max Re tr(√ρ K) over [[1, K], [K†, σ]] ⪰ 0 on the support of ρ."""
+def _reported(certified: float, estimate: float | None) -> Bound:
+    """Warn if the plane stays well above the optimum that the first solve estimated."""
+    value = min(1.0, certified)
+    if estimate is None or value - estimate > LOOSE_GAP:
+        warn_loose(value)
+    return Bound(value, "PPT")
+
+
+def _alberti_operator(
+    simulations: _Simulations, support: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, float | None]:
+    """The best Y and F, from √F = max Re tr(√ρ K) over [[1, K], [K†, σ]] ⪰ 0 on the support of ρ."""
     import cvxpy as cp
 
     rank = len(values)
     if rank == 1:
-        return np.eye(1)
+        return np.eye(1), 1.0
     model = simulations.model(np.zeros((4, 4)))
     rows = simulations.rows(np.einsum("aj,bi->ijab", support, support.conj()).reshape(-1, 4, 4))
     re, im = (cp.reshape(model.real_part(part), (rank, rank), order="C") for part in (rows, -1j * rows))
     cross = cp.Variable((2 * rank, 2 * rank))
     cone = cp.PSD(cp.bmat([[np.eye(2 * rank), cross], [cross.T, cp.bmat([[re, -im], [im, re]])]]))
-    if model.solve(bonus=np.tile(np.sqrt(values), 2) @ cp.diag(cross) / 2, constraints=[cone]) is None:
-        return np.eye(rank)
+    estimate = model.optimise(np.tile(np.sqrt(values), 2) @ cp.diag(cross) / 2, [cone])
+    if estimate is None:
+        return np.eye(rank), None
     dual = cone.dual_value[2 * rank :, 2 * rank :].reshape(2, rank, 2, rank)
     on_support = dual[0, :, 0] + dual[1, :, 1] + 1j * (dual[1, :, 0] - dual[0, :, 1])
-    return on_support / np.sqrt(np.outer(values, values))
+    return on_support / np.sqrt(np.outer(values, values)), estimate**2
 
 
 def diamond_distance(choi_a: np.ndarray, choi_b: np.ndarray) -> float:

@@ -24,6 +24,7 @@ from penny_locc.bounds.values import (
 )
 from penny_locc.errors import InputError
 
+MAX_STATES = 256
 MAX_COPIES = 1000
 MAX_HELSTROM_DIMENSION = 2048
 
@@ -83,6 +84,7 @@ def _check_copies(copies: int) -> None:
 
 def _measurement(measured: Space, priors: np.ndarray) -> tuple[Program, Space]:
     """The program over all measurements, with the elements as the blocks of one operator."""
+    limits.require(len(priors), MAX_STATES, "states")
     space = product(measured, classical_space(len(priors)))
     total = contract_right(measured, np.ones(len(priors)))
     complete = Constraint(total, -identity(measured.layout), measured.layout, equality=True)

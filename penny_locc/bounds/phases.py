@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from penny_locc.bounds import limits
 from penny_locc.bounds.blocks import labelled_layout
@@ -65,7 +66,10 @@ def phase_space(states: np.ndarray, dims: tuple[int, int]) -> Space:
     """The space for states of shape (K, d, d), in the basis in which they are given."""
     limits.require(dims[0] * dims[1], limits.MAX_DIMENSION, "dimensions in one state")
     present = (np.abs(states) > NEGLIGIBLE).any(axis=0)
-    charges = Charges(np.argwhere(present.reshape(dims + dims)), dims)
+    # Tying each basis vector to the first of its component implies every other entry.
+    _, first, component = np.unique(connected_components(present)[1], return_index=True, return_inverse=True)
+    ties = [*np.divmod(np.arange(len(present)), dims[1]), *np.divmod(first[component], dims[1])]
+    charges = Charges(np.column_stack(ties), dims)
     layout, rows, columns = labelled_layout(charges.labels(charges.of_a, charges.of_b))
     transposed_layout, left, right = labelled_layout(charges.labels(charges.of_a, -charges.of_b))
     (a, b), (c, d) = np.divmod(left, dims[1]), np.divmod(right, dims[1])

@@ -1,7 +1,7 @@
 """Hands a program to cvxpy and reads back its multipliers. Nothing here is trusted: see `certify`."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,54 +12,41 @@ from penny_locc.bounds.blocks import hermitian_basis, length
 from penny_locc.bounds.program import Constraint, Program, certify
 from penny_locc.errors import LoccWarning
 
-TOLERANCE = 1e-11
 TIGHT_GAP = 1e-7
-LOOSE_GAP = 1e-3
+LOOSE_GAP = 1e-4
 
 
-def upper_bound(program: Program, ceiling: float = 1.0) -> float:
+def upper_bound(program: Program, ceiling: float = 1.0, seconds: float = limits.SECONDS) -> float:
     """A certified bound on the program, and at most `ceiling`, which is known to be one."""
-    attempts = list(_attempts(program))
-    model = Model(program)
+    model = Model(program, program.real, seconds)
     best, gap = ceiling, np.inf
-    for options in attempts:
-        estimate = model.solve(options)
+    for settings in model.plan:
+        estimate = model.solve(settings)
         if estimate is not None:
             best = float(np.fmin(best, certify(program, model.multipliers())))
-            gap = best - estimate
+            gap = min(gap, abs(best - min(estimate, ceiling)))
             if gap <= TIGHT_GAP:
                 break
     if gap > LOOSE_GAP:
-        message = "The solver did not converge. The bound is valid, but a tighter one may exist."
-        warnings.warn(message, LoccWarning, stacklevel=3)
+        warn_loose(best)
     return best
 
 
-def _attempts(program: Program) -> Iterator[dict[str, Any]]:
-    """Solver settings, in the order to try them."""
-    layouts = [program.layout, *(c.layout for c in program.constraints if not c.equality)]
-    if not limits.suits_interior_point(layouts, program.real):
-        steps = limits.first_order_steps(layouts, program.real)
-        yield {"solver": "SCS", "eps_abs": 100 * TOLERANCE, "eps_rel": 100 * TOLERANCE, "max_iters": steps}
-        return
-    yield {
-        "solver": "CLARABEL",
-        "tol_gap_abs": TOLERANCE,
-        "tol_gap_rel": TOLERANCE,
-        "tol_feas": TOLERANCE,
-        "max_threads": 1,
-        "accept_unknown": True,
-    }
+def warn_loose(value: float) -> None:
+    message = f"The solver did not converge. The bound {value:.6g} is valid, but the optimum may be lower."
+    warnings.warn(message, LoccWarning, stacklevel=2)
 
 
 class Model:
     """A program in cvxpy, over real coordinates of its operator."""
 
-    def __init__(self, program: Program, *, real: bool | None = None) -> None:
+    def __init__(self, program: Program, real: bool, seconds: float) -> None:
         import cvxpy as cp
 
+        self.plan = limits.solver_plan(program, real, seconds)
+        self.converged = False
         self._program = program
-        self._real = program.real if real is None else real
+        self._real = real
         self._basis = hermitian_basis(program.layout, self._real)
         self._coordinates = cp.Variable(self._basis.shape[1])
         self._constraints: list[Any] = []
@@ -74,9 +61,7 @@ class Model:
     def multipliers(self) -> list[np.ndarray]:
         return [read() for read in self._readers]
 
-    def solve(
-        self, options: dict[str, Any] | None = None, bonus: Any = 0, constraints: Sequence[Any] = ()
-    ) -> float | None:
+    def solve(self, settings: dict[str, Any], bonus: Any = 0, constraints: Sequence[Any] = ()) -> float | None:
         """Maximise the objective plus `bonus`. Gives the solver's estimate, or None if it fails."""
         import cvxpy as cp
 
@@ -86,13 +71,30 @@ class Model:
             warnings.simplefilter("ignore", UserWarning)
             problem = cp.Problem(objective, [*self._constraints, *constraints])
             try:
-                problem.solve(**(options or next(_attempts(self._program))))
+                problem.solve(**settings)
             except cp.SolverError:
                 return None
+            except ValueError as error:
+                if "Cannot unpack" not in str(error):  # How cvxpy reports an unknown solver status.
+                    raise
+                return None
+        self.converged = problem.status == cp.OPTIMAL
         duals = [c.dual_value for c in self._constraints]
         if not all(dual is not None and np.isfinite(dual).all() for dual in duals):
             return None
         return -float(problem.value) if np.isfinite(problem.value) else None
+
+    def optimise(self, bonus: Any, constraints: Sequence[Any]) -> float | None:
+        """Like `solve`, going through the plan until a solver is satisfied."""
+        estimate = None
+        for settings in self.plan:
+            latest = self.solve(settings, bonus, constraints)
+            if latest is not None:
+                estimate = latest
+                # Clarabel reports a stall just short of the tolerance, where SCS may be far from it.
+                if self.converged or settings["solver"] == "CLARABEL":
+                    break
+        return estimate
 
     def _add(self, constraint: Constraint) -> Callable[[], np.ndarray]:
         """Impose a constraint, and give the function that reads its multiplier after a solve."""
