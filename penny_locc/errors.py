@@ -11,3 +11,7 @@ class TooLargeError(InputError):
 
 class LoccWarning(UserWarning):
     """The input was accepted, but the user should know something about it."""
+
+
+class NoShotAcceptedError(InputError):
+    """A run with shots heralded success in none of them, so there is nothing to estimate from."""

@@ -11,11 +11,9 @@ from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.arrays import Array, to_plain
 from penny_locc.network.fields import Probability, Spec, one_of, read_mapping, validate
 from penny_locc.network.limits import MAX_KRAUS_OPERATORS
-from penny_locc.network.linalg import read_only
+from penny_locc.network.linalg import PAULIS, read_only
 from penny_locc.network.measured import complete_kraus
 from penny_locc.network.messages import located, place
-
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,7 @@ class _Identity(Spec):
     channel: Any
 
     def operators(self) -> np.ndarray:
-        return _PAULIS[:1]
+        return PAULIS[:1]
 
 
 class _AmplitudeDamping(_Identity):
@@ -45,21 +43,21 @@ class _Depolarizing(_Identity):
     p: Probability
 
     def operators(self) -> np.ndarray:
-        return np.sqrt([1 - 3 * self.p / 4, *[self.p / 4] * 3])[:, None, None] * _PAULIS
+        return np.sqrt([1 - 3 * self.p / 4, *[self.p / 4] * 3])[:, None, None] * PAULIS
 
 
 class _Dephasing(_Identity):
     p: Probability
 
     def operators(self) -> np.ndarray:
-        return np.sqrt([1 - self.p, self.p])[:, None, None] * _PAULIS[[0, 3]]
+        return np.sqrt([1 - self.p, self.p])[:, None, None] * PAULIS[[0, 3]]
 
 
 class _BitFlip(_Identity):
     p: Probability
 
     def operators(self) -> np.ndarray:
-        return np.sqrt([1 - self.p, self.p])[:, None, None] * _PAULIS[[0, 1]]
+        return np.sqrt([1 - self.p, self.p])[:, None, None] * PAULIS[[0, 1]]
 
 
 class _Kraus(_Identity):

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
 
 def qubit_count(matrix: np.ndarray) -> int:
     return len(matrix).bit_length() - 1

@@ -1,0 +1,1 @@
+"""The plugin device, node and joint QNodes, execution on any device, and export."""

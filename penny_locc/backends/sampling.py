@@ -1,0 +1,91 @@
+"""Shots on `locc.network`: draws from the exact distribution, less the runs that were not accepted."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane import measurements as kinds
+
+from penny_locc.backends.measurements import Referee
+from penny_locc.errors import NoShotAcceptedError
+from penny_locc.protocol.values import Value
+
+
+@dataclass
+class _Setting:
+    """Measurements that one run can serve together, so that their samples are correlated."""
+
+    members: list[int] = field(default_factory=list)
+    bases: dict[str, list[Any]] = field(default_factory=dict)  # each wire's diagonalising gates
+
+
+def sample(
+    referee: Referee, measurements: Sequence[Any], shots: int, rng: np.random.Generator, keep_all: bool
+) -> list[Any]:
+    results: dict[int, Any] = {}
+    for setting in _settings(referee, measurements):
+        values = {member: referee.values(measurements[member]) for member in setting.members}
+        columns: list[Value] = list(dict.fromkeys(value for found in values.values() for value in found))
+        rotations = list({id(op): op for gates in setting.bases.values() for op in gates}.values())
+        chances, success = referee.distribution(columns, list(setting.bases), rotations)
+        chances = np.maximum(np.asarray(chances), 0)
+        accepted = shots if keep_all else rng.binomial(shots, min(float(success), 1.0))
+        if not accepted:
+            raise NoShotAcceptedError(
+                f"None of the {shots} shots was accepted (each has a chance of {success:.2g}). Use more shots."
+            )
+        drawn = rng.choice(chances.size, size=accepted, p=chances.ravel() / chances.sum())
+        positions = np.array(np.unravel_index(drawn, chances.shape)).T
+        for member in setting.members:
+            if values[member]:
+                own = positions[:, [columns.index(value) for value in values[member]]]
+                results[member] = _outcome_statistic(measurements[member], values[member], own)
+            else:
+                wires = qml.wires.Wires(list(setting.bases))
+                results[member] = measurements[member].process_samples(positions[:, len(columns) :], wires)
+    return [results[member] for member in range(len(measurements))]
+
+
+def _settings(referee: Referee, measurements: Sequence[Any]) -> list[_Setting]:
+    settings: list[_Setting] = []
+    for member, measurement in enumerate(measurements):
+        bases = {}
+        if measurement.mv is None:
+            gates = measurement.diagonalizing_gates()
+            bases = {wire: [op for op in gates if wire in op.wires] for wire in referee.wires(measurement)}
+            # Gates on several wires must keep their order, so each wire carries all of them.
+            if any(len(op.wires) > 1 for op in gates):
+                bases = dict.fromkeys(bases, gates)
+        setting = next((s for s in settings if all(s.bases.get(w, g) == g for w, g in bases.items())), None)
+        if setting is None:
+            settings.append(setting := _Setting())
+        setting.members.append(member)
+        setting.bases = setting.bases | {w: g for w, g in bases.items() if w not in setting.bases}
+    return settings
+
+
+def _outcome_statistic(measurement: Any, values: list[Value], positions: np.ndarray) -> Any:
+    shape = [len(value.domain) for value in values]
+    if isinstance(measurement, kinds.ProbabilityMP):
+        flat = np.ravel_multi_index(tuple(positions.T), shape)
+        return np.bincount(flat, minlength=int(np.prod(shape))) / len(flat)
+    numbers = np.stack([np.array(v.domain)[column] for v, column in zip(values, positions.T, strict=True)], 1)
+    listed = isinstance(measurement.mv, list | tuple)
+    if isinstance(measurement, kinds.CountsMP):
+
+        def key(row: Any) -> Any:
+            return "".join(map(str, row)) if listed else row[0]
+
+        possible = [[v.domain[k] for v, k in zip(values, row, strict=True)] for row in np.ndindex(*shape)]
+        counts = Counter(map(key, numbers.tolist()))
+        return {
+            key(row): counts[key(row)] for row in possible if measurement.all_outcomes or counts[key(row)]
+        }
+    if isinstance(measurement, kinds.SampleMP):
+        return numbers if listed else numbers[:, 0]
+    return numbers.var() if isinstance(measurement, kinds.VarianceMP) else numbers.mean()

@@ -1,0 +1,227 @@
+"""Assemble the tensor network of links, blocks and messages that gives a circuit's result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from penny_locc.engine.blocks import Block, Operators, controls, group
+from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Indices, Plan, contract, plan
+from penny_locc.engine.pauli import COLLAPSED, ZERO, coefficients, library, transfer_matrices
+from penny_locc.engine.tensors import TensorNetwork, flips
+from penny_locc.errors import TooLargeError
+from penny_locc.network import Network
+from penny_locc.protocol.circuit import Circuit
+from penny_locc.protocol.steps import Gate, Measure, Select
+
+MAX_ENTRIES = 2**27  # in one tensor: 1 GiB, and a few such are alive at once
+MAX_COST = 1e13
+WIDEST_BLOCK = 9
+
+
+@dataclass(frozen=True)
+class Job:
+    """A network with its order of contraction. Nothing large has been allocated yet."""
+
+    network: TensorNetwork
+    plan: Plan
+
+    @property
+    def cost(self) -> float:
+        """Roughly, multiplications."""
+        return self.plan.cost + self.network.setup_cost
+
+    @property
+    def largest(self) -> int:
+        return max(self.plan.largest, self.network.largest)
+
+    def run(self, magnitudes: bool = False) -> Any:
+        """Contract. With `magnitudes` nothing cancels, which shows the scale of rounding errors."""
+        if self.largest > MAX_ENTRIES or self.cost > MAX_COST:
+            raise TooLargeError(
+                f"This protocol needs a tensor of about 2^{math.log2(self.largest * 8):.0f} bytes and "
+                f"2^{math.log2(self.cost):.0f} multiplications; the limits are 1 GiB and "
+                f"2^{math.log2(MAX_COST):.0f}. Reduce the copies, the ancillas or the wires asked for."
+            )
+        arrays = [tensor.make() for tensor in self.network.tensors]
+        return contract(self.plan, [abs(array) for array in arrays] if magnitudes else arrays)
+
+
+def job(network: TensorNetwork, output: Sequence[int]) -> Job:
+    network.add(np.ones(()), [])
+    inputs = tuple(tensor.indices for tensor in network.tensors)
+    return Job(network, plan(inputs, tuple(output), tuple(network.sizes)))
+
+
+def prepare(circuit: Circuit, cases: Sequence[Network], paulis: Mapping[str, int]) -> Job:
+    """The cheaper of gate-by-gate and fused contraction."""
+    best = _Assembler(circuit, cases, paulis).assemble(widest=0)
+    if best.cost > 20 * CALL_COST * len(best.network.tensors):
+        fused = _Assembler(circuit, cases, paulis).assemble(WIDEST_BLOCK)
+        best = min(best, fused, key=lambda found: (found.largest > MAX_ENTRIES, found.cost))
+    return best
+
+
+def add_links(network: TensorNetwork, cases: Sequence[Network], index_of: Mapping[str, int]) -> int:
+    """Add the links that reach a wire in `index_of`. Returns the index that runs over the cases."""
+    case = network.new_index(len(cases))
+    network.add(np.ones(len(cases)), [case])
+    for versions in zip(*(version.links for version in cases), strict=True):
+        wires = versions[0].wires
+        if not any(wire in index_of for wire in wires):
+            continue
+        indices = [index_of[wire] if wire in index_of else network.new_index(4, fixed=0) for wire in wires]
+        # Comparing identity, not numbers, keeps the network's shape the same along a sweep.
+        varies = any(link.state is not versions[0].state for link in versions)
+        states = np.array([coefficients(link.state) for link in versions[: None if varies else 1]])
+        shape = [len(cases)] * varies + [4] * len(wires)
+        network.add(states.reshape(shape), [case] * varies + indices)
+    return case
+
+
+class _Assembler:
+    def __init__(self, circuit: Circuit, cases: Sequence[Network], paulis: Mapping[str, int]) -> None:
+        self.circuit, self.cases, self.paulis = circuit, cases, paulis
+        self.network = TensorNetwork(circuit.accept)
+        self.operators = Operators(circuit.steps)
+        self.first: dict[str, int] = {}  # where each link half enters
+        self.current: dict[str, int] = {}
+        self.fresh = {wire for party in circuit.network.parties for wire in circuit.network.ancillas(party)}
+
+    def assemble(self, widest: int) -> Job:
+        network, circuit = self.network, self.circuit
+        blocks = group(circuit.steps, widest)
+        last_block = {wire: block for block in blocks for wire in block.wires}
+        needed = {*circuit.outputs, *self.paulis}
+        for block in blocks:
+            ending = {wire for wire in block.wires if last_block[wire] is block and wire not in needed}
+            if not block.gates:
+                self._add_measurement(block.measured[block.wires[0]], bool(ending))
+            elif len(block.wires) == 1 and len(block.gates) == 1:
+                self._add_one_qubit_gate(block.gates[0], bool(ending))
+            else:
+                self._add_block(block, ending)
+        for wire, pauli in self.paulis.items():
+            network.add(np.eye(4)[pauli], [self._take(wire)])
+        outputs = [self._take(wire) for wire in circuit.outputs]
+        shown = [add_links(network, self.cases, self.first)]
+        for value in circuit.observed:
+            shown.append(network.open_index(network.index(value), shown))
+        return job(network, shown + outputs)
+
+    def _take(self, wire: str) -> int:
+        """The index that carries the wire's state at this point."""
+        if wire in self.current:
+            return self.current.pop(wire)
+        index = self.network.new_index(4)
+        if wire in self.fresh:
+            self.fresh.remove(wire)
+            self.network.add(ZERO, [index])
+        else:
+            self.first[wire] = index
+        return index
+
+    def _give(self, wire: str, ending: bool = False) -> int:
+        self.current[wire] = self.network.new_index(4, fixed=0 if ending else None)
+        return self.current[wire]
+
+    def _true_outcome(self, step: Measure, ending: bool) -> int:
+        """The index of the true result, with the record and the state that follow from it."""
+        result = recorded = self.network.index(step.outcome)
+        if step.flip:
+            result = self.network.new_index(2)
+            self.network.add(flips(step.flip), [result, recorded])
+        if step.reset:
+            self.fresh.add(step.wire)
+        elif not ending:
+            self.network.add(COLLAPSED, [result, self._give(step.wire)])
+        return result
+
+    def _add_measurement(self, step: Measure, ending: bool) -> None:
+        before = self._take(step.wire)
+        self.network.add(COLLAPSED / 2, [self._true_outcome(step, ending), before])
+
+    def _add_one_qubit_gate(self, step: Gate | Select, ending: bool) -> None:
+        before = self._take(step.wires[0])
+        indices = [*map(self.network.index, controls(step)), self._give(step.wires[0], ending), before]
+        shape = [self.network.sizes[index] for index in indices]
+        self.network.add(lambda: self.operators.transfer(step).reshape(shape), indices)
+
+    def _add_block(self, block: Block, ending: set[str]) -> None:
+        network = self.network
+        inputs = [wire for wire in block.wires if wire not in self.fresh]
+        self.fresh.difference_update(block.wires)
+        before = [self._take(wire) for wire in inputs]
+        kept = [wire for wire in block.wires if wire not in block.measured and wire not in ending]
+        control = list(dict.fromkeys(network.index(v) for step in block.gates for v in controls(step)))
+        results = [self._true_outcome(step, wire in ending) for wire, step in block.measured.items()]
+        classical = network.resolve(control + results)
+        indices = [*classical, *(self._give(wire) for wire in kept), *before]
+        product = network.size(control) * 2 ** (len(block.wires) + len(inputs))
+        discarded = 2 ** (len(block.wires) - len(block.measured) - len(kept))
+        network.largest = max(network.largest, 2 * product)
+        network.setup_cost += len(block.gates) * (4 * CALL_COST + 4 * MEMORY_COST * product)
+        network.setup_cost += network.size(indices) * (MEMORY_COST * (len(kept) + len(inputs)) + discarded)
+        network.add(partial(self._block_tensor, block, inputs, kept, control, results, indices), indices)
+
+    def _block_tensor(
+        self,
+        block: Block,
+        inputs: list[str],
+        kept: list[str],
+        control: list[int],
+        results: list[int],
+        indices: Indices,
+    ) -> Any:
+        kraus = self._multiply(block, inputs, control)
+        xp, count = library(kraus), len(control)
+        axis = {wire: count + 1 + position for position, wire in enumerate(block.wires)}
+        discarded = [wire for wire in block.wires if wire not in block.measured and wire not in kept]
+        order = [
+            *range(count),
+            *(axis[w] for w in block.measured),
+            count,
+            *(axis[w] for w in discarded + kept),
+        ]
+        kraus = self.network.restrict(xp.transpose(kraus, [*order, kraus.ndim - 1]), control + results)
+        batch = self.network.size(self.network.resolve(control + results))
+        transfer = transfer_matrices(xp.reshape(kraus, (batch, -1, 2 ** len(kept), 2 ** len(inputs))))
+        return xp.reshape(transfer, [self.network.sizes[index] for index in indices])
+
+    def _multiply(self, block: Block, inputs: list[str], control: list[int]) -> Any:
+        """Kraus operators with axes: the controls, the operator, each wire, and all inputs as one."""
+        qubits, count = len(block.wires), len(control)
+        columns = tuple(slice(None) if wire in inputs else 0 for wire in block.wires)
+        total = None
+        for step in block.gates:
+            own = [self.network.index(value) for value in controls(step)]
+            kraus = self.operators.kraus(step)
+            xp = library(kraus, total)
+            width, operators = 2 ** len(step.wires), kraus.shape[1]
+            grids = np.indices([self.network.sizes[index] for index in control], sparse=True)
+            if own == control:
+                kraus = xp.reshape(kraus, [*(self.network.sizes[i] for i in own), operators, width, width])
+            else:
+                rows = np.zeros([1] * count, int)
+                for index in own:
+                    rows = rows * self.network.sizes[index] + grids[control.index(index)]
+                kraus = kraus[rows]
+            if total is None and list(step.wires) == block.wires:
+                total = xp.reshape(kraus, (*kraus.shape[:-2], *[2] * (2 * qubits)))[(..., *columns)]
+                total = xp.reshape(total, (*kraus.shape[:-2], *[2] * qubits, -1))
+                continue
+            if total is None:
+                total = np.eye(2**qubits).reshape([2] * (2 * qubits))[(..., *columns)]
+                total = total.reshape([1] * (count + 1) + [2] * qubits + [-1])
+            acted = [count + 1 + block.wires.index(wire) for wire in step.wires]
+            order = [*range(count + 1), *acted, *(a for a in range(count + 1, total.ndim) if a not in acted)]
+            moved = xp.transpose(total, order)
+            product = xp.matmul(kraus, xp.reshape(moved, (*moved.shape[: count + 1], width, -1)))
+            product = xp.reshape(product, (*product.shape[:-2], *moved.shape[count + 1 :]))
+            total = xp.transpose(product, np.argsort(order).tolist())
+        return total

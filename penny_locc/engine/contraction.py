@@ -1,0 +1,119 @@
+"""Order and carry out the contraction of a tensor network in which an index may join many tensors."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import cotengrust
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from penny_locc.engine.pauli import library
+
+Indices = tuple[int, ...]
+CALL_COST = 4000  # the overhead of one small operation, in multiplications
+MEMORY_COST = 16  # reading, transposing or writing one entry, in multiplications
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each move joins two tensors and appends the result, whose indices it lists."""
+
+    inputs: tuple[Indices, ...]
+    output: Indices
+    moves: tuple[tuple[int, int, Indices], ...]
+    cost: float
+    largest: int
+
+
+@lru_cache(maxsize=256)
+def plan(inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...]) -> Plan:
+    """Seeded, so a result never changes in its last digits. Dearer networks get a longer search."""
+    labels = [[chr(0x100 + index) for index in indices] for indices in (*inputs, output)]
+    size_of = {chr(0x100 + index): float(size) for index, size in enumerate(sizes)}
+
+    def search(trials: int, seed: int) -> Plan:
+        path, _ = cotengrust.optimize_random_greedy_track_flops(
+            labels[:-1], labels[-1], size_of, ntrials=trials, seed=seed, use_ssa=True, max_neighbors=0
+        )
+        return _price(inputs, output, sizes, path)
+
+    if len(inputs) < 3:
+        return _price(inputs, output, sizes, [tuple(range(len(inputs)))])
+    best = search(8, 0)
+    for seed in range(1, 40):
+        if best.cost < 4 * CALL_COST * len(inputs) * 1.5**seed:
+            break
+        best = min(best, search(16, seed), key=lambda found: found.cost)
+    return best
+
+
+def _price(inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...], path: Any) -> Plan:
+    def size(indices: Any) -> int:
+        return math.prod(sizes[index] for index in indices)
+
+    uses = Counter(index for indices in (*inputs, output) for index in indices)
+    tensors = list(inputs)
+    position = list(range(len(inputs)))  # the path numbers one-tensor steps too; we skip those
+    moves, cost = [], 0.0
+    for step in path:
+        first = position[step[0]]
+        for second in (position[member] for member in step[1:]):
+            left, right = tensors[first], tensors[second]
+            uses.subtract(left + right)
+            shared = [index for index in left if index in right and uses[index]]
+            kept = (*shared, *(index for index in left + right if uses[index] and index not in shared))
+            uses.update(kept)
+            cost += (
+                CALL_COST + size(set(left + right)) + MEMORY_COST * (size(left) + size(right) + size(kept))
+            )
+            moves.append((first, second, kept))
+            tensors.append(kept)
+            first = len(tensors) - 1
+        position.append(first)
+    return Plan(inputs, output, tuple(moves), cost, max(map(size, tensors)))
+
+
+def contract(found: Plan, arrays: Sequence[Any]) -> Any:
+    tensors: dict[int, tuple[Any, Indices]] = dict(enumerate(zip(arrays, found.inputs, strict=True)))
+    for number, (first, second, kept) in enumerate(found.moves, len(arrays)):
+        tensors[number] = (_join(*tensors.pop(first), *tensors.pop(second), kept), kept)
+    ((array, indices),) = tensors.values()
+    array, indices = _sum_unless(array, indices, found.output)
+    return library(array).transpose(array, [indices.index(index) for index in found.output])
+
+
+def _sum_unless(array: Any, indices: Indices, needed: Indices) -> tuple[Any, Indices]:
+    axes = tuple(axis for axis, index in enumerate(indices) if index not in needed)
+    if not axes:
+        return array, indices
+    return library(array).sum(array, axis=axes), tuple(index for index in indices if index in needed)
+
+
+def _join(a: Any, left: Indices, b: Any, right: Indices, kept: Indices) -> Any:
+    a, left = _sum_unless(a, left, right + kept)
+    b, right = _sum_unless(b, right, left + kept)
+    batch = [index for index in left if index in right and index in kept]
+    summed = [index for index in left if index not in kept]
+    (a_batch, a_summed), (b_batch, b_summed) = (
+        [[indices.index(index) for index in part] for part in (batch, summed)] for indices in (left, right)
+    )
+    xp = library(a, b)
+    if xp is jnp:
+        return jax.lax.dot_general(a, b, ((a_summed, b_summed), (a_batch, b_batch)))
+    a_free = [axis for axis, index in enumerate(left) if index not in right]
+    b_free = [axis for axis, index in enumerate(right) if index not in left]
+
+    def grouped(array: Any, *groups: list[int]) -> Any:
+        shape = [math.prod(np.shape(array)[axis] for axis in group) for group in groups]
+        return xp.reshape(xp.transpose(array, [axis for group in groups for axis in group]), shape)
+
+    shape = [np.shape(a)[axis] for axis in a_batch + a_free] + [np.shape(b)[axis] for axis in b_free]
+    product = xp.matmul(grouped(a, a_batch, a_free, a_summed), grouped(b, b_batch, b_summed, b_free))
+    return xp.reshape(product, shape)

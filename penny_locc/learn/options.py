@@ -1,0 +1,19 @@
+"""The `learn:` section of an experiment. Importing this needs no PennyLane."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import Field
+
+from penny_locc.network import Count, Probability, Spec, one_of
+
+
+class LearnOptions(Spec):
+    seed: Count = 0
+    rounds: Annotated[Count, Field(le=8)] = 1
+    restarts: Annotated[Count, Field(ge=1, le=100_000)] | None = None  # None: by the cost of a step
+    ansatz: Annotated[str, one_of("auto", "unitary", "layered")] = "auto"
+    layers: Annotated[Count, Field(le=100)] | None = None
+    textbook: bool = True  # also start from the best baseline
+    simplify: Probability | None = None  # the loss in value that a shorter circuit may cost

@@ -1,0 +1,276 @@
+"""Climb the ladder of designs with seeded restarts, and return the best protocol found."""
+
+from __future__ import annotations
+
+import math
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from penny_locc.engine.assembly import MAX_ENTRIES
+from penny_locc.errors import InputError, TooLargeError
+from penny_locc.learn.designs import Design, shapes, useful_wires
+from penny_locc.learn.options import LearnOptions
+from penny_locc.learn.stage import Problem, Stage
+from penny_locc.learn.starts import Solution
+from penny_locc.learn.templates import MAX_QUBITS
+from penny_locc.learn.training import Trained
+from penny_locc.network import Network
+from penny_locc.protocol.noise import is_ideal
+from penny_locc.protocol.protocol import Protocol
+from penny_locc.tasks import Score, Task
+from penny_locc.tasks.scoring import as_protocol
+
+EQUAL_VALUE = 1e-7
+EQUAL_SUCCESS = 1e-6
+BATCH = 8
+# Work is counted in the engine's estimate of multiplications, never in seconds, so that a seed gives
+# the same answer on any machine.
+DEAREST_STEP = 3e7
+STAGE_BUDGET = 1.2e8  # the cost of a step times the number of starts
+SINGLE_BUDGET = 2e9
+MOST_STARTS = 32
+MOST_SINGLE_STARTS = 96
+
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class Learned:
+    protocol: Protocol
+    curve: list[float]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Start:
+    """One restart, as a worker on another machine receives it."""
+
+    search: str
+    problem: Problem
+    design: Design
+    number: int
+    smaller: Solution | None
+
+
+_last_stage: dict[tuple[str, Design], Stage] = {}
+
+
+def run_start(start: Start) -> Trained:
+    key = (start.search, start.design)
+    stage = _last_stage.get(key) or Stage(start.problem, start.design)
+    _last_stage.clear()
+    _last_stage[key] = stage
+    return stage.explore(start.number, start.smaller)
+
+
+@dataclass
+class Search:
+    problem: Problem
+    options: LearnOptions
+    progress: Callable[[str], None]
+    spread: Spread
+    found: list[tuple[Stage, Trained]] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def best(self, within: Design | None = None) -> tuple[Stage, Trained] | None:
+        entries = [entry for entry in self.found if within is None or within.contains(entry[0].design)]
+        return entries[best_of([trained for _, trained in entries], self.problem.task)] if entries else None
+
+    def climb(self, shape: Design) -> None:
+        """Train one shape: as general unitaries, or with more and more CNOTs while that pays."""
+        if self.problem.general:
+            self._train_general(shape)
+            return
+        failures, reached = 0, -1.0
+        for cnots in _cnot_counts(shape, self.problem, self.options):
+            stage = self.stage(replace(shape, cnots=cnots))
+            if stage is None or failures == 3:
+                return
+            value = self.train(stage).value
+            failures, reached = (0, value) if value > reached + EQUAL_VALUE else (failures + 1, reached)
+
+    def stage(self, design: Design, dearest: float = DEAREST_STEP) -> Stage | None:
+        try:
+            stage = Stage(self.problem, design)
+            if stage.objective.cost > dearest or stage.objective.largest > MAX_ENTRIES:
+                raise TooLargeError("a training step would be too slow")
+        except TooLargeError as error:
+            self.skipped.append(f"{design}: {error}")
+            return None
+        return stage if stage.template.slots else None
+
+    def train(self, stage: Stage, keep: bool = True) -> Trained:
+        design = stage.design
+        _last_stage.clear()
+        _last_stage[self.name, design] = stage
+        budget, most = (SINGLE_BUDGET, MOST_SINGLE_STARTS) if design.single else (STAGE_BUDGET, MOST_STARTS)
+        count = self.options.restarts or int(np.clip(budget / stage.objective.cost, 4, most))
+        smaller = None if design.single or design.baseline else self.best(design)
+        starts = [Start(self.name, self.problem, design, number, None) for number in range(count)]
+        explored: list[Trained] = []
+        if smaller is not None:
+            solution = smaller[0].solution(smaller[1])
+            explored += self.spread(
+                run_start, [replace(s, number=count + s.number, smaller=solution) for s in starts[:3]]
+            )
+        for done in range(0, count, BATCH):
+            explored += self.spread(run_start, starts[done : done + BATCH])
+            top = max(trained.value for trained in explored)
+            self.progress(f"{design}: {min(done + BATCH, count)} starts, best {top:.6f}")
+            agreeing = sum(trained.value > top - 1e-6 for trained in explored[-done - BATCH :])
+            if (
+                self.options.restarts is None
+                and agreeing >= 6
+                and (done or design.baseline)
+                and not design.single
+            ):
+                break
+        polished = [stage.polish(trained) for trained in _most_promising(explored, stage.min_success)]
+        best = polished[best_of(polished, self.problem.task, stage.min_success)]
+        if keep:
+            self.found.append((stage, best))
+        return best
+
+    def _train_general(self, shape: Design) -> None:
+        task = self.problem.task
+        if shape.rounds == 0 and not shape.ancillas and task.verdict == "accept":
+            whole = self.stage(shape, dearest=math.inf)
+            if whole is not None and len(whole.template.judged) > 4:
+                self._train_one_outcome(whole)
+        if (stage := self.stage(shape)) is not None:
+            self.train(stage)
+
+    def _train_one_outcome(self, whole: Stage) -> None:
+        single = self.stage(replace(whole.design, single=True), dearest=SINGLE_BUDGET)
+        if single is not None:
+            branch = self.train(single, keep=False)
+            self.progress(f"{single.design}: looking for more outcomes of value {branch.value:.6f}")
+            self.found.append((whole, whole.widen(single, branch, 0)))
+
+
+def learn(
+    network: Network,
+    task: Task,
+    options: LearnOptions,
+    baselines: dict[str, Score],
+    progress: Callable[[str], None] = lambda _: None,
+    spread: Spread = map,
+) -> Learned:
+    """`baselines` are the textbook protocols' scores; the best is a start, if the options allow."""
+    cases = task.cases(network)
+    search = Search(
+        Problem(network, task, options.seed, _is_general(cases[0], options)), options, progress, spread
+    )
+    for shape in shapes(cases[0], task, options.rounds):
+        search.climb(shape)
+        if (best := search.best()) and best[1].value > 1 - 1e-12 and best[1].success > 1 - 1e-12:
+            break
+    notes = []
+    if search.skipped:
+        notes.append(f"Not trained, as too large: {'; '.join(list(dict.fromkeys(search.skipped))[-3:])}.")
+    textbook = {
+        name: Trained(np.zeros(0), np.ones(1), s.value, s.success_probability)
+        for name, s in baselines.items()
+    }
+    names = [name for name in textbook if options.textbook and name not in task.answers]
+    names.sort(key=lambda name: name != "do_nothing")
+    worth_turning = [name for name in names if name != "do_nothing"]
+    if worth_turning:
+        name = worth_turning[best_of([textbook[name] for name in worth_turning], task)]
+        if (stage := search.stage(Design(baseline=name), dearest=10 * DEAREST_STEP)) is not None:
+            search.train(stage)
+    if (best := search.best()) is None:
+        raise TooLargeError(
+            f"Nothing could be learned. {' '.join(notes)} Reduce the copies, ancillas or parties."
+        )
+    # A textbook protocol that is as good is shorter, so it wins the tie.
+    winner = best_of([*(textbook[name] for name in names), best[1]], task)
+    if winner < len(names) and task.for_training() is task:
+        said = (
+            "Doing nothing is best"
+            if names[winner] == "do_nothing"
+            else f"Nothing better than {names[winner]} was found"
+        )
+        return Learned(
+            as_protocol(names[winner], task, cases), best[1].curve, [*notes, f"{said} on this network."]
+        )
+    stage, trained = best
+    if options.simplify is not None:
+        from penny_locc.learn.simplification import simplified
+
+        protocol, note = simplified(stage, trained, options.simplify, progress)
+        return Learned(protocol, trained.curve, [*notes, note])
+    return Learned(stage.protocol(trained), trained.curve, notes)
+
+
+def check_size(network: Network, task: Task) -> None:
+    """Refuse at once what no design could hold."""
+    for party, wires in useful_wires(task.cases(network)[0], task).items():
+        if len(wires) > MAX_QUBITS:
+            raise TooLargeError(
+                f"{party} holds {len(wires)} qubits, and the learner takes at most {MAX_QUBITS} for each party: "
+                f"one step would need about 2^{2 * len(wires) + 5} bytes for each outcome. Reduce the copies, or "
+                "name a protocol such as dejmps, which runs on many more."
+            )
+
+
+def best_of(entries: Sequence[Trained], task: Task, min_success: float | None = None) -> int:
+    """The highest value that meets min_success; among equals the likeliest, and then the first."""
+    least = task.min_success if min_success is None else min_success
+    numbers = [k for k, entry in enumerate(entries) if entry.meets(least)]
+    if not numbers:
+        return max(range(len(entries)), key=lambda k: entries[k].success)
+    top = max(entries[k].value for k in numbers)
+    numbers = [k for k in numbers if entries[k].value >= top - EQUAL_VALUE]
+    likeliest = max(entries[k].success for k in numbers)
+    return next(k for k in numbers if entries[k].success >= likeliest * (1 - EQUAL_SUCCESS))
+
+
+def _most_promising(explored: list[Trained], min_success: float) -> list[Trained]:
+    """The best by value, and the best once success counts too."""
+    chosen: dict[int, Trained] = {}
+    for reward in (0.0, 1e-4, 1e-2):
+        merits = [
+            t.value + reward * math.log(t.success) - max(0.0, math.log(min_success / t.success))
+            if t.success > 0
+            else -math.inf
+            for t in explored
+        ]
+        chosen.update(
+            {int(k): explored[k] for k in np.argsort(merits, kind="stable")[::-1][: 1 + (reward == 1e-4)]}
+        )
+    return list(chosen.values())
+
+
+def _is_general(network: Network, options: LearnOptions) -> bool:
+    ideal = all(is_ideal(network.party(party)) for party in network.parties)
+    if options.ansatz == "unitary" and not ideal:
+        raise InputError(
+            "learn.ansatz: unitary cannot be trained with gate errors or coupling maps, as its gates are "
+            "not known yet. Use layered or auto."
+        )
+    if options.ansatz == "unitary" and options.layers is not None:
+        raise InputError("learn.layers belongs to the layered ansatz. Remove it, or use ansatz: layered.")
+    return ideal and options.ansatz != "layered" and options.layers is None
+
+
+def _cnot_counts(shape: Design, problem: Problem, options: LearnOptions) -> Iterator[tuple[int, ...]]:
+    network = problem.task.cases(problem.network)[0]
+    ancillas = dict(shape.ancillas)
+    widths = [len(wires) + ancillas.get(p, 0) for p, wires in useful_wires(network, problem.task).items()]
+    widest = max(widths)
+    per_layer = widest if widest > 2 else widest - 1
+    if options.layers is not None:
+        yield (options.layers * per_layer,)
+    elif all(network.party(party).gate_error == 0 for party in network.parties):
+        yield (3 * per_layer,)
+    elif widest <= 2:
+        uneven = sum(width > 1 for width in widths) == 2
+        yield from [(0,), (1,), *[(1, 2), (2, 1)] * uneven, (2,), (3,)][: None if widest == 2 else 1]
+    else:
+        yield from ((count,) for count in (0, 1, *range(widest - 1, 2 * widest + 1)))

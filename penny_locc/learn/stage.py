@@ -1,0 +1,144 @@
+"""One design on one problem: its compiled objective, its starts, and the protocol that it ends in."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from penny_locc.learn.designs import Design
+from penny_locc.learn.objective import Branches, Knobs, Objective
+from penny_locc.learn.optimiser import Isometries
+from penny_locc.learn.starts import Mirror, Solution, embedded, identities, starting_masks
+from penny_locc.learn.templates import Template, filled, tree, with_turns
+from penny_locc.learn.training import REWARDS, SUCCESS_SLACK, Trained, Trainer
+from penny_locc.learn.widening import widened
+from penny_locc.network import Network
+from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.steps import Measure, Step
+from penny_locc.protocol.values import Bit, Computed, Value, compute, equal, walk
+from penny_locc.tasks import Task
+from penny_locc.tasks.scoring import as_protocol
+
+
+@dataclass(frozen=True)
+class Problem:
+    network: Network
+    task: Task
+    seed: int
+    general: bool  # whether blocks may be general unitaries
+
+
+class Stage:
+    def __init__(self, problem: Problem, design: Design) -> None:
+        self.problem, self.design = problem, design
+        self.cases = problem.task.cases(problem.network)
+        self.task = problem.task.for_training()
+        if design.baseline is None:
+            self.template = tree(design, self.cases[0], self.task)
+        else:
+            baseline = as_protocol(design.baseline, problem.task, self.cases)
+            self.template = with_turns(baseline, self.cases[0], problem.general)
+        self.objective = Objective(self.template, self.task, self.cases)
+        self.space = Isometries([slot.shape for slot in self.template.slots])
+        self.mirror = None if design.baseline else Mirror.of(self.cases[0], self.task)
+        self.chooses = self.task.verdict == "accept" and bool(self.template.judged)
+        # One outcome need only bring its share: copies of it follow.
+        shares = 2 ** (len(self.template.rest.accept) // 2) if design.single else 1
+        self.min_success = self.task.min_success / shares
+
+    @cached_property
+    def trainer(self) -> Trainer:
+        return Trainer(
+            self.objective.compile(self.space.unpack, self.space.size),
+            self.min_success,
+            self.chooses,
+            softens=self.task.verdict == "guess" and bool(self.template.judged),
+            tidy=lambda vector: self.space.pack(self.space.unpack(vector)),
+        )
+
+    def generator(self, number: int) -> np.random.Generator:
+        return np.random.default_rng([self.problem.seed, zlib.crc32(repr(self.design).encode()), number])
+
+    def explore(self, number: int, smaller: Solution | None = None) -> Trained:
+        """Start `number` of this design: the same wherever and whenever it runs."""
+        rng = self.generator(number)
+        matrices, mask = self.space.random(rng), np.ones(self.objective.branches)
+        nudge = 0.0
+        if smaller is not None:
+            matrices, inherited = embedded(smaller, self.template)
+            mask, nudge = inherited if self.chooses else mask, 0.02 * 4 ** (number % 3)
+        elif self.design.baseline is not None:
+            matrices, nudge = identities(self.template), (0.0, 0.1, 0.3, 0.6)[min(number, 1 + number % 3)]
+        else:
+            masks = starting_masks(self.template, self.mirror, self.min_success) if self.chooses else [mask]
+            mask = masks[number // 2 % len(masks)]
+            if self.mirror is not None and (number % 2 == 0 or (self.design.single and number % 8 != 7)):
+                matrices = self.mirror.apply(self.template, matrices, self.task.parties)
+                mask = masks[0] if number % 4 == 0 else masks[number // 4 % len(masks)]
+        vector = self.space.pack(matrices) + nudge * rng.normal(size=self.space.size) / np.sqrt(2)
+        with threadpool_limits(1):
+            return self.trainer.explore(self.trainer.tidy(vector), mask)
+
+    def polish(self, found: Trained) -> Trained:
+        with threadpool_limits(1):
+            return self.trainer.polish(found)
+
+    def solution(self, found: Trained) -> Solution:
+        matrices = tuple(self.space.unpack(found.vector))
+        return Solution(tuple(self.template.slots), matrices, tuple(self.template.judged), found.mask)
+
+    def widen(self, single: Stage, found: Trained, number: int) -> Trained:
+        """Complete a one-outcome solution to this design's unitaries, and accept what scores as well."""
+        slots, rows = single.template.slots, [stack[0] for stack in single.space.unpack(found.vector)]
+        unitaries = widened(slots, rows, self.cases[0], self.mirror, self.generator(number))
+        whole = Solution(tuple(slots), tuple(u[None] for u in unitaries), (), np.ones(1))
+        matrices, _ = embedded(whole, self.template)
+        branches = Branches(*self.objective.gains(matrices))
+        mask = branches.best_mask(Knobs(REWARDS[-1], 1.0, 0.0), self.min_success - SUCCESS_SLACK)
+        return Trained(self.space.pack(matrices), mask, *branches.score(mask), found.curve)
+
+    def protocol(self, found: Trained, steps: Sequence[Step] | None = None) -> Protocol:
+        """`steps` stand in for the template's own, filled ones."""
+        template = self.template
+        own = filled(template.steps, self.space.unpack(found.vector)) if steps is None else steps
+        protocol = replace(template.protocol, steps=tuple(own))
+        if self.chooses:
+            protocol = replace(protocol, accept=_accept_rule(list(template.judged.values()), found.mask))
+        return self.problem.task.finish(_without_idle_measurements(protocol, template, self.task), self.cases)
+
+
+def _accept_rule(bits: list[Bit], mask: np.ndarray) -> tuple[Value, ...]:
+    """The mask as fixed bits and pairs that agree or differ, and a table for whatever is left."""
+    table, rule = mask.astype(np.int64).reshape([2] * len(bits)), []
+    free = list(bits)
+    for bit in bits:
+        axis = free.index(bit)
+        rows = np.argwhere(table)
+        twins = [k for k in range(axis) if len(set(rows[:, k] ^ rows[:, axis])) == 1]
+        if len(set(rows[:, axis])) == 1:
+            rule.append(compute(lambda seen, wanted=rows[0, axis]: seen == wanted, bit))
+        elif twins:
+            same = rows[0, twins[0]] == rows[0, axis]
+            rule.append(
+                equal(free[twins[0]], bit) if same else compute(lambda a, b: a != b, free[twins[0]], bit)
+            )
+        elif not np.array_equal(table.take(0, axis), table.take(1, axis)):
+            continue
+        table = table.max(axis)
+        free.remove(bit)
+    return (*rule, Computed(tuple(free), table)) if free else tuple(rule)
+
+
+def _without_idle_measurements(protocol: Protocol, template: Template, task: Task) -> Protocol:
+    """Drop a last measurement that nobody reads."""
+    if task.verdict != "accept" or not template.judged:
+        return protocol
+    read = set(walk([*protocol.accept, *(value for step in protocol.steps for value in step.reads)]))
+    last = {wire: step for step in protocol.steps for wire in step.wires}
+    idle = [step for step in last.values() if isinstance(step, Measure) and step.outcome not in read]
+    return replace(protocol, steps=tuple(step for step in protocol.steps if step not in idle))

@@ -1,0 +1,1 @@
+"""Quantum functions as checked party programs, with their messages and noise."""

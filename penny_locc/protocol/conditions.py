@@ -1,0 +1,140 @@
+"""Translate between PennyLane's MeasurementValue and our graph of small tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pennylane.ops import MeasurementValue
+
+from penny_locc.errors import InputError
+from penny_locc.protocol.values import Held, Value, compute, evaluate, substitute, walk
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """The processing function of a MeasurementValue that was made from one of our values."""
+
+    value: Value
+    leaves: tuple[Value, ...]
+    constants: Mapping[Value, int]
+
+    def __call__(self, *bits: Any) -> Any:
+        return evaluate(self.value, {**self.constants, **dict(zip(self.leaves, bits, strict=True))})
+
+
+@dataclass(frozen=True, eq=False)
+class Relayed:
+    """The processing function of `locc.relay`: the same bit, marked with who works it out."""
+
+    inner: Any
+    party: str
+
+    def __call__(self, *bits: Any) -> Any:
+        return self.inner.processing_fn(*bits)
+
+
+def to_pennylane(value: Value, known: Mapping[Value, Any]) -> Any:
+    """A MeasurementValue, or a number if no measurement is involved.
+
+    `known` maps nodes to plain MeasurementValues (of one measurement each) or to numbers.
+    """
+    reached = [node for node in walk([value], known.__contains__) if node in known]
+    leaves = tuple(node for node in reached if isinstance(known[node], MeasurementValue))
+    if not leaves:
+        return evaluate(value, known)
+    if leaves == (value,):
+        return known[value]
+    constants = {node: known[node] for node in reached if node not in leaves}
+    measurements = [known[leaf].measurements[0] for leaf in leaves]
+    return MeasurementValue(measurements, Replayed(value, leaves, constants))
+
+
+def measurement_key(measurement: Any) -> Hashable:
+    return measurement.meas_uid or id(measurement)
+
+
+class ConditionReader:
+    """Reads MeasurementValues, given the outcome that each mid-circuit measurement stands for."""
+
+    def __init__(self, outcomes: Mapping[Hashable, Value], party_name: Callable[[Any], str] = str) -> None:
+        self._outcomes = outcomes
+        self._party_name = party_name
+        # Keyed by id, as MeasurementValue overloads ==; the object is kept so its id stays taken.
+        self._seen: dict[int, tuple[Any, Value]] = {}
+        self._replayed: dict[Value, Value] = {}
+
+    def read(self, root: Any) -> Value:
+        if not isinstance(root, MeasurementValue):
+            return compute(lambda: root)
+        stack = [root]
+        while stack:
+            operands, function = _operands(stack[-1])
+            waiting = [operand for operand in operands if id(operand) not in self._seen]
+            if waiting:
+                stack.extend(waiting)
+                continue
+            node = stack.pop()
+            if id(node) not in self._seen:
+                inputs = [self._seen[id(operand)][1] for operand in operands]
+                self._seen[id(node)] = (node, self._build(node, function, inputs))
+        return self._seen[id(root)][1]
+
+    def _build(self, node: Any, function: Any, inputs: list[Value]) -> Value:
+        if isinstance(function, Relayed):
+            if inputs[0].domain != (0, 1):
+                raise InputError(f"locc.relay passes on one bit, not a value among {inputs[0].domain}.")
+            return Held(inputs[0], self._party_name(function.party))
+        if inputs:
+            return compute(function, *inputs)
+        leaves = [self._outcome(measurement) for measurement in node.measurements]
+        if not node.has_processing and len(leaves) == 1:
+            return leaves[0]
+        if isinstance(function, Replayed):
+            # Shared, so that a relayed bit stays one message however many conditions read it.
+            pairs = dict(zip(function.leaves, leaves, strict=True))
+            if any(self._replayed.get(old, new) is not new for old, new in pairs.items()):
+                self._replayed = {}
+            self._replayed.update(pairs)
+            self._replayed.update({old: compute(partial(int, n)) for old, n in function.constants.items()})
+            return substitute(function.value, self._replayed)
+        return compute(function, *leaves)
+
+    def _outcome(self, measurement: Any) -> Value:
+        if measurement_key(measurement) not in self._outcomes:
+            raise InputError(
+                f"A condition reads a measurement of {measurement.wires.tolist()} that is not made "
+                "earlier in this protocol."
+            )
+        return self._outcomes[measurement_key(measurement)]
+
+
+def _operands(node: Any) -> tuple[list[Any], Any]:
+    """The values that `node` is made from and the function that joins them.
+
+    PennyLane keeps the expression only in closures. Calling them instead would take a table over
+    every bit involved, which is the fallback for a function that we do not recognise.
+    """
+    function = node.processing_fn
+    if isinstance(function, Relayed):
+        return [function.inner], function
+    applied = _closure(function, "MeasurementValue._apply.")
+    if not applied or _keys(applied["self"]) != _keys(node):
+        return [], function
+    merged = _closure(applied["self"].processing_fn, "MeasurementValue._merge.")
+    if merged:
+        return [merged["self"], merged["other"]], lambda *pair: applied["fn"](pair)
+    return [applied["self"]], applied["fn"]
+
+
+def _keys(node: Any) -> list[Hashable]:
+    return [measurement_key(measurement) for measurement in node.measurements]
+
+
+def _closure(function: Any, made_in: str) -> dict[str, Any]:
+    if not getattr(function, "__qualname__", "").startswith(made_in):
+        return {}
+    cells = (cell.cell_contents for cell in function.__closure__)
+    return dict(zip(function.__code__.co_freevars, cells, strict=True))

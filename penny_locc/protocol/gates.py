@@ -1,0 +1,112 @@
+"""Rewrite steps in simpler gates: for saving, for charging gate noise, and for export."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+from penny_locc.errors import InputError
+from penny_locc.protocol.steps import Gate, Measure, Select, Step, gate
+
+# The gates that a saved protocol may name. Each two-qubit one counts as one native gate.
+NAMED_GATES = {
+    name: getattr(qml, name)
+    for name in (
+        *("PauliX", "PauliY", "PauliZ", "Hadamard", "S", "T", "SX"),
+        *("RX", "RY", "RZ", "PhaseShift", "Rot", "U1", "U2", "U3"),
+        *("CNOT", "CY", "CZ", "CH", "ISWAP", "ECR", "CRX", "CRY", "CRZ", "ControlledPhaseShift"),
+        *("IsingXX", "IsingYY", "IsingZZ", "IsingXY"),
+    )
+}
+WITHOUT_EFFECT = (qml.Barrier, qml.Identity, qml.GlobalPhase, qml.WireCut, qml.Snapshot)
+
+
+def is_traced(array: Any) -> bool:
+    """Whether JAX or autograd is differentiating or compiling through this array."""
+    return type(array).__name__.endswith(("Tracer", "Box"))
+
+
+def is_named(op: Any) -> bool:
+    return type(op) is NAMED_GATES.get(op.name)
+
+
+def plain_steps(steps: Iterable[Step]) -> Iterator[Gate | Measure]:
+    """The same program in measurements, channels, named gates and QubitUnitary alone."""
+    for step in steps:
+        if isinstance(step, Measure):
+            yield step
+        elif isinstance(step, Select):
+            for history, matrix in enumerate(step.matrices):
+                yield from _matrix_gate(matrix, step.wires, step.history_is(history))
+        else:
+            yield from _plain_gates(step)
+
+
+def native_steps(steps: Iterable[Step]) -> Iterator[Step]:
+    """The same program with no unitary on two or more qubits but the named two-qubit gates."""
+    for step in steps:
+        if len(step.wires) == 1:
+            yield step
+            continue
+        for plain in plain_steps([step]):
+            if isinstance(plain, Gate) and isinstance(plain.op, qml.QubitUnitary) and len(plain.wires) > 1:
+                yield from (Gate(op, plain.when) for op in _synthesise(plain.op))
+            else:
+                yield plain
+
+
+def euler_angles(matrix: np.ndarray) -> tuple[float, float, float]:
+    """(φ, θ, ω) with matrix = Rot(φ, θ, ω) up to a phase."""
+    (a, _), (b, _) = matrix / np.sqrt(complex(np.linalg.det(matrix)))
+    total, difference = -2 * np.angle(a), 2 * np.angle(b)
+    return (
+        float(total - difference) / 2,
+        float(2 * np.arctan2(abs(b), abs(a))),
+        float(total + difference) / 2,
+    )
+
+
+def _matrix_gate(matrix: Any, wires: tuple[str, ...], when: Any) -> Iterator[Gate]:
+    if is_traced(matrix):
+        yield gate(qml.QubitUnitary, matrix, wires=wires, when=when)
+    elif np.allclose(matrix, matrix[0, 0] * np.eye(len(matrix)), rtol=0, atol=1e-14):
+        return
+    elif len(wires) == 1:
+        yield gate(qml.Rot, *euler_angles(matrix), wires=wires, when=when)
+    else:
+        yield gate(qml.QubitUnitary, matrix, wires=wires, when=when)
+
+
+def _plain_gates(step: Gate) -> Iterator[Gate]:
+    op = step.op
+    if isinstance(op, WITHOUT_EFFECT):
+        return
+    if step.is_channel or is_named(op) or type(op) is qml.QubitUnitary:
+        yield step
+    elif len(op.wires) > 1 and op.has_decomposition:
+        for part in decomposition(op):
+            yield from _plain_gates(Gate(part, step.when))
+    else:
+        yield from _matrix_gate(qml.matrix(op), step.wires, step.when)
+
+
+def decomposition(op: Any) -> list[Any]:
+    with qml.QueuingManager.stop_recording():
+        return list(op.decomposition())
+
+
+def _synthesise(op: Any) -> list[Any]:
+    """CNOTs and rotations for a matrix, checked: PennyLane's two-qubit synthesis can lose digits."""
+    matrix = op.data[0]
+    if is_traced(matrix):
+        raise InputError(
+            f"A trainable matrix on {op.wires.tolist()} cannot be split into two-qubit gates, which gate "
+            "errors and coupling maps need. Write it with rotations and CNOTs."
+        )
+    from penny_locc.protocol.synthesis import synthesise
+
+    with qml.QueuingManager.stop_recording():
+        return synthesise(np.asarray(matrix, dtype=complex), list(op.wires))

@@ -1,0 +1,104 @@
+"""The three kinds of step that a party's program is made of."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+from penny_locc.protocol.values import Computed, Outcome, Value, sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """A PennyLane gate or channel, applied where the bit `when` is 1 (always, if None)."""
+
+    op: Any
+    when: Value | None = None
+
+    @property
+    def wires(self) -> tuple[str, ...]:
+        return tuple(self.op.wires)
+
+    @property
+    def reads(self) -> tuple[Value, ...]:
+        return () if self.when is None else (self.when,)
+
+    @property
+    def is_channel(self) -> bool:
+        return isinstance(self.op, qml.operation.Channel)
+
+    def reading(self, values: Sequence[Value]) -> Gate:
+        return replace(self, when=values[0]) if values else self
+
+
+@dataclass(frozen=True, eq=False)
+class Select:
+    """One unitary per history: `matrices[h]`, where h counts through the values of `reads`.
+
+    The learner's trainable block. `slot` says which of its arrays fills `matrices`.
+    """
+
+    matrices: Any
+    wires: tuple[str, ...]
+    reads: tuple[Value, ...] = ()
+    slot: int | None = None
+
+    def reading(self, values: Sequence[Value]) -> Select:
+        return replace(self, reads=tuple(values))
+
+    def history_is(self, history: int) -> Value | None:
+        if not self.reads:
+            return None
+        table = np.zeros(sizes(self.reads), dtype=np.int64)
+        table.flat[history] = 1
+        return Computed(self.reads, table)
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """A Z measurement. The record is wrong with chance `flip`; the qubit follows the true result."""
+
+    wire: str
+    outcome: Outcome
+    reset: bool = False
+    flip: float = 0.0
+
+    @property
+    def wires(self) -> tuple[str, ...]:
+        return (self.wire,)
+
+    @property
+    def reads(self) -> tuple[Value, ...]:
+        return ()
+
+    def reading(self, values: Sequence[Value]) -> Measure:
+        return self
+
+
+Step = Gate | Select | Measure
+
+
+def gate(kind: Any, *parameters: Any, wires: Any, when: Value | None = None) -> Gate:
+    """Make a step without leaking its operator into a circuit that is being recorded."""
+    with qml.QueuingManager.stop_recording():
+        return Gate(kind(*parameters, wires=wires), when)
+
+
+def outcomes(steps: Sequence[Step]) -> list[Outcome]:
+    return [step.outcome for step in steps if isinstance(step, Measure)]
+
+
+def on_wires(step: Step, moved: Mapping[str, str]) -> Step:
+    if not moved.keys() & set(step.wires):
+        return step
+    wires = tuple(moved.get(wire, wire) for wire in step.wires)
+    if isinstance(step, Measure):
+        return replace(step, wire=wires[0])
+    if isinstance(step, Select):
+        return replace(step, wires=wires)
+    with qml.QueuingManager.stop_recording():
+        return replace(step, op=step.op.map_wires(dict(moved)))

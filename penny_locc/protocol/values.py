@@ -1,0 +1,201 @@
+"""Classical values: outcomes, bits that a party holds, and small tables of them.
+
+A condition is a graph of these nodes, so the parity of 100 bits is 99 tables of four entries.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from penny_locc.errors import InputError, TooLargeError
+from penny_locc.network import Network
+
+MAX_TABLE = 2**20
+
+
+class Value:
+    """A classical variable that takes one of the numbers in `domain`. Compared by identity."""
+
+    domain: tuple[float, ...] = (0, 1)
+
+    @property
+    def inputs(self) -> tuple[Value, ...]:
+        return ()
+
+    def with_inputs(self, inputs: Sequence[Value]) -> Value:
+        return self
+
+
+class Bit(Value):
+    """A bit that one party knows, and so can send as a message."""
+
+    party: str
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(Bit):
+    """The recorded result of one measurement."""
+
+    party: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Held(Bit):
+    """`source` as `party` holds it: worked out there, or received and flipped with chance `flip`."""
+
+    source: Value
+    party: str
+    flip: float = 0.0
+
+    @property
+    def inputs(self) -> tuple[Value, ...]:
+        return (self.source,)
+
+    @property
+    def is_message(self) -> bool:
+        return isinstance(self.source, Bit) and self.source.party != self.party
+
+    def with_inputs(self, inputs: Sequence[Value]) -> Value:
+        return replace(self, source=inputs[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Computed(Value):
+    """`table` has one axis per argument and holds the function's value."""
+
+    arguments: tuple[Value, ...]
+    table: np.ndarray
+
+    def __post_init__(self) -> None:
+        found = set(self.table.ravel().tolist())
+        object.__setattr__(self, "domain", (0, 1) if found <= {0, 1} else tuple(sorted(found)))
+
+    @property
+    def inputs(self) -> tuple[Value, ...]:
+        return self.arguments
+
+    def with_inputs(self, inputs: Sequence[Value]) -> Value:
+        return Computed(tuple(inputs), self.table)
+
+
+def sizes(values: Iterable[Value]) -> tuple[int, ...]:
+    return tuple(len(value.domain) for value in values)
+
+
+def compute(function: Callable[..., Any], *arguments: Value) -> Computed:
+    """Tabulate `function` of the arguments."""
+    if math.prod(sizes(arguments)) > MAX_TABLE:
+        raise TooLargeError(
+            f"A condition needs a table of more than {MAX_TABLE} rows. "
+            "Build it from small steps, such as a running parity or bit-by-bit comparisons."
+        )
+    try:
+        rows = [float(function(*row)) for row in itertools.product(*(a.domain for a in arguments))]
+    except ZeroDivisionError:
+        rows = [math.nan]
+    table = np.array(rows)
+    if not np.isfinite(table).all():
+        raise InputError("Arithmetic on measurement outcomes divides by zero for some outcome.")
+    if (table == table.round()).all():
+        table = table.astype(np.int64)
+    table = table.reshape(sizes(arguments))
+    if len(arguments) == 1 and isinstance(inner := arguments[0], Computed):
+        return Computed(inner.arguments, table[np.searchsorted(inner.domain, inner.table)])
+    return Computed(arguments, table)
+
+
+def truth(value: Value) -> Value:
+    """The value as a bit: 1 where it is not zero."""
+    return value if value.domain == (0, 1) else compute(bool, value)
+
+
+def parity(bits: Sequence[Value]) -> Value:
+    total = bits[0]
+    for bit in bits[1:]:
+        total = Computed((total, bit), np.array([[0, 1], [1, 0]]))
+    return total
+
+
+def equal(first: Value, second: Value) -> Value:
+    return compute(lambda a, b: a == b, first, second)
+
+
+def walk(roots: Iterable[Value], stop: Callable[[Value], bool] = lambda _: False) -> list[Value]:
+    """Every node under the roots, inputs first. Iterative, as chains outgrow Python's stack."""
+    order: dict[Value, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if node in order:
+            continue
+        if expanded or stop(node):
+            order[node] = None
+        else:
+            stack.append((node, True))
+            stack.extend((child, False) for child in reversed(node.inputs))
+    return list(order)
+
+
+def bits_in(roots: Iterable[Value]) -> list[Bit]:
+    """The bits that the roots are directly computed from."""
+    return [node for node in walk(roots, lambda node: isinstance(node, Bit)) if isinstance(node, Bit)]
+
+
+def substitute(root: Value, known: dict[Value, Value]) -> Value:
+    """Rebuild `root` with the nodes in `known` replaced. Adds the rebuilt nodes to `known`."""
+    for node in walk([root], known.__contains__):
+        if node not in known:
+            known[node] = node.with_inputs([known[child] for child in node.inputs])
+    return known[root]
+
+
+def evaluate(root: Value, known: Mapping[Value, Any]) -> Any:
+    """The value of `root` from those of the nodes in `known`: numbers, or arrays that broadcast."""
+    found = dict(known)
+    for node in walk([root], known.__contains__):
+        if node in found:
+            continue
+        if isinstance(node, Computed):
+            found[node] = node.table[tuple(np.searchsorted(a.domain, found[a]) for a in node.arguments)]
+        else:
+            found[node] = found[node.inputs[0]]
+    return found[root]
+
+
+def tabulate(root: Value, over: Sequence[Value]) -> np.ndarray:
+    """The value of `root` with one axis for each node of `over`."""
+    grids = np.meshgrid(*(node.domain for node in over), indexing="ij", sparse=True)
+    return np.broadcast_to(evaluate(root, dict(zip(over, grids, strict=True))), sizes(over))
+
+
+class Post:
+    """Passes bits along the network's classical channels, each at most once to each party."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._copies: dict[tuple[Bit, str], Bit] = {}
+
+    def reaches(self, sender: str, receiver: str) -> bool:
+        try:
+            return sender == receiver or bool(self._network.classical_route(sender, receiver))
+        except InputError:
+            return False
+
+    def deliver(self, bit: Bit, receiver: str) -> Bit:
+        """The bit as held by the last party before the receiver."""
+        if bit.party == receiver or self._network.can_send(bit.party, receiver):
+            return bit
+        copy = bit
+        for relay in self._network.classical_route(bit.party, receiver)[1:-1]:
+            copy = self._copies.setdefault((bit, relay), Held(copy, relay))
+        return copy
+
+    def deliver_all(self, bits: Iterable[Bit], receiver: str) -> list[Bit]:
+        """Those of the bits that can reach the receiver."""
+        return [self.deliver(bit, receiver) for bit in bits if self.reaches(bit.party, receiver)]

@@ -1,0 +1,57 @@
+"""Turn anything that names a protocol into one that fits a task, and score it exactly."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from penny_locc import engine
+from penny_locc.errors import InputError
+from penny_locc.network import Network
+from penny_locc.network.fields import normal_key
+from penny_locc.protocol.forwarding import forwarded
+from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.recording import record
+from penny_locc.tasks.task import Score, Task
+
+
+def as_protocol(given: Any, task: Task | None, cases: Sequence[Network]) -> Protocol:
+    """`given` is a Protocol, a name, or a quantum function of (), (network) or (network, task)."""
+    network = cases[0]
+    if isinstance(given, Protocol):
+        protocol = given
+    elif isinstance(given, str) and task is not None:
+        name = normal_key(given).replace(" ", "")
+        protocol = record(task.function(name, network), network, name)
+        protocol = forwarded(replace(protocol, judge=task.parties[-1]), network)
+    elif callable(given):
+        name = getattr(given, "__name__", "protocol")
+        parameters = inspect.signature(given).parameters.values()
+        wanted = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+        if wanted > 2:
+            raise InputError(
+                f"{name} takes {wanted} arguments; a protocol takes none, (network) or (network, task)."
+            )
+        protocol = record(partial(given, *(network, task)[:wanted]), network, name)
+    else:
+        raise InputError(
+            f"A protocol is a quantum function, a Protocol, or a name with a task; got {given!r}."
+        )
+    return protocol if task is None else task.finish(protocol, cases)
+
+
+def score(protocol: Protocol, task: Task, cases: Sequence[Network]) -> Score:
+    circuit = task.circuit(protocol, cases[0])
+    gain, success = task.totals(engine.statistics(circuit, cases), circuit)
+    value = engine.heralded(gain, success, circuit)
+    return Score(_unit(value), _unit(success) if circuit.accept else 1.0)
+
+
+def _unit(number: Any) -> float:
+    """Rounding may put a probability 1e-16 outside [0, 1]; anything more would be a fault of ours."""
+    if not -1e-7 <= number <= 1 + 1e-7:
+        raise ArithmeticError(f"The engine computed the probability {number}.")
+    return min(max(float(number), 0.0), 1.0)

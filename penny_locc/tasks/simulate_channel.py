@@ -1,0 +1,224 @@
+"""Simulate a channel: carry an unknown qubit from sender to receiver as a given channel would."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+
+from penny_locc.errors import InputError
+from penny_locc.network import Name, Network, Spec, one_of, read_channel, read_state, validate
+from penny_locc.network.linalg import PAULIS
+from penny_locc.network.messages import located, place
+from penny_locc.tasks.task import Task, Verdict
+
+if TYPE_CHECKING:
+    from penny_locc.bounds import Bipartite, Bound
+    from penny_locc.protocol.protocol import Protocol
+
+# |0⟩, |1⟩, |+⟩ and |+i⟩ as (1, x, y, z). A channel's action on these fixes it on all.
+PROBES = np.array([[1.0, 0, 0, 1], [1, 0, 0, -1], [1, 1, 0, 0], [1, 0, 1, 0]])
+GRID = 32
+MAX_BRANCH_BITS = 12
+ROUNDING = 1e-14  # a determinant below this is 0; its root would show rounding in the seventh digit
+
+
+class _Fields(Spec):
+    sender: Name
+    receiver: Name
+    channel: Any = "identity"
+    score: Annotated[str, one_of("haar", "per_branch", "choi")] = "haar"
+    training_states: Any = None
+
+
+class SimulateChannel(Task):
+    """Maximise the mean of F(channel(ψ), simulated(ψ)), with F = (tr √(√ρ σ √ρ))².
+
+    `score` is `haar` (Haar-random ψ), `per_branch` (each measurement branch scored alone, on real ψ) or
+    `choi` (the fidelity of the Choi states). `training_states`, `basis` or a list of qubit states, are
+    trained on in place of the score's own. The input is the sender's first wire.
+    """
+
+    kind = "simulate_channel"
+    value_name = "fidelity"
+
+    def __init__(
+        self,
+        sender: Any,
+        receiver: Any,
+        channel: Any = "identity",
+        *,
+        score: str = "haar",
+        training_states: Any = None,
+    ) -> None:
+        fields = {"sender": sender, "receiver": receiver, "channel": channel, "score": score}
+        self._load(fields | {"training_states": training_states}, self.kind, None)
+
+    def _load(self, fields: dict[str, Any], where: str, base: Path | None) -> None:
+        spec = validate(_Fields, fields, where)
+        if spec.sender == spec.receiver:
+            raise InputError(
+                located(place(where, "receiver"), f"{spec.sender} is the sender. Name another party.")
+            )
+        self.parties, self.score = (spec.sender, spec.receiver), spec.score
+        channel = read_channel(spec.channel, where=place(where, "channel"), base=base)
+        self.transfer = (
+            np.einsum("pab,kbc,qcd,kad->pq", PAULIS, channel.kraus, PAULIS, channel.kraus.conj()).real / 2
+        )
+        self.states, self.weights = _real_states() if self.score == "per_branch" else _haar_states()
+        self._fields = {
+            "sender": spec.sender,
+            "receiver": spec.receiver,
+            "channel": channel.spec,
+            "score": self.score,
+        }
+        self._training: np.ndarray | None = None
+        if spec.training_states is not None:
+            self._read_training_states(spec.training_states, place(where, "training_states"), base)
+
+    def _read_training_states(self, given: Any, where: str, base: Path | None) -> None:
+        if isinstance(given, str) and given.strip().lower() == "basis":
+            self._training, self._fields["training_states"] = PROBES, "basis"
+            return
+        if not isinstance(given, list | tuple) or not given:
+            raise InputError(located(where, "write basis, or a list of one-qubit states."))
+        states = [
+            read_state(s, self.parties[:1], where=place(where, k), base=base) for k, s in enumerate(given)
+        ]
+        if any(len(state.matrix) != 2 for state in states):
+            raise InputError(located(where, "each must be a state of one qubit."))
+        self._training = np.einsum("kab,pba->kp", [state.matrix for state in states], PAULIS).real
+        self._fields["training_states"] = [state.spec for state in states]
+
+    def _scored_on(self, score: str, states: np.ndarray, weights: np.ndarray) -> SimulateChannel:
+        task = copy.copy(self)
+        task.score, task.states, task.weights = score, states, weights
+        return task
+
+    def for_training(self) -> Task:
+        if self._training is None:
+            return self
+        weights = np.full(len(self._training), 1 / len(self._training))
+        return self._scored_on(self.score.replace("choi", "haar"), self._training, weights)
+
+    @property
+    def verdict(self) -> Verdict:
+        return "branches" if self.score == "per_branch" else "none"
+
+    def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray]]]:
+        return [[(self.parties[:1], state)] for state in _matrices(PROBES)]
+
+    def outputs(self, network: Network) -> tuple[str, ...]:
+        if not network.wires(self.parties[1]):
+            raise InputError(f"The receiver {self.parties[1]} has no qubit. Give it a link or an ancilla.")
+        return (network.wires(self.parties[1])[0],)
+
+    def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
+        self._refuse_heralding(protocol)
+        return super().finish(protocol, cases)
+
+    def gains(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
+        from penny_locc.engine.pauli import library
+
+        xp = library(joint)
+        if self.score == "choi":
+            weights, vectors = np.linalg.eigh(_choi(self.transfer))
+            root = vectors[:, weights > ROUNDING] * np.sqrt(weights[weights > ROUNDING])
+            overlaps = xp.linalg.eigvalsh(root.conj().T @ _choi(_transfer(joint)) @ root)
+            return _root(overlaps, xp).sum(keepdims=True) ** 2, xp.ones(1)
+        simulated = xp.tensordot(self.states @ np.linalg.inv(PROBES), joint, 1)  # states, branches, Paulis
+        wanted = (self.states @ self.transfer.T)[:, None]
+        signs = np.array([1.0, -1, -1, -1])
+        # For qubits F = tr ρσ + 2√(det ρ · det σ). It is homogeneous in σ, so branches weigh themselves.
+        mixing = _root(wanted**2 @ signs, np) * _root(simulated**2 @ signs, xp)
+        return self.weights @ ((wanted * simulated).sum(axis=2) + mixing) / 2, self.weights @ simulated[
+            ..., 0
+        ]
+
+    def named(self, network: Network) -> dict[str, Callable[[], Any]]:
+        from penny_locc.protocol import fusion, library, routes
+
+        tree = routes.best_tree(network, self.parties)
+        if tree is None:
+            return {}
+
+        def teleport() -> list[str]:
+            pair = fusion.fuse(network, [fusion.aligned(link) for link in tree], self.parties)
+            return [library.teleport(network.links[0].wires[0], *(pair[end] for end in self.parties))]
+
+        return {"teleportation": teleport}
+
+    def bound(self, network: Network, success: float, extension: int) -> Bound:
+        from penny_locc.bounds import channel_bound, choi_fidelity_bound
+        from penny_locc.tasks.cuts import Side, best_bound
+
+        if extension > 1:
+            raise InputError("The symmetric-extension bound is for distill, swap and discriminate.")
+
+        def across(side: Side, links: list[Bipartite]) -> Bound:
+            if self.score == "choi":
+                return choi_fidelity_bound(links, _choi(self.transfer))
+            # F is concave, so the whole channel's score on the same states bounds the per-branch one.
+            return channel_bound(
+                links, _matrices(self.states), _matrices(self.states @ self.transfer.T), self.weights
+            )
+
+        return best_bound(network, self.parties, across)
+
+    def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
+        from penny_locc import engine
+        from penny_locc.bounds import diamond_distance
+        from penny_locc.protocol.steps import outcomes
+
+        scores = {"haar_fidelity": self._scored_on("haar", *_haar_states())}
+        scores["choi_fidelity"] = self._scored_on("choi", *_haar_states())
+        if len(outcomes(protocol.steps)) <= MAX_BRANCH_BITS:
+            scores["per_branch_fidelity"] = self._scored_on("per_branch", *_real_states())
+        found = {}
+        for name, task in scores.items():
+            circuit = task.circuit(protocol, cases[0])
+            joint = engine.statistics(circuit, cases)
+            found[name] = min(1.0, float(task.totals(joint, circuit)[0]))
+        simulated = _choi(_transfer(joint.reshape(4, -1, 4)))
+        return found | {"diamond_distance": diamond_distance(_choi(self.transfer), simulated)}
+
+
+def _haar_states() -> tuple[np.ndarray, np.ndarray]:
+    """Gauss–Legendre in z, and equal steps around the axis."""
+    heights, weights = np.polynomial.legendre.leggauss(GRID)
+    z, angle = (grid.ravel() for grid in np.meshgrid(heights, _circle(GRID), indexing="ij"))
+    radius = np.sqrt(1 - z**2)
+    states = np.stack([np.ones_like(z), radius * np.cos(angle), radius * np.sin(angle), z], axis=1)
+    return states, np.repeat(weights, GRID) / (2 * GRID)
+
+
+def _real_states() -> tuple[np.ndarray, np.ndarray]:
+    angle = _circle(GRID**2 // 2)
+    states = np.stack([np.ones_like(angle), np.sin(angle), 0 * angle, np.cos(angle)], axis=1)
+    return states, np.full(len(angle), 1 / len(angle))
+
+
+def _circle(count: int) -> np.ndarray:
+    return 2 * np.pi * (np.arange(count) + 0.5) / count
+
+
+def _matrices(states: np.ndarray) -> np.ndarray:
+    return np.tensordot(states, PAULIS, 1) / 2
+
+
+def _transfer(joint: Any) -> Any:
+    """The simulated channel's Pauli transfer matrix."""
+    return (np.linalg.inv(PROBES) @ joint.sum(axis=1)).T
+
+
+def _choi(transfer: Any) -> Any:
+    """Normalised, with the reference qubit first."""
+    basis = np.array([np.kron(q.T, p) for p in PAULIS for q in PAULIS]) / 4
+    return (transfer.reshape(16) @ basis.reshape(16, 16)).reshape(4, 4)
+
+
+def _root(square: Any, xp: Any) -> Any:
+    return xp.where(square > ROUNDING, xp.sqrt(xp.where(square > ROUNDING, square, 1.0)), 0.0)

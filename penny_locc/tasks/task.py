@@ -1,0 +1,155 @@
+"""What every task provides to the engine, the learner and the reports."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from penny_locc.errors import InputError
+from penny_locc.network import Network
+from penny_locc.network.messages import located, place, unknown
+
+if TYPE_CHECKING:
+    from penny_locc.bounds import Bound
+    from penny_locc.protocol.circuit import Circuit
+    from penny_locc.protocol.protocol import Protocol
+
+# What the judge does with the outcomes: nothing, herald, guess, or (as a referee) score each branch.
+Verdict = Literal["none", "accept", "guess", "branches"]
+
+
+@dataclass(frozen=True)
+class Score:
+    """A protocol's value given success, and its chance of success."""
+
+    value: float
+    success_probability: float
+
+
+class Task(ABC):
+    """The last of `parties` is the judge, who works out the accept rule or the guess."""
+
+    kind: ClassVar[str]
+    value_name: ClassVar[str]
+    # Named protocols that are themselves results of a search. The learner is never shown them.
+    answers: ClassVar[tuple[str, ...]] = ()
+    parties: tuple[str, ...]
+    min_success: float = 1.0
+    _fields: dict[str, Any]
+
+    @classmethod
+    def read(cls, fields: dict[str, Any], where: str, base: Path | None) -> Self:
+        task = cls.__new__(cls)
+        task._load(fields, where, base)
+        return task
+
+    def to_dict(self) -> dict[str, Any]:
+        """The task as an experiment file gives it, self-contained."""
+        return {"kind": self.kind, **self._fields}
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} between {', '.join(self.parties)}>"
+
+    @abstractmethod
+    def _load(self, fields: dict[str, Any], where: str, base: Path | None) -> None:
+        """Check the fields, and set `parties` and `_fields`."""
+
+    @property
+    @abstractmethod
+    def verdict(self) -> Verdict: ...
+
+    def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray]]]:
+        """For each case, the states that the task hands to the parties."""
+        return [[]]
+
+    def outputs(self, network: Network) -> tuple[str, ...]:
+        """The wires that hold the result, unless a protocol names others."""
+        return ()
+
+    def needed_paulis(self) -> np.ndarray | None:
+        """Which Pauli strings of the outputs the score reads; None for all."""
+        return None
+
+    @abstractmethod
+    def gains(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
+        """For each branch, value times chance, and chance; from statistics (cases, branches, Paulis).
+
+        Must be differentiable in JAX. `softness` may smooth a kink while training.
+        """
+
+    @abstractmethod
+    def named(self, network: Network) -> dict[str, Callable[[], Any]]:
+        """The textbook protocols that fit the network, as quantum functions."""
+
+    def baselines(self, network: Network) -> list[str]:
+        """Those of `named` that a result is compared with."""
+        return list(self.named(network))
+
+    @abstractmethod
+    def bound(self, network: Network, success: float, extension: int) -> Bound: ...
+
+    def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
+        """Further figures to report beside the value."""
+        return {}
+
+    def for_training(self) -> Task:
+        return self
+
+    def cases(self, network: Network) -> list[Network]:
+        """The network with the task's input states in front, once for each case."""
+        for party in self.parties:
+            if party not in network.parties:
+                raise InputError(f"task: {unknown('party', party, network.parties)}")
+        return [network.with_inputs(inputs) if inputs else network for inputs in self.inputs()]
+
+    def function(self, name: str, network: Network) -> Callable[[], Any]:
+        """The named protocol, or an error that lists those that fit."""
+        known = self.named(network)
+        if name not in known:
+            fitting = unknown("protocol", name, ["learn", *known])
+            raise InputError(f"{fitting} These are the ones that fit {self.kind} on this network.")
+        return known[name]
+
+    def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
+        """Fill in the judge and the outputs, and check that the protocol answers this task."""
+        expected = self.outputs(cases[0])
+        outputs = protocol.outputs or expected
+        wanted = [cases[0].owner(wire) for wire in expected]
+        if [cases[0].owner(wire) for wire in outputs] != wanted or len(set(outputs)) < len(outputs):
+            raise InputError(
+                f"{protocol.name} returns the wires {list(outputs)}, but {self.kind} needs "
+                + (f"distinct wires of {wanted}, in that order." if wanted else "a guess or nothing.")
+            )
+        if protocol.guess is not None and self.verdict != "guess":
+            raise InputError(f"{protocol.name} returns an outcome, but {self.kind} needs output wires.")
+        return replace(protocol, outputs=outputs, judge=protocol.judge or self.parties[-1])
+
+    def circuit(self, protocol: Protocol, network: Network) -> Circuit:
+        from penny_locc.protocol.circuit import realise
+        from penny_locc.protocol.steps import outcomes
+
+        return realise(
+            protocol, network, refereed=outcomes(protocol.steps) if self.verdict == "branches" else ()
+        )
+
+    def totals(self, joint: Any, circuit: Circuit) -> tuple[Any, Any]:
+        """Value times success probability, and the latter, from the statistics of `circuit`."""
+        gain, chance = self.gains(joint.reshape(joint.shape[0], -1, joint.shape[-1]))
+        return gain.sum(), chance.sum()
+
+    def _refuse_heralding(self, protocol: Protocol) -> None:
+        if protocol.accept:
+            raise InputError(f"{self.kind} must always answer, so {protocol.name} cannot use locc.accept.")
+
+
+def distinct(parties: Sequence[str], where: str) -> tuple[str, ...]:
+    if len(parties) < 2 or len(set(parties)) < len(parties):
+        raise InputError(
+            located(place(where, "between"), f"found {list(parties)}. Name two or more different parties.")
+        )
+    return tuple(parties)

@@ -1,0 +1,171 @@
+"""The textbook ways to distil, swap and fuse, fitted to a network and a target."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pennylane as qml
+from scipy.stats import unitary_group
+
+from penny_locc.errors import InputError
+from penny_locc.network import Link, Network
+from penny_locc.protocol import library
+from penny_locc.protocol.fusion import Share, aligned, distilled, fuse, graph_state
+from penny_locc.protocol.operations import accept
+from penny_locc.protocol.routes import best_tree, disjoint_trees, is_plain, pairs_between, wire_at
+
+if TYPE_CHECKING:
+    from penny_locc.tasks.entangle import Entangle
+
+# The pairs that each stage takes, and whether it can be repeated on its own results.
+STAGES = {
+    "dejmps": (2, True),
+    "bbpssw": (2, True),
+    "four_copy": (4, True),
+    "s_state": (2, False),
+    "epl": (2, False),
+}
+MOST_ROUTES = 4
+
+
+def named(task: Entangle, network: Network) -> dict[str, Callable[[], Any]]:
+    ends = task.parties
+    if task.qubits_each > 1:
+        return {"do_nothing": lambda: None}
+    found: dict[str, Callable[[], Share]] = {}
+    tree = best_tree(network, ends)
+    if tree is None:
+        return {"do_nothing": lambda: None}
+    direct = len(tree) == 1 and set(tree[0].parties) == set(ends)
+    joining = "swap" if len(ends) == 2 else "fusion"
+    plain = partial(_joined, network, ends, tree)
+    if not direct:
+        found[joining] = plain
+        if any(len(_parallel(network, link)) > 1 for link in tree):
+            found[f"distill_then_{joining}"] = partial(_joined, network, ends, tree, distil=True)
+    routes = disjoint_trees(network, ends, MOST_ROUTES) if len(ends) == 2 else []
+    if len(routes) > 1 and any(len(route) > 1 for route in routes):
+        found["swap_then_distill"] = lambda: distilled([_joined(network, ends, route) for route in routes])
+    functions: dict[str, Callable[[], Any]] = {name: partial(_turned, task, f) for name, f in found.items()}
+    if direct:
+        functions["do_nothing"] = lambda: [wire_at(tree[0], end) for end in ends]
+    if len(ends) == 2 and len(tree) == 1 and not direct:
+        functions["measure_out"] = partial(_measure_out, task, tree[0])
+    if fused := _graph_fusion(task, network):
+        functions["fusion"] = fused
+    stages = {name: in_stages(task, network, [name], required=False) for name in STAGES}
+    return {name: function for name, function in stages.items() if function} | functions
+
+
+def baselines(task: Entangle, network: Network) -> list[str]:
+    """The general protocols, and the paper's own where the links are those that it was made for."""
+    links = [link.label.split()[0] for link in network.links if "+" not in link.label]
+    fits = {"s_state": links == ["s_state"] * 2, "four_copy": links == ["isotropic"] * 4, "epl": False}
+    return [name for name in named(task, network) if fits.get(name, True)]
+
+
+def in_stages(
+    task: Entangle, network: Network, stages: Sequence[str], required: bool = True
+) -> Callable[[], Any] | None:
+    """Each stage acts on groups of what the last one kept; the last repeats while it can."""
+    if not set(stages) <= STAGES.keys() or len(task.parties) != 2 or task.qubits_each > 1:
+        return None
+    pairs = pairs_between(network, *task.parties)
+    needed = int(np.prod([STAGES[name][0] for name in stages]))
+    if len(pairs) < needed:
+        if required:
+            raise InputError(
+                f"{'+'.join(stages)} needs {needed} pairs between {' and '.join(task.parties)}; "
+                f"the network has {len(pairs)}."
+            )
+        return None
+
+    def run() -> Share:
+        used = pairs if STAGES[stages[-1]][1] else pairs[:needed]
+        a, b = ([wire_at(link, end) for link in used] for end in task.parties)
+        for name in itertools.chain(stages, itertools.repeat(stages[-1])):
+            if len(a) < STAGES[name][0]:
+                break
+            step = getattr(library, name)
+            if name == "s_state":
+                step = partial(step, p=min(1.0, 2 * abs(pairs[0].state[0, 3])))
+            a, b = library.in_groups(step, STAGES[name][0], a, b)
+        return dict(zip(task.parties, (a[0], b[0]), strict=True))
+
+    return partial(_turned, task, run)
+
+
+def _parallel(network: Network, link: Link) -> list[Link]:
+    return pairs_between(network, *link.parties) if len(link.parties) == 2 else [link]
+
+
+def _joined(network: Network, ends: Sequence[str], tree: Sequence[Link], distil: bool = False) -> Share:
+    groups = [_parallel(network, link) if distil else [link] for link in tree]
+    shares = [
+        distilled([aligned(link) for link in own]) if len(own) > 1 else aligned(own[0]) for own in groups
+    ]
+    return fuse(network, shares, ends)
+
+
+def _graph_fusion(task: Entangle, network: Network) -> Callable[[], Any] | None:
+    """For a graph state, where each of its edges has a route of its own."""
+    edges = task.to_dict()["target"].get("edges", [])
+    routes: list[list[Link]] = []
+    for edge in edges:
+        if (route := best_tree(network, edge, set(itertools.chain(*routes)))) is None:
+            return None
+        routes.append(route)
+    if set(itertools.chain(*edges)) != set(task.parties):
+        return None
+
+    def run() -> list[str]:
+        kept = graph_state(
+            network, [_joined(network, e, route) for e, route in zip(edges, routes, strict=True)]
+        )
+        return [kept[party] for party in task.parties]
+
+    return run
+
+
+def _measure_out(task: Entangle, source: Link) -> list[str]:
+    """The other holders of one source measure Z and herald 0: from a W state, a perfect Ψ+."""
+    assert is_plain(source)
+
+    def run() -> Share:
+        for party in source.parties:
+            if party not in task.parties:
+                accept(qml.measure(wire_at(source, party)) == 0)
+        qml.X(wire_at(source, task.parties[1]))
+        return {end: wire_at(source, end) for end in task.parties}
+
+    return _turned(task, run)
+
+
+def _turned(task: Entangle, make_ghz: Callable[[], Share]) -> list[str]:
+    """Run a protocol that aims at Φ+ or GHZ, then turn each qubit towards the target."""
+    share = make_ghz()
+    wires = [share[party] for party in task.parties]
+    for wire, unitary in zip(wires, _turns(task.target), strict=False):
+        qml.QubitUnitary(unitary, wire)
+    return wires
+
+
+def _turns(target: np.ndarray) -> list[np.ndarray]:
+    """One-qubit unitaries that bring GHZ closest to the target, improving one at a time."""
+    qubits = len(target).bit_length() - 1
+    if abs(target[0] + target[-1]) ** 2 / 2 > 1 - 1e-12:
+        return []
+    best: tuple[float, list[np.ndarray]] = (0.0, [])
+    for seed in range(4):
+        turns = list(unitary_group.rvs(2, size=qubits, random_state=seed))
+        for k in itertools.islice(itertools.cycle(range(qubits)), 100 * qubits):
+            moved = np.moveaxis(target.reshape([2] * qubits), k, 0).reshape(2, -1)
+            others = [reduce(np.kron, [u[:, bit] for u in turns[:k] + turns[k + 1 :]]) for bit in (0, 1)]
+            left, overlap, right = np.linalg.svd(moved @ np.conj(others).T)
+            turns[k] = left @ right
+        best = max(best, (overlap.sum(), turns), key=lambda found: found[0])
+    return best[1]

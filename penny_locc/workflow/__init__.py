@@ -1,0 +1,1 @@
+"""From a question to a tracked answer: solving, experiment files, sweeps, MLflow and reports."""

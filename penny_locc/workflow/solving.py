@@ -1,0 +1,145 @@
+"""Learn or evaluate a protocol, compare it, bound it and confirm it on a device."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from penny_locc.errors import InputError, NoShotAcceptedError, TooLargeError
+from penny_locc.learn import search
+from penny_locc.learn.options import LearnOptions
+from penny_locc.learn.training import SUCCESS_SLACK
+from penny_locc.network import validate
+from penny_locc.protocol.gates import plain_steps
+from penny_locc.protocol.resources import resources
+from penny_locc.tasks import Score
+from penny_locc.tasks.scoring import as_protocol, score
+from penny_locc.workflow import bounding
+from penny_locc.workflow.confirming import device_name, run_on_device
+from penny_locc.workflow.result import Result
+from penny_locc.workflow.setting import Setting
+
+AGREEMENT = 1e-7
+MOST_STANDARD_ERRORS = 5
+
+
+def evaluate(protocol: Any, network: Any = None, task: Any = None) -> Score:
+    """The exact value and success probability of a protocol: a Protocol, a name or a quantum function."""
+    setting = Setting.of(protocol, network, task)
+    assert setting.task is not None
+    return score(setting.protocol(protocol), setting.task, setting.cases)
+
+
+def solve(
+    network: Any,
+    task: Any,
+    protocol: Any = "learn",
+    *,
+    learn: Mapping[str, Any] | None = None,
+    bound: bool = True,
+    extension: int = 1,
+    device: Any = "lightning.qubit",
+    shots: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    spread: search.Spread = map,
+) -> Result:
+    """Learn a protocol for the task, or take the one given, and put it beside the baselines and the bound.
+
+    `learn` holds the options of an experiment's `learn:` section. `device=None` skips the device check.
+    `progress` is called with a line of text now and then. `spread` is a `map` that runs the restarts.
+    """
+    setting = Setting.of(None, network, task)
+    network, task, cases = setting.network, setting.task, setting.cases
+    options = validate(LearnOptions, {} if learn is None else learn, "learn")
+    validate(bounding.BoundOptions, {"extension": extension}, "bound")
+    report = progress or (lambda _: None)
+    learning = isinstance(protocol, str) and protocol.strip().lower() == "learn"
+    if device is not None:
+        device_name(device, shots)
+    if learning:
+        search.check_size(network, task)
+    else:
+        protocol = setting.protocol(protocol)
+    baselines, notes = _baselines(setting)
+    curve: list[float] = []
+    if learning:
+        learned = search.learn(network, task, options, baselines, report, spread)
+        # In the form that is saved, so that the file evaluates to the very number reported.
+        protocol = setting.protocol(
+            replace(learned.protocol, steps=tuple(plain_steps(learned.protocol.steps)))
+        )
+        curve, notes = learned.curve, notes + learned.notes
+    settings = options.model_dump() if learning else {"seed": options.seed}
+    result = replace(scored(protocol, setting, notes), baselines=baselines, curve=curve, settings=settings)
+    if bound:
+        report("bounding")
+        result = _with_bound(result, setting, extension)
+    if device is not None:
+        report(f"confirming on {device_name(device, shots)}")
+        result = _with_device_check(result, setting, device, shots, options.seed)
+    return result
+
+
+def scored(protocol: Any, setting: Setting, notes: list[str]) -> Result:
+    task, cases = setting.task, setting.cases
+    assert task is not None
+    found, metrics = score(protocol, task, cases), {}
+    if found.success_probability < task.min_success - 10 * SUCCESS_SLACK:
+        notes = [
+            *notes,
+            f"min_success was not met: {found.success_probability:.10g} is below {task.min_success:g}.",
+        ]
+    try:
+        metrics = task.metrics(protocol, cases)
+    except TooLargeError as error:
+        notes = [*notes, f"No further figures: {error}"]
+    cost = resources(protocol, cases[0])
+    return Result(
+        protocol, found.value, found.success_probability, task.value_name, cost, metrics=metrics, notes=notes
+    )
+
+
+def _baselines(setting: Setting) -> tuple[dict[str, Score], list[str]]:
+    task, cases = setting.task, setting.cases
+    assert task is not None
+    task.outputs(cases[0])
+    baselines, notes = {}, []
+    for name in task.baselines(cases[0]):
+        try:
+            baselines[name] = score(as_protocol(name, task, cases), task, cases)
+        except InputError as error:
+            notes.append(f"No baseline {name}: {error}")
+    return baselines, notes
+
+
+def _with_bound(result: Result, setting: Setting, extension: int) -> Result:
+    try:
+        found = bounding.bound(
+            setting.network, setting.task, success=result.success_probability, extension=extension
+        )
+    except TooLargeError as error:
+        return replace(result, notes=[*result.notes, f"No bound: {error}"])
+    if result.value > found.value + AGREEMENT:
+        raise ArithmeticError(
+            f"The value {result.value} exceeds its bound {found.value}. Please report this."
+        )
+    # Both are right to rounding, and a bound stays one when raised.
+    return replace(result, bound=max(found.value, result.value), bound_method=found.method)
+
+
+def _with_device_check(result: Result, setting: Setting, device: Any, shots: int | None, seed: int) -> Result:
+    assert setting.task is not None
+    try:
+        check = run_on_device(result.protocol, setting.task, setting.cases, device, shots, "auto", seed)
+    except (TooLargeError, NoShotAcceptedError) as error:
+        return replace(result, notes=[*result.notes, f"No device check: {error}"])
+    notes = list(result.notes)
+    if check.deferred_messages and shots:
+        notes.append(
+            f"{check.name} has no mid-circuit measurement, so messages were deferred into quantum gates between "
+            "parties. The statistics are those of the protocol; the circuit that ran is not LOCC."
+        )
+    if abs(check.value - result.value) > AGREEMENT + MOST_STANDARD_ERRORS * check.stderr:
+        notes.append(f"{check.name} differs from the exact value by {check.value - result.value:+.2g}.")
+    return replace(result, device=check, notes=notes)
