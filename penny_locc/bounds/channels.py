@@ -49,8 +49,9 @@ class _Simulations:
         return np.kron(self._source.overlaps[0].conj(), flat) / 2
 
     def maximum(self, score: np.ndarray) -> float:
+        """A certified bound on min(1, tr(G C))."""
         program = replace(self._program, objective=self.rows(score))
-        value = upper_bound(program, np.linalg.eigvalsh(score)[-1], SECONDS_PER_SOLVE)
+        value = upper_bound(program, seconds=SECONDS_PER_SOLVE)
         return float(value + np.linalg.norm(score, 2) * (self._source.drift + 1e-12))
 
 

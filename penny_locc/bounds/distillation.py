@@ -30,26 +30,27 @@ def fidelity_bound(
     coefficients = checked_distribution(schmidt, "schmidt", len(schmidt))
     if not 0 < success <= 1 + INPUT_TOLERANCE:
         raise InputError(f"success must be above 0 and at most 1, not {success}.")
+    # J shrinks with the success probability. In this unit it stays above the solver's tolerance.
+    unit = min(1.0, success / 1e-3)
 
     def solve(level: int) -> Bound:
         source = link_space(links, product_basis=level > 1)
         target = _target_space(coefficients[coefficients > 0], product_basis=level > 1)
         space = product(source, target)
         accepted = contract_right(source, target.trace)
-        chance = sparse.csr_array(source.overlaps) @ accepted
+        chance = sparse.csr_array(source.overlaps) @ accepted * (unit / success)
+        whole, transposed_whole = identity(source.layout) / unit, identity(source.transposed_layout) / unit
         constraints = [
-            Constraint(-accepted, identity(source.layout), source.layout),
-            Constraint(
-                -source.transpose @ accepted, identity(source.transposed_layout), source.transposed_layout
-            ),
+            Constraint(-accepted, whole, source.layout),
+            Constraint(-source.transpose @ accepted, transposed_whole, source.transposed_layout),
             # "At most" has the optimum of "exactly", as accepting more never lowers the numerator, and
             # it leaves the solver an interior even at success 1.
-            Constraint(-chance / success, np.array([1 + source.drift / success]), diagonal_layout(1)),
+            Constraint(-chance, np.array([1 + source.drift / success]), diagonal_layout(1)),
         ]
         # Any J ⪰ 0 is at most (tr_out J) ⊗ 1 times the dimension of the output.
-        output_dimension = target.trace @ identity(target.layout)
-        program = Program(space.overlaps[0] / success, space.layout, constraints, output_dimension)
-        bound = separable_bound(program, space, level, trace_limit=source.trace @ identity(source.layout))
+        norm_limit = target.trace @ identity(target.layout) / unit
+        program = Program(space.overlaps[0] * (unit / success), space.layout, constraints, norm_limit)
+        bound = separable_bound(program, space, level, trace_limit=source.trace @ whole)
         return Bound(min(1.0, bound.value + source.drift / success + 2 * target.drift), bound.method)
 
     return best_bound(solve, extension)

@@ -16,15 +16,15 @@ TIGHT_GAP = 1e-7
 LOOSE_GAP = 1e-4
 
 
-def upper_bound(program: Program, ceiling: float = 1.0, seconds: float = limits.SECONDS) -> float:
-    """A certified bound on the program, and at most `ceiling`, which is known to be one."""
+def upper_bound(program: Program, seconds: float = limits.SECONDS) -> float:
+    """A certified bound on the program, clipped at 1 because every score here is."""
     model = Model(program, program.real, seconds)
-    best, gap = ceiling, np.inf
+    best, gap = 1.0, np.inf
     for settings in model.plan:
         estimate = model.solve(settings)
         if estimate is not None:
             best = float(np.fmin(best, certify(program, model.multipliers())))
-            gap = min(gap, abs(best - min(estimate, ceiling)))
+            gap = min(gap, abs(best - min(estimate, 1.0)))
             if gap <= TIGHT_GAP:
                 break
     if gap > LOOSE_GAP:
