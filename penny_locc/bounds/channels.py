@@ -41,7 +41,9 @@ class _Simulations:
         self._source = source
 
     def model(self, score: np.ndarray) -> Model:
-        return Model(replace(self._program, objective=self.rows(score)), real=False, seconds=SECONDS_PER_SOLVE)
+        return Model(
+            replace(self._program, objective=self.rows(score)), real=False, seconds=SECONDS_PER_SOLVE
+        )
 
     def rows(self, scores: np.ndarray) -> np.ndarray:
         """For each G in `scores`, the row that gives tr(G C). The Choi operator meets ρ transposed."""

@@ -61,7 +61,9 @@ class Model:
     def multipliers(self) -> list[np.ndarray]:
         return [read() for read in self._readers]
 
-    def solve(self, settings: dict[str, Any], bonus: Any = 0, constraints: Sequence[Any] = ()) -> float | None:
+    def solve(
+        self, settings: dict[str, Any], bonus: Any = 0, constraints: Sequence[Any] = ()
+    ) -> float | None:
         """Maximise the objective plus `bonus`. Gives the solver's estimate, or None if it fails."""
         import cvxpy as cp
 
