@@ -25,6 +25,7 @@ _HOMES = {
     "workflow.bounding": "bound",
     "workflow.confirming": "compile confirm",
     "workflow.custom": "branches fine_tune train",
+    "workflow.pictures": "draw",
     "workflow.result": "Result",
     "workflow.solving": "evaluate solve",
 }

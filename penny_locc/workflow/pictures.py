@@ -1,0 +1,141 @@
+"""Networks and protocols as text and as images."""
+
+from __future__ import annotations
+
+import io
+import os
+import textwrap
+from collections import Counter, defaultdict
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+
+from penny_locc.errors import InputError
+from penny_locc.network import Network, Party, write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from penny_locc.protocol.protocol import Protocol
+
+IMAGE_FORMATS = ("png", "svg", "pdf")
+WIDTH = 100
+
+
+def draw(network_or_protocol: Any, path: str | os.PathLike[str] | None = None) -> str:
+    """A network or a protocol as text. Given a `path` ending in .png, .svg or .pdf, also write an image."""
+    suffix = "" if path is None else Path(path).suffix.lower()[1:]
+    if path is not None and suffix not in IMAGE_FORMATS:
+        raise InputError(f"{path}: the name of an image must end in .png, .svg or .pdf.")
+    subject = _subject(network_or_protocol)
+    if path is not None:
+        figure = network_figure(subject) if isinstance(subject, Network) else protocol_figure(subject)
+        image = io.BytesIO()
+        figure.savefig(image, format=suffix, bbox_inches="tight")
+        write_atomically(path, image.getvalue())
+    return network_text(subject) if isinstance(subject, Network) else subject.draw()
+
+
+def network_text(network: Network) -> str:
+    """The parties with their hardware, the links with their states and fidelities, and who can talk."""
+    lines = ["parties"]
+    alike = defaultdict(list)
+    for party in network.parties:
+        alike[_hardware(network, party)].append(party)
+    for hardware, parties in alike.items():
+        lines += _wrapped(f"{', '.join(parties)}: {hardware}", "  ")
+    lines.append("links" if network.links else "links: none")
+    groups = _link_groups(network)
+    ends = {parties: " ── ".join(parties) for parties in groups}
+    margin = min(max(map(len, ends.values()), default=0), WIDTH // 2)
+    for parties, labels in groups.items():
+        for label in labels:
+            lines += _wrapped(f"{ends[parties]:{margin}}  {label}", "  ")
+    return "\n".join([*lines, *_wrapped(_classical(network))])
+
+
+def network_figure(network: Network) -> Figure:
+    """The graph, with each link's state and fidelity. A source for three or more parties is a diamond."""
+    from penny_locc.workflow.network_picture import figure
+
+    notes = {
+        party: _hardware(network, party).split(", ", 1)[-1]
+        for party in network.parties
+        if network.party(party) != Party(party)
+    }
+    return figure(network.parties, _link_groups(network), notes, _wrapped(_classical(network)))
+
+
+def protocol_figure(protocol: Protocol) -> Figure:
+    """A lane for each party, with an arrow for each message."""
+    from penny_locc.protocol.lanes import arrange
+    from penny_locc.workflow.protocol_picture import figure
+
+    return figure(arrange(protocol), protocol.outputs)
+
+
+def _subject(given: Any) -> Any:
+    if isinstance(given, Network):
+        return given
+    if isinstance(given, nx.Graph):
+        return Network(given)
+    from penny_locc.protocol.protocol import Protocol
+
+    if not isinstance(given, Protocol):
+        raise InputError(
+            f"draw takes a Network or a Protocol, such as result.protocol; got {type(given).__name__}."
+        )
+    return given
+
+
+def _link_groups(network: Network) -> dict[tuple[str, ...], list[str]]:
+    """For each set of parties, a label for each kind of link between them."""
+    order: dict[frozenset[str], tuple[str, ...]] = {}
+    counts: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
+    for link in network.links:
+        words = [link.label, f"F={link.fidelity:.6g}"]
+        words += [f"{len(link.wires)} qubits"] * (len(link.wires) > len(link.parties))
+        words += [f"{link.length:g} km"] * bool(link.length)
+        label = ", ".join(words).replace(f" fidelity={link.fidelity:g}, ", ", ")
+        counts[order.setdefault(frozenset(link.parties), link.parties)][label] += 1
+    return {
+        parties: [label if count == 1 else f"{count} × {label}" for label, count in labels.items()]
+        for parties, labels in counts.items()
+    }
+
+
+def _hardware(network: Network, name: str) -> str:
+    count, plain = len(network.wires(name)), Party(name)
+    words = [f"{count} qubit{'s' * (count != 1)}"]
+    for key, value in asdict(network.party(name)).items():
+        if value == getattr(plain, key):
+            continue
+        if key == "coupling":
+            words.append("coupling " + (" ".join(f"{a}-{b}" for a, b in value) or "none"))
+        else:
+            words.append(f"{key}={value:g}" + " s" * (key in ("t1", "t2")))
+    return ", ".join(words)
+
+
+def _classical(network: Network) -> str:
+    pairs = [(a, b) for a in network.parties for b in network.parties if a != b and network.can_send(a, b)]
+    order, allowed = {party: k for k, party in enumerate(network.parties)}, set(pairs)
+    if len(pairs) == len(order) * (len(order) - 1):
+        channels = "everyone can send to everyone"
+    else:
+        arrows = [
+            f"{a} {'↔' if (b, a) in allowed else '→'} {b}"
+            for a, b in pairs
+            if (b, a) not in allowed or order[a] < order[b]
+        ]
+        channels = ", ".join(arrows) or "none"
+    error = f"; a bit flips with chance {network.classical_error:g}" if network.classical_error else ""
+    return f"classical channels: {channels}{error}"
+
+
+def _wrapped(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(
+        text, WIDTH, initial_indent=indent, subsequent_indent=indent + "    ", break_on_hyphens=False
+    )
