@@ -26,8 +26,12 @@ _HOMES = {
     "workflow.confirming": "compile confirm",
     "workflow.custom": "branches fine_tune train",
     "workflow.pictures": "draw",
+    "workflow.frontiers": "frontier",
     "workflow.result": "Result",
+    "workflow.running": "run",
     "workflow.solving": "evaluate solve",
+    "workflow.study": "Study",
+    "workflow.tracking": "load_run track",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted([*_HOME_OF, "protocols"])

@@ -1,0 +1,213 @@
+"""What the commands other than `run` and `frontier` do."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import socket
+import subprocess
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from penny_locc.errors import InputError, TooLargeError
+from penny_locc.network import Network, read_document, write_atomically
+from penny_locc.network.fields import read_mapping
+from penny_locc.network.messages import warn
+from penny_locc.workflow.experiment import GRAPH_SUFFIXES, read_experiment
+from penny_locc.workflow.notes import Say, collecting
+from penny_locc.workflow.recorder import QUIET, Location, TrackingError, recorder
+from penny_locc.workflow.references import RUN_PREFIX, Resolver
+from penny_locc.workflow.variables import assignments, substitute
+
+if TYPE_CHECKING:
+    from penny_locc.protocol.protocol import Protocol
+
+IMAGE_FORMATS = ("png", "svg", "pdf")
+
+
+def bounds(path: str, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """For each point, the bound at the task's min_success."""
+    experiment = read_experiment(path, changes)
+    from penny_locc.workflow.bounding import bound
+
+    points = []
+    for job in experiment.jobs:
+        network, task = job.setting()
+        value = method = None
+        with collecting() as notes:
+            try:
+                found = bound(network, task, extension=job.extension or 1)
+                value, method = found.value, found.method
+            except TooLargeError as error:
+                notes.append(f"No bound: {error}")
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+        for note in [*job.notes, *notes]:
+            warn("", note)
+        point = {"vary": job.vary, "bound": value, "bound_method": method}
+        points.append(point | {"success_probability": task.min_success, "notes": [*job.notes, *notes]})
+    return points
+
+
+def _kind(source: str, changes: Mapping[str, Any]) -> str:
+    if source.startswith(RUN_PREFIX) or (re.fullmatch("[0-9a-f]{32}", source) and not os.path.exists(source)):
+        kind = "run"
+    elif Path(source).suffix.lower() in GRAPH_SUFFIXES:
+        return "network"
+    else:
+        with collecting():  # it is read again, and warns then
+            keys = read_mapping(read_document(source), source).keys()
+        kind = (
+            "protocol"
+            if keys & {"steps", "format"}
+            else "experiment"
+            if keys & {"task", "network"}
+            else "network"
+        )
+    if changes and kind in ("run", "protocol"):
+        raise InputError(f"{source}: a saved protocol has nothing to set. Remove --set.")
+    return kind
+
+
+def _saved(source: str, kind: str) -> Protocol:
+    from penny_locc.protocol.protocol import Protocol
+    from penny_locc.workflow.tracking import load_run
+
+    return load_run(source) if kind == "run" else Protocol.load(source)
+
+
+def _network(source: str, changes: Mapping[str, Any]) -> Network:
+    used: set[str] = set()
+    if Path(source).suffix.lower() in GRAPH_SUFFIXES:
+        network = Network.load(source)
+    else:
+        document = substitute(
+            read_document(source), assignments({}, changes, source)[0].variables, used, source
+        )
+        network = Network.from_dict(document, base=Path(source).parent, where=source)
+    for name in changes.keys() - used:
+        raise InputError(f'{source}: --set {name}: the network holds no "${name}". Remove it.')
+    return network
+
+
+def draw(source: str, changes: Mapping[str, Any], out: Path | None, say: Say) -> str:
+    """The text drawing. The image in `out` is of the protocol if there is one, and else of the network."""
+    if out is not None and out.suffix.lower()[1:] not in IMAGE_FORMATS:
+        raise InputError(f"--out {out}: end the name in one of .{', .'.join(IMAGE_FORMATS)}.")
+    network, protocol = None, None
+    if (kind := _kind(source, changes)) == "network":
+        network = _network(source, changes)
+    elif kind == "experiment":
+        job, *others = read_experiment(source, changes).jobs
+        if others:
+            say(f"This is the first of {len(others) + 1} points. Choose another with --set.")
+        for note in job.notes:
+            warn("", note)
+        network, task = job.setting()
+        if job.protocol == "learn":
+            say("The protocol is yet to be learned. Run the experiment, then draw the file that it saves.")
+        else:
+            from penny_locc.workflow.setting import Setting
+
+            protocol = Setting.of(None, network, task).protocol(_given(job.protocol, network, task))
+    else:
+        protocol = _saved(source, kind)
+        network = Network.from_dict(made_for) if (made_for := protocol.origin.get("network")) else None
+    from penny_locc.workflow.pictures import network_figure, network_text, protocol_figure
+
+    if out is not None:
+        figure = protocol_figure(protocol) if protocol else network_figure(network)  # type: ignore[arg-type]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(image := io.BytesIO(), format=out.suffix.lower()[1:], dpi=150)
+        write_atomically(out, image.getvalue())
+        say(f"Wrote {out}")
+    return "\n\n".join(filter(None, [network and network_text(network), protocol and protocol.draw()]))
+
+
+def _given(reference: Any, network: Network, task: Any) -> Any:
+    from penny_locc.protocol.protocol import Protocol
+
+    resolved = Resolver().resolve(reference, network, task)
+    return resolved if isinstance(resolved, str) else Protocol.from_dict(resolved)
+
+
+def export(source: str, changes: Mapping[str, Any], out: Path | None, say: Say) -> list[Path]:
+    """An experiment is run first, untracked, which reuses its point if that is finished."""
+    if (kind := _kind(source, changes)) == "network":
+        raise InputError(
+            f"{source}: a network holds no protocol. Give a saved protocol, a run id or an experiment."
+        )
+    if kind == "experiment":
+        from penny_locc.workflow.running import run
+
+        read_experiment(source, changes).only_job("export")
+        point = run(source, set=changes, track=False, progress=say).points[0]
+        if point.result is None:
+            raise InputError(f"{source}: {point.error}")
+        protocol = point.result.protocol
+    else:
+        protocol = _saved(source, kind)
+    from penny_locc.workflow import exporting
+
+    return exporting.export(protocol, out or Path("results", f"{Path(source).stem}-export"))
+
+
+def copy_examples(target: Path, say: Say) -> list[Path]:
+    """The files that are new in `target`."""
+    package = Path(__file__).parent.parent
+    home = (
+        package / "examples" if (package / "examples").is_dir() else package.parent
+    )  # or an editable install
+    files = [path for folder in ("networks", "experiments") for path in sorted((home / folder).rglob("*"))]
+    written = []
+    for path in files:
+        copy = target / path.relative_to(home)
+        if not path.is_file() or any(part[0] in "._" for part in path.relative_to(home).parts):
+            continue
+        if not os.path.lexists(copy):
+            write_atomically(copy, path.read_bytes())
+            written.append(copy)
+        elif not copy.is_file() or copy.read_bytes() != path.read_bytes():
+            say(f"Kept your {copy}, which differs from the example.")
+    return written
+
+
+def serve_ui(port: int, say: Say) -> int:
+    location = Location.current()
+    if location.uri.startswith("http"):
+        raise InputError(f"MLFLOW_TRACKING_URI names the server {location}. Open that address, or unset it.")
+    if location.is_missing:
+        raise InputError(
+            f"There is no MLflow store {location} here. Run an experiment first, or start in the folder that has it."
+        )
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError as error:
+        raise InputError(
+            f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). Give another --port."
+        ) from None
+    opener = recorder(location)
+    try:
+        opener.submit(location, "ready").result()  # which also follows a move of the folder
+    except TrackingError as error:
+        raise InputError(f"The MLflow store {location} cannot be opened ({error}).") from None
+    opener.close()
+    say(f"MLflow is starting at http://127.0.0.1:{port} (Ctrl-C stops it)")
+    command = [sys.executable, "-P", "-m", "mlflow", "ui", "--host", "127.0.0.1", "--port", str(port)]
+    # In the environment, since a command line with a password in it is there for all to see.
+    settings = {"MLFLOW_BACKEND_STORE_URI": location.uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with subprocess.Popen(
+        [*command, "--workers", "1", "--no-serve-artifacts", "--uvicorn-opts", "--log-level warning"],
+        env=QUIET | dict(os.environ) | settings,
+    ) as server:
+        try:
+            return server.wait()
+        except KeyboardInterrupt:
+            server.terminate()
+            server.wait()
+            return 0

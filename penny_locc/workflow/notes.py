@@ -1,0 +1,34 @@
+"""Keep the warnings of a piece of work, so that they can be stored with its result."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from penny_locc.errors import LoccWarning
+
+Say = Callable[[str], None]
+
+
+def ignore(_: str) -> None:
+    pass
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Collect each LoccWarning once. Other warnings go their usual way."""
+    notes: list[str] = []
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, LoccWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in notes:
+            notes.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", LoccWarning)
+        warnings.showwarning = show
+        yield notes
