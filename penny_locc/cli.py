@@ -1,5 +1,7 @@
 """The command line. Heavy imports stay inside the commands, so that --help answers at once."""
 
+import atexit
+import gc
 import json
 import os
 import signal
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from penny_locc.workflow.study import Study
 
 MOST_CIRCUIT_LINES = 80
+INTERRUPTED = 130
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -298,6 +301,10 @@ def _for_a_terminal() -> Iterator[None]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit code: 0, 1 if a point failed, 2 for bad input, 130 if interrupted."""
+    if arguments is None:
+        # The libraries make millions of lasting objects; searching them for garbage costs seconds.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         with _for_a_terminal():
             app(args=arguments, prog_name="penny-locc")
@@ -305,5 +312,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say(f"error: {error}")
         return 2
     except SystemExit as leaving:
+        if leaving.code == INTERRUPTED:
+            _say("Interrupted. The same command resumes from the points that are finished.")
         return int(leaving.code or 0)
     return 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import logging
+import pickle
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -109,10 +110,10 @@ class Pool:
 
 
 class _Call:
-    """One opaque object, since Dask would look for tasks inside tuples and lists."""
+    """Opaque, since Dask would look for tasks inside tuples, and its scheduler would import PennyLane."""
 
     def __init__(self, function: Callable[[Any], Any], argument: Any) -> None:
-        self.function, self.argument, self.versions = function, argument, versions()
+        self.work, self.versions = pickle.dumps((function, argument)), versions()
 
     def __call__(self) -> Any:
         for name in ("penny_locc", "penny_locc_source", "pennylane", "jax"):
@@ -122,7 +123,8 @@ class _Call:
                     "Install the same on both, and restart the workers."
                 )
         with _turn:
-            return self.function(self.argument)
+            function, argument = pickle.loads(self.work)
+            return function(argument)
 
 
 def _point(arguments: tuple[Job, Any, int | None]) -> Finished | Failure:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import os
 import re
 import socket
 import subprocess
 import sys
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,8 +23,6 @@ from penny_locc.workflow.variables import assignments, substitute
 
 if TYPE_CHECKING:
     from penny_locc.protocol.protocol import Protocol
-
-IMAGE_FORMATS = ("png", "svg", "pdf")
 
 
 def bounds(path: str, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -96,8 +92,8 @@ def _network(source: str, changes: Mapping[str, Any]) -> Network:
 
 def draw(source: str, changes: Mapping[str, Any], out: Path | None, say: Say) -> str:
     """The text drawing. The image in `out` is of the protocol if there is one, and else of the network."""
-    if out is not None and out.suffix.lower()[1:] not in IMAGE_FORMATS:
-        raise InputError(f"--out {out}: end the name in one of .{', .'.join(IMAGE_FORMATS)}.")
+    from penny_locc.workflow import pictures
+
     network, protocol = None, None
     if (kind := _kind(source, changes)) == "network":
         network = _network(source, changes)
@@ -117,16 +113,11 @@ def draw(source: str, changes: Mapping[str, Any], out: Path | None, say: Say) ->
     else:
         protocol = _saved(source, kind)
         network = Network.from_dict(made_for) if (made_for := protocol.origin.get("network")) else None
-    from penny_locc.workflow.pictures import network_figure, network_text, protocol_figure
-
+    subjects = [subject for subject in (network, protocol) if subject is not None]
+    texts = [pictures.draw(subject, out if subject is subjects[-1] else None) for subject in subjects]
     if out is not None:
-        figure = protocol_figure(protocol) if protocol else network_figure(network)  # type: ignore[arg-type]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(image := io.BytesIO(), format=out.suffix.lower()[1:], dpi=150)
-        write_atomically(out, image.getvalue())
         say(f"Wrote {out}")
-    return "\n\n".join(filter(None, [network and network_text(network), protocol and protocol.draw()]))
+    return "\n\n".join(texts)
 
 
 def _given(reference: Any, network: Network, task: Any) -> Any:
@@ -143,10 +134,12 @@ def export(source: str, changes: Mapping[str, Any], out: Path | None, say: Say) 
             f"{source}: a network holds no protocol. Give a saved protocol, a run id or an experiment."
         )
     if kind == "experiment":
-        from penny_locc.workflow.running import run
+        from penny_locc.workflow.running import Runner
 
-        read_experiment(source, changes).only_job("export")
-        point = run(source, set=changes, track=False, progress=say).points[0]
+        experiment = read_experiment(source, changes)
+        job = experiment.only_job("export")
+        with Runner(experiment, track=False, progress=say) as runner:
+            point = runner.solve([job])[0]
         if point.result is None:
             raise InputError(f"{source}: {point.error}")
         protocol = point.result.protocol
@@ -183,7 +176,7 @@ def serve_ui(port: int, say: Say) -> int:
         raise InputError(f"MLFLOW_TRACKING_URI names the server {location}. Open that address, or unset it.")
     if location.is_missing:
         raise InputError(
-            f"There is no MLflow store {location} here. Run an experiment first, or start in the folder that has it."
+            f"There is no MLflow store {location} here. Run an experiment, or start in the folder with it."
         )
     try:
         socket.create_server(("127.0.0.1", port)).close()

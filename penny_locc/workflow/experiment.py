@@ -141,6 +141,8 @@ def _from_working_folder(changes: Mapping[str, Any]) -> dict[str, Any]:
     """A file named on the command line is looked for where the user stands, then beside the experiment."""
 
     def anchored(name: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [anchored(name, item) for item in value]
         names_file = normal_key(name) in ("network", "protocol") and isinstance(value, str) and "." in value
         if names_file and (os.path.isfile(value) or os.path.isfile(value.rpartition(":")[0])):
             return os.path.abspath(value)

@@ -25,7 +25,7 @@ Reading = Callable[["Result"], float | None]
 
 def png(figure: Figure) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=130, metadata={"Software": None})
+    figure.savefig(stream, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
     return stream.getvalue()
 
 
@@ -78,7 +78,8 @@ def sweep_figure(study: Study, x: str) -> Figure:
     )
     main = {"marker": "o", "markersize": 5, "zorder": 3}
     draw(panels[0], own or ("" if others else "protocol"), lambda r: r.value, None, **main)
-    draw(panels[0], "upper bound", lambda r: r.bound, "black", linestyle="--", linewidth=1.2, zorder=4)
+    bound = "upper bound at its success" if heralded else "upper bound"
+    draw(panels[0], bound, lambda r: r.bound, "black", linestyle="--", linewidth=1.2, zorder=4)
     for name in SAME_SCALE:
         draw(panels[0], name, lambda r, n=name: r.metrics.get(n), "grey", linestyle="-.", linewidth=1.2)  # type: ignore[misc]
     if heralded:
@@ -111,7 +112,11 @@ def frontier_figure(study: Study) -> Figure:
         panel.plot(*zip(*study.bound_curve, strict=True), "k--", linewidth=1.2, label="upper bound")
     baselines = {name: score for result in results for name, score in result.baselines.items()}
     for k, (name, score) in enumerate(baselines.items()):
-        style = {"color": COLOURS[(k + 1) % len(COLOURS)], "fillstyle": "none", "markersize": 9}
+        style: dict[str, Any] = {
+            "color": COLOURS[(k + 1) % len(COLOURS)],
+            "fillstyle": "none",
+            "markersize": 9,
+        }
         panel.plot(score.success_probability, score.value, MARKERS[k % len(MARKERS)], label=name, **style)
     panel.set(xlabel="success probability", xlim=(0, 1.03))
     return _finish(figure, study.name, _measure(results))

@@ -26,12 +26,15 @@ MOST_PICTURED_STEPS = 120
 MOST_PICTURED_PARTIES = 60
 MOST_DETAILED_POINTS = 200
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68rem; margin: 2rem auto;
+  padding: 0 1rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
-th, td { padding: .2rem .9rem .2rem 0; text-align: left; border-bottom: 1px solid #dde2e8; white-space: nowrap }
+th, td { padding: .2rem .9rem .2rem 0; text-align: left; border-bottom: 1px solid #dde2e8;
+  white-space: nowrap }
 pre { font: 13px/1.2 "DejaVu Sans Mono", Menlo, Consolas, monospace; background: #f5f7f9; padding: .8rem;
   overflow-x: auto }
-img { max-width: min(100%, 54rem) } summary { cursor: pointer; font-weight: 600; margin: .4rem 0 }
+img { max-width: min(100%, 54rem); max-height: 40rem }
+summary { cursor: pointer; font-weight: 600; margin: .4rem 0 }
 """
 
 
@@ -143,7 +146,8 @@ def _page(study: Study, files: dict[str, bytes]) -> Iterator[str]:
     if len(study.points) > MOST_DETAILED_POINTS:
         yield f"<p>The first {MOST_DETAILED_POINTS}. All are saved in protocols/.</p>"
     for k, ((vary, result), network) in enumerate(zip(solved, networks, strict=True)):
-        yield f"<details{'' if k else ' open'}><summary>{escape(label(vary) or result.protocol.name)}</summary>"
+        title = escape(label(vary) or result.protocol.name)
+        yield f"<details{'' if k else ' open'}><summary>{title}</summary>"
         yield f"<pre>{escape(network_text(network))}</pre>"
         yield result._repr_html_() if len(study.points) > 1 else ""
         yield f"<pre>{escape(circuit_text(result.protocol))}</pre>"

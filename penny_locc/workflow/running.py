@@ -54,14 +54,14 @@ class Runner:
     def __init__(
         self,
         experiment: Experiment,
-        out: str | os.PathLike[str] | None,
-        device: Any,
-        shots: int | None,
-        track: bool,
-        workers: int | None,
-        scheduler: str | None,
-        fresh: bool,
-        progress: Say | None,
+        out: str | os.PathLike[str] | None = None,
+        device: Any = "lightning.qubit",
+        shots: int | None = None,
+        track: bool = True,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        fresh: bool = False,
+        progress: Say | None = None,
     ) -> None:
         self.experiment, self.device, self.shots, self.fresh = experiment, device, shots, fresh
         self.say = progress or ignore
