@@ -25,6 +25,7 @@ _HOMES = {
     "workflow.bounding": "bound",
     "workflow.confirming": "compile confirm",
     "workflow.custom": "branches fine_tune train",
+    "workflow.exporting": "export",
     "workflow.pictures": "draw",
     "workflow.frontiers": "frontier",
     "workflow.result": "Result",

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from penny_locc.errors import TooLargeError
 from penny_locc.protocol.values import Bit, Computed, Value, bits_in, tabulate, walk
 
+FEW_BITS = 6
 MOST_BITS = 16
 MOST_PATTERNS = 24
 
@@ -69,12 +70,23 @@ def _table_parity(
     return Parity(tuple(bits), constant)
 
 
+def questions(value: Value) -> list[Value]:
+    """What to branch on: the value's bits, or where those are many, the parities that it takes of them."""
+    bits: list[Value] = list(bits_in([value]))
+    if len(bits) <= FEW_BITS:
+        return bits
+    is_parity = cache(lambda node: as_parity(node) is not None)
+    parities = [node for node in walk([value], is_parity) if is_parity(node)]
+    return parities if len(parities) < len(bits) else bits
+
+
 def decision_tree(condition: Value) -> Fork | bool:
-    bits = bits_in([condition])
+    """Forks on the condition's `questions`."""
+    bits = questions(condition)
     if len(bits) > MOST_BITS:
         raise TooLargeError(
-            f"A condition reads {len(bits)} bits, and written out bit by bit it can read {MOST_BITS}. Only "
-            "a gate that is its own inverse, such as X or Z, can depend on a longer parity."
+            f"A condition reads {len(bits)} separate bits or parities, and export writes out up to "
+            f"{MOST_BITS}. Let the gate depend on fewer."
         )
 
     def grow(table: np.ndarray, depth: int) -> Fork | bool:
@@ -99,7 +111,7 @@ def describe_value(value: Value, names: Mapping[Value, str]) -> str:
     """`m0 ^ m2`, or each number with the outcomes that give it."""
     if form := as_parity(value):
         return " ^ ".join([*_in_order(form.bits, names), *["1"] * form.constant]) or "0"
-    bits = _sorted(bits_in([value]), names)
+    bits, names = _named_questions(value, names)
     if len(bits) > MOST_BITS:
         return _unshown(bits, names)
     table = tabulate(value, bits)
@@ -113,10 +125,15 @@ def describe_condition(condition: Value, names: Mapping[Value, str]) -> str:
     """`m0 == m1`, `m0 ^ m2 ^ m4`, or the patterns that make the condition true."""
     if form := as_parity(condition):
         return _equation(_in_order(form.bits, names), 1 - form.constant)
-    bits = _sorted(bits_in([condition]), names)
+    bits, names = _named_questions(condition, names)
     if len(bits) > MOST_BITS:
         return _unshown(bits, names)
     return _describe_table(tabulate(condition, bits) != 0, bits, names)
+
+
+def _named_questions(value: Value, names: Mapping[Value, str]) -> tuple[list[Value], dict[Value, str]]:
+    words = {q: names[q] if isinstance(q, Bit) else f"({describe_value(q, names)})" for q in questions(value)}
+    return _sorted(list(words), words), words
 
 
 def _describe_table(table: np.ndarray, bits: Sequence[Value], names: Mapping[Value, str]) -> str:
@@ -147,8 +164,8 @@ def _equations(table: np.ndarray, words: Sequence[str]) -> list[str]:
         return []
     chosen: list[tuple[int, ...]] = []
     span = {masks[0]}
-    for mask in sorted(reversed(masks), key=sum):
-        if mask not in span and len(chosen) < math.log2(len(masks)):
+    for mask in sorted(masks, key=lambda mask: (sum(mask), [-used for used in mask])):
+        if mask not in span:
             chosen.append(mask)
             span |= {tuple(a ^ b for a, b in zip(mask, other, strict=True)) for other in span}
     return [

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pennylane as qml
 
-from penny_locc.protocol.formulas import describe_condition, describe_value
+from penny_locc.protocol.formulas import describe_condition, describe_value, questions
 from penny_locc.protocol.gates import is_traced, plain_steps
 from penny_locc.protocol.steps import Gate, Measure, Select, Step
 from penny_locc.protocol.storage import value_names
@@ -171,7 +171,8 @@ class _Labeller:
             return [f"M→{self._names[step.outcome]}" + ", reset" * step.reset]
         if len(run) > 1:
             self._notes["U(…) depends on the bits in brackets."] = None
-            bits = " ".join(self._names[bit] for bit in bits_in(step.reads))
+            asked = dict.fromkeys(q for own in run for value in own.reads for q in questions(value))
+            bits = " ".join(self._shortened(describe_value(q, self._names)) for q in asked)
             return [f"{self._matrix()}({bits})"] * len(step.wires)
         name, suffix = step.op.name, self._condition(step.when)
         if name == "QubitUnitary":
@@ -190,12 +191,12 @@ class _Labeller:
         return f"U{next(self._matrices)}"
 
     def _condition(self, when: Value | None) -> str:
-        if when is None:
-            return ""
-        text = describe_condition(when, self._names)
-        if len(text) > LONGEST_CONDITION:
-            text = self._conditions.setdefault(text, f"c{len(self._conditions)}")
-        return f" if {text}"
+        return "" if when is None else f" if {self._shortened(describe_condition(when, self._names))}"
+
+    def _shortened(self, text: str) -> str:
+        if len(text) <= LONGEST_CONDITION:
+            return text
+        return self._conditions.setdefault(text, f"c{len(self._conditions)}")
 
     def _parameters(self, op: Any) -> str:
         if any(is_traced(data) or qml.math.ndim(data) for data in op.data):

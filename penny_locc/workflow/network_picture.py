@@ -29,12 +29,16 @@ def figure(
     stretch = max(0.0, 0.085 * max(map(len, parties)) - 0.7)
     spots = {node: (SPACING + min(stretch, 3)) * spot for node, spot in _layout(graph).items()}
     canvas = Canvas()
+    taken: list[np.ndarray] = []
     for ends, labels in links.items():
         text = "\n".join(line for label in labels for line in _lines(label))
         if len(ends) == 2:
             a, b = spots[ends[0]], spots[ends[1]]
             canvas.line([a, b], color=ACCENT, linewidth=1.6)
-            canvas.text(*(a + b) / 2, text, size=7.5, box="white", edge="white")
+            # Links that cross at their middles would hide each other's labels.
+            places = [a + share * (b - a) for share in (0.5, 0.3, 0.7)]
+            taken.append(next((p for p in places if all(math.dist(p, q) > 0.45 for q in taken)), places[0]))
+            canvas.text(*taken[-1], text, size=7.5, box="white", edge="white")
             continue
         for end in ends:
             canvas.line([spots[ends], spots[end]], color=ACCENT, linewidth=1.6)
@@ -80,7 +84,8 @@ def _snake(chain: nx.Graph) -> dict[Any, np.ndarray]:
 
 
 def _springs(graph: nx.Graph) -> dict[Any, np.ndarray]:
-    spots = nx.kamada_kawai_layout(graph)
+    # From its default start, a circle, even a ring can end up twisted.
+    spots = nx.kamada_kawai_layout(graph, pos=nx.spring_layout(graph, iterations=200, seed=1))
     edges = np.array([spots[b] - spots[a] for a, b in graph.edges]) @ (1, 1j)
     # Turned so that the first link is level, which also squares up a grid.
     scale = abs(edges[0]) / edges[0] / np.median(abs(edges))

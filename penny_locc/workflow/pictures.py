@@ -94,8 +94,8 @@ def _link_groups(network: Network) -> dict[tuple[str, ...], list[str]]:
     """For each set of parties, a label for each kind of link between them."""
     order: dict[frozenset[str], tuple[str, ...]] = {}
     counts: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
-    for link in network.links:
-        words = [link.label, f"F={link.fidelity:.6g}"]
+    for link, label in zip(network.links, _link_labels(network), strict=True):
+        words = [label, f"F={link.fidelity:.6g}"]
         words += [f"{len(link.wires)} qubits"] * (len(link.wires) > len(link.parties))
         words += [f"{link.length:g} km"] * bool(link.length)
         label = ", ".join(words).replace(f" fidelity={link.fidelity:g}, ", ", ")
@@ -104,6 +104,23 @@ def _link_groups(network: Network) -> dict[tuple[str, ...], list[str]]:
         parties: [label if count == 1 else f"{count} × {label}" for label, count in labels.items()]
         for parties, labels in counts.items()
     }
+
+
+def _link_labels(network: Network) -> list[str]:
+    """Each link's own label, with the strength and the place of its noise."""
+    labels = [link.label for link in network.links]
+    if "input" in labels:  # such a network has no file form
+        return labels
+    items = [item for item in network.to_dict()["links"] for _ in range(item.get("copies", 1))]
+    return [
+        " + ".join([label.split(" + ")[0], *map(_noise_label, item.get("noise", ()))])
+        for label, item in zip(labels, items, strict=True)
+    ]
+
+
+def _noise_label(noise: dict[str, Any]) -> str:
+    numbers = [f"{key}={value:g}" for key, value in noise.items() if isinstance(value, float)]
+    return " ".join([noise["channel"], *numbers, *([f"at {noise['at']}"] if noise.get("at") else [])])
 
 
 def _hardware(network: Network, name: str) -> str:
