@@ -25,14 +25,13 @@ class Canvas:
         self._points: list[Any] = []
 
     def line(self, points: Sequence[Any], **style: Any) -> None:
-        self.axes.plot(*np.transpose(points), **{"zorder": 2} | style)
+        self.axes.plot(*np.transpose(points), zorder=2, **style)
         self._points.extend(points)
 
-    def text(
-        self, x: float, y: float, text: str, size: float, box: str = "", edge: str = INK, **style: Any
-    ) -> None:
+    def text(self, spot: Any, text: str, size: float, box: str = "", edge: str = INK, **style: Any) -> None:
         """Always literal: users' names may hold `$` or backslashes."""
-        style = {"ha": "center", "va": "center", "color": INK, "zorder": 4} | style
+        style = {"ha": "center", "va": "center", "color": INK, "zorder": 4, **style}
+        x, y = spot
         if box:
             style["bbox"] = {"boxstyle": "round,pad=0.3", "facecolor": box, "edgecolor": edge, "lw": 0.8}
         self.axes.text(x, y, text, size=size, family="monospace", parse_math=False, usetex=False, **style)
@@ -43,7 +42,7 @@ class Canvas:
 
     def caption(self, lines: Sequence[str]) -> None:
         left, bottom = np.min(self._points or [(0, 0)], axis=0)
-        self.text(left, bottom - 0.25, "\n".join(lines), size=8, ha="left", va="top")
+        self.text((left, bottom - 0.25), "\n".join(lines), size=8, ha="left", va="top")
 
     def finished(self) -> Figure:
         low, high = np.min(self._points, axis=0) - 0.2, np.max(self._points, axis=0) + 0.2

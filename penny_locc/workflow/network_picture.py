@@ -38,17 +38,17 @@ def figure(
             # Links that cross at their middles would hide each other's labels.
             places = [a + share * (b - a) for share in (0.5, 0.3, 0.7)]
             taken.append(next((p for p in places if all(math.dist(p, q) > 0.45 for q in taken)), places[0]))
-            canvas.text(*taken[-1], text, size=7.5, box="white", edge="white")
+            canvas.text(taken[-1], text, size=7.5, box="white", edge="white")
             continue
         for end in ends:
             canvas.line([spots[ends], spots[end]], color=ACCENT, linewidth=1.6)
         canvas.line([spots[ends]], color=ACCENT, marker="D", markersize=9)
-        canvas.text(*spots[ends] - (0, 0.15), text, size=7.5, box="white", edge="white", va="top")
+        canvas.text(spots[ends] - (0, 0.15), text, size=7.5, box="white", edge="white", va="top")
     for party in parties:
-        canvas.text(*spots[party], party, size=10, box=PALE, edge=INK)
+        canvas.text(spots[party], party, size=10, box=PALE, edge=INK)
         if party in notes:
             note = "\n".join(_lines(notes[party]))
-            canvas.text(*spots[party] - (0, 0.2), note, size=7, box="white", edge="white", va="top")
+            canvas.text(spots[party] - (0, 0.2), note, size=7, box="white", edge="white", va="top")
     canvas.caption(caption)
     return canvas.finished()
 

@@ -44,8 +44,8 @@ def network_text(network: Network) -> str:
     alike = defaultdict(list)
     for party in network.parties:
         alike[_hardware(network, party)].append(party)
-    for hardware, parties in alike.items():
-        lines += _wrapped(f"{', '.join(parties)}: {hardware}", "  ")
+    for hardware, names in alike.items():
+        lines += _wrapped(f"{', '.join(names)}: {hardware}", "  ")
     lines.append("links" if network.links else "links: none")
     groups = _link_groups(network)
     ends = {parties: " ── ".join(parties) for parties in groups}

@@ -109,16 +109,16 @@ class _Painter:
             top = bottom + ROW * len(wires)
             span = [-margin, self._right + 0.4]
             canvas.axes.fill_between(span, bottom - ROW / 2, top + 0.6 * ROW, color=PALE, linewidth=0)
-            canvas.text(-margin - 0.1, (top + bottom) / 2, party, size=10, ha="right", weight="bold")
+            canvas.text((-margin - 0.1, (top + bottom) / 2), party, size=10, ha="right", weight="bold")
             canvas.line(
                 [(0, bottom), (self._right + 0.3, bottom)], color=MESSAGE, linewidth=0.6, linestyle=":"
             )
             for wire in wires:
                 y = self._wire_y[wire]
                 canvas.line([(0, y), (self._right, y)], color=INK, linewidth=0.8)
-                canvas.text(-0.08, y, wire, size=7, ha="right")
+                canvas.text((-0.08, y), wire, size=7, ha="right")
                 if wire in outputs:
-                    canvas.text(self._right + 0.05, y, "out", size=SIZE, ha="left")
+                    canvas.text((self._right + 0.05, y), "out", size=SIZE, ha="left")
 
     def paint_cells(self) -> None:
         for cell in self.cells:
@@ -129,14 +129,14 @@ class _Painter:
                     self.canvas.line([(x, y)], color=INK, marker="o", markersize=5)
                 else:
                     self.canvas.text(
-                        x, y, label, SIZE, box="white", edge=MESSAGE if _classical(cell) else INK
+                        (x, y), label, SIZE, box="white", edge=MESSAGE if _classical(cell) else INK
                     )
             if _classical(cell):
                 ends = [(x, min(heights)), (x, self._line_y[cell.party])]
                 self.canvas.line(ends, color=MESSAGE, linewidth=0.6, linestyle=":")
 
     def paint_messages(self) -> None:
-        labelled = set()
+        labelled: set[tuple[int, str, str]] = set()
         for hop, names in self._hops.items():
             column, sender, receiver = hop
             x, start, end = self._hop_x[hop], self._line_y[sender], self._line_y[receiver]
@@ -148,7 +148,7 @@ class _Painter:
                 # A sender's labels are stacked, as its arrows stand close together.
                 y = start + 0.09 - 0.17 * sum(key[:2] == (column, sender) for key in labelled)
                 labelled.add((column, sender, text))
-                self.canvas.text(x + 0.05, y, text, size=7, ha="left", color=MESSAGE)
+                self.canvas.text((x + 0.05, y), text, size=7, ha="left", color=MESSAGE)
 
 
 def _classical(cell: Cell) -> bool:

@@ -84,6 +84,16 @@ def test_a_block_for_each_history_is_one_box_and_says_what_it_hides():
     assert "entries are not shown" in text
 
 
+def test_a_block_that_reads_long_parities_names_them():
+    bits = [Outcome("bob") for _ in range(40)]
+    steps = [Measure("bob[1]", bit) for bit in bits]
+    reads = (parity(bits[::2]), parity(bits[1::2]))
+    steps.append(Select(unitary_group.rvs(2, size=4, random_state=0), ("bob[0]",), reads))
+    text = locc.Protocol("learned", tuple(steps)).draw()
+    assert "U0(c0 c1)" in text
+    assert "c1: m1 ^ m3 ^ m5" in text
+
+
 def test_a_long_circuit_wraps_and_says_what_it_leaves_out():
     text = made(lambda: [qml.RX(0.12345, "alice[0]") for _ in range(500)].pop(), pairs(1)).draw()
     hidden = int(re.search(r"and (\d+) more operations", text)[1])
