@@ -24,6 +24,13 @@ from penny_locc.workflow.variables import assignments, substitute
 if TYPE_CHECKING:
     from penny_locc.protocol.protocol import Protocol
 
+# MLflow's services for language models start further processes and fetch from the internet.
+_RUNS_ONLY = {
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    "MLFLOW_ENABLE_AI_GATEWAY": "false",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+}
+
 
 def bounds(path: str, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
     """For each point, the bound at the task's min_success."""
@@ -190,13 +197,13 @@ def serve_ui(port: int, say: Say) -> int:
     except TrackingError as error:
         raise InputError(f"The MLflow store {location} cannot be opened ({error}).") from None
     opener.close()
-    say(f"MLflow is starting at http://127.0.0.1:{port} (Ctrl-C stops it)")
+    say(f"MLflow is starting at http://127.0.0.1:{port} (Ctrl-C stops it). Choose Model training there.")
     command = [sys.executable, "-P", "-m", "mlflow", "ui", "--host", "127.0.0.1", "--port", str(port)]
-    # In the environment, since a command line with a password in it is there for all to see.
-    settings = {"MLFLOW_BACKEND_STORE_URI": location.uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    # The address goes in the environment, since a command line is there for all to see.
+    settings = QUIET | _RUNS_ONLY | dict(os.environ) | {"MLFLOW_BACKEND_STORE_URI": location.uri}
     with subprocess.Popen(
         [*command, "--workers", "1", "--no-serve-artifacts", "--uvicorn-opts", "--log-level warning"],
-        env=QUIET | dict(os.environ) | settings,
+        env=settings,
     ) as server:
         try:
             return server.wait()

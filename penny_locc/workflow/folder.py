@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
+import sys
 import tempfile
 import time
 from collections.abc import Mapping
@@ -21,6 +22,8 @@ from penny_locc.workflow.notes import Say
 
 
 def file_name(text: str) -> str:
+    encoding = sys.getfilesystemencoding()
+    text = text.encode(encoding, "replace").decode(encoding)
     return re.sub(r"[^\w.=+-]+", "_", text)[:50].strip("._-")
 
 

@@ -68,9 +68,9 @@ class Store:
         done = [r for r in runs if r.info.status == "FINISHED" and r.data.tags.get(PARENT) == parent]
         return parent, {r.data.tags[RESULT]: r.info.run_id for r in reversed(done) if RESULT in r.data.tags}
 
-    def start(self, experiment: str, name: str, parent: str | None, tags: dict[str, str]) -> str:
+    def start(self, experiment: str, name: str, parent: str | None, tags: dict[str, str], when: int) -> str:
         tags = tags | {PROCESS: _this_process()} | ({PARENT: parent} if parent else {})
-        run = self.client.create_run(experiment, tags=tags, run_name=name[:250]).info.run_id
+        run = self.client.create_run(experiment, when, tags=tags, run_name=name[:250]).info.run_id
         self.running.add(run)
         return run
 
@@ -100,9 +100,9 @@ class Store:
                     Path(folder, name).write_bytes(data)
                 self.client.log_artifacts(run, folder)
 
-    def finish(self, run: str, status: str, content: dict[str, Any]) -> str:
+    def finish(self, run: str, status: str, content: dict[str, Any], when: int) -> str:
         self.log(run, content)
-        self.client.set_terminated(run, status)
+        self.client.set_terminated(run, status, when)
         self.running.discard(run)
         return run
 

@@ -87,7 +87,7 @@ def sweep_figure(study: Study, x: str) -> Figure:
         panels[1].set(ylabel="success probability", ylim=(-0.04, 1.04))
     for k, name in enumerate(dict.fromkeys(name for result in results for name in result.baselines)):
         colour = COLOURS[(len(shown) + k) % len(COLOURS)]
-        style = {"linestyle": ":", "marker": MARKERS[k % len(MARKERS)], "markersize": 5, "fillstyle": "none"}
+        style = {"linestyle": ":", "marker": MARKERS[k % len(MARKERS)], "markersize": 7, "fillstyle": "none"}
         for panel, field in zip(panels, ("value", "success_probability"), strict=False):
             if name != own:
                 draw(panel, name, _baseline(name, field), colour, **style)
@@ -110,14 +110,11 @@ def frontier_figure(study: Study) -> Figure:
     panel.plot(successes, values, "o", color=COLOURS[0], label="learned", zorder=3)
     if study.bound_curve:
         panel.plot(*zip(*study.bound_curve, strict=True), "k--", linewidth=1.2, label="upper bound")
-    baselines = {name: score for result in results for name, score in result.baselines.items()}
-    for k, (name, score) in enumerate(baselines.items()):
-        style: dict[str, Any] = {
-            "color": COLOURS[(k + 1) % len(COLOURS)],
-            "fillstyle": "none",
-            "markersize": 9,
-        }
-        panel.plot(score.success_probability, score.value, MARKERS[k % len(MARKERS)], label=name, **style)
+    for k, name in enumerate(dict.fromkeys(name for result in results for name in result.baselines)):
+        scores = [result.baselines[name] for result in results if name in result.baselines]
+        style: dict[str, Any] = {"color": COLOURS[(k + 1) % len(COLOURS)], "fillstyle": "none", "ms": 9}
+        places = [score.success_probability for score in scores], [score.value for score in scores]
+        panel.plot(*places, MARKERS[k % len(MARKERS)], label=name, **style)
     panel.set(xlabel="success probability", xlim=(0, 1.03))
     return _finish(figure, study.name, _measure(results))
 

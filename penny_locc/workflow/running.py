@@ -119,7 +119,8 @@ class Runner:
             study = digest([keys, [job.vary for job in jobs]])
             self.tracker.begin(study, sweep or len(jobs) > 1, resuming=reused > 0)
             if self.tracker.parent:
-                self.tracker.log(self.tracker.parent, tracking.sweep_question(jobs))
+                content = tracking.sweep_question(jobs, device=self._device_name, shots=self.shots)
+                self.tracker.log(self.tracker.parent, content)
         arrived = {k: self._arrive(k, jobs[k], outcome) for k, outcome in settled.items()}
         for k, outcome in self._compute({k: job for k, job in enumerate(jobs) if k not in settled}):
             if not isinstance(outcome, Failure):

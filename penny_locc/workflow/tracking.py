@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
+import time
 from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from penny_locc.errors import InputError
+from penny_locc.network.limits import MAX_FILE_BYTES
 from penny_locc.network.messages import warn
 from penny_locc.workflow.identity import digest, versions
 from penny_locc.workflow.recorder import Location, TrackingError, recorder
@@ -61,7 +63,7 @@ class Tracker:
         self._submit("log", run, content)
 
     def finish(self, run: Future[str], content: dict[str, Any], failed: bool = False) -> Future[str]:
-        return self._submit("finish", run, "FAILED" if failed else "FINISHED", content)
+        return self._submit("finish", run, "FAILED" if failed else "FINISHED", content, _now())
 
     def wait(self, call: Future[Any]) -> Any:
         wait([call])
@@ -70,11 +72,10 @@ class Tracker:
 
     def close(self) -> None:
         """Mark what is still running as killed, and wait for the store."""
-        calls = [self._recorder.submit(self.location, "abandon", run) for run in self._started]
-        wait(calls)
+        wait([self._recorder.submit(self.location, "abandon", run) for run in self._started])
 
     def _start(self, name: str, tags: dict[str, str]) -> Future[str]:
-        self._started.append(self._submit("start", self._experiment, name, self.parent, tags))
+        self._started.append(self._submit("start", self._experiment, name, self.parent, tags, _now()))
         return self._started[-1]
 
     def _submit(self, method: str, *arguments: Any) -> Future[Any]:
@@ -91,28 +92,40 @@ class Tracker:
             self.fault = f"Not tracked in the MLflow store {self.location} ({error})."
 
 
+def _now() -> int:
+    """In milliseconds. Taken here, since the recorder may lag behind."""
+    return int(time.time() * 1000)
+
+
+def _parameters(experiment: dict[str, Any], vary: dict[str, Any], settings: dict[str, Any]) -> dict[str, str]:
+    protocol, task, learn = experiment["protocol"], experiment["task"] or {}, experiment.get("learn", {})
+    found = {
+        "protocol": protocol if isinstance(protocol, str) else protocol["name"],
+        "seed": learn.get("seed"),
+    }
+    found |= {f"task.{key}": value for key, value in task.items()}
+    found |= {f"learn.{key}": value for key, value in learn.items() if protocol == "learn"}
+    return {name: as_text(value) for name, value in (found | settings | vary).items() if value is not None}
+
+
 def question(experiment: dict[str, Any], vary: dict[str, Any], **settings: Any) -> dict[str, Any]:
     """A run's parameters, and the experiment file that repeats it."""
-    protocol, task = experiment["protocol"], experiment.get("task") or {}
-    saved = not isinstance(protocol, str)
-    learn = experiment.get("learn", {})
-    params = {"protocol": protocol["name"] if saved else protocol, "seed": learn.get("seed"), **settings}
-    params |= {f"task.{key}": value for key, value in task.items()}
-    params |= {f"learn.{key}": value for key, value in learn.items() if protocol == "learn"}
-    shown = {name: as_text(value) for name, value in (params | vary).items() if value is not None}
-    repeatable = experiment | {"protocol": PROTOCOL_FILE if saved else protocol}
-    return {"params": shown, "files": {"experiment.json": as_json(repeatable)}}
-
-
-def sweep_question(jobs: Sequence[Job]) -> dict[str, Any]:
-    """A parent run's parameters. The whole experiment of each point is with its child."""
-    points = as_json([job.vary for job in jobs])
-    params = {"points": str(len(jobs)), "varies": ", ".join(jobs[0].vary)}
+    repeatable = experiment | ({} if isinstance(experiment["protocol"], str) else {"protocol": PROTOCOL_FILE})
     return {
-        "params": params,
-        "tags": {f"version.{k}": v for k, v in versions().items()},
-        "files": {"vary.json": points},
+        "params": _parameters(experiment, vary, settings),
+        "files": {"experiment.json": as_json(repeatable)},
     }
+
+
+def sweep_question(jobs: Sequence[Job], **settings: Any) -> dict[str, Any]:
+    """For a parent run: the parameters that all points share, and each point's experiment."""
+    each = [_parameters(job.to_dict(), job.vary, settings) for job in jobs]
+    shared = {name: text for name, text in each[0].items() if all(own.get(name) == text for own in each)}
+    # A very large sweep leaves the experiments to its children.
+    whole = len(jobs) * len(as_json(jobs[0].to_dict())) < MAX_FILE_BYTES
+    points = [{"vary": job.vary, "experiment": job.to_dict() if whole else None} for job in jobs]
+    tags = {f"version.{name}": number for name, number in versions().items()}
+    return {"params": shared, "tags": tags, "files": {"points.json": as_json(points)}}
 
 
 def answer(result: Result, made_with: dict[str, str], fingerprint: str) -> dict[str, Any]:

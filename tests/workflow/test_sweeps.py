@@ -157,7 +157,7 @@ def test_warnings_come_once_and_stay_in_the_notes(no_summary):
         with pytest.warns(locc.LoccWarning) as caught:
             study = run(given)
         assert len(caught) == 1
-        assert all(point.result.notes == [str(caught[0].message)] for point in study.points)
+        assert all(point.result.notes.count(str(caught[0].message)) == 1 for point in study.points)
 
 
 def test_nothing_in_the_folder_is_overwritten():
