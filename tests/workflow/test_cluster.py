@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pennylane as qml
@@ -13,6 +13,7 @@ from penny_locc.workflow import cluster
 from tests.workflow.studies import QUICK, dejmps, empty_folder, experiment, free_port, until, write  # noqa: F401
 
 distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
 
 MINE = """\
 def distil(network, task):
@@ -64,7 +65,15 @@ def test_a_sweep_outlives_a_killed_worker():
 
 def test_restarts_on_a_local_cluster_give_the_same_numbers():
     given, options = experiment(0.7, protocol="learn", learn=QUICK), {"track": False, "device": None}
-    there, here = locc.run(given, workers=1, **options), locc.run(given, fresh=True, **options)
+    listening = set()
+
+    def look(_):
+        for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                listening.update(c.laddr.ip for c in process.net_connections() if c.status == "LISTEN")
+
+    there, here = locc.run(given, workers=1, progress=look, **options), locc.run(given, fresh=True, **options)
+    assert listening == {"127.0.0.1"}
     assert numbers(there) == numbers(here) and there.points[0].path == here.points[0].path
 
 

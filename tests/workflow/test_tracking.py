@@ -5,8 +5,10 @@ import shutil
 import sqlite3
 import urllib.request
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import penny_locc as locc
@@ -61,6 +63,13 @@ def test_any_result_can_be_tracked_with_its_curve():
     history = sorted(client().get_metric_history(run_id, "training_value"), key=lambda metric: metric.step)
     assert history[-1].value == result.curve[-1] and len(history) > 1
     assert locc.load_run(run_id).to_dict() == result.protocol.to_dict()
+
+
+def test_a_result_with_no_task_can_be_tracked():
+    result = locc.solve(pairs(0.7), locc.Distill(["alice", "bob"]), "dejmps", bound=False, device=None)
+    custom = replace(result.protocol, origin={"network": pairs(0.7)})
+    run_id = locc.track(replace(result, protocol=custom, parameters=[np.ones(2)]), name="custom").run_id
+    assert statuses("custom") == [("dejmps", "FINISHED")] and not locc.load_run(run_id).origin.get("task")
 
 
 def test_failed_and_interrupted_runs_are_marked(monkeypatch):
