@@ -16,7 +16,7 @@ from penny_locc.protocol.circuit import Circuit
 from penny_locc.protocol.conditions import to_pennylane
 from penny_locc.protocol.replay import replay
 from penny_locc.protocol.steps import gate, outcomes
-from penny_locc.protocol.values import Held, Value, compute, walk
+from penny_locc.protocol.values import Held, Value, all_of, compute, walk
 
 
 class Compiled:
@@ -91,11 +91,8 @@ class Compiled:
         def network() -> Any:
             known: dict[Value, Any] = {}
             replay(purified.steps, known)
-            accepted: Value = compute(lambda: 1)
-            for condition in purified.accept:
-                accepted = compute(min, accepted, condition)
             qml.Identity("accepted")
-            replay([gate(qml.X, wires="accepted", when=accepted)], known)
+            replay([gate(qml.X, wires="accepted", when=all_of(purified.accept))], known)
             guess = [wire for value in purified.observed[:1] for wire in _show(value, "guess", known, True)]
             wires = ["accepted", *guess, *purified.outputs]
             if measure is not None:

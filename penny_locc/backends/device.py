@@ -73,7 +73,7 @@ class NetworkDevice(Device):
         method = config.gradient_method
         if method in ("backprop", "best") and self.supports_derivatives(config, circuit):
             config = replace(config, gradient_method="backprop", use_device_gradient=True)
-        elif circuit is not None and _breaks_shift_rules(circuit, method):
+        elif method is not None and circuit is not None and _misleads_shift_rules(circuit):
             config = replace(config, gradient_method=_refuse_gradient)
         return replace(config, mcm_config=replace(config.mcm_config, mcm_method="device"))
 
@@ -141,14 +141,12 @@ def _split_sampled_sums(tape: Any) -> Any:
     return [tape], lambda results: results[0]
 
 
-def _breaks_shift_rules(tape: Any, method: Any) -> bool:
-    """Shift rules are wrong through a quotient, and PennyLane replaces them inside qml.cond."""
-    if method is None or (method is qml.gradients.finite_diff and not tape.shots):
-        return False
+def _misleads_shift_rules(tape: Any) -> bool:
+    """Shifts are wrong through a quotient. And PennyLane, which sees no gate between two parties,
+    takes the gradient across a message or a herald for 0, even with finite differences.
+    """
     return any(
-        isinstance(op, Accept)
-        or (isinstance(op, MidMeasure) and op.postselect is not None)
-        or (isinstance(op, Conditional) and any(map(qml.math.requires_grad, op.data)))
+        isinstance(op, Accept | Conditional) or (isinstance(op, MidMeasure) and op.postselect is not None)
         for op in tape.operations
     )
 
@@ -156,6 +154,6 @@ def _breaks_shift_rules(tape: Any, method: Any) -> bool:
 @qml.transform
 def _refuse_gradient(tape: Any, **_: Any) -> Any:
     raise DeviceError(
-        f"On {NAME}, this gradient method would be wrong through locc.accept, postselect= or a trainable "
-        "qml.cond. Use backprop (the default without shots, under JAX or autograd), or locc.fine_tune."
+        f"On {NAME}, this gradient method would be wrong through locc.accept, postselect= or qml.cond. "
+        "Use backprop (the default without shots, under JAX or autograd), or locc.fine_tune."
     )

@@ -41,11 +41,9 @@ class Program:
     def width(self) -> int:
         """Qubits once measurements are deferred: a reset or a reused wire needs a spare one."""
         last = {wire: step for step in self.steps for wire in step.wires}
-        return len(self.wires) + sum(
-            isinstance(step, Measure)
-            and (step.reset or last[step.wire] is not step or step.wire in self.outputs)
-            for step in self.steps
-        )
+        measured = [step for step in self.steps if isinstance(step, Measure)]
+        reused = {*self.outputs, *(step.wire for step in measured if step.reset or last[step.wire] is not step)}
+        return len(self.wires) + sum(step.wire in reused for step in measured)
 
 
 def joint_program(circuit: Circuit, links: Iterable[Any], mixed: bool) -> Program:

@@ -17,7 +17,7 @@ from penny_locc.backends.targets import PURE_SIMULATORS, Target
 from penny_locc.engine.pauli import transfer_matrices
 from penny_locc.protocol.gates import decomposition, native_steps
 from penny_locc.protocol.replay import replay
-from penny_locc.protocol.steps import Gate, Measure, Step, gate
+from penny_locc.protocol.steps import Gate, Measure, Step, gate, outcomes
 from penny_locc.protocol.values import Outcome, Value, sizes, tabulate
 
 Setting = tuple[int, ...]  # a Pauli for each output: 1, 2, 3 for X, Y, Z
@@ -112,7 +112,8 @@ class Readout:
     def _run_for_state(self, steps: list[Step]) -> list[np.ndarray]:
         idle = [gate(qml.Identity, wires=wire) for wire in self.program.outputs]
         operations, bit_wires = _deferred([*steps, *idle])
-        tape = qml.tape.QuantumScript(operations, [qml.state()])
+        # Lightning returns only the wires that some operation touches.
+        tape = qml.tape.QuantumScript([*operations, *map(qml.Identity, bit_wires)], [qml.state()])
         wires = tape.wires.tolist()
         state = np.asarray(self._execute([tape], None)[0]).reshape(2 ** len(wires), -1)[:, 0]
         outputs = list(self.program.outputs)
@@ -134,14 +135,13 @@ class Readout:
 
 def _deferred(steps: list[Step]) -> tuple[list[Any], list[Any]]:
     """Operations with no mid-circuit measurement, and the wire on which each outcome ends up."""
-    known: dict[Value, Any] = {}
-    operations = qml.tape.make_qscript(replay)(steps, known).operations
-    if not known:
-        return operations, []
+    # Asking for the outcomes in a measurement would make PennyLane copy each to a spare wire.
+    # A marker gate under each outcome shows its wire for free, and is then taken off.
+    markers = [gate(qml.X, wires="marker", when=outcome) for outcome in outcomes(steps)]
     # Explicitly, because qiskit.remote does not defer by itself.
-    tape = qml.tape.QuantumScript(operations, [qml.probs(op=list(known.values()))])
-    (tape,), _ = qml.defer_measurements(tape)
-    return tape.operations, [value.wires[0] for value in tape.measurements[0].mv]
+    (tape,), _ = qml.defer_measurements(qml.tape.make_qscript(replay)([*steps, *markers], {}))
+    count = len(tape.operations) - len(markers)
+    return tape.operations[:count], [marker.wires[0] for marker in tape.operations[count:]]
 
 
 def _portable(steps: Sequence[Step], target: Target) -> list[Step]:

@@ -81,8 +81,8 @@ class Target:
             options["seed"] = seed
         try:
             return qml.device(self.device, wires=wires, **options)
-        except TypeError as error:
+        except TypeError:
             raise InputError(
-                f"{self.name} needs more than a name ({error}). Make it with qml.device(...) and pass "
+                f"{self.name} needs more than a name. Make it with qml.device(...) and pass "
                 "the object to locc.solve or locc.confirm."
             ) from None

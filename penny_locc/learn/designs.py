@@ -101,10 +101,10 @@ def _orders(network: Network, task: Task, helpers: tuple[str, ...], rounds: int)
     if rounds == 0:
         yield (helpers + ends,)
     elif helpers:
-        if rounds > 1 or not isinstance(task, SimulateChannel):
-            yield from ((helpers, *rest) for rest in _orders(network, task, (), rounds - 1))
         if rounds == 1:
             yield (helpers + ends[:-1], ends[-1:])
+        if rounds > 1 or not isinstance(task, SimulateChannel):
+            yield from ((helpers, *rest) for rest in _orders(network, task, (), rounds - 1))
     elif len(ends) == 2:
         towards_judge = tuple((ends[(rounds - k + 1) % 2],) for k in range(rounds + 1))
         yield towards_judge

@@ -16,4 +16,5 @@ class LearnOptions(Spec):
     ansatz: Annotated[str, one_of("auto", "unitary", "layered")] = "auto"
     layers: Annotated[Count, Field(le=100)] | None = None
     textbook: bool = True  # also start from the best baseline
+    noise_blind: bool = False  # also learn without the hardware noise, as a baseline
     simplify: Probability | None = None  # the loss in value that a shorter circuit may cost

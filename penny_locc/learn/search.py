@@ -30,8 +30,10 @@ BATCH = 8
 # Work is counted in the engine's estimate of multiplications, never in seconds, so that a seed gives
 # the same answer on any machine.
 DEAREST_STEP = 3e7
-STAGE_BUDGET = 1.2e8  # the cost of a step times the number of starts
+DEAREST_RETRAINING = 5e8
+STAGE_BUDGET = 4e7  # the cost of a step times the number of starts
 SINGLE_BUDGET = 2e9
+FEWEST_STARTS = 3
 MOST_STARTS = 32
 MOST_SINGLE_STARTS = 96
 
@@ -79,7 +81,7 @@ class Search:
 
     def best(self, within: Design | None = None) -> tuple[Stage, Trained] | None:
         entries = [entry for entry in self.found if within is None or within.contains(entry[0].design)]
-        return entries[best_of([trained for _, trained in entries], self.problem.task)] if entries else None
+        return entries[best_of([trained for _, trained in entries], self.problem.task.min_success)] if entries else None
 
     def climb(self, shape: Design) -> None:
         """Train one shape: as general unitaries, or with more and more CNOTs while that pays."""
@@ -104,19 +106,26 @@ class Search:
             return None
         return stage if stage.template.slots else None
 
-    def train(self, stage: Stage, keep: bool = True) -> Trained:
+    def train(self, stage: Stage) -> Trained:
+        polished = self._restarts(stage)
+        best = polished[best_of(polished, stage.min_success)]
+        self.found.append((stage, best))
+        return best
+
+    def _restarts(self, stage: Stage) -> list[Trained]:
+        """The most promising starts, polished. Stops early once many agree on the best value."""
         design = stage.design
         _last_stage.clear()
         _last_stage[self.name, design] = stage
         budget, most = (SINGLE_BUDGET, MOST_SINGLE_STARTS) if design.single else (STAGE_BUDGET, MOST_STARTS)
-        count = self.options.restarts or int(np.clip(budget / stage.objective.cost, 4, most))
+        count = self.options.restarts or int(np.clip(budget / stage.objective.cost, FEWEST_STARTS, most))
         smaller = None if design.single or design.baseline else self.best(design)
         starts = [Start(self.name, self.problem, design, number, None) for number in range(count)]
         explored: list[Trained] = []
         if smaller is not None:
             solution = smaller[0].solution(smaller[1])
             explored += self.spread(
-                run_start, [replace(s, number=count + s.number, smaller=solution) for s in starts[:3]]
+                run_start, [replace(s, smaller=solution) for s in starts[: 2 + (count >= BATCH)]]
             )
         for done in range(0, count, BATCH):
             explored += self.spread(run_start, starts[done : done + BATCH])
@@ -130,11 +139,12 @@ class Search:
                 and not design.single
             ):
                 break
-        polished = [stage.polish(trained) for trained in _most_promising(explored, stage.min_success)]
-        best = polished[best_of(polished, self.problem.task, stage.min_success)]
-        if keep:
-            self.found.append((stage, best))
-        return best
+        if not any(trained.curve for trained in explored):
+            raise ArithmeticError(f"Training ({design}) gave no finite loss at any start. Please report this.")
+        chosen = _most_promising(explored, stage.min_success)
+        if not design.single:  # there, equal solutions may still differ in how many copies fit
+            chosen = list({(round(t.value, 6), round(t.success, 4)): t for t in chosen}.values())
+        return [stage.polish(trained) for trained in chosen]
 
     def _train_general(self, shape: Design) -> None:
         task = self.problem.task
@@ -147,10 +157,20 @@ class Search:
 
     def _train_one_outcome(self, whole: Stage) -> None:
         single = self.stage(replace(whole.design, single=True), dearest=SINGLE_BUDGET)
-        if single is not None:
-            branch = self.train(single, keep=False)
-            self.progress(f"{single.design}: looking for more outcomes of value {branch.value:.6f}")
-            self.found.append((whole, whole.widen(single, branch, 0)))
+        if single is None:
+            return
+        branches = self._restarts(single)
+        value = branches[best_of(branches, single.min_success)].value
+        self.progress(f"{single.design}: looking for more outcomes of value {value:.6f}")
+        widened = []
+        for number, branch in enumerate(branches):
+            if abs(branch.value - value) < EQUAL_VALUE and not any(whole.is_full(found) for found in widened):
+                widened.append(whole.widen(single, branch, number))
+        best = widened[best_of(widened, whole.min_success)]
+        if best.value < value - EQUAL_VALUE and whole.objective.cost < DEAREST_RETRAINING:
+            self.progress(f"{whole.design}: retraining with the outcomes that min_success needs")
+            best = whole.polish(whole.resume(best))
+        self.found.append((whole, best))
 
 
 def learn(
@@ -172,7 +192,7 @@ def learn(
             break
     notes = []
     if search.skipped:
-        notes.append(f"Not trained, as too large: {'; '.join(list(dict.fromkeys(search.skipped))[-3:])}.")
+        notes.append(f"Designs that are too large were not trained, such as {search.skipped[-1]}.")
     textbook = {
         name: Trained(np.zeros(0), np.ones(1), s.value, s.success_probability)
         for name, s in baselines.items()
@@ -181,7 +201,7 @@ def learn(
     names.sort(key=lambda name: name != "do_nothing")
     worth_turning = [name for name in names if name != "do_nothing"]
     if worth_turning:
-        name = worth_turning[best_of([textbook[name] for name in worth_turning], task)]
+        name = worth_turning[best_of([textbook[name] for name in worth_turning], task.min_success)]
         if (stage := search.stage(Design(baseline=name), dearest=10 * DEAREST_STEP)) is not None:
             search.train(stage)
     if (best := search.best()) is None:
@@ -189,7 +209,7 @@ def learn(
             f"Nothing could be learned. {' '.join(notes)} Reduce the copies, ancillas or parties."
         )
     # A textbook protocol that is as good is shorter, so it wins the tie.
-    winner = best_of([*(textbook[name] for name in names), best[1]], task)
+    winner = best_of([*(textbook[name] for name in names), best[1]], task.min_success)
     if winner < len(names) and task.for_training() is task:
         said = (
             "Doing nothing is best"
@@ -219,10 +239,9 @@ def check_size(network: Network, task: Task) -> None:
             )
 
 
-def best_of(entries: Sequence[Trained], task: Task, min_success: float | None = None) -> int:
+def best_of(entries: Sequence[Trained], min_success: float) -> int:
     """The highest value that meets min_success; among equals the likeliest, and then the first."""
-    least = task.min_success if min_success is None else min_success
-    numbers = [k for k, entry in enumerate(entries) if entry.meets(least)]
+    numbers = [k for k, entry in enumerate(entries) if entry.meets(min_success)]
     if not numbers:
         return max(range(len(entries)), key=lambda k: entries[k].success)
     top = max(entries[k].value for k in numbers)

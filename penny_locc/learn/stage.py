@@ -71,7 +71,7 @@ class Stage:
         nudge = 0.0
         if smaller is not None:
             matrices, inherited = embedded(smaller, self.template)
-            mask, nudge = inherited if self.chooses else mask, 0.02 * 4 ** (number % 3)
+            mask, nudge = inherited if self.chooses else mask, (0.02, 0.02, 0.2)[number % 3]
         elif self.design.baseline is not None:
             matrices, nudge = identities(self.template), (0.0, 0.1, 0.3, 0.6)[min(number, 1 + number % 3)]
         else:
@@ -82,7 +82,25 @@ class Stage:
                 mask = masks[0] if number % 4 == 0 else masks[number // 4 % len(masks)]
         vector = self.space.pack(matrices) + nudge * rng.normal(size=self.space.size) / np.sqrt(2)
         with threadpool_limits(1):
+            if smaller is not None and self.chooses and number % 3 == 0:
+                vector, mask = self._with_corrections(self.space.pack(matrices), rng)
             return self.trainer.explore(self.trainer.tidy(vector), mask)
+
+    def _with_corrections(self, vector: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Train the last blocks on every outcome, the rejected ones too: a correction may save them."""
+        slots = self.template.slots
+        depth = max(len(slot.history) for slot in slots)
+        free = self.space.pack([np.full(s.shape, (1 + 1j) * (len(s.history) == depth > 0)) for s in slots])
+        start = vector + 0.2 * free * rng.normal(size=len(vector))
+        return self.trainer.restricted(free).best_mask_after_training(start, self.objective.branches)
+
+    def resume(self, found: Trained) -> Trained:
+        with threadpool_limits(1):
+            return self.trainer.explore(found.vector, found.mask)
+
+    def is_full(self, found: Trained) -> bool:
+        """Whether each outcome of one party is accepted with one of the other's, or no copies are known."""
+        return self.mirror is None or found.mask.sum() ** 2 >= len(found.mask)
 
     def polish(self, found: Trained) -> Trained:
         with threadpool_limits(1):
@@ -131,7 +149,7 @@ def _accept_rule(bits: list[Bit], mask: np.ndarray) -> tuple[Value, ...]:
             continue
         table = table.max(axis)
         free.remove(bit)
-    return (*rule, Computed(tuple(free), table)) if free else tuple(rule)
+    return (*rule, Computed(tuple(free), table)) if not table.all() else tuple(rule)
 
 
 def _without_idle_measurements(protocol: Protocol, template: Template, task: Task) -> Protocol:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,6 +38,22 @@ class Trainer:
     softens: bool = False
     tidy: Callable[[np.ndarray], np.ndarray] = np.asarray
     iterations: int = 400
+
+    def restricted(self, free: np.ndarray) -> Trainer:
+        """The same, moving only the entries of the vector that `free` marks."""
+
+        def evaluate(vector: np.ndarray, mask: np.ndarray, knobs: np.ndarray) -> np.ndarray:
+            found = self.evaluate(vector, mask, knobs).copy()
+            found[1 : 1 + len(vector)] *= free
+            return found
+
+        return replace(self, evaluate=evaluate)
+
+    def best_mask_after_training(self, vector: np.ndarray, branches: int) -> tuple[np.ndarray, np.ndarray]:
+        """Train with every outcome accepted, and only then choose among them."""
+        found, knobs = Trained(vector, np.ones(branches)), Knobs(REWARDS[0], self.min_success, 30.0)
+        mask = self._descend(found, knobs, 1e-9).best_mask(knobs)
+        return found.vector, mask
 
     def explore(self, vector: np.ndarray, mask: np.ndarray) -> Trained:
         found = Trained(vector, mask)

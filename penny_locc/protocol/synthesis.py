@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
-from scipy.stats import unitary_group
 
 from penny_locc.errors import InputError
+from penny_locc.network.linalg import PAULIS
 from penny_locc.protocol.gates import WITHOUT_EFFECT, euler_angles, is_named
 
 TOLERANCE = 1e-9
+MAGIC = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]]) / np.sqrt(2)
 
 
 def synthesise(matrix: np.ndarray, wires: list[str]) -> list[Any]:
@@ -36,21 +37,44 @@ def _expand(ops: list[Any]) -> list[Any]:
 
 
 def _two_qubits(matrix: np.ndarray, wires: list[str]) -> list[Any]:
-    # PennyLane rounds a matrix that is nearly a shorter circuit to that circuit. Other local frames
-    # cure degenerate eigenvectors; a generic factor, at three more CNOTs, cures the rest.
-    for attempt in range(6):
-        if attempt < 4:
-            frames = [unitary_group.rvs(2, random_state=2 * attempt + k) for k in (0, 1)]
-            first = [qml.QubitUnitary(u, wire) for u, wire in zip(frames, wires, strict=True) if attempt]
-        else:
-            first = qml.ops.two_qubit_decomposition(unitary_group.rvs(4, random_state=attempt), wires)
-        rest = matrix @ _product(first, wires).conj().T
-        with np.errstate(all="ignore"):
-            gates = _expand([*first, *qml.ops.two_qubit_decomposition(rest, wires)])
+    """PennyLane finds the fewest CNOTs, but rounds a matrix that is nearly a shorter circuit to it."""
+    with np.errstate(all="ignore"):
+        gates = _expand(qml.ops.two_qubit_decomposition(matrix, wires))
+    for attempt in range(8):
         ratio = _product(gates, wires) @ matrix.conj().T
         if np.abs(ratio - ratio[0, 0] * np.eye(4)).max() < TOLERANCE:
             return gates
+        gates = _three_cnots(matrix, wires, mixing=0.7 + attempt)
     raise InputError(f"The matrix on {wires} could not be split into CNOTs accurately. Give it as gates.")
+
+
+def _three_cnots(matrix: np.ndarray, wires: list[str], mixing: float) -> list[Any]:
+    """The Cartan decomposition: local gates around exp(i(x·XX + y·YY + z·ZZ))."""
+    turned = MAGIC.conj().T @ matrix @ MAGIC / complex(np.linalg.det(matrix)) ** 0.25
+    square = turned.T @ turned
+    # Its real and imaginary parts commute, so a generic mix of them has their common eigenvectors.
+    right = np.linalg.eigh((np.exp(1j * mixing) * square).real)[1]
+    right[:, 0] *= np.sign(np.linalg.det(right))
+    phases = np.angle(np.diag(right.T @ square @ right)) / 2
+    phases[0] -= phases.sum()
+    left = turned @ right * np.exp(-1j * phases)
+    x, y, z = (np.diag(MAGIC.conj().T @ np.kron(p, p) @ MAGIC).real @ phases / 4 for p in PAULIS[1:])
+    a, b = wires
+    quarter = np.pi / 2
+    return [
+        *_local_gates(right.T, wires),
+        *(qml.RZ(-quarter, b), qml.CNOT([b, a]), qml.RZ(quarter - 2 * z, a), qml.RY(2 * x - quarter, b)),
+        *(qml.CNOT([a, b]), qml.RY(quarter - 2 * y, b), qml.CNOT([b, a]), qml.RZ(quarter, a)),
+        *_local_gates(left, wires),
+    ]
+
+
+def _local_gates(rotation: np.ndarray, wires: list[str]) -> list[Any]:
+    """A real rotation in the magic basis is a product of two one-qubit gates."""
+    product = (MAGIC @ rotation @ MAGIC.conj().T).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3)
+    first, _, second = np.linalg.svd(product.reshape(4, 4))
+    factors = first[:, 0].reshape(2, 2), second[0].reshape(2, 2)
+    return [qml.Rot(*euler_angles(u), wires=wire) for u, wire in zip(factors, wires, strict=True)]
 
 
 def _product(ops: list[Any], wires: list[str]) -> np.ndarray:

@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -120,6 +121,10 @@ def parity(bits: Sequence[Value]) -> Value:
     for bit in bits[1:]:
         total = Computed((total, bit), np.array([[0, 1], [1, 0]]))
     return total
+
+
+def all_of(conditions: Iterable[Value]) -> Value:
+    return reduce(partial(compute, min), conditions, compute(lambda: 1))
 
 
 def equal(first: Value, second: Value) -> Value:

@@ -98,7 +98,7 @@ class Discriminate(Task):
 
         xp = library(joint, softness)
         weighted = self.priors[:, None] * joint[:, :, 0]
-        best, scale = weighted.max(axis=0), softness / weighted.shape[1] + 1e-300
+        best, scale = weighted.max(axis=0), softness / weighted.shape[1] + 1e-12
         if xp is not np:
             # A softened maximum has a slope even where one guess wins on every branch.
             from jax.lax import stop_gradient

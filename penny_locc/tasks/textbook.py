@@ -65,6 +65,7 @@ def baselines(task: Entangle, network: Network) -> list[str]:
     """The general protocols, and the paper's own where the links are those that it was made for."""
     links = [link.label.split()[0] for link in network.links if "+" not in link.label]
     fits = {"s_state": links == ["s_state"] * 2, "four_copy": links == ["isotropic"] * 4, "epl": False}
+    fits["measure_out"] = any(link.label.split()[0] in ("w", "vector", "matrix") for link in network.links)
     return [name for name in named(task, network) if fits.get(name, True)]
 
 

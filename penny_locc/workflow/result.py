@@ -84,7 +84,8 @@ class Result:
                 )
             )
         for name, score in self.baselines.items():
-            rows.append((name, f"{score.value:.6f}", f"{score.success_probability:.6g}"))
+            if (name, score.value) != (self.protocol.name, self.value):
+                rows.append((name, f"{score.value:.6f}", f"{score.success_probability:.6g}"))
         if self.bound is not None:
             rows.append(
                 (f"bound: {self.bound_method}", f"{self.bound:.6f}", f"{self.success_probability:.6g}")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from penny_locc.errors import InputError, NoShotAcceptedError, TooLargeError
+from penny_locc.errors import InputError, TooLargeError
 from penny_locc.learn import search
 from penny_locc.learn.options import LearnOptions
 from penny_locc.learn.training import SUCCESS_SLACK
@@ -20,6 +20,7 @@ from penny_locc.workflow.confirming import device_name, run_on_device
 from penny_locc.workflow.result import Result
 from penny_locc.workflow.setting import Setting
 
+ROUNDING = 1e-9
 AGREEMENT = 1e-7
 MOST_STANDARD_ERRORS = 5
 
@@ -50,7 +51,7 @@ def solve(
     `progress` is called with a line of text now and then. `spread` is a `map` that runs the restarts.
     """
     setting = Setting.of(None, network, task)
-    network, task, cases = setting.network, setting.task, setting.cases
+    network, task = setting.network, setting.task
     options = validate(LearnOptions, {} if learn is None else learn, "learn")
     validate(bounding.BoundOptions, {"extension": extension}, "bound")
     report = progress or (lambda _: None)
@@ -70,8 +71,12 @@ def solve(
             replace(learned.protocol, steps=tuple(plain_steps(learned.protocol.steps)))
         )
         curve, notes = learned.curve, notes + learned.notes
+        if options.noise_blind:
+            ideal = Setting.of(None, network.without_noise(), task)
+            blind = search.learn(ideal.network, task, options, _baselines(ideal)[0], report, spread)
+            baselines["noise_blind"] = evaluate(blind.protocol, network, task)
     settings = options.model_dump() if learning else {"seed": options.seed}
-    result = replace(scored(protocol, setting, notes), baselines=baselines, curve=curve, settings=settings)
+    result = replace(_scored(protocol, setting, notes), baselines=baselines, curve=curve, settings=settings)
     if bound:
         report("bounding")
         result = _with_bound(result, setting, extension)
@@ -81,7 +86,7 @@ def solve(
     return result
 
 
-def scored(protocol: Any, setting: Setting, notes: list[str]) -> Result:
+def _scored(protocol: Any, setting: Setting, notes: list[str]) -> Result:
     task, cases = setting.task, setting.cases
     assert task is not None
     found, metrics = score(protocol, task, cases), {}
@@ -120,7 +125,7 @@ def _with_bound(result: Result, setting: Setting, extension: int) -> Result:
         )
     except TooLargeError as error:
         return replace(result, notes=[*result.notes, f"No bound: {error}"])
-    if result.value > found.value + AGREEMENT:
+    if result.value > found.value + ROUNDING:
         raise ArithmeticError(
             f"The value {result.value} exceeds its bound {found.value}. Please report this."
         )
@@ -132,13 +137,17 @@ def _with_device_check(result: Result, setting: Setting, device: Any, shots: int
     assert setting.task is not None
     try:
         check = run_on_device(result.protocol, setting.task, setting.cases, device, shots, "auto", seed)
-    except (TooLargeError, NoShotAcceptedError) as error:
+    except InputError as error:
         return replace(result, notes=[*result.notes, f"No device check: {error}"])
+    except Exception as error:
+        # The protocol outlives a device that fails. A vendor's text may hold credentials, so it is left out.
+        cause = f"the device raised {type(error).__name__}; locc.confirm shows the whole error."
+        return replace(result, notes=[*result.notes, f"No device check: {cause}"])
     notes = list(result.notes)
     if check.deferred_messages and shots:
         notes.append(
-            f"{check.name} has no mid-circuit measurement, so messages were deferred into quantum gates between "
-            "parties. The statistics are those of the protocol; the circuit that ran is not LOCC."
+            f"{check.name} has no mid-circuit measurement, so messages were deferred into quantum gates "
+            "between parties. The statistics are those of the protocol; the circuit that ran is not LOCC."
         )
     if abs(check.value - result.value) > AGREEMENT + MOST_STANDARD_ERRORS * check.stderr:
         notes.append(f"{check.name} differs from the exact value by {check.value - result.value:+.2g}.")

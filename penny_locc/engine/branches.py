@@ -1,0 +1,97 @@
+"""Every branch of a protocol: its outcomes, its probability and the state that it leaves."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from penny_locc.engine.pauli import library, to_matrices
+from penny_locc.engine.results import heralded, statistics
+from penny_locc.errors import TooLargeError
+from penny_locc.network import Network
+from penny_locc.protocol.circuit import Circuit, realise
+from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.steps import Measure, outcomes
+from penny_locc.protocol.values import all_of
+
+MAX_BITS = 16
+IMPOSSIBLE = 1e-12
+SHOWN_ROWS = 64
+
+
+@dataclass(frozen=True, repr=False)
+class Branches:
+    """With B branches, m measurements and outputs of dimension d. JAX differentiates through all of it.
+
+    `outcomes` is (B, m), for the wires in `measured`. `probabilities` is (B,) and adds up to 1.
+    `accepted` is (B,): 1 or 0, or between them when messages can flip. `states` is (B, d, d), each of
+    trace 1, but 0 on a branch that cannot occur.
+    """
+
+    measured: tuple[str, ...]
+    outcomes: np.ndarray
+    probabilities: Any
+    accepted: Any
+    states: Any
+    _heralded: Any
+    _circuit: Circuit
+
+    @property
+    def success_probability(self) -> Any:
+        return self._heralded[0]
+
+    @property
+    def state(self) -> Any:
+        """The outputs' density matrix given success, (d, d)."""
+        return to_matrices(heralded(self._heralded, self._heralded[0], self._circuit))
+
+    def _rows(self) -> list[list[str]]:
+        rows = [[*self.measured, "probability", "accepted", "state"]]
+        possible = np.flatnonzero(np.asarray(self.probabilities) > IMPOSSIBLE)
+        for k in possible[:SHOWN_ROWS]:
+            numbers = f"{self.probabilities[k]:.6f}", f"{round(float(self.accepted[k]), 6):g}"
+            rows.append([*map(str, self.outcomes[k]), *numbers, _matrix_text(np.asarray(self.states[k]))])
+        if len(possible) > SHOWN_ROWS:
+            rows.append([""] * (len(rows[0]) - 1) + [f"and {len(possible) - SHOWN_ROWS} more branches"])
+        return rows
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+    def _repr_html_(self) -> str:
+        rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in self._rows())
+        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+
+def branches_of(protocol: Protocol, network: Network) -> Branches:
+    bits = outcomes(protocol.steps)
+    if len(bits) > MAX_BITS:
+        raise TooLargeError(f"{len(bits)} measurements give too many branches to list; the limit is {MAX_BITS}.")
+    circuit = realise(replace(protocol, guess=None), network, refereed=bits)
+    joint = statistics(replace(circuit, accept=(), observed=(all_of(circuit.accept), *circuit.observed)))
+    xp = library(joint)
+    rejected, accepted = xp.reshape(joint, (2, 2 ** len(bits), -1))
+    total = rejected + accepted
+    possible = total[:, 0] > IMPOSSIBLE
+    divisor = xp.where(possible, total[:, 0], 1.0)
+    return Branches(
+        tuple(step.wire for step in protocol.steps if isinstance(step, Measure)),
+        np.array(list(np.ndindex(*[2] * len(bits))), int),
+        xp.where(total[:, 0] > 0, total[:, 0], 0.0),
+        possible * accepted[:, 0] / divisor,
+        to_matrices(total * (possible / divisor)[:, None]),
+        accepted.sum(axis=0),
+        circuit,
+    )
+
+
+def _matrix_text(matrix: np.ndarray) -> str:
+    if len(matrix) > 4:
+        return f"purity {np.vdot(matrix, matrix).real:.4f}"
+    rounded = np.real_if_close(matrix.round(3) + 0.0)
+    return "[" + "; ".join(" ".join(f"{entry:.3g}" for entry in row) for row in rounded) + "]"

@@ -1,0 +1,134 @@
+"""Beyond the built-in learner: your own ansatz and loss, a look at each branch, and training on a device."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from penny_locc.engine.branches import Branches, branches_of
+from penny_locc.errors import InputError
+from penny_locc.learn.custom import fit
+from penny_locc.learn.on_device import DeviceObjective, ascend
+from penny_locc.network import Count, Number, Spec, one_of, validate
+from penny_locc.protocol.recording import record
+from penny_locc.protocol.resources import resources
+from penny_locc.workflow.confirming import device_name
+from penny_locc.workflow.result import Result
+from penny_locc.workflow.setting import Setting
+from penny_locc.workflow.solving import solve
+
+
+class _TrainOptions(Spec):
+    seed: Count
+    restarts: Annotated[Count, Field(ge=1, le=100_000)]
+
+
+class _TuneOptions(Spec):
+    seed: Count
+    method: Annotated[str, one_of("spsa", "parameter_shift")]
+    steps: Annotated[Count, Field(ge=1)]
+    rate: Annotated[Number, Field(gt=0)]
+    start: Annotated[str, one_of("protocol", "random")]
+
+
+def branches(protocol: Any, network: Any = None, task: Any = None, *, case: int = 0) -> Branches:
+    """Each string of outcomes with its probability and the state that it leaves. Prints as a table.
+
+    `case` picks the task's input state, if it has several.
+    """
+    setting = Setting.of(protocol, network, task, needs_task=False)
+    if case not in range(len(setting.cases)):
+        raise InputError(f"case must be from 0 to {len(setting.cases) - 1}; got {case!r}.")
+    return branches_of(setting.protocol(protocol), setting.cases[case])
+
+
+def train(
+    protocol: Callable[[Any], Any],
+    loss: Callable[..., Any],
+    network: Any,
+    task: Any = None,
+    *,
+    shape: Any = None,
+    start: Any = None,
+    restarts: int = 16,
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Minimise `loss(branches)` over the array that `protocol(parameters)` takes.
+
+    Starts are angles of the given `shape`, uniform in [−π, π]; `start`, if given, is the first. The
+    protocol returns its output wires. With a task, the loss gets one `Branches` for each of the task's
+    input states. The result's `value` is the loss.
+    """
+    options = validate(_TrainOptions, {"seed": seed, "restarts": restarts}, "train")
+    if (shape is None) == (start is None):
+        raise InputError("Give either shape=, the shape of the parameters, or start=, their first values.")
+    setting = Setting.of(None, network, task, needs_task=False)
+    starts = [] if start is None else [np.array(start, dtype=float)]
+    rng, shape = np.random.default_rng(options.seed), starts[0].shape if starts else shape
+    starts += [np.asarray(rng.uniform(-np.pi, np.pi, shape)) for _ in range(options.restarts - len(starts))]
+    name = getattr(protocol, "__name__", "protocol")
+
+    def recorded(parameters: Any) -> Any:
+        found = record(partial(protocol, parameters), setting.cases[0], name)
+        if setting.task is None:
+            return found
+        outputs = found.outputs or setting.task.outputs(setting.cases[0])
+        return replace(found, outputs=outputs, judge=found.judge or setting.task.parties[-1])
+
+    def objective(parameters: Any) -> Any:
+        found = recorded(parameters)
+        return loss(*(branches_of(found, case) for case in setting.cases))
+
+    best = fit(objective, starts, progress or (lambda _: None))
+    trained = setting.protocol(recorded(best.parameters))
+    return Result(
+        trained,
+        float(objective(best.parameters)),
+        float(branches_of(trained, setting.cases[0]).success_probability),
+        "loss",
+        resources(trained, setting.cases[0]),
+        curve=best.curve,
+        settings=options.model_dump(),
+        parameters=best.parameters.tolist(),
+    )
+
+
+def fine_tune(
+    protocol: Any,
+    network: Any = None,
+    task: Any = None,
+    *,
+    device: Any = "lightning.qubit",
+    shots: int | None = None,
+    method: str = "spsa",
+    steps: int = 150,
+    rate: float = 0.1,
+    start: str = "protocol",
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Train a protocol's angles on a device, from its measured results alone.
+
+    `method` is `spsa` (two runs for each step) or `parameter_shift` (two for each angle). `rate` is the
+    first step's size in radians. `start="random"` keeps only the protocol's shape. In the result, `value`
+    is exact for the network as described, and `device` is what the device measures at the end.
+    """
+    given = {"seed": seed, "method": method, "steps": steps, "rate": rate, "start": start}
+    options = validate(_TuneOptions, given, "fine_tune")
+    setting = Setting.of(protocol, network, task)
+    assert setting.task is not None
+    device_name(device, shots)
+    objective = DeviceObjective(setting.protocol(protocol), setting.task, setting.cases, device, shots, options.seed)
+    first = objective.angles
+    if options.start == "random":
+        first = objective.rng.uniform(-np.pi, np.pi, len(first))
+    angles, curve = ascend(objective, first, options.method, options.steps, options.rate, progress or (lambda _: None))
+    tuned = replace(objective.protocol(angles), name="fine-tuned")
+    result = solve(setting.network, setting.task, tuned, learn={"seed": options.seed}, device=device, shots=shots)
+    return replace(result, curve=curve, settings=options.model_dump())

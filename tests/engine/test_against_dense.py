@@ -1,0 +1,122 @@
+"""The engine against the dense reference and PennyLane's own devices."""
+
+from functools import partial
+
+import jax
+import numpy as np
+import pennylane as qml
+import pytest
+from scipy.stats import unitary_group
+
+import penny_locc as locc
+from penny_locc.engine import assembly
+from penny_locc.engine.results import statistics
+from penny_locc.protocol.circuit import realise
+from penny_locc.protocol.recording import record
+from tests import dense
+from tests.samples import AB, PHI, chain, pairs, random_network, random_protocol
+
+
+def random_case(seed):
+    rng = np.random.default_rng(seed)
+    net = random_network(rng)
+    return net, random_protocol(net, seed), rng.uniform(-3, 3, 6), [net.wires(party)[0] for party in AB]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_random_protocols_leave_the_reference_state(seed):
+    net, protocol, angles, outputs = random_case(seed)
+    expected, _ = dense.simulate(net, partial(protocol, angles), outputs)
+    qnode = qml.QNode(lambda: qml.density_matrix(protocol(angles)), qml.device("locc.network", network=net))
+    assert np.allclose(qnode(), expected / np.trace(expected), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fused_and_gate_by_gate_contraction_agree(seed):
+    net, protocol, angles, _ = random_case(seed)
+    circuit = realise(record(partial(protocol, angles), net), net)
+    fused = assembly._Assembler(circuit, [net], {}).assemble(widest=9).run()
+    assert np.allclose(fused.ravel(), statistics(circuit).ravel(), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_gradients_match_the_reference_under_jax_and_autograd(seed):
+    net, protocol, angles, outputs = random_case(seed)
+
+    @qml.qnode(qml.device("locc.network", network=net))
+    def fidelity(x):
+        return qml.expval(qml.Hermitian(np.outer(PHI, PHI), protocol(x)))
+
+    def reference(x):
+        return dense.fidelity(net, partial(protocol, x), outputs, PHI)[0]
+
+    expected = [(reference(angles + step) - reference(angles - step)) / 2e-5 for step in 1e-5 * np.eye(6)]
+    assert np.abs(expected).max() > 1e-3
+    assert np.allclose(jax.jit(jax.grad(fidelity))(angles), expected, rtol=0, atol=1e-8)
+    assert np.allclose(qml.grad(fidelity)(qml.numpy.array(angles)), expected, rtol=0, atol=1e-8)
+
+
+def test_wide_unitaries_and_templates_match_the_reference():
+    net, rng = pairs(4, "s_state", p=0.6), np.random.default_rng(1)
+    a, b = net.wires("alice"), net.wires("bob")
+    matrix, weights = unitary_group.rvs(16, random_state=1), rng.normal(size=(6, 4, 3))
+
+    def protocol():
+        qml.QubitUnitary(matrix, a[::-1])
+        qml.StronglyEntanglingLayers(weights, b)
+        qml.Toffoli(b[1:])
+        qml.adjoint(qml.QFT)(a[:3])
+        locc.accept(sum(qml.measure(wire) for wire in a[1:]) == sum(qml.measure(wire) for wire in b[1:]))
+
+    found = locc.evaluate(protocol, net, locc.Distill(AB))
+    expected = dense.fidelity(net, protocol, [a[0], b[0]], PHI)
+    assert (found.value, found.success_probability) == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_parity_of_a_hundred_bits_is_no_table():
+    strengths = np.linspace(0.97, 1, 51)
+    net = chain(strengths)
+
+    @qml.qnode(qml.device("locc.network", network=net))
+    def swapped():
+        flips, phases = [], []
+        for relay in net.parties[1:-1]:
+            left, right = net.wires(relay)
+            qml.CNOT([left, right])
+            qml.Hadamard(left)
+            phases.append(qml.measure(left))
+            flips.append(qml.measure(right))
+        qml.cond(sum(flips) % 2, qml.X)("bob[0]")
+        qml.cond(sum(phases) % 2 == 1, qml.Z)("bob[0]")
+        return qml.expval(qml.Hermitian(np.outer(PHI, PHI), ["alice[0]", "bob[0]"]))
+
+    assert swapped() == pytest.approx(0.25 + 0.75 * np.prod(strengths), abs=1e-12)
+
+
+def test_a_tiny_but_exact_success_probability_is_not_mistaken_for_zero():
+    net = pairs(40, "bell")
+
+    def herald_on_all():
+        for wire in net.wires("alice")[1:]:
+            locc.accept(qml.measure(wire))
+
+    found = locc.evaluate(herald_on_all, net, locc.Distill(AB))
+    assert found.success_probability == pytest.approx(2.0**-39, rel=1e-9)
+    assert found.value == pytest.approx(1, abs=1e-12)
+
+
+def test_a_result_that_cannot_fit_is_refused_before_it_is_allocated():
+    net = pairs(20, "bell")
+    with pytest.raises(locc.TooLargeError, match="Reduce"):
+        qml.QNode(qml.state, qml.device("locc.network", network=net))()
+
+
+def test_branches_list_the_reference_probabilities():
+    net, protocol, angles, outputs = random_case(3)
+    state, expected = dense.simulate(net, partial(protocol, angles), outputs)
+    table = locc.branches(partial(protocol, angles), net)
+    found = {tuple(row): p for row, p, a in zip(table.outcomes, table.probabilities, table.accepted, strict=True) if a > 0.5}
+    assert found == pytest.approx(expected, abs=1e-12)
+    assert np.allclose(np.tensordot(table.probabilities * table.accepted, table.states, 1), state, atol=1e-12)
+    assert np.allclose(table.state * table.success_probability, state, atol=1e-12)
+    assert len(repr(table).splitlines()) == 17

@@ -1,0 +1,74 @@
+"""Networks and seeded random protocols that several tests share."""
+
+import warnings
+
+import numpy as np
+import pennylane as qml
+from scipy.stats import unitary_group
+
+import penny_locc as locc
+
+AB = ["alice", "bob"]
+ABC = ["alice", "bob", "carol"]
+PHI = np.array([1, 0, 0, 1]) / np.sqrt(2)
+
+
+def network(parties, links=(), **extra):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", locc.LoccWarning)  # separable links are wanted at the ends of ranges
+        return locc.Network.from_dict({"parties": parties, "links": list(links), **extra})
+
+
+def pairs(copies, state, parties=AB, extra=None, **fields):
+    return network(parties, [{"between": AB, "state": state, "copies": copies, **fields}], **(extra or {}))
+
+
+def chain(strengths, **extra):
+    names = ["alice", *(f"r{k}" for k in range(1, len(strengths))), "bob"]
+    links = [{"between": names[k : k + 2], "state": "isotropic", "p": p} for k, p in enumerate(strengths)]
+    return network(names, links, **extra)
+
+
+def damping(gamma):
+    return {"channel": "amplitude_damping", "gamma": gamma}
+
+
+def noisy_bell_task(gamma):
+    return locc.Discriminate(AB, ["phi+", {"state": "bell", "which": "phi-", "noise": [damping(gamma)]}])
+
+
+def random_state(rng, qubits, rank=2):
+    columns = rng.normal(size=(2**qubits, rank)) + 1j * rng.normal(size=(2**qubits, rank))
+    return columns @ columns.conj().T / np.sum(np.abs(columns) ** 2)
+
+
+def random_network(rng, **extra):
+    holders = [[AB, AB], [AB, ["carol", "bob"]], [ABC, ["carol", "alice"]]][rng.integers(3)]
+    parties = {party: {"ancillas": int(party == "alice")} for party in ABC if any(party in h for h in holders)}
+    links = [{"between": own, "state": "matrix", "matrix": random_state(rng, len(own))} for own in holders]
+    return network(parties, links, **extra)
+
+
+def random_protocol(net, seed, moves=4):
+    """A function of six angles with rounds of gates, channels, resets, conditions and an accept rule."""
+
+    def protocol(angles):
+        rng, bits = np.random.default_rng(seed), []
+        for move in range(moves):
+            wires = list(rng.permutation(net.wires(net.parties[move % len(net.parties)])).tolist())
+            qml.Rot(angles[move], angles[move + 1], 0.3, wires[0])
+            qml.QubitUnitary(unitary_group.rvs(2 ** len(wires), random_state=rng), wires)
+            if bits:
+                a, b = (bits[k] for k in rng.integers(len(bits), size=2))
+                condition = [a, a + 2 * b >= 2, a ^ b, ~a & b, a == b, a * b + a != 1][rng.integers(6)]
+                qml.cond(condition, qml.RY, qml.RX)(angles[move], wires[-1])
+                qml.cond(b, qml.PhaseFlip)(0.2, wires[0])
+            if len(wires) > 1:
+                qml.IsingXY(angles[5], wires[:2])
+            qml.AmplitudeDamping(0.15, wires[-1])
+            bits.append(qml.measure(wires[0], reset=bool(rng.integers(2))))
+            qml.RX(0.4, wires[0])
+        locc.accept([bits[0] == bits[1], bits[0] + bits[-1] > 0, bits[1] != bits[-1]][rng.integers(3)])
+        return [net.wires(party)[0] for party in AB]
+
+    return protocol
