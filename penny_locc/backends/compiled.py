@@ -63,8 +63,10 @@ class Compiled:
             replay(purified.steps, known)
             if measure is not None:
                 return measure([to_pennylane(value, known) for value in purified.observed])
-            shown = [_show(value, f"outcome{k}", known)[0] for k, value in enumerate(purified.observed)]
-            return qml.probs(wires=shown + outputs or network.wires(name))
+            bits = [_measured(value, f"outcome{k}", known) for k, value in enumerate(purified.observed)]
+            if not bits:
+                return qml.probs(wires=outputs or network.wires(name))
+            return qml.probs(op=bits + [qml.measure(wire) for wire in outputs])
 
         program.__name__ = name
         return _qnode(program, target)
@@ -91,9 +93,8 @@ class Compiled:
         def network() -> Any:
             known: dict[Value, Any] = {}
             replay(purified.steps, known)
-            qml.Identity("accepted")
             replay([gate(qml.X, wires="accepted", when=all_of(purified.accept))], known)
-            guess = [wire for value in purified.observed[:1] for wire in _show(value, "guess", known, True)]
+            guess = [wire for value in purified.observed[:1] for wire in _write_guess(value, known)]
             wires = ["accepted", *guess, *purified.outputs]
             if measure is not None:
                 return measure()
@@ -111,16 +112,20 @@ class Compiled:
         return [value for value in walk(reads, is_message) if isinstance(value, Held) and value.is_message]
 
 
-def _show(value: Value, name: str, known: dict[Value, Any], numbered: bool = False) -> list[str]:
-    """Write a whole number in binary on new wires, the most significant first."""
-    digits = max(1, int(max(value.domain)).bit_length())
-    wires = [f"{name}{k}" for k in range(digits)] if numbered else [name]
-    for k, wire in enumerate(wires):
-        qml.Identity(wire)
-        replay(
-            [gate(qml.X, wires=wire, when=compute(lambda n, k=k: int(n) >> (digits - 1 - k) & 1, value))],
-            known,
-        )
+def _measured(value: Value, spare: str, known: dict[Value, Any]) -> Any:
+    """qml.probs takes only plain outcomes, so one with readout error goes through a spare wire."""
+    if value in known:
+        return known[value]
+    replay([gate(qml.X, wires=spare, when=value)], known)
+    return qml.measure(spare)
+
+
+def _write_guess(guess: Value, known: dict[Value, Any]) -> list[str]:
+    """In binary on new wires, the most significant first."""
+    wires = [f"guess{k}" for k in range(max(1, int(max(guess.domain)).bit_length()))]
+    for shift, wire in enumerate(reversed(wires)):
+        digit = compute(lambda number, shift=shift: int(number) >> shift & 1, guess)
+        replay([gate(qml.X, wires=wire, when=digit)], known)
     return wires
 
 
@@ -132,16 +137,15 @@ def _local_state(state: Any, party: str, wires: list[str]) -> np.ndarray:
 
 
 def _qnode(function: Callable[..., Any], target: Target) -> qml.QNode:
-    if not isinstance(target.device, str) or target.name.startswith(("lightning.", "default.")):
-        device = target.open(None)
-    else:
-        raise InputError(
-            f"{target.name} needs its wires up front: pass qml.device({target.name!r}, wires=n)."
-        )
-    if target.mcm_method == "deferred":
-        qnode = qml.defer_measurements(qml.QNode(function, device))
-    else:
+    own = target.name.startswith(("lightning.", "default."))
+    if isinstance(target.device, str) and not own:
+        raise InputError(f"{target.name} needs its wires up front: pass qml.device({target.name!r}, wires=n).")
+    device = target.open(None)
+    if own and (device.wires is None or target.mcm_method != "deferred"):
         qnode = qml.QNode(function, device, mcm_method=target.mcm_method)
+    else:
+        # Explicitly, so that the spare wires are there when the wires are mapped.
+        qnode = qml.defer_measurements(qml.QNode(function, device))
     if device.wires is not None:
         qnode = _on_device_wires(qnode, device.wires)
     return qml.set_shots(qnode, target.shots)

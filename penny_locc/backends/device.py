@@ -42,8 +42,13 @@ class NetworkDevice(Device):
     def __init__(
         self, wires: Any = None, shots: Any = None, *, network: Any = None, seed: Any = None
     ) -> None:
-        if (network is None) == (wires is None):
-            raise InputError(f"{NAME} takes network= (a locc.Network, a graph or a file), or else wires=.")
+        if network is None and wires is None:
+            raise TypeError(
+                f"{NAME} is missing 1 required positional argument: give network= (a locc.Network, a "
+                "graph or a file), or else wires=."
+            )
+        if network is not None and wires is not None:
+            raise InputError(f"{NAME} takes its wires from the network; leave out wires=.")
         if isinstance(network, str | os.PathLike):
             network = Network.load(network)
         elif isinstance(network, nx.Graph):
@@ -84,8 +89,8 @@ class NetworkDevice(Device):
         program.add_transform(qml.transforms.broadcast_expand)
         program.add_transform(
             validate_measurements,
-            analytic_measurements=lambda mp: self._supports(mp, shots=False),
-            sample_measurements=lambda mp: self._supports(mp, shots=True),
+            analytic_measurements=lambda mp: isinstance(mp, qml.measurements.StateMeasurement),
+            sample_measurements=lambda mp: isinstance(mp, qml.measurements.SampleMeasurement),
             name=NAME,
         )
         return program
@@ -95,21 +100,14 @@ class NetworkDevice(Device):
         with qml.QueuingManager.stop_recording():
             return tuple(self._run(tape, config) for tape in circuits)
 
-    def _supports(self, measurement: Any, shots: bool) -> bool:
-        assert self.capabilities is not None
-        return (
-            type(measurement).__name__ in self.capabilities.filter(finite_shots=shots).measurement_processes
-        )
-
     def _run(self, tape: Any, config: Any) -> Any:
-        if self._labels:
-            (tape,), _ = qml.map_wires(tape, self._labels)
-        referee = Referee(Recorder(self.network, tape.operations), self.network)
+        referee = Referee(Recorder(self.network, tape.operations, self._labels), self.network)
+        measurements = [mp.map_wires(self._labels) if self._labels else mp for mp in tape.measurements]
         if tape.shots:
             keep_all = config.mcm_config.postselect_mode == "fill-shots"
-            per_shot_count = [sample(referee, tape.measurements, n, self._rng, keep_all) for n in tape.shots]
+            per_shot_count = [sample(referee, measurements, n, self._rng, keep_all) for n in tape.shots]
         else:
-            per_shot_count = [[referee.exact(measurement) for measurement in tape.measurements]]
+            per_shot_count = [[referee.exact(measurement) for measurement in measurements]]
         if config.gradient_method == "backprop" and config.interface.value != "numpy":
             like = config.interface.value.removesuffix("-jit")
             per_shot_count = [[_as_array(result, like) for result in per_shot_count[0]]]

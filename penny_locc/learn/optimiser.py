@@ -25,7 +25,7 @@ def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., np.nd
     traced = jax.make_jaxpr(function)(*example)
 
     def run(constants: list[Any], *arguments: Any) -> Any:
-        return jax.core.eval_jaxpr(traced.jaxpr, constants, *arguments)[0]
+        return jax.core.eval_jaxpr(traced.jaxpr, constants, *jax.tree.leaves(arguments))[0]
 
     constants = [jnp.asarray(constant) for constant in traced.consts]
     lowered = jax.jit(run).lower(constants, *example)

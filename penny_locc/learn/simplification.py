@@ -33,7 +33,7 @@ class Candidate:
 
 
 def simplified(stage: Stage, trained: Trained, loss: float, progress: Callable[[str], None]) -> tuple[Protocol, str]:
-    """A shorter protocol whose value and success probability are each at most `loss` lower, and a note."""
+    """A shorter protocol whose value is at most `loss` lower and that still meets min_success; and a note."""
     if stage.objective.cost > DEAREST_STEP or len(stage.template.slots) > MOST_BLOCKS:
         return stage.protocol(trained), "Not simplified: the protocol is too large to retrain gate by gate."
     with threadpool_limits(1):
@@ -49,14 +49,17 @@ def simplified(stage: Stage, trained: Trained, loss: float, progress: Callable[[
         progress("simplifying: dropping turns and snapping angles")
         best = shortener.snapped(best)
     steps = list(shortener.circuits.steps(stage.template.steps, best.trained.vector, best.layouts))
-    lost = max(0.0, trained.value - best.trained.value), max(0.0, trained.success - best.trained.success)
-    note = f"Simplified, at a loss of {lost[0]:.1g} in value and {lost[1]:.1g} in success probability."
+    note = f"Simplified, at a loss of {max(0.0, trained.value - best.trained.value):.1g} in value."
+    if best.trained.success < trained.success - 1e-4:
+        note += f" A longer circuit succeeds with chance {trained.success:.4g}; raise min_success to keep that."
     return stage.protocol(best.trained, steps), note
 
 
 class _Shortener:
     def __init__(self, stage: Stage, original: Trained, loss: float) -> None:
         self.stage, self.original, self.loss = stage, original, max(loss, ROUNDING)
+        self.least_value = original.value - self.loss
+        self.least_success = min(stage.min_success, original.success)
         self.widths = [len(slot.wires) for slot in stage.template.slots]
         depths = [{1: 0, 2: 3}.get(width, width * width - 2) for width in self.widths]
         self.circuits = Circuits(stage.template.slots, depths)
@@ -66,12 +69,12 @@ class _Shortener:
         self.masks = [original.mask]
         if stage.chooses:
             plain = starting_masks(stage.template, stage.mirror, stage.min_success)
-            self.masks = [mask for mask in plain if mask.sum() == original.mask.sum()] or self.masks
+            self.masks = [mask for mask in plain if mask.sum() <= original.mask.sum()][:2] or self.masks
 
     def first(self) -> Candidate | None:
         for share in (2, 1):
             counts = [depth if depth <= 3 else depth // share for depth in self.circuits.depths]
-            if found := self._first_good(self._fresh(counts)):
+            if found := self._best(self._fresh(counts), self.original.success):
                 return found
         return None
 
@@ -81,8 +84,8 @@ class _Shortener:
         choices = [deepest] * (len(deepest) > 1) + [[k] for k, count in enumerate(counts) if count]
         for chosen in choices:
             fewer = [count - (k in chosen) for k, count in enumerate(counts)]
-            tries = itertools.islice(self._fresh(fewer), TRIES if chosen == deepest else TRIES // 4)
-            if found := self._first_good(itertools.chain(self._pruned(best, chosen), tries)):
+            tries = itertools.islice(self._fresh(fewer), TRIES if chosen == deepest or max(self.widths) < 3 else TRIES // 4)
+            if found := self._best(itertools.chain(self._pruned(best, chosen), tries), best.trained.success):
                 return found
         return None
 
@@ -97,23 +100,23 @@ class _Shortener:
                     vector[group] = 0 if to_zero else np.round(vector[group] / QUARTER) * QUARTER
                     free[group] = False
                     start = Candidate(best.layouts, free, Trained(vector, best.trained.mask))
-                    best = self._first_good(iter([start])) or best
+                    best = self._best(iter([start]), best.trained.success, settle=False) or best
         return best
 
-    def _first_good(self, starts: Iterator[Candidate]) -> Candidate | None:
+    def _best(self, starts: Iterator[Candidate], success: float, settle: bool = True) -> Candidate | None:
+        """The first start that keeps the value and `success`; if `settle`, else the likeliest that keeps the value."""
+        good = []
         for start in starts:
             trainer = self._trainer(start)
             found = trainer.explore(start.trained.vector, start.trained.mask)
-            if self._is_good(found, slack=1e-3) and self._is_good(trainer.polish(found)):
+            if found.value < self.least_value - 1e-3 or trainer.polish(found).value < self.least_value:
+                continue
+            # Training leaves the success probability less exact than the value, which is stationary.
+            if found.success >= success * (1 - 1e-5) - self.loss and found.meets(self.least_success):
                 return replace(start, trained=found)
-        return None
-
-    def _is_good(self, found: Trained, slack: float = 0.0) -> bool:
-        allowed = self.loss + slack
-        # Training leaves the success probability less exact than the value, which is stationary.
-        enough = found.success >= self.original.success * (1 - 1e-5 - 30 * slack) - allowed
-        meets = bool(slack) or found.meets(self.stage.min_success) or not self.original.meets(self.stage.min_success)
-        return found.value >= self.original.value - allowed and enough and meets
+            if settle and found.meets(self.least_success):
+                good.append(replace(start, trained=found))
+        return max(good, key=lambda candidate: candidate.trained.success, default=None)
 
     def _trainer(self, start: Candidate) -> Trainer:
         cnots = self.circuits.cnots(start.layouts)
@@ -137,7 +140,7 @@ class _Shortener:
                 elif twin is not None and self.stage.mirror is not None and (attempt % 4 or width > 2):
                     layouts[k], angles[k][:] = layouts[twin], angles[twin][0] * [-1, 1, -1]
             free = self.circuits.in_use(layouts)
-            yield Candidate(tuple(layouts), free, Trained(vector * free, self.masks[attempt % len(self.masks)]))
+            yield Candidate(tuple(layouts), free, Trained(vector * free, self.masks[attempt // 4 % len(self.masks)]))
 
     def _layout(self, width: int, count: int) -> Layout:
         """Connected where that many CNOTs can be, and with as few repeated pairs as possible."""

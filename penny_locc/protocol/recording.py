@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from penny_locc.protocol.conditions import ConditionReader, measurement_key
 from penny_locc.protocol.gates import WITHOUT_EFFECT, decomposition, is_named, is_traced
 from penny_locc.protocol.operations import Accept
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.steps import Gate, Measure, Step, gate
+from penny_locc.protocol.steps import Gate, Measure, Step, gate, on_wires
 from penny_locc.protocol.values import Outcome, Value, compute, truth
 
 WIDEST_MATRIX = 4  # wider operators are decomposed where they can be
@@ -45,10 +45,16 @@ def record(function: Callable[[], Any], network: Network, name: str = "protocol"
 
 
 class Recorder:
-    """Reads a tape's operations in order, checking that each is local to one party."""
+    """Reads a tape's operations in order, checking that each is local to one party.
 
-    def __init__(self, network: Network, operations: Iterable[Any]) -> None:
+    `labels` renames the tape's wires. It acts after decomposing: some templates map their wires wrongly.
+    """
+
+    def __init__(
+        self, network: Network, operations: Iterable[Any], labels: Mapping[Any, str] | None = None
+    ) -> None:
         self._network = network
+        self._labels = dict(labels or {})
         self._outcomes: dict[Hashable, Value] = {}
         self._steps: list[Step] = []
         self._accept: list[Value] = []
@@ -70,17 +76,21 @@ class Recorder:
         elif isinstance(op, MidMeasure):
             self._measure(op)
         elif not isinstance(op, WITHOUT_EFFECT):
-            check_local(op.name, op.wires, self._network)
+            wires = self._wires(op)
+            check_local(op.name, wires, self._network)
             _check_parameters(op)
             if top_level and isinstance(op, qml.operation.StatePrepBase | qml.QubitDensityMatrix):
                 self._prepare(op, when)
             elif _is_one_step(op):
                 _check_unitary(op)
-                self._steps.append(Gate(op, when))
+                self._steps.append(on_wires(Gate(op, when), self._labels))
             else:
                 for part in decomposition(op):
                     self._add(part, when)
-            self._fresh.difference_update(op.wires)
+            self._fresh.difference_update(wires)
+
+    def _wires(self, op: Any) -> list[str]:
+        return [self._labels.get(wire, wire) for wire in op.wires]
 
     def _herald(self, op: Accept, when: Value | None) -> None:
         condition = truth(self.read(op.hyperparameters["condition"]))
@@ -94,9 +104,10 @@ class Recorder:
             self._judge = judge
 
     def _measure(self, op: Any) -> None:
-        outcome = Outcome(self._network.owner(op.wires[0]))
+        (wire,) = self._wires(op)
+        outcome = Outcome(self._network.owner(wire))
         self._outcomes[measurement_key(op)] = outcome
-        self._steps.append(Measure(op.wires[0], outcome, op.reset))
+        self._steps.append(Measure(wire, outcome, op.reset))
         if op.postselect is not None:
             if op.postselect not in (0, 1):
                 raise InputError(f"postselect must be 0 or 1; got {op.postselect!r}.")
@@ -105,17 +116,14 @@ class Recorder:
     def _prepare(self, op: Any, when: Value | None) -> None:
         """Preparing a state replaces what the wires held; PennyLane's decomposition would rotate it."""
         mixed = isinstance(op, qml.QubitDensityMatrix)
-        if not mixed and self._fresh.issuperset(op.wires):
+        if not mixed and self._fresh.issuperset(self._wires(op)):
             for part in decomposition(op):
                 self._add(part, when)
             return
-        if mixed:
-            columns = _square_root(op.data[0], op).T
-        else:
-            columns = qml.math.reshape(op.state_vector(), (1, -1))
+        columns = _square_root(op.data[0], op).T if mixed else qml.math.reshape(op.state_vector(), (1, -1))
         basis = np.eye(2 ** len(op.wires))
         kraus = [qml.math.outer(column, row) for column in columns for row in basis]
-        self._steps.append(gate(qml.QubitChannel, kraus, wires=op.wires, when=when))
+        self._steps.append(gate(qml.QubitChannel, kraus, wires=self._wires(op), when=when))
 
 
 def check_local(name: str, wires: Iterable[str], network: Network) -> str:

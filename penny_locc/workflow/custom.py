@@ -107,8 +107,8 @@ def fine_tune(
     device: Any = "lightning.qubit",
     shots: int | None = None,
     method: str = "spsa",
-    steps: int = 150,
-    rate: float = 0.1,
+    steps: int = 200,
+    rate: float | None = None,
     start: str = "protocol",
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
@@ -116,9 +116,10 @@ def fine_tune(
     """Train a protocol's angles on a device, from its measured results alone.
 
     `method` is `spsa` (two runs for each step) or `parameter_shift` (two for each angle). `rate` is the
-    first step's size in radians. `start="random"` keeps only the protocol's shape. In the result, `value`
-    is exact for the network as described, and `device` is what the device measures at the end.
+    first step's size in radians: 0.1, or 0.3 with `start="random"`, which keeps only the protocol's shape.
+    In the result, `value` is exact for the network as described, and `device` is the device's last run.
     """
+    rate = (0.3 if start == "random" else 0.1) if rate is None else rate
     given = {"seed": seed, "method": method, "steps": steps, "rate": rate, "start": start}
     options = validate(_TuneOptions, given, "fine_tune")
     setting = Setting.of(protocol, network, task)

@@ -1,7 +1,9 @@
 """The plugin device, against closed forms and default.qubit."""
 
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -10,7 +12,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import penny_locc as locc
-from tests.samples import AB, PHI, network, pairs
+from tests.samples import PHI, network, pairs
 
 NET = pairs(2, "s_state", p=0.7)
 A, B = NET.wires("alice"), NET.wires("bob")
@@ -177,9 +179,11 @@ def test_another_device_refuses_accept_and_does_not_ignore_it():
 
 @pytest.mark.parametrize("shots", ["None", "20000"])
 def test_pennylanes_device_suite_passes(shots, tmp_path):
-    suite = ["--pyargs", "pennylane.devices.tests", "--device=locc.network", f"--shots={shots}"]
-    # Those that assume a state vector, classical shadows, or a channel-free StatePrep: see device.toml.
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *suite]
+    # These need qml.state() to be a vector, which device.toml declares unsupported.
+    declared = "backprop_state BasisRotation FlipSign MottonenStatePreparation_state".split()
+    suite = Path(qml.__file__).parent / "devices" / "tests"
+    command = [sys.executable, "-m", "pytest", str(suite), "--device=locc.network", f"--shots={shots}"]
+    command += ["-q", "-p", "no:cacheprovider", "-k", " and ".join(f"not test_{name}" for name in declared)]
     finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stdout[-3000:]
-    assert AB
+    assert int(re.search(r"(\d+) passed", finished.stdout)[1]) > 350
