@@ -31,7 +31,13 @@ def _run(state, wires, operations, seen, outputs, branches):
         if isinstance(op, qml.ops.MidMeasure):
             rest = operations[position + 1 :]
             return sum(
-                _run(*_collapsed(state, wires, op, bit, rest, outputs), rest, seen | {op: bit}, outputs, branches)
+                _run(
+                    *_collapsed(state, wires, op, bit, rest, outputs),
+                    rest,
+                    seen | {op: bit},
+                    outputs,
+                    branches,
+                )
                 for bit in (0, 1)
                 if op.postselect in (None, bit)
             )

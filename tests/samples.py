@@ -44,7 +44,9 @@ def random_state(rng, qubits, rank=2):
 
 def random_network(rng, **extra):
     holders = [[AB, AB], [AB, ["carol", "bob"]], [ABC, ["carol", "alice"]]][rng.integers(3)]
-    parties = {party: {"ancillas": int(party == "alice")} for party in ABC if any(party in h for h in holders)}
+    parties = {
+        party: {"ancillas": int(party == "alice")} for party in ABC if any(party in h for h in holders)
+    }
     links = [{"between": own, "state": "matrix", "matrix": random_state(rng, len(own))} for own in holders]
     return network(parties, links, **extra)
 

@@ -139,7 +139,9 @@ def _local_state(state: Any, party: str, wires: list[str]) -> np.ndarray:
 def _qnode(function: Callable[..., Any], target: Target) -> qml.QNode:
     own = target.name.startswith(("lightning.", "default."))
     if isinstance(target.device, str) and not own:
-        raise InputError(f"{target.name} needs its wires up front: pass qml.device({target.name!r}, wires=n).")
+        raise InputError(
+            f"{target.name} needs its wires up front: pass qml.device({target.name!r}, wires=n)."
+        )
     device = target.open(None)
     if own and (device.wires is None or target.mcm_method != "deferred"):
         qnode = qml.QNode(function, device, mcm_method=target.mcm_method)

@@ -42,7 +42,10 @@ class Program:
         """Qubits once measurements are deferred: a reset or a reused wire needs a spare one."""
         last = {wire: step for step in self.steps for wire in step.wires}
         measured = [step for step in self.steps if isinstance(step, Measure)]
-        reused = {*self.outputs, *(step.wire for step in measured if step.reset or last[step.wire] is not step)}
+        reused = {
+            *self.outputs,
+            *(step.wire for step in measured if step.reset or last[step.wire] is not step),
+        }
         return len(self.wires) + sum(step.wire in reused for step in measured)
 
 

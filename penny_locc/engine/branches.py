@@ -71,7 +71,9 @@ class Branches:
 def branches_of(protocol: Protocol, network: Network) -> Branches:
     bits = outcomes(protocol.steps)
     if len(bits) > MAX_BITS:
-        raise TooLargeError(f"{len(bits)} measurements give too many branches to list; the limit is {MAX_BITS}.")
+        raise TooLargeError(
+            f"{len(bits)} measurements give too many branches to list; the limit is {MAX_BITS}."
+        )
     circuit = realise(replace(protocol, guess=None), network, refereed=bits)
     joint = statistics(replace(circuit, accept=(), observed=(all_of(circuit.accept), *circuit.observed)))
     xp = library(joint)

@@ -23,16 +23,16 @@ class Fit:
     curve: list[float]
 
 
-def fit(
-    loss: Callable[[Any], Any], starts: Sequence[np.ndarray], progress: Callable[[str], None]
-) -> Fit:
+def fit(loss: Callable[[Any], Any], starts: Sequence[np.ndarray], progress: Callable[[str], None]) -> Fit:
     """The least loss that L-BFGS reaches from any of the starts."""
     shape = starts[0].shape
 
     def real_number(vector: Any) -> Any:
         found = jnp.asarray(loss(vector.reshape(shape)))
         if found.shape != () or not jnp.issubdtype(found.dtype, jnp.floating):
-            raise InputError(f"The loss must be one real number; it has shape {found.shape} and type {found.dtype}.")
+            raise InputError(
+                f"The loss must be one real number; it has shape {found.shape} and type {found.dtype}."
+            )
         return found
 
     def everything(vector: Any) -> Any:
@@ -49,10 +49,14 @@ def fit(
     fits = []
     for number, start in enumerate(starts, 1):
         curve: list[float] = []
-        vector, last = descend(evaluate, start.ravel(), ITERATIONS, 1e-14, lambda x, c=curve: c.append(float(x[0])))  # type: ignore[misc]
+        vector, last = descend(
+            evaluate, start.ravel(), ITERATIONS, 1e-14, lambda x, c=curve: c.append(float(x[0]))
+        )  # type: ignore[misc]
         if curve:
             fits.append(Fit(vector.reshape(shape), float(last[0]), curve))
             progress(f"{number} starts, least loss {min(found.loss for found in fits):.6f}")
     if not fits:
-        raise InputError("The loss or its gradient is NaN or infinite at every start. Check its roots and logarithms.")
+        raise InputError(
+            "The loss or its gradient is NaN or infinite at every start. Check its roots and logarithms."
+        )
     return min(fits, key=lambda found: found.loss)

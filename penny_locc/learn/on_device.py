@@ -28,7 +28,13 @@ class DeviceObjective:
     """The task's value as a function of the protocol's angles, less a penalty for too little success."""
 
     def __init__(
-        self, protocol: Protocol, task: Task, cases: Sequence[Network], device: Any, shots: int | None, seed: int
+        self,
+        protocol: Protocol,
+        task: Task,
+        cases: Sequence[Network],
+        device: Any,
+        shots: int | None,
+        seed: int,
     ) -> None:
         self._steps = [_with_angles(step) for step in native_steps(plain_steps(protocol.steps))]
         self._protocol, self._task, self._cases = protocol, task, cases
@@ -43,7 +49,9 @@ class DeviceObjective:
         remaining, steps = iter(angles.tolist()), []
         for step in self._steps:
             if isinstance(step, Gate) and _trains(step):
-                step = gate(type(step.op), *(next(remaining) for _ in step.op.data), wires=step.wires, when=step.when)
+                step = gate(
+                    type(step.op), *(next(remaining) for _ in step.op.data), wires=step.wires, when=step.when
+                )
             steps.append(step)
         return replace(self._protocol, steps=tuple(steps))
 
@@ -76,12 +84,19 @@ class DeviceObjective:
 
     def spsa_gradient(self, angles: np.ndarray, reach: float) -> tuple[float, np.ndarray]:
         direction = self.rng.choice([-1.0, 1.0], len(angles))
-        above, below = (float(self.value(self.measure(angles + sign * reach * direction))) for sign in (1, -1))
+        above, below = (
+            float(self.value(self.measure(angles + sign * reach * direction))) for sign in (1, -1)
+        )
         return (above + below) / 2, (above - below) / (2 * reach) * direction
 
 
 def ascend(
-    objective: DeviceObjective, start: np.ndarray, method: str, steps: int, rate: float, progress: Callable[[str], None]
+    objective: DeviceObjective,
+    start: np.ndarray,
+    method: str,
+    steps: int,
+    rate: float,
+    progress: Callable[[str], None],
 ) -> tuple[np.ndarray, list[float]]:
     """Adam, with a rate that falls to zero so that shot noise averages out."""
     objective.execution(start).announce(steps * (2 if method == "spsa" else 2 * len(start) + 1))

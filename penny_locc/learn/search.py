@@ -13,29 +13,27 @@ import numpy as np
 from penny_locc.engine.assembly import MAX_ENTRIES
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.learn.designs import Design, shapes, useful_wires
+from penny_locc.learn.one_outcome import widened
 from penny_locc.learn.options import LearnOptions
 from penny_locc.learn.stage import Problem, Stage
 from penny_locc.learn.starts import Solution
 from penny_locc.learn.templates import MAX_QUBITS
-from penny_locc.learn.training import Trained
+from penny_locc.learn.training import EQUAL_VALUE, Trained, best_of
 from penny_locc.network import Network
 from penny_locc.protocol.noise import is_ideal
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import Score, Task
 from penny_locc.tasks.scoring import as_protocol
 
-EQUAL_VALUE = 1e-7
-EQUAL_SUCCESS = 1e-6
 BATCH = 8
 # Work is counted in the engine's estimate of multiplications, never in seconds, so that a seed gives
 # the same answer on any machine.
 DEAREST_STEP = 3e7
-DEAREST_RETRAINING = 5e8
 STAGE_BUDGET = 4e7  # the cost of a step times the number of starts
 SINGLE_BUDGET = 2e9
 FEWEST_STARTS = 3
 MOST_STARTS = 32
-MOST_SINGLE_STARTS = 96
+MOST_SINGLE_STARTS = 48
 
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
@@ -81,7 +79,11 @@ class Search:
 
     def best(self, within: Design | None = None) -> tuple[Stage, Trained] | None:
         entries = [entry for entry in self.found if within is None or within.contains(entry[0].design)]
-        return entries[best_of([trained for _, trained in entries], self.problem.task.min_success)] if entries else None
+        return (
+            entries[best_of([trained for _, trained in entries], self.problem.task.min_success)]
+            if entries
+            else None
+        )
 
     def climb(self, shape: Design) -> None:
         """Train one shape: as general unitaries, or with more and more CNOTs while that pays."""
@@ -140,11 +142,12 @@ class Search:
             ):
                 break
         if not any(trained.curve for trained in explored):
-            raise ArithmeticError(f"Training ({design}) gave no finite loss at any start. Please report this.")
+            raise ArithmeticError(
+                f"Training ({design}) gave no finite loss at any start. Please report this."
+            )
         chosen = _most_promising(explored, stage.min_success)
-        if not design.single:  # there, equal solutions may still differ in how many copies fit
-            chosen = list({(round(t.value, 6), round(t.success, 4)): t for t in chosen}.values())
-        return [stage.polish(trained) for trained in chosen]
+        distinct = {(round(t.value, 6), round(t.success, 4)): t for t in chosen}
+        return [stage.polish(trained) for trained in distinct.values()]
 
     def _train_general(self, shape: Design) -> None:
         task = self.problem.task
@@ -157,20 +160,8 @@ class Search:
 
     def _train_one_outcome(self, whole: Stage) -> None:
         single = self.stage(replace(whole.design, single=True), dearest=SINGLE_BUDGET)
-        if single is None:
-            return
-        branches = self._restarts(single)
-        value = branches[best_of(branches, single.min_success)].value
-        self.progress(f"{single.design}: looking for more outcomes of value {value:.6f}")
-        widened = []
-        for number, branch in enumerate(branches):
-            if abs(branch.value - value) < EQUAL_VALUE and not any(whole.is_full(found) for found in widened):
-                widened.append(whole.widen(single, branch, number))
-        best = widened[best_of(widened, whole.min_success)]
-        if best.value < value - EQUAL_VALUE and whole.objective.cost < DEAREST_RETRAINING:
-            self.progress(f"{whole.design}: retraining with the outcomes that min_success needs")
-            best = whole.polish(whole.resume(best))
-        self.found.append((whole, best))
+        if single is not None:
+            self.found.append((whole, widened(single, self._restarts(single), whole, self.progress)))
 
 
 def learn(
@@ -237,17 +228,6 @@ def check_size(network: Network, task: Task) -> None:
                 f"one step would need about 2^{2 * len(wires) + 5} bytes for each outcome. Reduce the copies, or "
                 "name a protocol such as dejmps, which runs on many more."
             )
-
-
-def best_of(entries: Sequence[Trained], min_success: float) -> int:
-    """The highest value that meets min_success; among equals the likeliest, and then the first."""
-    numbers = [k for k, entry in enumerate(entries) if entry.meets(min_success)]
-    if not numbers:
-        return max(range(len(entries)), key=lambda k: entries[k].success)
-    top = max(entries[k].value for k in numbers)
-    numbers = [k for k in numbers if entries[k].value >= top - EQUAL_VALUE]
-    likeliest = max(entries[k].success for k in numbers)
-    return next(k for k in numbers if entries[k].success >= likeliest * (1 - EQUAL_SUCCESS))
 
 
 def _most_promising(explored: list[Trained], min_success: float) -> list[Trained]:

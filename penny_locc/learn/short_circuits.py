@@ -31,7 +31,9 @@ class Circuits:
 
     @property
     def shapes(self) -> list[tuple[int, ...]]:
-        return [(s.shape[0], depth + 1, len(s.wires), 3) for s, depth in zip(self.slots, self.depths, strict=True)]
+        return [
+            (s.shape[0], depth + 1, len(s.wires), 3) for s, depth in zip(self.slots, self.depths, strict=True)
+        ]
 
     @property
     def size(self) -> int:
@@ -53,7 +55,9 @@ class Circuits:
 
     def cnots(self, layouts: Sequence[Layout]) -> list[np.ndarray]:
         return [
-            np.array([_cnot(len(slot.wires), pair) for pair in (None, *layout, *[None] * (depth - len(layout)))])
+            np.array(
+                [_cnot(len(slot.wires), pair) for pair in (None, *layout, *[None] * (depth - len(layout)))]
+            )
             for slot, depth, layout in zip(self.slots, self.depths, layouts, strict=True)
         ]
 
@@ -66,7 +70,9 @@ class Circuits:
             found.append(jax.lax.scan(lambda total, layer: (layer @ total, None), layers[0], layers[1:])[0])
         return found
 
-    def steps(self, template: Sequence[Step], vector: np.ndarray, layouts: Sequence[Layout]) -> Iterator[Step]:
+    def steps(
+        self, template: Sequence[Step], vector: np.ndarray, layouts: Sequence[Layout]
+    ) -> Iterator[Step]:
         angles = self.split(vector)
         for step in template:
             if not isinstance(step, Select) or step.slot is None:

@@ -32,7 +32,9 @@ class Candidate:
     trained: Trained
 
 
-def simplified(stage: Stage, trained: Trained, loss: float, progress: Callable[[str], None]) -> tuple[Protocol, str]:
+def simplified(
+    stage: Stage, trained: Trained, loss: float, progress: Callable[[str], None]
+) -> tuple[Protocol, str]:
     """A shorter protocol whose value is at most `loss` lower and that still meets min_success; and a note."""
     if stage.objective.cost > DEAREST_STEP or len(stage.template.slots) > MOST_BLOCKS:
         return stage.protocol(trained), "Not simplified: the protocol is too large to retrain gate by gate."
@@ -51,7 +53,9 @@ def simplified(stage: Stage, trained: Trained, loss: float, progress: Callable[[
     steps = list(shortener.circuits.steps(stage.template.steps, best.trained.vector, best.layouts))
     note = f"Simplified, at a loss of {max(0.0, trained.value - best.trained.value):.1g} in value."
     if best.trained.success < trained.success - 1e-4:
-        note += f" A longer circuit succeeds with chance {trained.success:.4g}; raise min_success to keep that."
+        note += (
+            f" A longer circuit succeeds with chance {trained.success:.4g}; raise min_success to keep that."
+        )
     return stage.protocol(best.trained, steps), note
 
 
@@ -84,7 +88,9 @@ class _Shortener:
         choices = [deepest] * (len(deepest) > 1) + [[k] for k, count in enumerate(counts) if count]
         for chosen in choices:
             fewer = [count - (k in chosen) for k, count in enumerate(counts)]
-            tries = itertools.islice(self._fresh(fewer), TRIES if chosen == deepest or max(self.widths) < 3 else TRIES // 4)
+            tries = itertools.islice(
+                self._fresh(fewer), TRIES if chosen == deepest or max(self.widths) < 3 else TRIES // 4
+            )
             if found := self._best(itertools.chain(self._pruned(best, chosen), tries), best.trained.success):
                 return found
         return None
@@ -124,7 +130,9 @@ class _Shortener:
         def evaluate(vector: np.ndarray, mask: np.ndarray, knobs: np.ndarray) -> np.ndarray:
             return self.evaluate(vector, mask, knobs, cnots)
 
-        return Trainer(evaluate, self.stage.min_success, self.stage.chooses, iterations=200).restricted(start.free)
+        return Trainer(evaluate, self.stage.min_success, self.stage.chooses, iterations=200).restricted(
+            start.free
+        )
 
     def _fresh(self, counts: Sequence[int]) -> Iterator[Candidate]:
         """Random layouts and angles. Every other start gives like blocks mirrored circuits."""
@@ -140,7 +148,9 @@ class _Shortener:
                 elif twin is not None and self.stage.mirror is not None and (attempt % 4 or width > 2):
                     layouts[k], angles[k][:] = layouts[twin], angles[twin][0] * [-1, 1, -1]
             free = self.circuits.in_use(layouts)
-            yield Candidate(tuple(layouts), free, Trained(vector * free, self.masks[attempt // 4 % len(self.masks)]))
+            yield Candidate(
+                tuple(layouts), free, Trained(vector * free, self.masks[attempt // 4 % len(self.masks)])
+            )
 
     def _layout(self, width: int, count: int) -> Layout:
         """Connected where that many CNOTs can be, and with as few repeated pairs as possible."""

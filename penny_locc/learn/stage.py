@@ -11,12 +11,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from penny_locc.learn.designs import Design
-from penny_locc.learn.objective import Branches, Knobs, Objective
+from penny_locc.learn.objective import Branches, Objective
 from penny_locc.learn.optimiser import Isometries
 from penny_locc.learn.starts import Mirror, Solution, embedded, identities, starting_masks
 from penny_locc.learn.templates import Template, filled, tree, with_turns
-from penny_locc.learn.training import REWARDS, SUCCESS_SLACK, Trained, Trainer
-from penny_locc.learn.widening import widened
+from penny_locc.learn.training import Trained, Trainer
 from penny_locc.network import Network
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, Step
@@ -59,6 +58,7 @@ class Stage:
             self.chooses,
             softens=self.task.verdict == "guess" and bool(self.template.judged),
             tidy=lambda vector: self.space.pack(self.space.unpack(vector)),
+            iterations=400 if self.design.single or self.objective.cost < 1e8 else 200,
         )
 
     def generator(self, number: int) -> np.random.Generator:
@@ -86,7 +86,9 @@ class Stage:
                 vector, mask = self._with_corrections(self.space.pack(matrices), rng)
             return self.trainer.explore(self.trainer.tidy(vector), mask)
 
-    def _with_corrections(self, vector: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    def _with_corrections(
+        self, vector: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Train the last blocks on every outcome, the rejected ones too: a correction may save them."""
         slots = self.template.slots
         depth = max(len(slot.history) for slot in slots)
@@ -94,13 +96,11 @@ class Stage:
         start = vector + 0.2 * free * rng.normal(size=len(vector))
         return self.trainer.restricted(free).best_mask_after_training(start, self.objective.branches)
 
-    def resume(self, found: Trained) -> Trained:
-        with threadpool_limits(1):
-            return self.trainer.explore(found.vector, found.mask)
-
-    def is_full(self, found: Trained) -> bool:
-        """Whether each outcome of one party is accepted with one of the other's, or no copies are known."""
-        return self.mirror is None or found.mask.sum() ** 2 >= len(found.mask)
+    def retrain(self, vector: np.ndarray, mask: np.ndarray) -> Trained:
+        """Polish a protocol that is nearly right already."""
+        found = Trained(vector, mask)
+        found.value, found.success = Branches(*self.objective.gains(self.space.unpack(vector))).score(mask)
+        return self.polish(found)
 
     def polish(self, found: Trained) -> Trained:
         with threadpool_limits(1):
@@ -109,16 +109,6 @@ class Stage:
     def solution(self, found: Trained) -> Solution:
         matrices = tuple(self.space.unpack(found.vector))
         return Solution(tuple(self.template.slots), matrices, tuple(self.template.judged), found.mask)
-
-    def widen(self, single: Stage, found: Trained, number: int) -> Trained:
-        """Complete a one-outcome solution to this design's unitaries, and accept what scores as well."""
-        slots, rows = single.template.slots, [stack[0] for stack in single.space.unpack(found.vector)]
-        unitaries = widened(slots, rows, self.cases[0], self.mirror, self.generator(number))
-        whole = Solution(tuple(slots), tuple(u[None] for u in unitaries), (), np.ones(1))
-        matrices, _ = embedded(whole, self.template)
-        branches = Branches(*self.objective.gains(matrices))
-        mask = branches.best_mask(Knobs(REWARDS[-1], 1.0, 0.0), self.min_success - SUCCESS_SLACK)
-        return Trained(self.space.pack(matrices), mask, *branches.score(mask), found.curve)
 
     def protocol(self, found: Trained, steps: Sequence[Step] | None = None) -> Protocol:
         """`steps` stand in for the template's own, filled ones."""

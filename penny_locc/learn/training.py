@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from penny_locc.learn.objective import Branches, Knobs
+from penny_locc.learn.objective import NEGLIGIBLE, Branches, Knobs
 from penny_locc.learn.optimiser import descend
 
 # The reward for success starts large enough to find the likeliest of equally good protocols, and ends
 # too small to buy success with fidelity.
 REWARDS = (3e-3, 1e-4, 1e-6)
 SUCCESS_SLACK = 1e-12
+EQUAL_VALUE = 1e-7
+EQUAL_SUCCESS = 1e-6
 
 
 @dataclass
@@ -26,6 +28,17 @@ class Trained:
 
     def meets(self, min_success: float) -> bool:
         return self.success >= min_success - SUCCESS_SLACK
+
+
+def best_of(entries: Sequence[Trained], min_success: float) -> int:
+    """The highest value that meets min_success; among equals the likeliest, and then the first."""
+    numbers = [k for k, entry in enumerate(entries) if entry.meets(min_success)]
+    if not numbers:
+        return max(range(len(entries)), key=lambda k: entries[k].success)
+    top = max(entries[k].value for k in numbers)
+    numbers = [k for k in numbers if entries[k].value >= top - EQUAL_VALUE]
+    likeliest = max(entries[k].success for k in numbers)
+    return next(k for k in numbers if entries[k].success >= likeliest * (1 - EQUAL_SUCCESS))
 
 
 @dataclass(frozen=True)
@@ -60,36 +73,41 @@ class Trainer:
         knobs = Knobs(REWARDS[0], self.min_success, 30.0)
         if self.softens:
             self._descend(found, knobs._replace(softness=0.1 / len(mask)), 1e-6)
-        for _ in range(4):
-            branches = self._descend(found, knobs, 1e-9)
-            better = branches.best_mask(knobs) if self.chooses and found.success > 0 else found.mask
-            if np.array_equal(better, found.mask):
-                break
-            found.mask = better
-            found.value, found.success = branches.score(better)
+        self._alternate(found, knobs, 1e-9)
         return found
 
     def polish(self, found: Trained) -> Trained:
         """An augmented Lagrangian: the floor in the penalty is raised until the true one is met."""
         if not found.success > 0:
             return found
-        least = self.min_success
-        for reward, stiffness in zip(REWARDS[1:], (1e3, 1e4), strict=True):
-            for attempt in range(6):
-                branches = self._descend(found, Knobs(reward, least, stiffness), 1e-14)
-                aim = self.min_success * (1 + 1e-9 * 4**attempt)
-                if found.meets(self.min_success) and (
-                    least == self.min_success or found.success < aim * (1 + 1e-7)
-                ):
-                    break
-                least = max(self.min_success, least * aim / max(found.success, aim / 2))
-                if reward != REWARDS[-1]:
-                    least = self.min_success * (least / self.min_success) ** (stiffness / 1e4)
-                    break
-        if self.chooses:
-            found.mask = branches.best_mask(Knobs(REWARDS[-1], 1.0, 0.0), self.min_success - SUCCESS_SLACK)
+        self._alternate(found, Knobs(REWARDS[1], self.min_success, 1e3), 1e-12)
+        # A penalty ten times as stiff needs a tenth of the shortfall to push as hard.
+        least = self.min_success * max(1.0, self.min_success / max(found.success, NEGLIGIBLE)) ** 0.1
+        branches = self._alternate(found, Knobs(REWARDS[2], least, 1e4), 1e-14)
+        for attempt in range(6):
+            aim = self.min_success * (1 + 1e-9 * 5**attempt)
+            if found.meets(self.min_success) and (
+                least == self.min_success or found.success < aim * (1 + 1e-7)
+            ):
+                break
+            least = max(self.min_success, least * aim / max(found.success, aim / 2))
+            branches = self._descend(found, Knobs(REWARDS[2], least, 1e4), 1e-14)
+        if self.chooses and found.success > NEGLIGIBLE:
+            found.mask = branches.best_mask(Knobs(REWARDS[2], 1.0, 0.0), self.min_success - SUCCESS_SLACK)
             found.value, found.success = branches.score(found.mask)
         return found
+
+    def _alternate(self, found: Trained, knobs: Knobs, tolerance: float) -> Branches:
+        """Train and choose what to accept, in turn. Neither raises the loss."""
+        for _ in range(4):
+            branches = self._descend(found, knobs, tolerance)
+            if not self.chooses or not found.success > NEGLIGIBLE:
+                break
+            before, found.mask = found.mask, branches.best_mask(knobs)
+            found.value, found.success = branches.score(found.mask)
+            if np.array_equal(before, found.mask):
+                break
+        return branches
 
     def _descend(self, found: Trained, knobs: Knobs, tolerance: float) -> Branches:
         settings, mask = np.array(knobs), found.mask

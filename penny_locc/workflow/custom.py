@@ -125,11 +125,17 @@ def fine_tune(
     setting = Setting.of(protocol, network, task)
     assert setting.task is not None
     device_name(device, shots)
-    objective = DeviceObjective(setting.protocol(protocol), setting.task, setting.cases, device, shots, options.seed)
+    objective = DeviceObjective(
+        setting.protocol(protocol), setting.task, setting.cases, device, shots, options.seed
+    )
     first = objective.angles
     if options.start == "random":
         first = objective.rng.uniform(-np.pi, np.pi, len(first))
-    angles, curve = ascend(objective, first, options.method, options.steps, options.rate, progress or (lambda _: None))
+    angles, curve = ascend(
+        objective, first, options.method, options.steps, options.rate, progress or (lambda _: None)
+    )
     tuned = replace(objective.protocol(angles), name="fine-tuned")
-    result = solve(setting.network, setting.task, tuned, learn={"seed": options.seed}, device=device, shots=shots)
+    result = solve(
+        setting.network, setting.task, tuned, learn={"seed": options.seed}, device=device, shots=shots
+    )
     return replace(result, curve=curve, settings=options.model_dump())

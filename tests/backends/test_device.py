@@ -19,7 +19,9 @@ A, B = NET.wires("alice"), NET.wires("bob")
 
 
 def qnode(function, net=NET, shots=None, **options):
-    return qml.set_shots(qml.QNode(function, qml.device("locc.network", network=net, seed=1), **options), shots)
+    return qml.set_shots(
+        qml.QNode(function, qml.device("locc.network", network=net, seed=1), **options), shots
+    )
 
 
 def test_every_exact_measurement_matches_default_qubit():
@@ -74,7 +76,9 @@ def test_postselect_means_accept_in_value_and_gradient(style):
     for method in ("parameter-shift", "finite-diff"):
         with pytest.raises(DeviceError, match="would be wrong"):
             qml.grad(qnode(steered, net, diff_method=method))(qml.numpy.array(0.4))
-    assert qnode(steered, net, diff_method="parameter-shift")(qml.numpy.array(0.4)) == pytest.approx(-np.cos(0.4))
+    assert qnode(steered, net, diff_method="parameter-shift")(qml.numpy.array(0.4)) == pytest.approx(
+        -np.cos(0.4)
+    )
 
 
 def test_a_zero_population_has_a_finite_gradient():

@@ -8,7 +8,17 @@ import pytest
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import penny_locc as locc
-from tests.samples import AB, PHI, chain, damping, network, noisy_bell_task, pairs, random_network, random_protocol
+from tests.samples import (
+    AB,
+    PHI,
+    chain,
+    damping,
+    network,
+    noisy_bell_task,
+    pairs,
+    random_network,
+    random_protocol,
+)
 
 JOBS = {
     "distillation": ("dejmps", pairs(2, "s_state", p=0.6), locc.Distill(AB)),
@@ -48,7 +58,9 @@ def test_shots_agree_with_the_engine_within_sampling_error(job, device):
 
 @pytest.mark.parametrize("job", JOBS)
 def test_a_noisy_fake_ibm_backend_runs_each_task(job, capsys):
-    device = qml.device("qiskit.remote", wires=5, backend=FakeManilaV2(), seed_transpiler=1, optimization_level=1)
+    device = qml.device(
+        "qiskit.remote", wires=5, backend=FakeManilaV2(), seed_transpiler=1, optimization_level=1
+    )
     check = locc.confirm(*JOBS[job], device=device, shots=1000)
     assert f"Running {check.circuits} circuits of 1000 shots each on qiskit.remote" in capsys.readouterr().err
     assert 0.5 < check.value < locc.evaluate(*JOBS[job]).value + 6 * check.stderr
@@ -61,7 +73,11 @@ def test_the_standard_error_matches_the_spread_over_seeds():
 
 
 def test_each_node_may_have_its_own_device():
-    devices = {"alice": "default.mixed", "r1": qml.device("default.qubit", wires=4, seed=1), "bob": "lightning.qubit"}
+    devices = {
+        "alice": "default.mixed",
+        "r1": qml.device("default.qubit", wires=4, seed=1),
+        "bob": "lightning.qubit",
+    }
     check = locc.confirm(*JOBS["swapping"], device=devices, shots=3000)
     assert (check.method, check.deferred_messages) == ("nodes", False)
     assert_close(check, locc.evaluate(*JOBS["swapping"]))
@@ -101,7 +117,10 @@ def test_the_joint_qnode_holds_real_measurements_and_gives_the_heralded_state():
     assert np.trace(accepted).real == pytest.approx(0.68)
     assert (PHI @ accepted @ PHI).real / 0.68 == pytest.approx(1.6**2 / 2.72)
     assert compiled.joint(shots=4000)()[4:].sum() == pytest.approx(0.68, abs=0.05)
-    names = {op.name for op in qml.workflow.construct_tape(locc.compile(*JOBS["swapping"]).joint(), level=0)().operations}
+    names = {
+        op.name
+        for op in qml.workflow.construct_tape(locc.compile(*JOBS["swapping"]).joint(), level=0)().operations
+    }
     assert {"StatePrep", "MidMeasureMP", "Conditional(PauliZ)"} <= names
     right = [locc.compile(*JOBS["discrimination"]).joint(case=k)()[2 + k, 2 + k].real for k in (0, 1)]
     assert np.mean(right) == pytest.approx(locc.evaluate(*JOBS["discrimination"]).value)
@@ -134,7 +153,11 @@ def test_a_failing_device_loses_no_result_and_leaks_no_text():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"device": "lightning.cubit"}, "no PennyLane device"), ({"device": "qiskit.aer"}, "Give it shots"), ({"shots": 0}, "shots must be")],
+    [
+        ({"device": "lightning.cubit"}, "no PennyLane device"),
+        ({"device": "qiskit.aer"}, "Give it shots"),
+        ({"shots": 0}, "shots must be"),
+    ],
 )
 def test_a_device_that_cannot_be_used_is_refused(options, message):
     with pytest.raises(locc.InputError, match=message):

@@ -115,7 +115,11 @@ def test_branches_list_the_reference_probabilities():
     net, protocol, angles, outputs = random_case(3)
     state, expected = dense.simulate(net, partial(protocol, angles), outputs)
     table = locc.branches(partial(protocol, angles), net)
-    found = {tuple(row): p for row, p, a in zip(table.outcomes, table.probabilities, table.accepted, strict=True) if a > 0.5}
+    found = {
+        tuple(row): p
+        for row, p, a in zip(table.outcomes, table.probabilities, table.accepted, strict=True)
+        if a > 0.5
+    }
     assert found == pytest.approx(expected, abs=1e-12)
     assert np.allclose(np.tensordot(table.probabilities * table.accepted, table.states, 1), state, atol=1e-12)
     assert np.allclose(table.state * table.success_probability, state, atol=1e-12)

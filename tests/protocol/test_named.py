@@ -42,7 +42,10 @@ def test_two_s_states(p):
 @pytest.mark.parametrize("p", RANGE)
 def test_isotropic_pairs(p):
     net = pairs(4, "isotropic", p=p)
-    nested = (1 + 10 * p**2 + 8 * p**3 + 13 * p**4) / (4 + 8 * p**2 + 20 * p**4), (1 + 2 * p**2 + 5 * p**4) / 8
+    nested = (
+        (1 + 10 * p**2 + 8 * p**3 + 13 * p**4) / (4 + 8 * p**2 + 20 * p**4),
+        (1 + 2 * p**2 + 5 * p**4) / 8,
+    )
     assert scores("dejmps", net) == nested
     assert scores("four_copy", net) == four_copy_scores(p)
     good, bad = (1 + 3 * p) / 4, (1 - p) / 4
@@ -85,7 +88,10 @@ def test_a_saved_protocol_composes_on_other_wires():
 @pytest.mark.parametrize("p", RANGE[1:])
 def test_extreme_photon_loss_is_perfect_with_half_p_squared(p):
     psi = np.array([0, 1, 1, 0]) / np.sqrt(2)
-    assert scores("epl", pairs(2, "matrix", matrix=p * np.outer(psi, psi) + np.diag([0, 0, 0, 1 - p]))) == (1, p**2 / 2)
+    assert scores("epl", pairs(2, "matrix", matrix=p * np.outer(psi, psi) + np.diag([0, 0, 0, 1 - p]))) == (
+        1,
+        p**2 / 2,
+    )
 
 
 @pytest.mark.parametrize("gamma", RANGE)
@@ -149,10 +155,15 @@ def test_fusion_makes_ghz_and_graph_states():
     two = network(ABC, links(itertools.pairwise(ABC), state="isotropic", fidelity=0.9))
     assert scores("fusion", two, locc.Swap(ABC)) == (0.81 + 1 / 900, 1)  # de Bone et al., arXiv:2010.12259
     sources = [{"between": list("abx"), "state": "ghz"}, {"between": list("xcy"), "state": "ghz"}]
-    assert scores("fusion", network(list("abcdxy"), [*sources, *links(["yd"])]), locc.Swap(list("abcd"))) == (1, 1)
+    assert scores("fusion", network(list("abcdxy"), [*sources, *links(["yd"])]), locc.Swap(list("abcd"))) == (
+        1,
+        1,
+    )
     ring = ["ab", "bc", "cd", "da"]
     target = {"state": "graph", "edges": [list(edge) for edge in ring]}
-    assert scores("fusion", network(list("abcdx"), links([*ring[:3], "dx", "xa"])), locc.Swap(list("abcd"), target)) == (1, 1)
+    assert scores(
+        "fusion", network(list("abcdx"), links([*ring[:3], "dx", "xa"])), locc.Swap(list("abcd"), target)
+    ) == (1, 1)
 
 
 def test_a_pair_out_of_a_ghz_or_w_state():
@@ -164,7 +175,9 @@ def test_library_functions_are_plain_quantum_functions():
     net = pairs(2, "s_state", p=0.7)
     a, b = net.wires("alice"), net.wires("bob")
     assert len(qml.tape.make_qscript(locc.protocols.dejmps)(a, b).operations) == 9
-    assert dense.fidelity(net, lambda: locc.protocols.s_state(a, b, 0.7), [a[0], b[0]], PHI) == scores("s_state", net)
+    assert dense.fidelity(net, lambda: locc.protocols.s_state(a, b, 0.7), [a[0], b[0]], PHI) == scores(
+        "s_state", net
+    )
 
 
 def test_a_name_that_does_not_fit_is_refused():

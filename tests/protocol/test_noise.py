@@ -3,6 +3,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
+from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import penny_locc as locc
@@ -16,14 +17,23 @@ SWAP, DISTILL = locc.Swap(AB), locc.Distill(AB)
 def confirmed(protocol, net, task):
     """The engine's score, after checking that every way of running it on a device agrees."""
     found = locc.evaluate(protocol, net, task)
-    for device, method in [("lightning.qubit", "joint"), ("lightning.qubit", "nodes"), ("default.mixed", "nodes")]:
+    for device, method in [
+        ("lightning.qubit", "joint"),
+        ("lightning.qubit", "nodes"),
+        ("default.mixed", "nodes"),
+    ]:
         check = locc.confirm(protocol, net, task, device=device, method=method)
-        assert (check.value, check.success_probability) == pytest.approx((found.value, found.success_probability), abs=1e-9)
+        assert (check.value, check.success_probability) == pytest.approx(
+            (found.value, found.success_probability), abs=1e-9
+        )
     return found
 
 
 def relayed(relay=None, ends=None, lengths=(0, 0), **extra):
-    links = [{"between": [end, "relay"], "state": "bell", "length": km} for end, km in zip(AB, lengths, strict=True)]
+    links = [
+        {"between": [end, "relay"], "state": "bell", "length": km}
+        for end, km in zip(AB, lengths, strict=True)
+    ]
     return network({"alice": ends, "relay": relay, "bob": ends}, links, **extra)
 
 
@@ -107,7 +117,10 @@ def test_a_coupling_map_routes_by_swaps_and_charges_for_them():
     free, routed = (locc.solve(n, DISTILL, "dejmps", bound=False) for n in (net(), net(coupling=line)))
     assert routed.value == pytest.approx(free.value) == routed.device.value
     assert (free.resources.two_qubit_gates["alice"], routed.resources.two_qubit_gates["alice"]) == (2, 8)
-    noisy = [locc.evaluate("dejmps", net(gate_error=0.01, **extra), DISTILL).value for extra in ({}, {"coupling": line})]
+    noisy = [
+        locc.evaluate("dejmps", net(gate_error=0.01, **extra), DISTILL).value
+        for extra in ({}, {"coupling": line})
+    ]
     assert noisy[1] < noisy[0] - 0.01
     with pytest.raises(locc.InputError, match="does not connect"):
         locc.evaluate("dejmps", net(coupling=[[0, 1]]), DISTILL)
@@ -134,10 +147,10 @@ def test_a_message_without_a_channel_is_refused_and_a_relayed_one_is_not():
 
 
 @pytest.mark.parametrize("distance", [0, 1e-9, 1e-7, 1e-5, 1e-3, 1])
-@pytest.mark.parametrize("near", [np.eye(4), qml.CNOT.compute_matrix(), qml.ISWAP.compute_matrix(), np.eye(8)])
+@pytest.mark.parametrize(
+    "near", [np.eye(4), qml.CNOT.compute_matrix(), qml.ISWAP.compute_matrix(), np.eye(8)]
+)
 def test_synthesis_is_exact_even_next_to_a_shorter_circuit(near, distance):
-    from scipy.linalg import expm
-
     rng, wires = np.random.default_rng(0), list("abc")[: len(near).bit_length() - 1]
     noise = rng.normal(size=near.shape) + 1j * rng.normal(size=near.shape)
     matrix = near @ expm(1j * distance * (noise + noise.conj().T))

@@ -1,0 +1,8 @@
+# n isotropic pairs to one, to compare with the best Clifford protocols (Jansen et al., arXiv:2103.03669).
+# `--set n=7` and `--set n=8` take minutes.
+network:
+  parties: [alice, bob]
+  links:
+    - {between: [alice, bob], state: isotropic, fidelity: 0.7, copies: $n}
+task: {kind: distill, between: [alice, bob]}
+vary: {n: [2, 3, 4, 5]}

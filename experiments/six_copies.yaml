@@ -1,0 +1,8 @@
+# Six pairs to one, above the best Clifford protocol's fidelity of 0.926326. This finds six_copies.json;
+# `--set protocol=six_copies.json` evaluates that file.
+network:
+  parties: [alice, bob]
+  links:
+    - {between: [alice, bob], state: isotropic, fidelity: 0.7, copies: 6}
+task: {kind: distill, between: [alice, bob], min_success: 0.064}
+learn: {textbook: false, rounds: 0}
