@@ -6,7 +6,6 @@ import itertools
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -133,7 +132,7 @@ def _node_by_node(circuit: Circuit, cases: Sequence[Network], targets: Mapping[s
         leaving = {wire: tensors.new_index(4) for wire in circuit.outputs}
         for node in nodes:
             # Half of a Bell pair shows the transpose of the input, which flips the sign of Y.
-            signs = reduce(np.kron, [np.array([1, 1, -1, 1])] * len(node.inputs), np.ones(1))
+            signs = np.where(np.indices([4] * len(node.inputs)) == 2, -1, 1).prod(axis=0).ravel()
             choi = np.stack(list(itertools.islice(pending, len(node.readouts))))
             indices = [tensors.index(value) for value in (*node.incoming, *node.outcomes)]
             indices += [leaving[wire] for wire in node.outputs] + [entering[wire] for wire in node.inputs]
@@ -171,7 +170,7 @@ def _node(circuit: Circuit, party: str, target: Target) -> _Node:
                 "" if target.mixed else " Noise takes extra qubits on a pure-state device: try default.mixed."
             )
             raise TooLargeError(
-                f"The circuit of {party} alone needs {program.width} qubits, too many for {target.name}.{cure}"
+                f"{party}'s circuit alone needs {program.width} qubits, too many for {target.name}.{cure}"
             )
         readouts.append(Readout(program, target))
     return _Node(incoming, own, outputs, inputs, readouts)

@@ -37,7 +37,7 @@ def sample(
         accepted = shots if keep_all else rng.binomial(shots, min(float(success), 1.0))
         if not accepted:
             raise NoShotAcceptedError(
-                f"None of the {shots} shots was accepted (each has a chance of {success:.2g}). Use more shots."
+                f"None of the {shots} shots was accepted (the chance is {success:.2g}). Use more shots."
             )
         drawn = rng.choice(chances.size, size=accepted, p=chances.ravel() / chances.sum())
         positions = np.array(np.unravel_index(drawn, chances.shape)).T

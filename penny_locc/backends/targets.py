@@ -34,7 +34,8 @@ class Target:
             )
         if isinstance(self.device, str) and self.device not in qml.plugin_devices:
             raise InputError(
-                f"There is no PennyLane device {self.device!r}. Installed: {', '.join(sorted(qml.plugin_devices))}. "
+                f"There is no PennyLane device {self.device!r}. "
+                f"Installed: {', '.join(sorted(qml.plugin_devices))}. "
                 "For Qiskit or Braket, install penny-locc[qiskit] or penny-locc[braket]."
             )
         if self.shots is None and self.name not in EXACT:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from penny_locc.engine.blocks import Block, Operators, controls, group
-from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Indices, Plan, contract, plan
+from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Plan, contract, plan
 from penny_locc.engine.pauli import COLLAPSED, ZERO, coefficients, library, transfer_matrices
 from penny_locc.engine.tensors import TensorNetwork, flips
 from penny_locc.errors import TooLargeError
@@ -176,7 +176,7 @@ class _Assembler:
         kept: list[str],
         control: list[int],
         results: list[int],
-        indices: Indices,
+        indices: list[int],
     ) -> Any:
         kraus = self._multiply(block, inputs, control)
         xp, count = library(kraus), len(control)

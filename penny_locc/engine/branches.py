@@ -37,7 +37,7 @@ class Branches:
     accepted: Any
     states: Any
     _heralded: Any
-    _circuit: Circuit
+    _circuit: Circuit | None
 
     @property
     def success_probability(self) -> Any:
@@ -46,6 +46,8 @@ class Branches:
     @property
     def state(self) -> Any:
         """The outputs' density matrix given success, (d, d)."""
+        if self._circuit is None:
+            return to_matrices(self._heralded / self._heralded[0])
         return to_matrices(heralded(self._heralded, self._heralded[0], self._circuit))
 
     def _rows(self) -> list[list[str]]:
@@ -68,7 +70,8 @@ class Branches:
         return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
 
-def branches_of(protocol: Protocol, network: Network) -> Branches:
+def branches_of(protocol: Protocol, network: Network, checked: bool = True) -> Branches:
+    """Unless `checked`, the caller sees to it that `state` is not used where success is too rare."""
     bits = outcomes(protocol.steps)
     if len(bits) > MAX_BITS:
         raise TooLargeError(
@@ -88,7 +91,7 @@ def branches_of(protocol: Protocol, network: Network) -> Branches:
         possible * accepted[:, 0] / divisor,
         to_matrices(total * (possible / divisor)[:, None]),
         accepted.sum(axis=0),
-        circuit,
+        circuit if checked else None,
     )
 
 

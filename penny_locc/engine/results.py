@@ -51,10 +51,10 @@ def heralded(joint: Any, success: Any, circuit: Circuit) -> Any:
         else:
             _refuse_zero(known)
         return joint / success
-    known = float(getval(success))
-    if not known > SAFE_SUCCESS:
+    chance = float(getval(success))
+    if not chance > SAFE_SUCCESS:
         terms = prepare(replace(circuit, observed=(), outputs=()), [circuit.network], {}).run(magnitudes=True)
-        _refuse_zero(known, max(NEVER, SAFE_SUCCESS * float(np.sum(getval(terms)))))
+        _refuse_zero(chance, max(NEVER, SAFE_SUCCESS * float(np.sum(getval(terms)))))
     return joint / success
 
 

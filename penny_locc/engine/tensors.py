@@ -120,7 +120,9 @@ class TensorNetwork:
                 factors.append((allowed, [value]))
                 continue
             mask = allowed[np.searchsorted(value.domain, value.table)]
-            margins = [mask.any(axis=tuple(set(range(mask.ndim)) - {axis})) for axis in range(mask.ndim)]
+            margins: list[Any] = [
+                mask.any(axis=tuple(set(range(mask.ndim)) - {axis})) for axis in range(mask.ndim)
+            ]
             if not mask.any():
                 pending.append((value, np.zeros(1, bool)))
             elif (reduce(np.logical_and.outer, margins, np.True_) == mask).all():

@@ -48,15 +48,14 @@ def fit(loss: Callable[[Any], Any], starts: Sequence[np.ndarray], progress: Call
         ) from error
     fits = []
     for number, start in enumerate(starts, 1):
-        curve: list[float] = []
-        vector, last = descend(
-            evaluate, start.ravel(), ITERATIONS, 1e-14, lambda x, c=curve: c.append(float(x[0]))
-        )  # type: ignore[misc]
-        if curve:
-            fits.append(Fit(vector.reshape(shape), float(last[0]), curve))
+        losses: list[np.ndarray] = []
+        vector, last = descend(evaluate, start.ravel(), ITERATIONS, 1e-14, losses.append)
+        if losses:
+            fits.append(Fit(vector.reshape(shape), float(last[0]), np.ravel(losses).tolist()))
             progress(f"{number} starts, least loss {min(found.loss for found in fits):.6f}")
     if not fits:
         raise InputError(
-            "The loss or its gradient is NaN or infinite at every start. Check its roots and logarithms."
+            "The loss or its gradient is NaN or infinite at every start. Check its roots and logarithms, "
+            "and that the protocol can succeed."
         )
     return min(fits, key=lambda found: found.loss)

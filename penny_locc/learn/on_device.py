@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import jax
 import jax.numpy as jnp
@@ -40,7 +40,7 @@ class DeviceObjective:
         self._protocol, self._task, self._cases = protocol, task, cases
         self._device, self._shots = device, shots
         self.rng = np.random.default_rng(seed)
-        self.angles = np.array([x for s in self._steps if _trains(s) for x in s.op.data], float)  # type: ignore[union-attr]
+        self.angles = np.array([float(x) for step in self._steps if _trains(step) for x in step.op.data])
         if not len(self.angles):
             raise InputError(f"{protocol.name} has no rotation angles to train.")
         self._circuit = task.circuit(self.protocol(self.angles), cases[0])
@@ -48,7 +48,7 @@ class DeviceObjective:
     def protocol(self, angles: np.ndarray) -> Protocol:
         remaining, steps = iter(angles.tolist()), []
         for step in self._steps:
-            if isinstance(step, Gate) and _trains(step):
+            if _trains(step):
                 step = gate(
                     type(step.op), *(next(remaining) for _ in step.op.data), wires=step.wires, when=step.when
                 )
@@ -120,5 +120,5 @@ def _with_angles(step: Step) -> Step:
     return step
 
 
-def _trains(step: Step) -> bool:
+def _trains(step: Step) -> TypeGuard[Gate]:
     return isinstance(step, Gate) and is_named(step.op) and step.op.name not in FIXED_GATES

@@ -47,7 +47,7 @@ def _candidates(
     if not retrains:
         return
     if copier is None or (len(rows[0]) == rows[0].shape[1] and found.value < branch.value - EQUAL_VALUE):
-        yield whole.retrain(found.vector, mask)
+        yield whole.retrain([found.vector], mask)
     outcomes = math.isqrt(len(mask))
     for doublings in range(len(rows[0]).bit_length() - 1, outcomes.bit_length()) if copier else ():
         if 2**doublings * branch.success < 0.97 * whole.min_success and 2**doublings < outcomes:
@@ -55,6 +55,7 @@ def _candidates(
         progress(f"{whole.design}: retraining with {2**doublings} accepted outcomes")
         assert copier is not None
         agreeing = np.diag(np.arange(outcomes) < 2**doublings).ravel().astype(float)
-        yield (found := whole.retrain(whole.space.pack(matrices(copier.nearly(doublings, rng))), agreeing))
+        starts = [whole.space.pack(matrices(own)) for own in copier.nearly(doublings, rng)]
+        yield (found := whole.retrain(starts, agreeing))
         if found.value < branch.value - EQUAL_VALUE and found.meets(whole.min_success):
             return

@@ -46,7 +46,7 @@ def descend(
     tolerance: float,
     watch: Callable[[np.ndarray], None] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`evaluate` gives the loss, its gradient and any extras, end to end. Returns the best point and those."""
+    """`evaluate` gives the loss, its gradient and extras in one array. Returns the best point and that."""
     best: list[Any] = [np.inf, start, None]
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:

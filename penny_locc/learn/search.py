@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -220,13 +221,14 @@ def learn(
 
 
 def check_size(network: Network, task: Task) -> None:
-    """Refuse at once what no design could hold."""
-    for party, wires in useful_wires(task.cases(network)[0], task).items():
-        if len(wires) > MAX_QUBITS:
+    """Refuse at once more copies than any design could use."""
+    copies = Counter(frozenset(link.parties) for link in task.cases(network)[0].links)
+    for parties, count in copies.items():
+        if count > MAX_QUBITS:
             raise TooLargeError(
-                f"{party} holds {len(wires)} qubits, and the learner takes at most {MAX_QUBITS} for each party: "
-                f"one step would need about 2^{2 * len(wires) + 5} bytes for each outcome. Reduce the copies, or "
-                "name a protocol such as dejmps, which runs on many more."
+                f"{' and '.join(sorted(parties))} share {count} states, and the learner takes at most "
+                f"{MAX_QUBITS}: one step would need 2^{2 * count + 5} bytes for each outcome. Reduce the "
+                "copies, or name a protocol such as dejmps, which runs on many more."
             )
 
 

@@ -110,7 +110,7 @@ class _Shortener:
         return best
 
     def _best(self, starts: Iterator[Candidate], success: float, settle: bool = True) -> Candidate | None:
-        """The first start that keeps the value and `success`; if `settle`, else the likeliest that keeps the value."""
+        """The first start that keeps the value and `success`, or if `settle` the likeliest of that value."""
         good = []
         for start in starts:
             trainer = self._trainer(start)

@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from penny_locc.learn.designs import Design
-from penny_locc.learn.objective import Branches, Objective
+from penny_locc.learn.objective import Objective
 from penny_locc.learn.optimiser import Isometries
 from penny_locc.learn.starts import Mirror, Solution, embedded, identities, starting_masks
 from penny_locc.learn.templates import Template, filled, tree, with_turns
@@ -94,13 +94,16 @@ class Stage:
         depth = max(len(slot.history) for slot in slots)
         free = self.space.pack([np.full(s.shape, (1 + 1j) * (len(s.history) == depth > 0)) for s in slots])
         start = vector + 0.2 * free * rng.normal(size=len(vector))
-        return self.trainer.restricted(free).best_mask_after_training(start, self.objective.branches)
+        found, mask = self.trainer.restricted(free).train_as_it_accepts(
+            start, np.ones(self.objective.branches)
+        )
+        return found.vector, mask
 
-    def retrain(self, vector: np.ndarray, mask: np.ndarray) -> Trained:
-        """Polish a protocol that is nearly right already."""
-        found = Trained(vector, mask)
-        found.value, found.success = Branches(*self.objective.gains(self.space.unpack(vector))).score(mask)
-        return self.polish(found)
+    def retrain(self, vectors: Sequence[np.ndarray], mask: np.ndarray) -> Trained:
+        """Polish the one of these nearly right protocols that a short trial favours."""
+        with threadpool_limits(1):
+            trials = [replace(self.trainer, iterations=40).train_as_it_accepts(v, mask)[0] for v in vectors]
+        return self.polish(max(trials, key=lambda trial: trial.value))
 
     def polish(self, found: Trained) -> Trained:
         with threadpool_limits(1):
@@ -122,7 +125,8 @@ class Stage:
 
 def _accept_rule(bits: list[Bit], mask: np.ndarray) -> tuple[Value, ...]:
     """The mask as fixed bits and pairs that agree or differ, and a table for whatever is left."""
-    table, rule = mask.astype(np.int64).reshape([2] * len(bits)), []
+    table = mask.astype(np.int64).reshape([2] * len(bits))
+    rule: list[Value] = []
     free = list(bits)
     for bit in bits:
         axis = free.index(bit)

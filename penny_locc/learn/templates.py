@@ -93,7 +93,7 @@ def tree(design: Design, network: Network, task: Task) -> Template:
             }
             if len(wires) > MAX_QUBITS or (wires and len(history) > MAX_HISTORY_BITS):
                 raise TooLargeError(
-                    f"{party} would need a block on {len(wires)} qubits for each of 2^{len(history)} histories"
+                    f"{party} needs a block on {len(wires)} qubits for each of 2^{len(history)} histories"
                 )
             is_read = depth < design.rounds or task.verdict in ("accept", "guess")
             if not wires or not (kept or is_read):

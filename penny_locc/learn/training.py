@@ -43,7 +43,7 @@ def best_of(entries: Sequence[Trained], min_success: float) -> int:
 
 @dataclass(frozen=True)
 class Trainer:
-    """`evaluate(vector, mask, knobs)` is a compiled objective; `tidy` returns an equivalent, better-scaled vector."""
+    """`evaluate(vector, mask, knobs)` is a compiled objective; `tidy` rescales a vector harmlessly."""
 
     evaluate: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
     min_success: float
@@ -62,11 +62,10 @@ class Trainer:
 
         return replace(self, evaluate=evaluate)
 
-    def best_mask_after_training(self, vector: np.ndarray, branches: int) -> tuple[np.ndarray, np.ndarray]:
-        """Train with every outcome accepted, and only then choose among them."""
-        found, knobs = Trained(vector, np.ones(branches)), Knobs(REWARDS[0], self.min_success, 30.0)
-        mask = self._descend(found, knobs, 1e-9).best_mask(knobs)
-        return found.vector, mask
+    def train_as_it_accepts(self, vector: np.ndarray, mask: np.ndarray) -> tuple[Trained, np.ndarray]:
+        """Train with the accept rule held fixed. Also returns the rule that would then be best."""
+        found, knobs = Trained(vector, mask), Knobs(REWARDS[0], self.min_success, 30.0)
+        return found, self._descend(found, knobs, 1e-9).best_mask(knobs)
 
     def explore(self, vector: np.ndarray, mask: np.ndarray) -> Trained:
         found = Trained(vector, mask)

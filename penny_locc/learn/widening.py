@@ -24,6 +24,8 @@ ORTHOGONAL = 1e-7  # the squared overlap left, for each row, that counts as none
 PACKINGS = 8
 TRIES = 12
 JOINT_STARTS = 160
+ORTHOGONAL_ENOUGH = 1e-4
+SHORTLIST = 8
 Group = list[int] | None  # the Paulis that a link allows; None if it allows every unitary
 
 
@@ -55,8 +57,8 @@ class Copier:
                 break
         return self._for_each_party(best)
 
-    def nearly(self, doublings: int, rng: np.random.Generator) -> list[np.ndarray]:
-        """Choose all the turns at once, for the least overlap among 2^doublings copies."""
+    def nearly(self, doublings: int, rng: np.random.Generator) -> list[list[np.ndarray]]:
+        """Choose all the turns at once, for little overlap among 2^doublings copies. Returns a shortlist."""
         shape = (doublings, len(self._groups), 4)
 
         def copies(vector: Any, xp: Any) -> Any:
@@ -75,15 +77,17 @@ class Copier:
         def with_gradient(vector: Any) -> Any:
             return jnp.hstack(jax.value_and_grad(overlap)(vector))
 
-        evaluate, best = compiled(with_gradient, np.ones(shape).ravel()), (np.inf, np.ones(0))
-        for _ in range(JOINT_STARTS):
+        evaluate = compiled(with_gradient, np.ones(shape).ravel())
+        ends: list[tuple[float, np.ndarray]] = []
+        while len(ends) < JOINT_STARTS and not (ends and ends[-1][0] < ORTHOGONAL_ENOUGH):
             # Near the identity: the turns that work touch few qubits.
             start = np.eye(4)[0] + 0.18 * rng.normal(size=shape)
             vector, found = descend(evaluate, start.ravel(), 600, 1e-9)
-            best = min(best, (found[0], vector), key=lambda entry: entry[0])
-            if best[0] < 1e-4:
-                break
-        return self._for_each_party(copies(descend(evaluate, best[1], 3000, 1e-15)[0], np))
+            ends.append((found[0], vector))
+        ends.sort(key=lambda end: end[0])
+        # With much overlap left, the least of it says little about which will retrain best.
+        chosen = ends[:1] if ends[0][0] < 0.1 else ends[: 2 * SHORTLIST : 2]
+        return [self._for_each_party(copies(descend(evaluate, v, 3000, 1e-15)[0], np)) for _, v in chosen]
 
     def _for_each_party(self, rows: np.ndarray) -> list[np.ndarray]:
         return [rows[0], _times(rows[1].conj(), [frame.conj().T for frame in self._frames])]

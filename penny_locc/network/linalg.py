@@ -18,13 +18,6 @@ def permute_qubits(matrix: np.ndarray, order: Sequence[int]) -> np.ndarray:
     return matrix.reshape((2,) * 2 * n).transpose(axes).reshape(matrix.shape)
 
 
-def partial_trace(matrix: np.ndarray, keep: Sequence[int]) -> np.ndarray:
-    """The reduced state of the qubits `keep`, in that order."""
-    rest = [qubit for qubit in range(qubit_count(matrix)) if qubit not in keep]
-    blocks = permute_qubits(matrix, [*keep, *rest]).reshape((2 ** len(keep), 2 ** len(rest)) * 2)
-    return blocks.trace(axis1=1, axis2=3)
-
-
 def partial_transpose(matrix: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
     n = qubit_count(matrix)
     axes = list(range(2 * n))

@@ -15,13 +15,13 @@ import numpy as np
 from penny_locc.errors import InputError
 from penny_locc.network.catalogue import ghz_vector
 from penny_locc.network.documents import write_document
-from penny_locc.network.fields import as_name, validate
+from penny_locc.network.fields import as_name
 from penny_locc.network.graph_files import from_networkx
 from penny_locc.network.linalg import projector, qubit_count, read_only
 from penny_locc.network.loading import anchored_default, load_file, load_mapping, load_topology
 from penny_locc.network.messages import shown, unknown
 from penny_locc.network.parts import Description, Link, Party, Source
-from penny_locc.network.schema import PartySpec, check_qubit_total, write_description
+from penny_locc.network.schema import write_description
 from penny_locc.network.states import State
 
 
@@ -204,17 +204,6 @@ class Network:
             ideal = ghz_vector(len(parties), qubit_count(matrix))
             sources.append(Source(parties, State(matrix, "input", {}, ideal)))
         return self._of(replace(self._description, inputs=(*sources, *self._description.inputs)))
-
-    def with_ancillas(self, counts: Mapping[str, int]) -> Self:
-        """A copy in which the named parties have this many ancillas in all."""
-        parties = dict(self._parties)
-        for name, count in counts.items():
-            party = self.party(name)
-            checked = validate(PartySpec, {"ancillas": count}, party.name)
-            parties[party.name] = replace(party, ancillas=checked.ancillas)
-        description = replace(self._description, parties=tuple(parties.values()))
-        check_qubit_total(description, "network")
-        return self._of(description)
 
     def without_noise(self) -> Self:
         """A copy with the same links but perfect hardware and messages, and no coupling maps."""

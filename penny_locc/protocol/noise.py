@@ -143,5 +143,9 @@ def _decay(party: Party, seconds: float) -> list[np.ndarray]:
     survival = math.exp(-seconds / party.t1) if party.t1 else 1.0
     coherence = math.exp(-seconds / party.t2) if party.t2 else math.sqrt(survival)
     dephased = math.sqrt(max(survival - coherence**2, 0.0))
-    kraus = [[[1, 0], [0, coherence]], [[0, math.sqrt(1 - survival)], [0, 0]], [[0, 0], [0, dephased]]]
+    kraus: list[Any] = [
+        [[1, 0], [0, coherence]],
+        [[0, math.sqrt(1 - survival)], [0, 0]],
+        [[0, 0], [0, dephased]],
+    ]
     return [np.array(k, dtype=complex) for k in kraus if np.abs(k).max() > 1e-12]

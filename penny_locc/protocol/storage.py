@@ -24,7 +24,7 @@ def value_names(protocol: Protocol, steps: list[Gate | Measure]) -> dict[Value, 
     """m0, m1, … for the outcomes in order, and v0, v1, … for what is computed from them."""
     names: dict[Value, str] = {outcome: f"m{k}" for k, outcome in enumerate(outcomes(steps))}
     roots = [*(value for step in steps for value in step.reads), *protocol.accept]
-    derived = [v for v in walk(roots + [protocol.guess] if protocol.guess else roots) if v not in names]
+    derived = [v for v in walk([*roots, protocol.guess] if protocol.guess else roots) if v not in names]
     return names | {value: f"v{k}" for k, value in enumerate(derived)}
 
 

@@ -155,9 +155,9 @@ class Discriminate(Task):
 
         found: dict[str, Callable[[], Any]] = {"measure_z": measure_z}
         if len(self.states) == 2 and len(self.states[0]) == 4:
-            wires = network.links[0].wires
-            found["bell_discrimination"] = partial(bell_discrimination, *wires)
-            found["noisy_bell"] = partial(bell_discrimination, *wires, 1 - 2 * abs(self.states[1][0, 3]))
+            a, b = network.links[0].wires
+            found["bell_discrimination"] = partial(bell_discrimination, a, b)
+            found["noisy_bell"] = partial(bell_discrimination, a, b, 1 - 2 * abs(self.states[1][0, 3]))
         return found
 
     def baselines(self, network: Network) -> list[str]:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # |0⟩, |1⟩, |+⟩ and |+i⟩ as (1, x, y, z). A channel's action on these fixes it on all.
 PROBES = np.array([[1.0, 0, 0, 1], [1, 0, 0, -1], [1, 1, 0, 0], [1, 0, 1, 0]])
+VALUE_NAMES = {"haar": "mean fidelity", "per_branch": "per-branch fidelity", "choi": "Choi fidelity"}
 GRID = 32
 MAX_BRANCH_BITS = 12
 ROUNDING = 1e-14  # a determinant below this is 0; its root would show rounding in the seventh digit
@@ -30,7 +31,7 @@ class _Fields(Spec):
     sender: Name
     receiver: Name
     channel: Any = "identity"
-    score: Annotated[str, one_of("haar", "per_branch", "choi")] = "haar"
+    score: Annotated[str, one_of(*VALUE_NAMES)] = "haar"
     training_states: Any = None
 
 
@@ -43,7 +44,6 @@ class SimulateChannel(Task):
     """
 
     kind = "simulate_channel"
-    value_name = "fidelity"
 
     def __init__(
         self,
@@ -64,6 +64,7 @@ class SimulateChannel(Task):
                 located(place(where, "receiver"), f"{spec.sender} is the sender. Name another party.")
             )
         self.parties, self.score = (spec.sender, spec.receiver), spec.score
+        self.value_name = VALUE_NAMES[spec.score]
         channel = read_channel(spec.channel, where=place(where, "channel"), base=base)
         self.transfer = (
             np.einsum("pab,kbc,qcd,kad->pq", PAULIS, channel.kraus, PAULIS, channel.kraus.conj()).real / 2

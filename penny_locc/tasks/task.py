@@ -35,7 +35,7 @@ class Task(ABC):
     """The last of `parties` is the judge, who works out the accept rule or the guess."""
 
     kind: ClassVar[str]
-    value_name: ClassVar[str]
+    value_name: str
     # Named protocols that are themselves results of a search. The learner is never shown them.
     answers: ClassVar[tuple[str, ...]] = ()
     parties: tuple[str, ...]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +12,18 @@ import numpy as np
 import pennylane as qml
 from scipy.stats import unitary_group
 
+from penny_locc import engine
 from penny_locc.errors import InputError
 from penny_locc.network import Link, Network
 from penny_locc.protocol import library
+from penny_locc.protocol.circuit import realise
+from penny_locc.protocol.forwarding import forwarded
 from penny_locc.protocol.fusion import Share, aligned, distilled, fuse, graph_state
 from penny_locc.protocol.operations import accept
+from penny_locc.protocol.recording import record
 from penny_locc.protocol.routes import best_tree, disjoint_trees, is_plain, pairs_between, wire_at
+from penny_locc.protocol.steps import outcomes
+from penny_locc.protocol.values import Computed, Post
 
 if TYPE_CHECKING:
     from penny_locc.tasks.entangle import Entangle
@@ -30,6 +37,7 @@ STAGES = {
     "epl": (2, False),
 }
 MOST_ROUTES = 4
+MOST_HERALDED_QUBITS = 10
 
 
 def named(task: Entangle, network: Network) -> dict[str, Callable[[], Any]]:
@@ -51,6 +59,8 @@ def named(task: Entangle, network: Network) -> dict[str, Callable[[], Any]]:
     if len(routes) > 1 and any(len(route) > 1 for route in routes):
         found["swap_then_distill"] = lambda: distilled([_joined(network, ends, route) for route in routes])
     functions: dict[str, Callable[[], Any]] = {name: partial(_turned, task, f) for name, f in found.items()}
+    if not direct and task.min_success < 1 and sum(len(link.wires) for link in tree) <= MOST_HERALDED_QUBITS:
+        functions[f"heralded_{joining}"] = partial(_heralded, task, network, functions[joining])
     if direct:
         functions["do_nothing"] = lambda: [wire_at(tree[0], end) for end in ends]
     if len(ends) == 2 and len(tree) == 1 and not direct:
@@ -110,6 +120,22 @@ def _joined(network: Network, ends: Sequence[str], tree: Sequence[Link], distil:
         distilled([aligned(link) for link in own]) if len(own) > 1 else aligned(own[0]) for own in groups
     ]
     return fuse(network, shares, ends)
+
+
+def _heralded(task: Entangle, network: Network, function: Callable[[], Any]) -> Any:
+    """A protocol that always succeeds, keeping only its best outcomes: as few as min_success allows."""
+    with qml.QueuingManager.stop_recording():
+        protocol = forwarded(replace(record(function, network), judge=task.parties[-1]), network)
+        bits = Post(network).deliver_all(outcomes(protocol.steps), task.parties[-1])
+        joint = engine.statistics(realise(protocol, network, judged=bits))
+    gain, chance = task.gains(joint.reshape(1, 2 ** len(bits), -1))
+    values = gain / np.maximum(chance, 1e-12)
+    order = np.argsort(-values)
+    last = order[
+        min(int(np.searchsorted(np.cumsum(chance[order]), task.min_success - 1e-12)), len(order) - 1)
+    ]
+    kept = (values > values[last] - 1e-9).astype(np.int64).reshape([2] * len(bits))
+    return replace(protocol, accept=() if kept.all() else (Computed(tuple(bits), kept),))()
 
 
 def _graph_fusion(task: Entangle, network: Network) -> Callable[[], Any] | None:

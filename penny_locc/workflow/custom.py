@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
+import jax.numpy as jnp
 import numpy as np
 from pydantic import Field
 
@@ -17,6 +18,7 @@ from penny_locc.learn.on_device import DeviceObjective, ascend
 from penny_locc.network import Count, Number, Spec, one_of, validate
 from penny_locc.protocol.recording import record
 from penny_locc.protocol.resources import resources
+from penny_locc.tasks.entangle import LEAST_SUCCESS
 from penny_locc.workflow.confirming import device_name
 from penny_locc.workflow.result import Result
 from penny_locc.workflow.setting import Setting
@@ -83,16 +85,22 @@ def train(
 
     def objective(parameters: Any) -> Any:
         found = recorded(parameters)
-        return loss(*(branches_of(found, case) for case in setting.cases))
+        tables = [branches_of(found, case, checked=False) for case in setting.cases]
+        # The optimiser would otherwise chase rounding errors towards a success probability of 0.
+        likely = jnp.array([table.success_probability for table in tables]).min() > LEAST_SUCCESS
+        return loss(*tables) + jnp.where(likely, 0.0, jnp.inf)
 
     best = fit(objective, starts, progress or (lambda _: None))
     trained = setting.protocol(recorded(best.parameters))
+    success = min(1.0, float(branches_of(trained, setting.cases[0]).success_probability))
+    rare = f"Training stops at a success probability of {LEAST_SUCCESS:g}. Reward success in the loss."
     return Result(
         trained,
-        float(objective(best.parameters)),
-        float(branches_of(trained, setting.cases[0]).success_probability),
+        best.loss,
+        success,
         "loss",
         resources(trained, setting.cases[0]),
+        notes=[rare] if success < 10 * LEAST_SUCCESS else [],
         curve=best.curve,
         settings=options.model_dump(),
         parameters=best.parameters.tolist(),

@@ -62,7 +62,7 @@ class Result:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Result:
-        typed = {
+        typed: dict[str, Any] = {
             "protocol": Protocol.from_dict(data["protocol"]),
             "resources": Resources(**data["resources"]),
             "baselines": {name: Score(**score) for name, score in data["baselines"].items()},
@@ -97,8 +97,8 @@ class Result:
         each = ", ".join(f"{party} {count}" for party, count in gates.items())
         if len(gates) > 6:
             each = f"{sum(gates.values())} in all, at most {max(gates.values())} for a party"
-        cost = f"Bits sent: {self.resources.bits_sent}. Rounds: {self.resources.rounds}. Two-qubit gates: {each}."
-        return [cost, *self.notes]
+        messages = f"Bits sent: {self.resources.bits_sent}. Rounds: {self.resources.rounds}."
+        return [f"{messages} Two-qubit gates: {each}.", *self.notes]
 
     def __repr__(self) -> str:
         rows = self._rows()

@@ -184,7 +184,7 @@ def test_another_device_refuses_accept_and_does_not_ignore_it():
 @pytest.mark.parametrize("shots", ["None", "20000"])
 def test_pennylanes_device_suite_passes(shots, tmp_path):
     # These need qml.state() to be a vector, which device.toml declares unsupported.
-    declared = "backprop_state BasisRotation FlipSign MottonenStatePreparation_state".split()
+    declared = ["backprop_state", "BasisRotation", "FlipSign", "MottonenStatePreparation_state"]
     suite = Path(qml.__file__).parent / "devices" / "tests"
     command = [sys.executable, "-m", "pytest", str(suite), "--device=locc.network", f"--shots={shots}"]
     command += ["-q", "-p", "no:cacheprovider", "-k", " and ".join(f"not test_{name}" for name in declared)]

@@ -73,8 +73,8 @@ def test_inputs_come_first_and_are_no_shortcut():
 
 def test_copies_leave_the_original_alone():
     network = chain(classical_error=0.1)
-    clean = network.with_ancillas({"relay": 2}).without_noise()
-    assert (clean.party("relay"), clean.classical_error) == (Party("relay", ancillas=2), 0)
+    clean = network.without_noise()
+    assert (clean.party("relay"), clean.classical_error) == (Party("relay", ancillas=1), 0)
     assert network.party("relay") == Party("relay", 1, 0.002, 0, 1, 2, ((0, 1),))
 
 

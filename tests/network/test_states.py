@@ -2,10 +2,11 @@ import json
 
 import numpy as np
 import pytest
+from pennylane.math import reduce_dm
 
 from penny_locc.errors import InputError, LoccWarning, TooLargeError
 from penny_locc.network import Network, read_channel, read_state
-from penny_locc.network.linalg import partial_trace, permute_qubits
+from penny_locc.network.linalg import permute_qubits
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -50,8 +51,8 @@ def test_bell_diagonal_weights_are_phi_plus_psi_plus_phi_minus_psi_minus():
 
 
 def test_marginals_of_ghz_and_w():
-    assert close(partial_trace(read_state("ghz", list("abc")).matrix, [0, 2]), np.diag([0.5, 0, 0, 0.5]))
-    assert close(partial_trace(read_state("w", list("abcd")).matrix, [1]), np.diag([0.75, 0.25]))
+    assert close(reduce_dm(read_state("ghz", list("abc")).matrix, [0, 2]), np.diag([0.5, 0, 0, 0.5]))
+    assert close(reduce_dm(read_state("w", list("abcd")).matrix, [1]), np.diag([0.75, 0.25]))
 
 
 def test_a_graph_state_has_its_stabilisers():
@@ -90,12 +91,10 @@ def test_complex_kraus_noise_acts_on_every_qubit_of_its_party():
     assert close(read_state({"matrix": rho, "noise": noise}, PAIR).matrix, full @ rho @ full.conj().T)
 
 
-def test_permutation_and_partial_trace_of_a_product():
+def test_permutation_of_a_product():
     a, b, c = (random_state(2, seed) for seed in range(3))
     product = np.kron(a, np.kron(b, c))
     assert close(permute_qubits(product, [2, 0, 1]), np.kron(c, np.kron(a, b)))
-    assert close(partial_trace(product, [2, 0]), np.kron(c, a))
-    assert close(partial_trace(product, []), 1)
 
 
 @pytest.mark.parametrize("entry", ["0.48+0.64j", "0.48 + 0.64 i", "(12/25+6.4e-1J)", 0.48 + 0.64j])

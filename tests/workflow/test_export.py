@@ -27,9 +27,9 @@ DAMPED = [{"channel": "amplitude_damping", "gamma": 0.3}]
 BASES = {1: "h {};", 2: "rx(pi / 2) {};", 3: ""}  # by the number of the Pauli
 
 
-def pairs(copies, names=ENDS, **state):
+def pairs(copies, names=ENDS, parties=None, **state):
     return locc.Network.from_dict(
-        {"parties": names, "links": [{"between": names, "copies": copies, **state}]}
+        {"parties": parties or names, "links": [{"between": names, "copies": copies, **state}]}
     )
 
 
@@ -80,7 +80,7 @@ SETTINGS = {
     "long parities": (chain(6), locc.Swap(ENDS), turned_on_long_parities),
     "relayed logic": (chain(3), locc.Distill(ENDS), relayed_logic),
     "two rounds": (
-        pairs(1, state="bell").with_ancillas(dict.fromkeys(ENDS, 1)),
+        pairs(1, parties={end: {"ancillas": 1} for end in ENDS}, state="bell"),
         locc.Distill(ENDS),
         two_rounds,
     ),
@@ -219,7 +219,7 @@ def test_the_script_prints_the_engines_value(example, name, capsys):
 
 
 def test_the_manifest_gives_each_qubits_role(tmp_path):
-    network = pairs(2, state="bell").with_ancillas({"alice": 1})
+    network = pairs(2, parties={"alice": {"ancillas": 1}, "bob": None}, state="bell")
     paths = locc.export("teleportation", tmp_path, network, locc.SimulateChannel(*ENDS))
     assert sorted(paths) == sorted(tmp_path.iterdir())
     manifest = json.loads((tmp_path / "manifest.json").read_text())
