@@ -19,6 +19,14 @@ def is_plain(link: Link) -> bool:
     return len(link.wires) == len(link.parties) > 1 and link.label != "input"
 
 
+def is_isotropic(link: Link) -> bool:
+    bell = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
+    if link.state.shape != bell.shape:
+        return False
+    fidelity = np.vdot(bell, link.state).real
+    return bool(np.allclose(link.state, fidelity * bell + (1 - fidelity) * (np.eye(4) - bell) / 3))
+
+
 def wire_at(link: Link, party: str) -> str:
     return link.wires[link.parties.index(party)]
 

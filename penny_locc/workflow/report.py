@@ -21,6 +21,7 @@ from penny_locc.workflow.result import Result
 from penny_locc.workflow.study import Study
 from penny_locc.workflow.variables import as_text, label
 
+RESULTS_VERSION = 1
 MOST_DRAWN_STEPS = 2000
 MOST_PICTURED_STEPS = 120
 MOST_PICTURED_PARTIES = 60
@@ -86,7 +87,8 @@ def as_markdown(notes: Sequence[str]) -> str:
 
 
 def summary_files(study: Study, x: str | None, frontier: bool) -> dict[str, bytes]:
-    files = {"results.json": json.dumps(study.to_dict(), indent=1, allow_nan=False).encode() + b"\n"}
+    saved = {"version": RESULTS_VERSION} | study.to_dict()
+    files = {"results.json": json.dumps(saved, indent=1, allow_nan=False).encode() + b"\n"}
     files["results.csv"] = table(study).encode("utf-8-sig")  # the mark tells Excel that it is UTF-8
     names = plots.varied(study)
     if frontier:

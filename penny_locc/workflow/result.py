@@ -6,9 +6,12 @@ import html
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from penny_locc.errors import InputError
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.resources import Resources
 from penny_locc.tasks import Score
+
+VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Result:
         """JSON-able, and whole: `from_dict` gives the result back."""
         data = {item.name: getattr(self, item.name) for item in fields(self)}
         return data | {
+            "version": VERSION,
             "protocol": self.protocol.to_dict(),
             "resources": asdict(self.resources),
             "baselines": {name: asdict(score) for name, score in self.baselines.items()},
@@ -62,6 +66,9 @@ class Result:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Result:
+        data = dict(data)
+        if (version := data.pop("version", None)) != VERSION:
+            raise InputError(f"The result has format version {version!r}; this release reads {VERSION}.")
         typed: dict[str, Any] = {
             "protocol": Protocol.from_dict(data["protocol"]),
             "resources": Resources(**data["resources"]),

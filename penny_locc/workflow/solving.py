@@ -13,6 +13,7 @@ from penny_locc.learn.training import SUCCESS_SLACK
 from penny_locc.network import validate
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.resources import resources
+from penny_locc.protocol.routes import is_isotropic
 from penny_locc.tasks import Score
 from penny_locc.tasks.scoring import as_protocol, score
 from penny_locc.workflow import bounding
@@ -115,6 +116,8 @@ def _baselines(setting: Setting) -> tuple[dict[str, Score], list[str]]:
             baselines[name] = score(as_protocol(name, task, cases), task, cases)
         except InputError as error:
             notes.append(f"No baseline {name}: {error}")
+    if "bbpssw" in baselines and not all(map(is_isotropic, cases[0].links)):
+        notes.append("bbpssw has no twirl, so on these links it is not the published protocol.")
     return baselines, notes
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from penny_locc.errors import InputError
 from penny_locc.network.limits import MAX_FILE_BYTES
 from penny_locc.network.messages import warn
+from penny_locc.workflow.experiment import VERSION
 from penny_locc.workflow.identity import digest, versions
 from penny_locc.workflow.recorder import Location, TrackingError, recorder
 from penny_locc.workflow.references import read_run_id
@@ -113,7 +114,7 @@ def question(experiment: dict[str, Any], vary: dict[str, Any], **settings: Any) 
     repeatable = experiment | ({} if isinstance(experiment["protocol"], str) else {"protocol": PROTOCOL_FILE})
     return {
         "params": _parameters(experiment, vary, settings),
-        "files": {"experiment.json": as_json(repeatable)},
+        "files": {"experiment.json": as_json({"version": VERSION} | repeatable)},
     }
 
 

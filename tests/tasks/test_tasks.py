@@ -39,7 +39,7 @@ def test_the_order_of_a_links_parties_is_honoured():
 def test_a_bound_out_of_reach_is_null_with_its_reason():
     result = locc.solve(pairs(8, "s_state", p=0.7), locc.Distill(AB), "dejmps", device=None)
     assert (result.bound, result.gap) == (None, None)
-    assert result.notes[0].startswith("No bound")
+    assert result.notes[-1].startswith("No bound")
 
 
 def test_the_haar_average_matches_an_adaptive_integral():

@@ -52,7 +52,7 @@ def test_a_sweep_gives_the_closed_form_and_its_files():
         assert point.result.value == pytest.approx(dejmps(point.vary["p"]), abs=1e-12)
         assert locc.evaluate(locc.Protocol.load(point.path)).value == point.result.value
     folder = Path("results/experiment")
-    assert json.loads((folder / "results.json").read_text()) == study.to_dict()
+    assert json.loads((folder / "results.json").read_text()) == {"version": 1} | study.to_dict()
     rows = list(csv.DictReader((folder / "results.csv").read_text("utf-8-sig").splitlines()))
     assert [float(row["value"]) for row in rows] == [point.result.value for point in study.points]
     assert (folder / "plot.png").read_bytes().startswith(b"\x89PNG")
