@@ -16,7 +16,7 @@ from penny_locc.protocol.circuit import Circuit
 from penny_locc.protocol.conditions import to_pennylane
 from penny_locc.protocol.replay import replay
 from penny_locc.protocol.steps import gate, outcomes
-from penny_locc.protocol.values import Held, Value, all_of, compute, walk
+from penny_locc.protocol.values import Held, Value, all_of, compute, messages_in
 
 
 class Compiled:
@@ -103,13 +103,8 @@ class Compiled:
         return _qnode(network, target)
 
     def _received(self, party: Any) -> list[Held]:
-        def is_message(value: Value) -> bool:
-            return isinstance(value, Held) and value.is_message
-
-        reads = [
-            v for step in self._circuit.program(self._circuit.network.party(party).name) for v in step.reads
-        ]
-        return [value for value in walk(reads, is_message) if isinstance(value, Held) and value.is_message]
+        steps = self._circuit.program(self._circuit.network.party(party).name)
+        return messages_in(value for step in steps for value in step.reads)
 
 
 def _measured(value: Value, spare: str, known: dict[Value, Any]) -> Any:

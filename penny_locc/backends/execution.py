@@ -17,15 +17,24 @@ from penny_locc.engine.assembly import add_links, job
 from penny_locc.engine.tensors import TensorNetwork
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network
+from penny_locc.network.linalg import BELL_PAIR
 from penny_locc.protocol.circuit import Circuit
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.steps import Gate, Select, Step, outcomes
-from penny_locc.protocol.values import Held, Outcome, Value, compute, sizes, substitute, tabulate, walk
+from penny_locc.protocol.values import (
+    Computed,
+    Outcome,
+    Value,
+    messages_in,
+    sizes,
+    substitute,
+    tabulate,
+    walk,
+)
 
 MAX_CIRCUITS = 20_000
 MAX_INSTRUMENT = 2**26
 WIDEST_DEFERRED_CONDITION = 10
-BELL_PAIR = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
 Results = list[list[np.ndarray]]
 
 
@@ -99,7 +108,7 @@ def plan_execution(
     if not target.fits(width):
         raise TooLargeError(f"The joint circuit needs {width} qubits, too many for {target.name}.")
     reads = walk(value for step in circuit.steps for value in step.reads)
-    deferred = target.mcm_method == "deferred" and any(isinstance(v, Held) and v.is_message for v in reads)
+    deferred = target.mcm_method == "deferred" and any(v.is_message for v in reads)
     return Execution("joint", [Readout(program, target, needed) for program in programs], np.stack, deferred)
 
 
@@ -180,21 +189,17 @@ def _incoming(steps: Sequence[Step]) -> list[Value]:
     """The largest values that depend on messages alone: one parity, not the 100 bits behind it."""
     reads = [value for step in steps for value in step.reads]
     foreign: set[Value] = set()
-    for node in walk(reads, _is_message):
-        if _is_message(node) or (node.inputs and foreign.issuperset(node.inputs)):
+    for node in walk(reads, lambda node: node.is_message):
+        if node.is_message or (node.inputs and foreign.issuperset(node.inputs)):
             foreign.add(node)
     largest = [node for node in walk(reads, foreign.__contains__) if node in foreign]
-    messages = [node for node in walk(reads, _is_message) if _is_message(node)]
+    messages: list[Value] = list(messages_in(reads))
     return min(messages, largest, key=lambda values: np.prod(sizes(values), dtype=float))
-
-
-def _is_message(value: Value) -> bool:
-    return isinstance(value, Held) and value.is_message
 
 
 def given(steps: Sequence[Step], known: Mapping[Value, float]) -> list[Step]:
     """The steps that remain once these values are known."""
-    fixed: dict[Value, Value] = {value: compute(lambda n=number: n) for value, number in known.items()}
+    fixed: dict[Value, Value] = {value: Computed((), np.array(n), value.domain) for value, n in known.items()}
     remaining: list[Step] = []
     for whole in steps:
         for step in plain_steps([whole]) if isinstance(whole, Select) else [whole]:

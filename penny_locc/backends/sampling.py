@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pennylane as qml
 from pennylane import measurements as kinds
@@ -21,7 +23,8 @@ class _Setting:
     """Measurements that one run can serve together, so that their samples are correlated."""
 
     members: list[int] = field(default_factory=list)
-    bases: dict[str, list[Any]] = field(default_factory=dict)  # each wire's diagonalising gates
+    bases: dict[str, list[Any]] = field(default_factory=dict)  # the gates that diagonalise each wire
+    rotations: list[Any] = field(default_factory=list)
 
 
 def sample(
@@ -31,8 +34,7 @@ def sample(
     for setting in _settings(referee, measurements):
         values = {member: referee.values(measurements[member]) for member in setting.members}
         columns: list[Value] = list(dict.fromkeys(value for found in values.values() for value in found))
-        rotations = list({id(op): op for gates in setting.bases.values() for op in gates}.values())
-        chances, success = referee.distribution(columns, list(setting.bases), rotations)
+        chances, success = referee.distribution(columns, list(setting.bases), setting.rotations)
         chances = np.maximum(np.asarray(chances), 0)
         accepted = shots if keep_all else rng.binomial(shots, min(float(success), 1.0))
         if not accepted:
@@ -46,26 +48,28 @@ def sample(
                 own = positions[:, [columns.index(value) for value in values[member]]]
                 results[member] = _outcome_statistic(measurements[member], values[member], own)
             else:
-                wires = qml.wires.Wires(list(setting.bases))
-                results[member] = measurements[member].process_samples(positions[:, len(columns) :], wires)
+                wires = referee.wires(measurements[member])
+                own = positions[:, [len(columns) + list(setting.bases).index(wire) for wire in wires]]
+                results[member] = measurements[member].process_samples(own, qml.wires.Wires(wires))
     return [results[member] for member in range(len(measurements))]
 
 
 def _settings(referee: Referee, measurements: Sequence[Any]) -> list[_Setting]:
     settings: list[_Setting] = []
     for member, measurement in enumerate(measurements):
-        bases = {}
-        if measurement.mv is None:
-            gates = measurement.diagonalizing_gates()
-            bases = {wire: [op for op in gates if wire in op.wires] for wire in referee.wires(measurement)}
-            # Gates on several wires must keep their order, so each wire carries all of them.
-            if any(len(op.wires) > 1 for op in gates):
-                bases = dict.fromkeys(bases, gates)
+        gates = measurement.diagonalizing_gates() if measurement.mv is None else []
+        joined = nx.empty_graph(referee.wires(measurement) if measurement.mv is None else [])
+        joined.add_edges_from(edge for op in gates for edge in itertools.pairwise(op.wires))
+        bases = {
+            wire: [op for op in gates if op.wires[0] in nx.node_connected_component(joined, wire)]
+            for wire in joined
+        }
         setting = next((s for s in settings if all(s.bases.get(w, g) == g for w, g in bases.items())), None)
         if setting is None:
             settings.append(setting := _Setting())
         setting.members.append(member)
-        setting.bases = setting.bases | {w: g for w, g in bases.items() if w not in setting.bases}
+        setting.rotations += [op for op in gates if op.wires[0] not in setting.bases]
+        setting.bases |= bases
     return settings
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 
@@ -68,14 +69,14 @@ def controls(step: Gate | Select) -> tuple[Value, ...]:
 
 
 class Operators:
-    """The matrices of a circuit's steps. Like one-qubit gates are made together: fewer JAX calls."""
+    """The matrices of a circuit's steps. Like one-qubit steps are made together: JAX compiles less."""
 
     def __init__(self, steps: Sequence[Step]) -> None:
-        self._kin: dict[Any, list[Gate]] = defaultdict(list)
-        self._transfer: dict[Gate, Any] = {}
+        self._kin: dict[type, list[Any]] = defaultdict(list)
+        self._transfer: dict[Step, Any] = {}
         for step in steps:
-            if isinstance(step, Gate) and _batches(step):
-                self._kin[type(step.op)].append(step)
+            if (kind := _batch_of(step)) is not None:
+                self._kin[kind].append(step)
 
     def kraus(self, step: Gate | Select) -> Any:
         """Shape (values of the controls, operators, 2ⁿ, 2ⁿ)."""
@@ -93,20 +94,28 @@ class Operators:
 
     def transfer(self, step: Gate | Select) -> Any:
         """Pauli transfer matrices, of shape (values of the controls, 16) for one qubit."""
-        if not isinstance(step, Gate) or not _batches(step):
+        if (kind := _batch_of(step)) is None:
             return transfer_matrices(self.kraus(step))
         if step not in self._transfer:
-            kin = self._kin[type(step.op)]
-            columns = zip(*(member.op.data for member in kin), strict=True)
-            angles = [jax.numpy.stack([jax.numpy.asarray(x, float) for x in column]) for column in columns]
-            together = transfer_matrices(jax.vmap(step.op.compute_matrix)(*angles)[:, None])
-            self._transfer.update(zip(kin, jax.numpy.unstack(together[:, None]), strict=True))
+            kin = self._kin[kind]
+            if isinstance(step, Select):
+                matrices, counts = jnp.concatenate([s.matrices for s in kin]), [len(s.matrices) for s in kin]
+            else:
+                columns = zip(*(member.op.data for member in kin), strict=True)
+                angles = [jnp.stack([jnp.asarray(x, float) for x in column]) for column in columns]
+                matrices, counts = jax.vmap(step.op.compute_matrix)(*angles), [1] * len(kin)
+            together = jnp.split(transfer_matrices(matrices[:, None]), np.cumsum(counts)[:-1])
+            self._transfer.update(zip(kin, together, strict=True))
         return self._transfer[step]
 
 
-def _batches(step: Gate) -> bool:
+def _batch_of(step: Step) -> type | None:
+    if isinstance(step, Measure) or len(step.wires) > 1:
+        return None
+    if isinstance(step, Select):
+        return Select if isinstance(step.matrices, jax.core.Tracer) else None
     traced = any(isinstance(parameter, jax.core.Tracer) for parameter in step.op.data)
-    return traced and step.when is None and len(step.wires) == 1 and is_named(step.op)
+    return type(step.op) if traced and step.when is None and is_named(step.op) else None
 
 
 def _matrix(op: Any) -> Any:

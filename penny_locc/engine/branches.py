@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +15,7 @@ from penny_locc.protocol.circuit import Circuit, realise
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, outcomes
 from penny_locc.protocol.values import all_of
+from penny_locc.tables import aligned, html_table
 
 MAX_BITS = 16
 IMPOSSIBLE = 1e-12
@@ -61,13 +61,10 @@ class Branches:
         return rows
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        return aligned(self._rows())
 
     def _repr_html_(self) -> str:
-        rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in self._rows())
-        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+        return html_table(self._rows())
 
 
 def branches_of(protocol: Protocol, network: Network, checked: bool = True) -> Branches:

@@ -25,6 +25,7 @@ class Design:
     ancillas: tuple[tuple[str, int], ...] = ()
     gradual: bool = False  # spread a party's measurements over its moves, or make them all at once
     cnots: tuple[int, ...] | None = None  # for the multi-qubit blocks in turn; None: general unitaries
+    unitary: tuple[str, ...] = ()  # parties that keep general unitaries all the same
     single: bool = False  # train one accepted outcome alone
     baseline: str | None = None  # instead of layers: this textbook protocol, with trainable turns
 

@@ -39,7 +39,7 @@ def loss_of(value: Any, success: Any, knobs: Any, xp: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Branches:
+class Tally:
     """For each string of judged outcomes: value times chance, and chance."""
 
     gain: np.ndarray

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from penny_locc.learn.objective import Branches, Knobs
+from penny_locc.learn.objective import Knobs, Tally
 from penny_locc.learn.stage import Stage
 from penny_locc.learn.starts import Solution, embedded
 from penny_locc.learn.training import EQUAL_VALUE, REWARDS, SUCCESS_SLACK, Trained, best_of
@@ -41,7 +41,7 @@ def _candidates(
     if mirror and len(slots) == 2 and [mirror.partner.get(w) for w in slots[0].wires] == list(slots[1].wires):
         copier = Copier(rows, slots[0].wires, whole.cases[0], mirror)
         rows = copier.exact(rng)
-    table = Branches(*whole.objective.gains(start := matrices(rows)))
+    table = Tally(*whole.objective.gains(start := matrices(rows)))
     mask = table.best_mask(Knobs(REWARDS[-1], 1.0, 0.0), whole.min_success - SUCCESS_SLACK)
     yield (found := Trained(whole.space.pack(start), mask, *table.score(mask)))
     if not retrains:

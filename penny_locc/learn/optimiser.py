@@ -28,7 +28,8 @@ def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., np.nd
         return jax.core.eval_jaxpr(traced.jaxpr, constants, *jax.tree.leaves(arguments))[0]
 
     constants = [jnp.asarray(constant) for constant in traced.consts]
-    lowered = jax.jit(run).lower(constants, *example)
+    # Unused arguments must stay: two losses that drop different ones would lower to the same text.
+    lowered = jax.jit(run, keep_unused=True).lower(constants, *example)
     key = hashlib.sha256(lowered.as_text().encode()).digest()
     if key not in _executables:
         _executables[key] = lowered.compile()

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from penny_locc.engine.assembly import MAX_ENTRIES
-from penny_locc.errors import InputError, TooLargeError
-from penny_locc.learn.designs import Design, shapes, useful_wires
+from penny_locc.errors import TooLargeError
+from penny_locc.learn.ansatz import is_general, layered
+from penny_locc.learn.designs import Design, shapes
 from penny_locc.learn.one_outcome import widened
 from penny_locc.learn.options import LearnOptions
 from penny_locc.learn.stage import Problem, Stage
@@ -21,8 +23,8 @@ from penny_locc.learn.starts import Solution
 from penny_locc.learn.templates import MAX_QUBITS
 from penny_locc.learn.training import EQUAL_VALUE, Trained, best_of
 from penny_locc.network import Network
-from penny_locc.protocol.noise import is_ideal
 from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.resources import resources
 from penny_locc.tasks import Score, Task
 from penny_locc.tasks.scoring import as_protocol
 
@@ -92,9 +94,8 @@ class Search:
             self._train_general(shape)
             return
         failures, reached = 0, -1.0
-        for cnots in _cnot_counts(shape, self.problem, self.options):
-            stage = self.stage(replace(shape, cnots=cnots))
-            if stage is None or failures == 3:
+        for design in layered(shape, self.problem, self.options):
+            if failures == 3 or (stage := self.stage(design)) is None:
                 return
             value = self.train(stage).value
             failures, reached = (0, value) if value > reached + EQUAL_VALUE else (failures + 1, reached)
@@ -132,9 +133,10 @@ class Search:
             )
         for done in range(0, count, BATCH):
             explored += self.spread(run_start, starts[done : done + BATCH])
-            top = max(trained.value for trained in explored)
+            values = [t.value for t in explored if t.success > 0.95 * stage.min_success] or [0.0]
+            top = max(values)
             self.progress(f"{design}: {min(done + BATCH, count)} starts, best {top:.6f}")
-            agreeing = sum(trained.value > top - 1e-6 for trained in explored[-done - BATCH :])
+            agreeing = sum(value > top - 1e-6 for value in values[-done - BATCH :])
             if (
                 self.options.restarts is None
                 and agreeing >= 6
@@ -176,13 +178,15 @@ def learn(
     """`baselines` are the textbook protocols' scores; the best is a start, if the options allow."""
     cases = task.cases(network)
     search = Search(
-        Problem(network, task, options.seed, _is_general(cases[0], options)), options, progress, spread
+        Problem(network, task, options.seed, is_general(cases[0], options)), options, progress, spread
     )
-    for shape in shapes(cases[0], task, options.rounds):
+    ladder = list(shapes(cases[0], task, options.rounds))
+    for number, shape in enumerate(ladder, 1):
+        search.progress = partial(_numbered, progress, f"design {number} of {len(ladder)}")
         search.climb(shape)
         if (best := search.best()) and best[1].value > 1 - 1e-12 and best[1].success > 1 - 1e-12:
             break
-    notes = []
+    search.progress, notes = progress, []
     if search.skipped:
         notes.append(f"Designs that are too large were not trained, such as {search.skipped[-1]}.")
     textbook = {
@@ -190,6 +194,8 @@ def learn(
         for name, s in baselines.items()
     }
     names = [name for name in textbook if options.textbook and name not in task.answers]
+    if options.rounds == 0:
+        names = [name for name in names if not resources(as_protocol(name, task, cases), cases[0]).rounds]
     names.sort(key=lambda name: name != "do_nothing")
     worth_turning = [name for name in names if name != "do_nothing"]
     if worth_turning:
@@ -204,7 +210,7 @@ def learn(
     winner = best_of([*(textbook[name] for name in names), best[1]], task.min_success)
     if winner < len(names) and task.for_training() is task:
         said = (
-            "Doing nothing is best"
+            "Doing nothing is best of all that was tried"
             if names[winner] == "do_nothing"
             else f"Nothing better than {names[winner]} was found"
         )
@@ -218,6 +224,10 @@ def learn(
         protocol, note = simplified(stage, trained, options.simplify, progress)
         return Learned(protocol, trained.curve, [*notes, note])
     return Learned(stage.protocol(trained), trained.curve, notes)
+
+
+def _numbered(progress: Callable[[str], None], place: str, text: str) -> None:
+    progress(f"{place}, {text}")
 
 
 def check_size(network: Network, task: Task) -> None:
@@ -246,32 +256,3 @@ def _most_promising(explored: list[Trained], min_success: float) -> list[Trained
             {int(k): explored[k] for k in np.argsort(merits, kind="stable")[::-1][: 1 + (reward == 1e-4)]}
         )
     return list(chosen.values())
-
-
-def _is_general(network: Network, options: LearnOptions) -> bool:
-    ideal = all(is_ideal(network.party(party)) for party in network.parties)
-    if options.ansatz == "unitary" and not ideal:
-        raise InputError(
-            "learn.ansatz: unitary cannot be trained with gate errors or coupling maps, as its gates are "
-            "not known yet. Use layered or auto."
-        )
-    if options.ansatz == "unitary" and options.layers is not None:
-        raise InputError("learn.layers belongs to the layered ansatz. Remove it, or use ansatz: layered.")
-    return ideal and options.ansatz != "layered" and options.layers is None
-
-
-def _cnot_counts(shape: Design, problem: Problem, options: LearnOptions) -> Iterator[tuple[int, ...]]:
-    network = problem.task.cases(problem.network)[0]
-    ancillas = dict(shape.ancillas)
-    widths = [len(wires) + ancillas.get(p, 0) for p, wires in useful_wires(network, problem.task).items()]
-    widest = max(widths)
-    per_layer = widest if widest > 2 else widest - 1
-    if options.layers is not None:
-        yield (options.layers * per_layer,)
-    elif all(network.party(party).gate_error == 0 for party in network.parties):
-        yield (3 * per_layer,)
-    elif widest <= 2:
-        uneven = sum(width > 1 for width in widths) == 2
-        yield from [(0,), (1,), *[(1, 2), (2, 1)] * uneven, (2,), (3,)][: None if widest == 2 else 1]
-    else:
-        yield from ((count,) for count in (0, 1, *range(widest - 1, 2 * widest + 1)))

@@ -92,13 +92,11 @@ def tree(design: Design, network: Network, task: Task) -> Template:
                 key: post.deliver(bit, party) for key, bit in known.items() if post.reaches(bit.party, party)
             }
             if len(wires) > MAX_QUBITS or (wires and len(history) > MAX_HISTORY_BITS):
-                raise TooLargeError(
-                    f"{party} needs a block on {len(wires)} qubits for each of 2^{len(history)} histories"
-                )
+                raise TooLargeError(f"party {party} needs 2^{len(history)} blocks of width {len(wires)}")
             is_read = depth < design.rounds or task.verdict in ("accept", "guess")
             if not wires or not (kept or is_read):
                 continue
-            if design.cnots is None:
+            if design.cnots is None or party in design.unitary:
                 template.add_slot((*move, 0), wires, history)
             else:
                 _add_layers(template, move, wires, history, next(counts) if len(wires) > 1 else 0, network)

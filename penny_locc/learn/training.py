@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from penny_locc.learn.objective import NEGLIGIBLE, Branches, Knobs
+from penny_locc.learn.objective import NEGLIGIBLE, Knobs, Tally
 from penny_locc.learn.optimiser import descend
 
 # The reward for success starts large enough to find the likeliest of equally good protocols, and ends
@@ -96,7 +96,7 @@ class Trainer:
             found.value, found.success = branches.score(found.mask)
         return found
 
-    def _alternate(self, found: Trained, knobs: Knobs, tolerance: float) -> Branches:
+    def _alternate(self, found: Trained, knobs: Knobs, tolerance: float) -> Tally:
         """Train and choose what to accept, in turn. Neither raises the loss."""
         for _ in range(4):
             branches = self._descend(found, knobs, tolerance)
@@ -108,7 +108,7 @@ class Trainer:
                 break
         return branches
 
-    def _descend(self, found: Trained, knobs: Knobs, tolerance: float) -> Branches:
+    def _descend(self, found: Trained, knobs: Knobs, tolerance: float) -> Tally:
         settings, mask = np.array(knobs), found.mask
 
         def watch(extras: np.ndarray) -> None:
@@ -123,5 +123,5 @@ class Trainer:
         return branches
 
 
-def _branches(extras: np.ndarray) -> Branches:
-    return Branches(extras[: len(extras) // 2], extras[len(extras) // 2 :])
+def _branches(extras: np.ndarray) -> Tally:
+    return Tally(extras[: len(extras) // 2], extras[len(extras) // 2 :])

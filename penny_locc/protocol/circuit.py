@@ -48,7 +48,11 @@ def realise(
     viewpoints = _Viewpoints(network)
     judge = network.party(protocol.judge or network.parties[-1]).name
     steps: list[Step] = []
+    fresh = {wire for party in network.parties for wire in network.ancillas(party)}
     for step in protocol.steps:
+        if isinstance(step, Gate) and step.wires[0] in fresh and step.is_reset:
+            continue
+        fresh.difference_update(step.wires)
         party = check_local(step.op.name if isinstance(step, Gate) else "A step", step.wires, network)
         if isinstance(step, Measure):
             if step.outcome.party != party:
@@ -73,6 +77,7 @@ class _Viewpoints:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._local: dict[tuple[str | None, Value], Value] = {}
+        self._sent: dict[tuple[Value, str], Value] = {}
 
     def at(self, viewer: str | None, root: Value) -> Value:
         stack = [(viewer, root)]
@@ -105,7 +110,7 @@ class _Viewpoints:
                 "classical channel. Pass it through a neighbour with locc.relay, let another party decide "
                 "with locc.accept(..., by=), or add the channel to classical_channels."
             )
-        return Held(bit, receiver, self._network.classical_error)
+        return self._sent.setdefault((bit, receiver), Held(bit, receiver, self._network.classical_error))
 
 
 def _rebuild(node: Value, inputs: list[Value]) -> Value:

@@ -26,7 +26,10 @@ def dejmps(a: Wires, b: Wires) -> tuple[str, str]:
 
 
 def bbpssw(a: Wires, b: Wires) -> tuple[str, str]:
-    """The circuit of Bennett et al. (1996), nested as `dejmps` is. It has no twirl to isotropic form."""
+    """The circuit of Bennett et al. (1996), nested as `dejmps` is.
+
+    Results are twirled back to isotropic form between levels. The input pairs are not twirled.
+    """
     return _nested(a, b, rotate=False)
 
 
@@ -98,13 +101,26 @@ def _nested(a: Wires, b: Wires, rotate: bool) -> tuple[str, str]:
             for wire in wires if rotate else ():
                 qml.RX(sign * math.pi / 2, wire)
             qml.CNOT(wires)
-        accept(qml.measure(left[1]) == qml.measure(right[1]))
+        twirls = not rotate and len(a) > 2
+        accept(qml.measure(left[1], reset=twirls) == qml.measure(right[1]))
+        if twirls:
+            _twirl(left[0], right[0], left[1])
         return left[0], right[0]
 
     _check_pairs("dejmps" if rotate else "bbpssw", a, b, max(len(a), 1))
     while len(a) > 1:
         a, b = in_groups(once, 2, a, b)
     return a[0], b[0]
+
+
+def _twirl(a: str, b: str, spare: str) -> None:
+    """Cycle the three errors of a Bell-diagonal pair 0, 1 or 2 times, by coins tossed on a spare |0⟩."""
+    qml.RY(2 * math.acos(math.sqrt(1 / 3)), spare)
+    once = qml.measure(spare)
+    qml.Hadamard(spare)
+    for condition in (once, once & qml.measure(spare)):
+        for wire, sign in ((a, 1), (b, -1)):
+            qml.cond(condition, qml.Rot)(0, math.pi / 2, sign * math.pi / 2, wire)
 
 
 def _check_pairs(name: str, a: Wires, b: Wires, count: int) -> None:

@@ -10,7 +10,7 @@ from pennylane.ops import MeasurementValue
 
 from penny_locc.errors import InputError
 from penny_locc.protocol.conditions import ConditionReader, Relayed, measurement_key
-from penny_locc.protocol.values import Outcome
+from penny_locc.protocol.values import Outcome, possible
 
 
 class Accept(qml.operation.Operator):
@@ -67,7 +67,7 @@ def switch(message: Any, block: Callable[[Any], Any], parameters: Sequence[Any])
     for bit in bits[1:]:
         number = number * 2 + bit
     reader = ConditionReader({measurement_key(m): Outcome("") for m in number.measurements})
-    messages = reader.read(number).domain
+    messages = possible(reader.read(number))
     if not set(messages) <= set(range(len(parameters))):
         raise InputError(
             f"locc.switch got parameters for {len(parameters)} messages, numbered from 0, but the "

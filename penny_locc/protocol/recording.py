@@ -15,7 +15,7 @@ from penny_locc.protocol.conditions import ConditionReader, measurement_key
 from penny_locc.protocol.gates import WITHOUT_EFFECT, decomposition, is_named, is_traced
 from penny_locc.protocol.operations import Accept
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.steps import Gate, Measure, Step, gate, on_wires
+from penny_locc.protocol.steps import RESET, Gate, Measure, Step, gate, on_wires
 from penny_locc.protocol.values import Outcome, Value, compute, truth
 
 WIDEST_MATRIX = 4  # wider operators are decomposed where they can be
@@ -59,7 +59,6 @@ class Recorder:
         self._steps: list[Step] = []
         self._accept: list[Value] = []
         self._judge: str | None = None
-        self._fresh = {wire for party in network.parties for wire in network.ancillas(party)}
         self.read = ConditionReader(self._outcomes, lambda party: network.party(party).name).read
         for op in operations:
             self._add(op, None, top_level=True)
@@ -76,8 +75,8 @@ class Recorder:
         elif isinstance(op, MidMeasure):
             self._measure(op)
         elif not isinstance(op, WITHOUT_EFFECT):
-            wires = self._wires(op)
-            check_local(op.name, wires, self._network)
+            check_local(op.name, self._wires(op), self._network)
+            op = _in_double_precision(op)
             _check_parameters(op)
             if top_level and isinstance(op, qml.operation.StatePrepBase | qml.QubitDensityMatrix):
                 self._prepare(op, when)
@@ -87,7 +86,6 @@ class Recorder:
             else:
                 for part in decomposition(op):
                     self._add(part, when)
-            self._fresh.difference_update(wires)
 
     def _wires(self, op: Any) -> list[str]:
         return [self._labels.get(wire, wire) for wire in op.wires]
@@ -115,15 +113,15 @@ class Recorder:
 
     def _prepare(self, op: Any, when: Value | None) -> None:
         """Preparing a state replaces what the wires held; PennyLane's decomposition would rotate it."""
-        mixed = isinstance(op, qml.QubitDensityMatrix)
-        if not mixed and self._fresh.issuperset(self._wires(op)):
-            for part in decomposition(op):
-                self._add(part, when)
+        wires = self._wires(op)
+        if isinstance(op, qml.QubitDensityMatrix):
+            basis = np.eye(2 ** len(wires))
+            kraus = [np.outer(column, row) for column in _square_root(op.data[0], op).T for row in basis]
+            self._steps.append(gate(qml.QubitChannel, kraus, wires=wires, when=when))
             return
-        columns = _square_root(op.data[0], op).T if mixed else qml.math.reshape(op.state_vector(), (1, -1))
-        basis = np.eye(2 ** len(op.wires))
-        kraus = [qml.math.outer(column, row) for column in columns for row in basis]
-        self._steps.append(gate(qml.QubitChannel, kraus, wires=self._wires(op), when=when))
+        self._steps += [gate(qml.QubitChannel, list(RESET), wires=wire, when=when) for wire in wires]
+        for part in decomposition(op):
+            self._add(part, when)
 
 
 def check_local(name: str, wires: Iterable[str], network: Network) -> str:
@@ -143,6 +141,16 @@ def _is_one_step(op: Any) -> bool:
     if not op.has_matrix and not op.has_decomposition:
         raise InputError(f"{op.name} has neither a matrix nor a decomposition, so it cannot be simulated.")
     return not op.has_decomposition or (op.has_matrix and len(op.wires) <= WIDEST_MATRIX)
+
+
+def _in_double_precision(op: Any) -> Any:
+    """In single precision a gate is not unitary, nor a channel complete, to the digits that we report."""
+    single = [not is_traced(x) and str(getattr(x, "dtype", "")) in ("float32", "complex64") for x in op.data]
+    if not any(single):
+        return op
+    data = [np.asarray(x) * np.float64(1) if own else x for x, own in zip(op.data, single, strict=True)]
+    with qml.QueuingManager.stop_recording():
+        return qml.ops.functions.bind_new_parameters(op, data)
 
 
 def _check_parameters(op: Any) -> None:

@@ -16,7 +16,7 @@ from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.noise import is_two_qubit_gate, routed
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Gate, Measure, Step
-from penny_locc.protocol.values import Held, Value, bits_in, tabulate, walk
+from penny_locc.protocol.values import Value, bits_in, tabulate, walk
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,7 @@ def _rounds(steps: Sequence[Step]) -> int:
     for step in steps:
         for node in walk(step.reads, depth.__contains__):
             if node not in depth:
-                sent = isinstance(node, Held) and node.is_message
-                depth[node] = max((depth[child] for child in node.inputs), default=0) + sent
+                depth[node] = max((depth[child] for child in node.inputs), default=0) + node.is_message
         reached = max([*(wire_depth[wire] for wire in step.wires), *(depth[value] for value in step.reads)])
         for wire in step.wires:
             wire_depth[wire] = reached

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from penny_locc.network import Link, Network
-from penny_locc.network.linalg import PAULIS
+from penny_locc.network.linalg import BELL_PAIR, PAULIS
 
 
 def is_plain(link: Link) -> bool:
@@ -20,11 +20,10 @@ def is_plain(link: Link) -> bool:
 
 
 def is_isotropic(link: Link) -> bool:
-    bell = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
-    if link.state.shape != bell.shape:
+    if link.state.shape != BELL_PAIR.shape:
         return False
-    fidelity = np.vdot(bell, link.state).real
-    return bool(np.allclose(link.state, fidelity * bell + (1 - fidelity) * (np.eye(4) - bell) / 3))
+    fidelity = np.vdot(BELL_PAIR, link.state).real
+    return np.allclose(link.state, fidelity * BELL_PAIR + (1 - fidelity) * (np.eye(4) - BELL_PAIR) / 3)
 
 
 def wire_at(link: Link, party: str) -> str:

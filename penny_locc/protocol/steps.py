@@ -11,6 +11,8 @@ import pennylane as qml
 
 from penny_locc.protocol.values import Computed, Outcome, Value, sizes
 
+RESET = np.array([[[1.0, 0], [0, 0]], [[0, 1], [0, 0]]])  # Kraus operators that leave |0⟩
+
 
 @dataclass(frozen=True, eq=False)
 class Gate:
@@ -30,6 +32,11 @@ class Gate:
     @property
     def is_channel(self) -> bool:
         return isinstance(self.op, qml.operation.Channel)
+
+    @property
+    def is_reset(self) -> bool:
+        kraus = self.op.data if type(self.op) is qml.QubitChannel else ()
+        return all(isinstance(k, np.ndarray) for k in kraus) and np.array_equal(kraus, RESET)
 
     def reading(self, values: Sequence[Value]) -> Gate:
         return replace(self, when=values[0]) if values else self

@@ -29,6 +29,10 @@ class Value:
     def inputs(self) -> tuple[Value, ...]:
         return ()
 
+    @property
+    def is_message(self) -> bool:
+        return False
+
     def with_inputs(self, inputs: Sequence[Value]) -> Value:
         return self
 
@@ -72,9 +76,10 @@ class Computed(Value):
 
     arguments: tuple[Value, ...]
     table: np.ndarray
+    also: tuple[float, ...] = ()  # further values of the domain, for a node that stands in for another
 
     def __post_init__(self) -> None:
-        found = set(self.table.ravel().tolist())
+        found = {*self.table.ravel().tolist(), *self.also}
         object.__setattr__(self, "domain", (0, 1) if found <= {0, 1} else tuple(sorted(found)))
 
     @property
@@ -82,7 +87,7 @@ class Computed(Value):
         return self.arguments
 
     def with_inputs(self, inputs: Sequence[Value]) -> Value:
-        return Computed(tuple(inputs), self.table)
+        return replace(self, arguments=tuple(inputs))
 
 
 def sizes(values: Iterable[Value]) -> tuple[int, ...]:
@@ -150,6 +155,21 @@ def walk(roots: Iterable[Value], stop: Callable[[Value], bool] = lambda _: False
 def bits_in(roots: Iterable[Value]) -> list[Bit]:
     """The bits that the roots are directly computed from."""
     return [node for node in walk(roots, lambda node: isinstance(node, Bit)) if isinstance(node, Bit)]
+
+
+def messages_in(roots: Iterable[Value]) -> list[Held]:
+    """The received bits that the roots read, and not those that the senders read in turn."""
+    return [
+        node
+        for node in walk(roots, lambda node: node.is_message)
+        if isinstance(node, Held) and node.is_message
+    ]
+
+
+def possible(value: Value) -> list[float]:
+    """`domain`, less what cannot occur because a bit enters twice. Exact for up to 16 bits."""
+    bits = bits_in([value])
+    return list(value.domain) if len(bits) > 16 else np.unique(tabulate(value, bits)).tolist()
 
 
 def substitute(root: Value, known: dict[Value, Value]) -> Value:

@@ -114,12 +114,14 @@ class Discriminate(Task):
         return (self.priors[:, None] * right * joint[:, :, 0]).sum(), 1.0
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
+        from penny_locc.protocol.values import possible
+
         self._refuse_heralding(protocol)
         protocol = super().finish(protocol, cases)
         guess = protocol.guess or self._best_guess(protocol, cases)
-        if not set(guess.domain) <= set(range(len(self.states))):
+        if not set(possible(guess)) <= set(range(len(self.states))):
             raise InputError(
-                f"The guess of {protocol.name} takes the values {list(guess.domain)}; the states are "
+                f"The guess of {protocol.name} takes the values {possible(guess)}; the states are "
                 f"numbered from 0 to {len(self.states) - 1}."
             )
         return replace(protocol, guess=guess)
@@ -161,7 +163,12 @@ class Discriminate(Task):
         return found
 
     def baselines(self, network: Network) -> list[str]:
-        return [name for name in self.named(network) if name not in self.answers]
+        made_for_these = self.states[0][0, -1].real > 0 >= self.states[1][0, -1].real
+        return [
+            name
+            for name in self.named(network)
+            if name == "measure_z" or (made_for_these and name not in self.answers)
+        ]
 
     def bound(self, network: Network, success: float, extension: int) -> Bound:
         from penny_locc.bounds import discrimination_bound

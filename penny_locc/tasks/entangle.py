@@ -99,6 +99,11 @@ class Entangle(Task):
 
         return baselines(self, network)
 
+    def remarks(self, network: Network) -> list[str]:
+        from penny_locc.tasks.textbook import remarks
+
+        return remarks(self, network)
+
     def function(self, name: str, network: Network) -> Callable[[], Any]:
         from penny_locc.tasks.textbook import in_stages
 

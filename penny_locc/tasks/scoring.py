@@ -35,7 +35,15 @@ def as_protocol(given: Any, task: Task | None, cases: Sequence[Network]) -> Prot
             raise InputError(
                 f"{name} takes {wanted} arguments; a protocol takes none, (network) or (network, task)."
             )
-        protocol = record(partial(given, *(network, task)[:wanted]), network, name)
+        try:
+            protocol = record(partial(given, *(network, task)[:wanted]), network, name)
+        except TypeError as error:
+            if not wanted or "Network" not in str(error):
+                raise
+            raise InputError(
+                f"{name} was given the network as its first argument, and failed on it ({error}). Fix its "
+                "parameters with defaults or functools.partial, or train them with locc.train."
+            ) from error
     else:
         raise InputError(
             f"A protocol is a quantum function, a Protocol, or a name with a task; got {given!r}."

@@ -12,7 +12,7 @@ import numpy as np
 
 from penny_locc.errors import InputError
 from penny_locc.network import Network
-from penny_locc.network.messages import located, place, unknown
+from penny_locc.network.messages import located, nearest, place, unknown
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bound
@@ -90,6 +90,10 @@ class Task(ABC):
         """Those of `named` that a result is compared with."""
         return list(self.named(network))
 
+    def remarks(self, network: Network) -> list[str]:
+        """What a reader should know about the baselines on this network."""
+        return []
+
     @abstractmethod
     def bound(self, network: Network, success: float, extension: int) -> Bound: ...
 
@@ -111,8 +115,12 @@ class Task(ABC):
         """The named protocol, or an error that lists those that fit."""
         known = self.named(network)
         if name not in known:
-            fitting = unknown("protocol", name, ["learn", *known])
-            raise InputError(f"{fitting} These are the ones that fit {self.kind} on this network.")
+            guess = nearest(name, known)
+            raise InputError(
+                f"No protocol named {name!r} fits {self.kind} between these parties on these links."
+                + (f" Did you mean {guess!r}?" if guess else "")
+                + f" These do: {', '.join(['learn', *known])}. {' '.join(self.remarks(network))}".rstrip()
+            )
         return known[name]
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
+import networkx as nx
 import numpy as np
 import pennylane as qml
 from scipy.stats import unitary_group
@@ -21,7 +23,15 @@ from penny_locc.protocol.forwarding import forwarded
 from penny_locc.protocol.fusion import Share, aligned, distilled, fuse, graph_state
 from penny_locc.protocol.operations import accept
 from penny_locc.protocol.recording import record
-from penny_locc.protocol.routes import best_tree, disjoint_trees, is_plain, pairs_between, wire_at
+from penny_locc.protocol.routes import (
+    best_tree,
+    disjoint_trees,
+    is_isotropic,
+    is_plain,
+    pairs_between,
+    pauli_frame,
+    wire_at,
+)
 from penny_locc.protocol.steps import outcomes
 from penny_locc.protocol.values import Computed, Post
 
@@ -36,25 +46,22 @@ STAGES = {
     "s_state": (2, False),
     "epl": (2, False),
 }
+NESTING = ("dejmps", "bbpssw")  # these take any number of pairs
 MOST_ROUTES = 4
 MOST_HERALDED_QUBITS = 10
 
 
 def named(task: Entangle, network: Network) -> dict[str, Callable[[], Any]]:
     ends = task.parties
-    if task.qubits_each > 1:
-        return {"do_nothing": lambda: None}
-    found: dict[str, Callable[[], Share]] = {}
-    tree = best_tree(network, ends)
+    tree = best_tree(network, ends) if task.qubits_each == 1 else None
     if tree is None:
-        return {"do_nothing": lambda: None}
-    direct = len(tree) == 1 and set(tree[0].parties) == set(ends)
+        return {"do_nothing": lambda: None, "product_state": partial(_product_state, task, network)}
+    found: dict[str, Callable[[], Share]] = {}
+    direct = _is_direct(tree, ends)
     joining = "swap" if len(ends) == 2 else "fusion"
-    plain = partial(_joined, network, ends, tree)
-    if not direct:
-        found[joining] = plain
-        if any(len(_parallel(network, link)) > 1 for link in tree):
-            found[f"distill_then_{joining}"] = partial(_joined, network, ends, tree, distil=True)
+    found[joining] = partial(_joined, network, ends, tree)
+    if not direct and any(len(_parallel(network, link)) > 1 for link in tree):
+        found[f"distill_then_{joining}"] = partial(_joined, network, ends, tree, distil=True)
     routes = disjoint_trees(network, ends, MOST_ROUTES) if len(ends) == 2 else []
     if len(routes) > 1 and any(len(route) > 1 for route in routes):
         found["swap_then_distill"] = lambda: distilled([_joined(network, ends, route) for route in routes])
@@ -67,6 +74,7 @@ def named(task: Entangle, network: Network) -> dict[str, Callable[[], Any]]:
         functions["measure_out"] = partial(_measure_out, task, tree[0])
     if fused := _graph_fusion(task, network):
         functions["fusion"] = fused
+    functions["product_state"] = partial(_product_state, task, network)
     stages = {name: in_stages(task, network, [name], required=False) for name in STAGES}
     return {name: function for name, function in stages.items() if function} | functions
 
@@ -76,7 +84,38 @@ def baselines(task: Entangle, network: Network) -> list[str]:
     links = [link.label.split()[0] for link in network.links if "+" not in link.label]
     fits = {"s_state": links == ["s_state"] * 2, "four_copy": links == ["isotropic"] * 4, "epl": False}
     fits["measure_out"] = any(link.label.split()[0] in ("w", "vector", "matrix") for link in network.links)
+    if (tree := best_tree(network, task.parties)) is not None:
+        frames = [pauli_frame(link) for link in tree]
+        fits["product_state"] = math.prod(fidelity for _, fidelity in frames) < np.abs(task.target).max() ** 2
+        # Along one link they only turn it, which is news only if it needs turning.
+        fits["swap"] = fits["fusion"] = not _is_direct(tree, task.parties) or frames[0][0] != 0
     return [name for name in named(task, network) if fits.get(name, True)]
+
+
+def remarks(task: Entangle, network: Network) -> list[str]:
+    """Where a baseline is not what its name leads one to expect."""
+    graph = network.graph
+    if apart := [end for end in task.parties if not nx.has_path(graph, task.parties[0], end)]:
+        return [f"No links lead from {task.parties[0]} to {apart[0]}, so they cannot become entangled."]
+    pairs = pairs_between(network, *task.parties) if len(task.target) == 4 else []
+    if len(pairs) > 1 and any(pauli_frame(link)[0] for link in pairs):
+        return ["dejmps and bbpssw are made for links near Φ+, which these are not."]
+    if len(pairs) > 1 and not all(map(is_isotropic, pairs)):
+        return ["bbpssw does not twirl its input, so on these links it is not the published protocol."]
+    return []
+
+
+def _is_direct(tree: Sequence[Link], ends: Sequence[str]) -> bool:
+    return len(tree) == 1 and set(tree[0].parties) == set(ends)
+
+
+def _product_state(task: Entangle, network: Network) -> None:
+    """Give the links up, and prepare the basis state that overlaps most with the target."""
+    wires = task.outputs(network)
+    for wire, bit in zip(wires, f"{np.abs(task.target).argmax():0{len(wires)}b}", strict=True):
+        qml.measure(wire, reset=True)
+        if bit == "1":
+            qml.X(wire)
 
 
 def in_stages(
@@ -98,10 +137,12 @@ def in_stages(
     def run() -> Share:
         used = pairs if STAGES[stages[-1]][1] else pairs[:needed]
         a, b = ([wire_at(link, end) for link in used] for end in task.parties)
-        for name in itertools.chain(stages, itertools.repeat(stages[-1])):
+        for number, name in enumerate(itertools.chain(stages, itertools.repeat(stages[-1])), 1):
             if len(a) < STAGES[name][0]:
                 break
             step = getattr(library, name)
+            if name in NESTING and number >= len(stages):
+                return dict(zip(task.parties, step(a, b), strict=True))
             if name == "s_state":
                 step = partial(step, p=min(1.0, 2 * abs(pairs[0].state[0, 3])))
             a, b = library.in_groups(step, STAGES[name][0], a, b)

@@ -86,7 +86,8 @@ def _saved(source: str, kind: str) -> Protocol:
 def _network(source: str, changes: Mapping[str, Any]) -> Network:
     used: set[str] = set()
     if Path(source).suffix.lower() in GRAPH_SUFFIXES:
-        network = Network.load(source)
+        network = Network.load(source, default_link=changes.get("default_link"))
+        used.add("default_link")
     else:
         document = substitute(
             read_document(source), assignments({}, changes, source)[0].variables, used, source

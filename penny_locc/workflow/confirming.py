@@ -15,6 +15,7 @@ from penny_locc.network import Network
 from penny_locc.protocol.circuit import realise
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import Task
+from penny_locc.tasks.scoring import score
 from penny_locc.workflow.result import DeviceCheck
 from penny_locc.workflow.setting import Setting
 
@@ -44,7 +45,10 @@ def confirm(
     """
     setting = Setting.of(protocol, network, task)
     assert setting.task is not None
-    return run_on_device(setting.protocol(protocol), setting.task, setting.cases, device, shots, method, seed)
+    protocol = setting.protocol(protocol)
+    if protocol.accept:
+        score(protocol, setting.task, setting.cases)  # refuses what can never succeed, before any run
+    return run_on_device(protocol, setting.task, setting.cases, device, shots, method, seed)
 
 
 def device_name(device: Any, shots: int | None) -> str:
@@ -84,8 +88,8 @@ def run_on_device(
         name,
         float(gain / success),
         float(errors[0]),
-        float(success),
-        float(errors[1]),
+        float(success) if circuit.accept else 1.0,
+        float(errors[1]) if circuit.accept else 0.0,
         execution.method,
         shots,
         execution.circuits,

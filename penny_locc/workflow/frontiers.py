@@ -90,7 +90,9 @@ def _bound_curve(job: Job, front: list[Point], least: float, count: int) -> list
     if job.extension is None or not curve:
         return []
     network, task = job.setting()
-    for success in np.linspace(least, 1, count).tolist():
+    # At the baselines too: the straight line between two samples may pass below the true bound.
+    marked = [score.success_probability for score in results[0].baselines.values()]
+    for success in [*np.linspace(least, 1, count).tolist(), *marked]:
         try:
             curve.setdefault(success, bound(network, task, success=success, extension=job.extension).value)
         except TooLargeError:

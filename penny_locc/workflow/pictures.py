@@ -6,6 +6,7 @@ import io
 import os
 import textwrap
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ import networkx as nx
 
 from penny_locc.errors import InputError
 from penny_locc.network import Network, Party, write_atomically
+from penny_locc.workflow.setting import Setting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,8 +81,8 @@ def protocol_figure(protocol: Protocol) -> Figure:
 def _subject(given: Any) -> Any:
     if isinstance(given, Network):
         return given
-    if isinstance(given, nx.Graph):
-        return Network(given)
+    if isinstance(given, nx.Graph | Mapping | str | os.PathLike):
+        return Setting.of(None, given, None, needs_task=False).network
     from penny_locc.protocol.protocol import Protocol
 
     if not isinstance(given, Protocol):

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import html
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from penny_locc.errors import InputError
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.resources import Resources
+from penny_locc.tables import aligned, html_table
 from penny_locc.tasks import Score
 
 VERSION = 1
@@ -87,7 +87,8 @@ class Result:
                 (
                     f"  on {device.name}{how}",
                     f"{device.value:.6f}{error}",
-                    f"{device.success_probability:.6g}",
+                    f"{device.success_probability:.6g}"
+                    + (f" ± {device.success_stderr:.2g}" if device.success_stderr else ""),
                 )
             )
         for name, score in self.baselines.items():
@@ -101,26 +102,14 @@ class Result:
 
     def _remarks(self) -> list[str]:
         gates = self.resources.two_qubit_gates
-        each = ", ".join(f"{party} {count}" for party, count in gates.items())
+        each = ", ".join(f"{count} at {party}" for party, count in gates.items())
         if len(gates) > 6:
             each = f"{sum(gates.values())} in all, at most {max(gates.values())} for a party"
         messages = f"Bits sent: {self.resources.bits_sent}. Rounds: {self.resources.rounds}."
         return [f"{messages} Two-qubit gates: {each}.", *self.notes]
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        widths = [max(len(row[k]) for row in rows) for k in range(3)]
-        lines = [
-            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-            for row in rows
-        ]
-        return "\n".join(lines + self._remarks())
+        return aligned(self._rows(), self._remarks())
 
     def _repr_html_(self) -> str:
-        rows = [
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for tag, row in ((("td", "th")[k == 0], row) for k, row in enumerate(self._rows()))
-        ]
-        return f"<table>{''.join(rows)}</table>" + "".join(
-            f"<p>{html.escape(r)}</p>" for r in self._remarks()
-        )
+        return html_table(self._rows(), self._remarks())

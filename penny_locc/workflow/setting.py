@@ -24,6 +24,10 @@ class Setting:
     @classmethod
     def of(cls, protocol: Any, network: Any, task: Any, needs_task: bool = True) -> Setting:
         """What is not given comes from the protocol, if that was made for a network and a task."""
+        if isinstance(protocol, os.PathLike) or (isinstance(protocol, str) and protocol.endswith(".json")):
+            raise InputError(f"{protocol} is a file. Give locc.Protocol.load({str(protocol)!r}).")
+        if hasattr(protocol, "protocol"):
+            raise InputError("This is a result. Give its .protocol.")
         origin = getattr(protocol, "origin", {})
         network = origin.get("network") if network is None else network
         task = origin.get("task") if task is None else task

@@ -13,7 +13,6 @@ from penny_locc.learn.training import SUCCESS_SLACK
 from penny_locc.network import validate
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.resources import resources
-from penny_locc.protocol.routes import is_isotropic
 from penny_locc.tasks import Score
 from penny_locc.tasks.scoring import as_protocol, score
 from penny_locc.workflow import bounding
@@ -51,7 +50,7 @@ def solve(
     `learn` holds the options of an experiment's `learn:` section. `device=None` skips the device check.
     `progress` is called with a line of text now and then. `spread` is a `map` that runs the restarts.
     """
-    setting = Setting.of(None, network, task)
+    setting = Setting.of(protocol, network, task)
     network, task = setting.network, setting.task
     options = validate(LearnOptions, {} if learn is None else learn, "learn")
     validate(bounding.BoundOptions, {"extension": extension}, "bound")
@@ -75,7 +74,10 @@ def solve(
         if options.noise_blind:
             ideal = Setting.of(None, network.without_noise(), task)
             blind = search.learn(ideal.network, task, options, _baselines(ideal)[0], report, spread)
-            baselines["noise_blind"] = evaluate(blind.protocol, network, task)
+            try:
+                baselines["noise_blind"] = evaluate(blind.protocol, network, task)
+            except InputError as error:
+                notes.append(f"No baseline noise_blind: {error}")
     settings = options.model_dump() if learning else {"seed": options.seed}
     result = replace(_scored(protocol, setting, notes), baselines=baselines, curve=curve, settings=settings)
     if bound:
@@ -110,14 +112,12 @@ def _baselines(setting: Setting) -> tuple[dict[str, Score], list[str]]:
     task, cases = setting.task, setting.cases
     assert task is not None
     task.outputs(cases[0])
-    baselines, notes = {}, []
+    baselines, notes = {}, task.remarks(cases[0])
     for name in task.baselines(cases[0]):
         try:
             baselines[name] = score(as_protocol(name, task, cases), task, cases)
         except InputError as error:
             notes.append(f"No baseline {name}: {error}")
-    if "bbpssw" in baselines and not all(map(is_isotropic, cases[0].links)):
-        notes.append("bbpssw has no twirl, so on these links it is not the published protocol.")
     return baselines, notes
 
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import html
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from penny_locc.tables import aligned, html_table
 from penny_locc.workflow.variables import as_text, label
 
 if TYPE_CHECKING:
@@ -71,10 +70,15 @@ class Study:
         for point in self.points:
             cells = ["failed"]
             if result := point.result:
-                device = result.device.value if result.device else None
-                known = {name: score.value for name, score in result.baselines.items()}
+                check = result.device
+                error = f" ± {check.stderr:.6f}" if check and check.shots else ""
                 cells = [_fixed(result.value), f"{result.success_probability:.6g}"]
-                cells += map(_fixed, [result.bound, result.gap, device, *map(known.get, baselines)])
+                cells += [
+                    _fixed(result.bound),
+                    _fixed(result.gap),
+                    _fixed(check.value if check else None) + error,
+                ]
+                cells += [_baseline(result.baselines.get(name)) for name in baselines]
             cells = [*map(as_text, point.vary.values()), *cells]
             rows.append(cells + [""] * (len(rows[0]) - len(cells)))
         return rows
@@ -92,24 +96,20 @@ class Study:
     def __repr__(self) -> str:
         if len(self.points) == 1 and self.points[0].result:
             return f"{label(self.points[0].vary)}\n{self.points[0].result!r}".lstrip("\n")
-        return "\n".join([aligned(self._rows()), *self._remarks()])
+        return aligned(self._rows(), self._remarks())
 
     def _repr_html_(self) -> str:
         if len(self.points) == 1 and self.points[0].result:
             return self.points[0].result._repr_html_()
-        rows = (
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for tag, row in (("td" if k else "th", row) for k, row in enumerate(self._rows()))
-        )
-        return f"<table>{''.join(rows)}</table>" + "".join(
-            f"<p>{html.escape(r)}</p>" for r in self._remarks()
-        )
+        return html_table(self._rows(), self._remarks())
 
 
 def _fixed(number: float | None) -> str:
     return "-" if number is None else f"{number:.6f}"
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+def _baseline(score: Any) -> str:
+    """With its own success probability, since the bound beside it holds at another."""
+    if score is None or score.success_probability == 1:
+        return _fixed(score and score.value)
+    return f"{score.value:.6f} at {score.success_probability:.3g}"

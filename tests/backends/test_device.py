@@ -191,3 +191,20 @@ def test_pennylanes_device_suite_passes(shots, tmp_path):
     finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stdout[-3000:]
     assert int(re.search(r"(\d+) passed", finished.stdout)[1]) > 350
+
+
+def test_measurements_that_share_shots_keep_their_own_bases_and_wire_order():
+    def circuit():
+        qml.X(2)
+        qml.Hadamard(0)
+        qml.CNOT([0, 1])
+        bell = np.outer(PHI, PHI)
+        return qml.expval(qml.Hermitian(bell, [0, 1])), qml.expval(qml.Hermitian(bell, [0, 1]) @ qml.Z(2))
+
+    def flipped():
+        qml.X(0)
+        return qml.expval(qml.Z(1)), qml.counts()
+
+    device = qml.device("locc.network", wires=3, seed=0)
+    assert qml.set_shots(qml.QNode(circuit, device), 100)() == pytest.approx((1, -1))
+    assert qml.set_shots(qml.QNode(flipped, device), 100)()[1] == {"100": 100}

@@ -162,3 +162,22 @@ def test_a_failing_device_loses_no_result_and_leaks_no_text():
 def test_a_device_that_cannot_be_used_is_refused(options, message):
     with pytest.raises(locc.InputError, match=message):
         locc.confirm(*JOBS["swapping"], **options)
+
+
+def test_node_by_node_handles_a_sum_of_received_bits():
+    def protocol():
+        total = qml.measure("alice[1]") + qml.measure("alice[2]")
+        qml.cond(total + qml.measure("bob[1]") == 3, qml.X)("bob[0]")
+
+    check = locc.confirm(protocol, pairs(3, "isotropic", p=0.9), locc.Distill(AB), method="nodes")
+    assert check.value == pytest.approx(0.925 - 0.25 * 0.95 * 0.9)
+
+
+def test_a_protocol_that_can_never_succeed_is_not_confirmed():
+    def never():
+        qml.RX(0.3, "alice[1]")
+        qml.RX(-0.3, "bob[1]")
+        locc.accept(qml.measure("alice[1]") != qml.measure("bob[1]"))
+
+    with pytest.raises(locc.InputError, match="can never succeed"):
+        locc.confirm(never, pairs(2, "bell"), locc.Distill(AB))

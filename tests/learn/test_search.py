@@ -248,3 +248,8 @@ def test_simplification_reaches_the_papers_gate_counts(net, most, value):
 def test_what_cannot_be_learned_is_refused(net, options, message):
     with pytest.raises(locc.InputError, match=message):
         locc.solve(net, DISTILL, learn=options)
+
+
+def test_no_rounds_means_no_textbook_messages_either():
+    result = locc.solve(chain([0.9, 0.8]), locc.Swap(AB), learn={"rounds": 0})
+    assert (result.value, result.resources.rounds) == (pytest.approx(0.25), 0)

@@ -185,3 +185,13 @@ def test_a_name_that_does_not_fit_is_refused():
         scores("dejmp", pairs(2, "bell"))
     with pytest.raises(locc.InputError, match="four_copy needs 4 pairs"):
         scores("four_copy", pairs(2, "bell"))
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+def test_nested_bbpssw_iterates_the_published_recurrence(levels):
+    fidelity, success = 0.8, 1.0
+    for _ in range(levels):
+        bad = (1 - fidelity) / 3
+        passed = fidelity**2 + 2 * fidelity * bad + 5 * bad**2
+        fidelity, success = (fidelity**2 + bad**2) / passed, success**2 * passed
+    assert scores("bbpssw", pairs(2**levels, "isotropic", fidelity=0.8)) == (fidelity, success)

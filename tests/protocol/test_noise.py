@@ -158,3 +158,28 @@ def test_synthesis_is_exact_even_next_to_a_shorter_circuit(near, distance):
     ratio = qml.matrix(qml.tape.QuantumScript(gates), wire_order=wires) @ matrix.conj().T
     assert np.allclose(ratio, ratio[0, 0] * np.eye(len(near)), rtol=0, atol=1e-8)
     assert sum(len(op.wires) == 2 for op in gates) <= {2: 3, 3: 24}[len(wires)]
+
+
+def test_a_bit_relayed_twice_is_still_one_message():
+    def twice():
+        bit = qml.measure("alice[0]")
+        qml.cond(locc.relay(bit, "r1"), qml.X)("bob[0]")
+        qml.cond(locc.relay(bit, "r1"), qml.X)("bob[0]")
+        return qml.expval(qml.Z("bob[0]"))
+
+    net = network({"alice": {"ancillas": 1}, "r1": None, "bob": {"ancillas": 1}}, classical_error=0.1)
+    assert qml.QNode(twice, qml.device("locc.network", network=net))() == pytest.approx(1)
+
+
+def test_preparing_a_state_costs_the_same_gates_on_used_wires():
+    def prepared(used):
+        if used:
+            qml.X("alice[0]")
+        qml.StatePrep(PHI, ["alice[0]", "alice[1]"])
+        return qml.expval(qml.Hermitian(np.outer(PHI, PHI), ["alice[0]", "alice[1]"]))
+
+    circuit = qml.QNode(
+        prepared, qml.device("locc.network", network=network({"alice": {"ancillas": 2, "gate_error": 0.2}}))
+    )
+    assert circuit(True) == pytest.approx(circuit(False))
+    assert circuit(True) < 0.9

@@ -84,3 +84,15 @@ def test_a_damaged_file_is_refused_with_its_place(change, message, tmp_path):
     (tmp_path / "bad.json").write_text(json.dumps(data))
     with pytest.raises(locc.InputError, match=f"bad.json: .*{message}"):
         locc.Protocol.load(tmp_path / "bad.json")
+
+
+def test_a_recorded_preparation_still_replaces_and_single_precision_still_saves():
+    def flip():
+        qml.BasisState(np.array([1]), "alice[1]")
+        qml.CNOT(["alice[1]", "alice[0]"])
+        qml.adjoint(qml.RX)(np.float32(0.3), "alice[1]")
+        qml.AmplitudeDamping(np.float32(0.3), "alice[1]")
+
+    net = pairs(1, "bell", {"alice": {"ancillas": 1}, "bob": None})
+    loaded = locc.Protocol.from_dict(solved(net, locc.Swap(AB), flip).protocol.to_dict())
+    assert locc.evaluate(lambda: loaded() and loaded(), net, locc.Swap(AB)).value == pytest.approx(1)

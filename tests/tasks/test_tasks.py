@@ -109,3 +109,34 @@ def test_a_task_reads_back_from_its_dict(task):
 def test_a_faulty_task_or_answer_is_named(make, message):
     with pytest.raises(locc.InputError, match=message):
         make()
+
+
+def test_a_guess_may_use_a_bit_twice():
+    def guess():
+        first, second = qml.measure("alice[0]"), qml.measure("bob[0]")
+        return first * 2 + (1 - first) * second
+
+    task = locc.Discriminate(AB, list(np.eye(4)[:3]))
+    assert locc.evaluate(guess, network(AB), task).value == pytest.approx(1)
+
+
+def test_swap_serves_neighbours_too_and_turns_their_link():
+    assert locc.evaluate("swap", pairs(1, "psi-"), locc.Swap(AB)).value == pytest.approx(1)
+
+
+def test_poor_or_missing_links_are_compared_with_a_product_state():
+    apart = network(
+        {"alice": None, "carol": None, "bob": {"ancillas": 1}},
+        [{"between": ["alice", "carol"], "state": "bell"}],
+    )
+    for net in (pairs(1, "isotropic", fidelity=0.4), apart):
+        result = locc.solve(net, locc.Swap(AB), learn={"rounds": 0, "restarts": 1})
+        assert (result.value, result.bound) == pytest.approx((0.5, 0.5), abs=1e-7)
+    assert "No links lead from alice to bob" in result.notes[0]
+
+
+def test_a_function_with_a_free_parameter_or_a_path_is_explained():
+    with pytest.raises(locc.InputError, match="given the network as its first argument"):
+        locc.evaluate(lambda angle: qml.RX(2 * angle, "bob[0]"), pairs(1, "bell"), locc.Swap(AB))
+    with pytest.raises(locc.InputError, match=r"Protocol\.load"):
+        locc.evaluate("saved.json")

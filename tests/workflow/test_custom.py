@@ -95,3 +95,19 @@ def test_parameter_shift_fine_tunes_a_protocol_made_for_other_noise():
         "bell_discrimination", network(AB), noisy_bell_task(0.8), method="parameter-shift", steps=40
     )
     assert result.value == pytest.approx(0.860555, abs=1e-4)
+
+
+def test_two_losses_that_differ_only_in_the_array_they_use_do_not_share_code():
+    targets = [np.outer(PHI, PHI), np.diag([0, 0.5, 0.5, 0])]
+
+    def least(which):
+        def loss(found):
+            return 1 - [jnp.trace(target @ found.state).real for target in targets][which]
+
+        def turned(x):
+            qml.RZ(x[0], "alice[0]")
+            return ["alice[0]", "bob[0]"]
+
+        return locc.train(turned, loss, pairs(1, "bell"), shape=1, restarts=1).value
+
+    assert [least(0), least(1)] == pytest.approx([0, 1], abs=1e-9)

@@ -137,7 +137,7 @@ def test_a_saved_protocol_runs_on_another_network(no_summary):
 def test_one_failing_point_does_not_stop_the_rest():
     study = run(experiment(0.7), set={"protocol": ["teleportation", "dejmps"]})
     failed, good = study.to_dict()["points"]
-    assert failed["value"] is None and "unknown protocol" in failed["error"]
+    assert failed["value"] is None and "No protocol named" in failed["error"]
     assert good["value"] == pytest.approx(dejmps(0.7)) and set(good) < set(failed)
     assert "Failed: unknown protocol" in repr(study)
 

@@ -161,7 +161,7 @@ def test_an_unreachable_server_loses_no_result_and_shows_no_password(monkeypatch
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:hunter2@127.0.0.1:{free_port()}")
     with pytest.warns(locc.LoccWarning, match=r"Not tracked.*127.0.0.1.*cannot be reached") as caught:
         point = locc.run(experiment(0.7), device=None).points[0]
-    assert point.result.run_id is None and point.path.exists() and "Not tracked" in point.result.notes[0]
+    assert point.result.run_id is None and point.path.exists() and "Not tracked" in point.result.notes[-1]
     assert "hunter2" not in str(caught[0].message)
     assert not any(b"hunter2" in path.read_bytes() for path in Path().rglob("*") if path.is_file())
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
