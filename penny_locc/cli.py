@@ -146,8 +146,8 @@ def bound(
     ] = None,
 ) -> None:
     """The upper bound alone, at the task's min_success."""
+    from penny_locc.tables import aligned
     from penny_locc.workflow import commands
-    from penny_locc.workflow.study import aligned
     from penny_locc.workflow.variables import as_text
 
     with _output_to_stderr():
