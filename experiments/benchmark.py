@@ -1,6 +1,6 @@
 """Measure what docs/benchmarks.md reports, and print it as Markdown.
 
-    python benchmark.py [step] [chain] [commands] [records] [--quairkit PYTHON]
+    python benchmark.py [step] [chain] [commands] [records] [large] [--quairkit PYTHON]
 
 Every measurement runs in a process of its own, so compile time and peak memory are its own too.
 QuAIRKit needs its own environment (quairkit==0.5.1, torch==2.11.*); give that environment's Python.
@@ -200,7 +200,7 @@ def row(*cells):
 
 def measured(found):
     return (
-        f"{found['step'] * 1e3:.3g} ms",
+        f"{found['step'] * 1e3:,.{2 if found['step'] < 0.02 else 0}f} ms",
         f"{found['first']:.1f} s",
         f"{found['gib']:.1f} GiB",
         f"{found['value']:.10f}",
@@ -266,6 +266,9 @@ def records(_):
             for (point,), _ in runs
         )
         row(n, reached, f"{max(seconds for _, seconds in runs):.0f} s")
+
+
+def large(_):
     table("n", "min_success", "fidelity", "success", "PPT bound", "whole process")
     for n, least in ((6, 0.001), (6, 0.064), (6, 0.128), (7, 0.001), (8, 0.001)):
         (point,), seconds = command("records.yaml", "--set", f"n={n}", "--set", f"task.min_success={least}")
@@ -278,7 +281,7 @@ def records(_):
 
 
 def main():
-    parts = {part.__name__: part for part in (step, chain, commands, records)}
+    parts = {part.__name__: part for part in (step, chain, commands, records, large)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--quairkit", metavar="PYTHON")

@@ -165,7 +165,7 @@ class _Assembler:
         product = network.size(control) * 2 ** (len(block.wires) + len(inputs))
         discarded = 2 ** (len(block.wires) - len(block.measured) - len(kept))
         network.largest = max(network.largest, 2 * product)
-        network.setup_cost += len(block.gates) * (4 * CALL_COST + 4 * MEMORY_COST * product)
+        network.setup_cost += len(block.gates) * (12 * CALL_COST + 4 * MEMORY_COST * product)
         network.setup_cost += network.size(indices) * (MEMORY_COST * (len(kept) + len(inputs)) + discarded)
         network.add(partial(self._block_tensor, block, inputs, kept, control, results, indices), indices)
 

@@ -14,6 +14,8 @@ from scipy.optimize import minimize
 
 Shape = tuple[int, int, int]
 KEPT_EXECUTABLES = 128
+# The older code generator compiles many small operations in half the time, and runs them as fast.
+COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 _executables: OrderedDict[bytes, Any] = OrderedDict()
 
 
@@ -32,7 +34,7 @@ def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., np.nd
     lowered = jax.jit(run, keep_unused=True).lower(constants, *example)
     key = hashlib.sha256(lowered.as_text().encode()).digest()
     if key not in _executables:
-        _executables[key] = lowered.compile()
+        _executables[key] = lowered.compile(COMPILER_OPTIONS)
         if len(_executables) > KEPT_EXECUTABLES:
             _executables.popitem(last=False)
     _executables.move_to_end(key)

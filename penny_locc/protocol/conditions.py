@@ -10,7 +10,7 @@ from typing import Any
 from pennylane.ops import MeasurementValue
 
 from penny_locc.errors import InputError
-from penny_locc.protocol.values import Held, Value, compute, evaluate, substitute, walk
+from penny_locc.protocol.values import Held, Value, coarsened, compute, evaluate, substitute, walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +64,7 @@ class ConditionReader:
         self._party_name = party_name
         # Keyed by id, as MeasurementValue overloads ==; the object is kept so its id stays taken.
         self._seen: dict[int, tuple[Any, Value]] = {}
+        self._coarse: dict[Value, Value] = {}
         self._replayed: dict[Value, Value] = {}
 
     def read(self, root: Any) -> Value:
@@ -80,13 +81,16 @@ class ConditionReader:
             if id(node) not in self._seen:
                 inputs = [self._seen[id(operand)][1] for operand in operands]
                 self._seen[id(node)] = (node, self._build(node, function, inputs))
-        return self._seen[id(root)][1]
+        value = self._seen[id(root)][1]
+        if value not in self._coarse:
+            self._coarse[value] = value if isinstance(root.processing_fn, Replayed) else coarsened(value)
+        return self._coarse[value]
 
     def _build(self, node: Any, function: Any, inputs: list[Value]) -> Value:
         if isinstance(function, Relayed):
             if inputs[0].domain != (0, 1):
                 raise InputError(f"locc.relay passes on one bit, not a value among {inputs[0].domain}.")
-            return Held(inputs[0], self._party_name(function.party))
+            return Held(coarsened(inputs[0]), self._party_name(function.party))
         if inputs:
             return compute(function, *inputs)
         leaves = [self._outcome(measurement) for measurement in node.measurements]

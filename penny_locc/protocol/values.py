@@ -18,6 +18,7 @@ from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network
 
 MAX_TABLE = 2**20
+MAX_COARSENED = 10_000
 
 
 class Value:
@@ -114,6 +115,30 @@ def compute(function: Callable[..., Any], *arguments: Value) -> Computed:
     if len(arguments) == 1 and isinstance(inner := arguments[0], Computed):
         return Computed(inner.arguments, table[np.searchsorted(inner.domain, inner.table)])
     return Computed(arguments, table)
+
+
+def coarsened(root: Value) -> Value:
+    """The same function, with values on the way merged where it cannot tell them apart.
+
+    `sum(bits) % 2` thus becomes a chain of parities, and costs time linear in the number of bits.
+    """
+    if not isinstance(root, Computed):
+        return root
+    # Each entry is a node's arguments and table. A whole number in place of an argument names a later entry.
+    entries: list[tuple[list[Any], np.ndarray]] = [(list(root.arguments), root.table)]
+    for number, (arguments, table) in enumerate(entries):
+        for axis, argument in enumerate(arguments):
+            if isinstance(argument, Computed) and len(argument.domain) > 2 and len(entries) < MAX_COARSENED:
+                distinct, classes = np.unique(table, axis=axis, return_inverse=True)
+                if 1 < distinct.shape[axis] < table.shape[axis]:
+                    merged = classes.ravel()[np.searchsorted(argument.domain, argument.table)]
+                    arguments[axis], table = len(entries), distinct
+                    entries.append((list(argument.arguments), merged))
+        entries[number] = arguments, table
+    built: dict[int, Value] = {}
+    for number, (arguments, table) in reversed(list(enumerate(entries))):
+        built[number] = Computed(tuple(built[a] if isinstance(a, int) else a for a in arguments), table)
+    return built[0] if len(entries) > 1 else root
 
 
 def truth(value: Value) -> Value:

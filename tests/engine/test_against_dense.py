@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pennylane as qml
 import pytest
-from scipy.stats import unitary_group
+from scipy.stats import binom, unitary_group
 
 import penny_locc as locc
 from penny_locc.engine import assembly
@@ -91,6 +91,17 @@ def test_a_parity_of_a_hundred_bits_is_no_table():
         return qml.expval(qml.Hermitian(np.outer(PHI, PHI), ["alice[0]", "bob[0]"]))
 
     assert swapped() == pytest.approx(0.25 + 0.75 * np.prod(strengths), abs=1e-12)
+
+
+@pytest.mark.parametrize("rule", [lambda s: s % 3, lambda s: s >= 4, lambda s: (s % 2) * 5 - (s == 3)])
+def test_merging_the_values_of_a_sum_keeps_its_statistics(rule):
+    net, chance = pairs(7, "s_state", p=0.6), 0.3
+
+    @qml.qnode(qml.device("locc.network", network=net))
+    def mean():
+        return qml.expval(rule(sum(qml.measure(wire) for wire in net.wires("bob"))))
+
+    assert mean() == pytest.approx(sum(binom.pmf(k, 7, chance) * rule(k) for k in range(8)))
 
 
 def test_a_tiny_but_exact_success_probability_is_not_mistaken_for_zero():
