@@ -139,7 +139,7 @@ def test_one_failing_point_does_not_stop_the_rest():
     failed, good = study.to_dict()["points"]
     assert failed["value"] is None and "No protocol named" in failed["error"]
     assert good["value"] == pytest.approx(dejmps(0.7)) and set(good) < set(failed)
-    assert "Failed: unknown protocol" in repr(study)
+    assert "Failed: No protocol named" in repr(study)
 
 
 def test_a_vendors_error_text_is_not_kept(monkeypatch):

@@ -167,4 +167,5 @@ def test_an_unreachable_server_loses_no_result_and_shows_no_password(monkeypatch
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     monkeypatch.setattr(solving, "solve", None)
     result = locc.run(experiment(0.7), device=None).points[0].result
-    assert result.notes == [] and client().get_run(result.run_id).data.metrics["value"] == point.result.value
+    assert result.notes == point.result.notes[:-1]
+    assert client().get_run(result.run_id).data.metrics["value"] == point.result.value
