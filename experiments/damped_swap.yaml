@@ -6,5 +6,4 @@ network:
     - {between: [alice, relay], state: bell, noise: [{channel: amplitude_damping, gamma: $gamma, at: alice}]}
     - {between: [relay, bob], state: bell, noise: [{channel: amplitude_damping, gamma: $gamma, at: bob}]}
 task: {kind: swap, between: [alice, bob], min_success: 0.5}
-learn: {restarts: 32}
 vary: {gamma: [0.05, 0.1, 0.2, 0.3, 0.4, 0.5]}
