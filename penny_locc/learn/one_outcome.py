@@ -38,8 +38,8 @@ def _candidates(
         return embedded(Solution(tuple(slots), unitaries, (), np.ones(1)), whole.template)[0]
 
     copier = None
-    if mirror and len(slots) == 2 and [mirror.partner.get(w) for w in slots[0].wires] == list(slots[1].wires):
-        copier = Copier(rows, slots[0].wires, whole.cases[0], mirror)
+    if mirror and mirror.spans(slots):
+        copier = Copier(rows, slots[0].wires, mirror)
         rows = copier.exact(rng)
     table = Tally(*whole.objective.gains(start := matrices(rows)))
     mask = table.best_mask(Knobs(REWARDS[-1], 1.0, 0.0), whole.min_success - SUCCESS_SLACK)

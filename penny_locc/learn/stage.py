@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from penny_locc.learn.codes import annealed_code
 from penny_locc.learn.designs import Design
 from penny_locc.learn.objective import Objective
 from penny_locc.learn.optimiser import Isometries
@@ -78,6 +79,9 @@ class Stage:
             masks = starting_masks(self.template, self.mirror, self.min_success) if self.chooses else [mask]
             mask = masks[number // 2 % len(masks)]
             if self.mirror is not None and (number % 2 == 0 or (self.design.single and number % 8 != 7)):
+                slots = self.template.slots
+                if self.design.single and number % 8 == 2 and self.mirror.spans(slots):
+                    matrices[0] = annealed_code([self.mirror.pairs[w] for w in slots[0].wires], rng)[None]
                 matrices = self.mirror.apply(self.template, matrices, self.task.parties)
                 mask = masks[0] if number % 4 == 0 else masks[number // 4 % len(masks)]
         vector = self.space.pack(matrices) + nudge * rng.normal(size=self.space.size) / np.sqrt(2)

@@ -63,6 +63,7 @@ class Mirror:
     partner: Mapping[str, str]
     frames: Mapping[str, np.ndarray]
     target_frame: np.ndarray
+    pairs: Mapping[str, np.ndarray]  # by the first party's wire: the state with its frame undone
 
     @classmethod
     def of(cls, network: Network, task: Task) -> Mirror | None:
@@ -70,11 +71,18 @@ class Mirror:
             return None
         pairs = pairs_between(network, *task.parties)
         partner = {wire_at(link, task.parties[0]): wire_at(link, task.parties[1]) for link in pairs}
-        frames = {}
+        frames, states = {}, {}
         for link in pairs:
             state = link.state if link.parties == task.parties else permute_qubits(link.state, [1, 0])
-            frames[wire_at(link, task.parties[1])] = _frame(np.linalg.eigh(state)[1][:, -1])
-        return cls(partner, frames, _frame(task.target)) if pairs else None
+            wire = wire_at(link, task.parties[0])
+            frames[partner[wire]] = _frame(np.linalg.eigh(state)[1][:, -1])
+            turn = np.kron(np.eye(2), frames[partner[wire]])
+            states[wire] = turn.conj().T @ state @ turn
+        return cls(partner, frames, _frame(task.target), states) if pairs else None
+
+    def spans(self, slots: Sequence[Slot]) -> bool:
+        """Whether the slots are one for each party, on the two halves of the same pairs."""
+        return len(slots) == 2 and [self.partner.get(w) for w in slots[0].wires] == list(slots[1].wires)
 
     def reflect(
         self, slot: Slot, stack: np.ndarray, image: Slot, first: bool, last: bool

@@ -16,8 +16,7 @@ from scipy.linalg import null_space
 
 from penny_locc.learn.optimiser import compiled, descend
 from penny_locc.learn.starts import Mirror
-from penny_locc.network import Network
-from penny_locc.network.linalg import PAULIS, permute_qubits
+from penny_locc.network.linalg import PAULIS
 
 QUATERNIONS = PAULIS * np.array([1, 1j, 1j, 1j])[:, None, None]
 ORTHOGONAL = 1e-7  # the squared overlap left, for each row, that counts as none
@@ -32,13 +31,9 @@ Group = list[int] | None  # the Paulis that a link allows; None if it allows eve
 class Copier:
     """Copies of a branch: `rows` of each of two parties whose `wires` are the halves of pairs."""
 
-    def __init__(
-        self, rows: Sequence[np.ndarray], wires: Sequence[str], network: Network, mirror: Mirror
-    ) -> None:
+    def __init__(self, rows: Sequence[np.ndarray], wires: Sequence[str], mirror: Mirror) -> None:
         self._frames = [mirror.frames[mirror.partner[wire]] for wire in wires]
-        self._groups = [
-            _symmetry(network, wire, frame) for wire, frame in zip(wires, self._frames, strict=True)
-        ]
+        self._groups = [_symmetry(mirror.pairs[wire]) for wire in wires]
         # In the links' own frames and conjugated, the second party's rows move as the first party's do.
         self._branch = np.stack([rows[0], _times(rows[1], self._frames).conj()])
 
@@ -99,11 +94,8 @@ def completed(rows: np.ndarray) -> np.ndarray:
     return np.vstack([left @ right, null_space(right).conj().T])
 
 
-def _symmetry(network: Network, wire: str, frame: np.ndarray) -> Group:
-    """The unitaries u for which u ⊗ ū leaves the wire's link as it is."""
-    link = next(link for link in network.links if wire in link.wires)
-    turn = np.kron(np.eye(2), frame)
-    state = turn.conj().T @ permute_qubits(link.state, [0, 1] if link.wires[0] == wire else [1, 0]) @ turn
+def _symmetry(state: np.ndarray) -> Group:
+    """The unitaries u for which u ⊗ ū leaves the pair as it is."""
 
     def keeps(u: np.ndarray) -> bool:
         both = np.kron(u, u.conj())
