@@ -1,4 +1,5 @@
-# Four isotropic pairs, each of fidelity 0.775.
+# Four isotropic pairs, each of fidelity (1 + 3p)/4.
 parties: [alice, bob]
 links:
-  - {between: [alice, bob], state: isotropic, p: 0.7, copies: 4}
+  - {between: [alice, bob], state: isotropic, p: $p, copies: 4}
+defaults: {p: 0.7}

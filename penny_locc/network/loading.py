@@ -17,6 +17,7 @@ from penny_locc.network.linalg import permute_qubits, qubit_count
 from penny_locc.network.links import LINK_KEYS
 from penny_locc.network.messages import nearest, place, shown, unknown, warn
 from penny_locc.network.parts import Description, Source
+from penny_locc.network.placeholders import filled_network
 from penny_locc.network.schema import PartySpec, read_description
 from penny_locc.network.states import state_mapping
 
@@ -42,6 +43,8 @@ def load_file(path: Path, overrides: dict[str, Any], *, wrapped: bool = False) -
 
 def load_mapping(data: Any, overrides: dict[str, Any], where: str, base: Path | None) -> Description:
     data = read_mapping(data, where)
+    if "defaults" in data:
+        data = filled_network(data, {}, set(), where)
     if "file" in data:
         return _load_wrapped(data, overrides, where, base)
     if "nodes" in data:

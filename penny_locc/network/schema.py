@@ -69,6 +69,7 @@ class _NetworkSpec(Spec):
     default_link: Any = None
     classical_error: Probability = 0.0
     classical_channels: Any = "all"
+    defaults: None = None  # filled in before this; named so that a typo of it gets a suggestion
 
 
 class _Version(Spec):

@@ -15,11 +15,12 @@ from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network, read_document, write_atomically
 from penny_locc.network.fields import read_mapping
 from penny_locc.network.messages import warn
+from penny_locc.network.placeholders import filled_network
 from penny_locc.workflow.experiment import GRAPH_SUFFIXES, read_experiment
 from penny_locc.workflow.notes import Say, collecting
 from penny_locc.workflow.recorder import QUIET, Location, TrackingError, recorder
 from penny_locc.workflow.references import RUN_PREFIX, Resolver
-from penny_locc.workflow.variables import assignments, substitute
+from penny_locc.workflow.variables import assignments
 
 if TYPE_CHECKING:
     from penny_locc.protocol.protocol import Protocol
@@ -89,7 +90,7 @@ def _network(source: str, changes: Mapping[str, Any]) -> Network:
         network = Network.load(source, default_link=changes.get("default_link"))
         used.add("default_link")
     else:
-        document = substitute(
+        document = filled_network(
             read_document(source), assignments({}, changes, source)[0].variables, used, source
         )
         network = Network.from_dict(document, base=Path(source).parent, where=source)

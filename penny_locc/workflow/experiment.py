@@ -17,11 +17,12 @@ from penny_locc.learn.options import LearnOptions
 from penny_locc.network import Count, Name, Network, Spec, read_document, validate
 from penny_locc.network.fields import normal_key, read_mapping
 from penny_locc.network.messages import nearest, place, shown, unknown
+from penny_locc.network.placeholders import filled_network, substitute
 from penny_locc.tasks import Task, read_task
 from penny_locc.workflow.identity import digest
 from penny_locc.workflow.notes import collecting
 from penny_locc.workflow.references import existing_file, read_reference
-from penny_locc.workflow.variables import SECTIONS, Assignment, assignments, label, substitute, with_value
+from penny_locc.workflow.variables import SECTIONS, Assignment, assignments, label, with_value
 
 VERSION = 1
 GRAPH_SUFFIXES = (".graphml", ".xml", ".gml")
@@ -209,7 +210,8 @@ class _Reader:
         data = given.to_dict() if isinstance(given, Network) else given
         for path, value in paths.items():
             data = with_value(data, path[1:], value, f"{self.where}: {'.'.join(path)}")
-        return Network.from_dict(substitute(data, point.variables, self.used, where), base=base, where=where)
+        data = filled_network(data, point.variables, self.used, where)
+        return Network.from_dict(data, base=base, where=where)
 
     def document(self, file: Path) -> Any:
         if file not in self.documents:

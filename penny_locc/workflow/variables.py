@@ -1,4 +1,4 @@
-"""`vary`, `--set` and "$name": from one experiment document to one for each point."""
+"""`vary` and `--set`: from one experiment document to one for each point."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,11 @@ import numpy as np
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.fields import as_number, normal_key
-from penny_locc.network.messages import nearest, place, shown
+from penny_locc.network.messages import place, shown
+from penny_locc.network.placeholders import NAME, mentions
 
 MAX_POINTS = 10_000
 SECTIONS = ("network", "task", "protocol", "learn", "bound")
-_NAME = re.compile(r"[^\W\d]\w*")
 # Keys whose own value is a list, so that a list set there is no sweep.
 _LIST_KEYS = frozenset(
     {"between", "priors", "states", "weights", "vector", "matrix", "kraus", "operators", "edges"}
@@ -42,7 +42,7 @@ def assignments(document: Mapping[str, Any], changes: Mapping[str, Any], where: 
         raise InputError(
             f"{place(where, 'vary')}: found {shown(vary)}. Give names with lists, as in {{p: [0.5, 0.7]}}."
         )
-    mentioned = set(_mentions(document))
+    mentioned = set(mentions(document))
     axes: dict[str, list[Any]] = {}
     paths: dict[str, tuple[str, ...]] = {}
     fixed: dict[tuple[str, ...], Any] = {}
@@ -82,7 +82,7 @@ def _path(name: str, where: str) -> tuple[str, ...]:
     if (section := normal_key(steps[0])) in SECTIONS and all(steps):
         # Below `network` lie party names, whose letter case matters.
         return (section, *(steps[1:] if section == "network" else map(normal_key, steps[1:])))
-    if not _NAME.fullmatch(name):
+    if not NAME.fullmatch(name):
         raise InputError(
             f"{where}: {shown(name)} is neither a variable nor a path. Write a word such as p, or a path "
             f"such as learn.seed that starts with one of: {', '.join(SECTIONS)}."
@@ -134,40 +134,6 @@ def label(vary: Mapping[str, Any]) -> str:
 
 def as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def _variable_in(value: Any) -> str | None:
-    text = value.strip() if isinstance(value, str) else ""
-    return text[1:] if text[:1] == "$" and _NAME.fullmatch(text[1:]) else None
-
-
-def _mentions(data: Any) -> Iterator[str]:
-    if isinstance(data, Mapping | list | tuple):
-        for item in data.values() if isinstance(data, Mapping) else data:
-            yield from _mentions(item)
-    elif name := _variable_in(data):
-        yield name
-
-
-def substitute(data: Any, variables: Mapping[str, Any], used: set[str], where: str, *path: str | int) -> Any:
-    """A copy with each "$name" replaced. The names met are added to `used`."""
-    if isinstance(data, Mapping):
-        return {key: substitute(item, variables, used, where, *path, str(key)) for key, item in data.items()}
-    if isinstance(data, list | tuple):
-        return [substitute(item, variables, used, where, *path, k) for k, item in enumerate(data)]
-    if isinstance(data, str) and data.startswith("$$"):
-        return data[1:]
-    if (name := _variable_in(data)) is None:
-        return data
-    if name not in variables:
-        guess = nearest(name, variables)
-        hint = f" Did you mean ${guess}?" if guess else ""
-        raise InputError(
-            f"{place(where, *path)}: ${name} has no value.{hint} List it under `vary`, "
-            f"or give --set {name}=VALUE."
-        )
-    used.add(name)
-    return variables[name]
 
 
 def with_value(data: Any, path: tuple[str, ...], value: Any, where: str) -> Any:

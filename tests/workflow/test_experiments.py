@@ -28,6 +28,30 @@ def file():
     return write("experiments/sweep.yaml", TEXT)
 
 
+def test_a_networks_defaults_hold_until_an_experiment_gives_a_value(file):
+    path = write("networks/pairs.yaml", pairs() | {"defaults": {"p": "3/5"}})
+    assert locc.Network.load(path).to_dict()["links"][0]["p"] == 0.6
+    assert strengths(read_experiment(file)) == [0.5, 0.75]
+    write(file, TEXT.partition("vary")[0])
+    assert strengths(read_experiment(file)) == [0.6]
+    assert strengths(read_experiment(file, {"p": 0.9})) == [0.9]
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ({"defaults": {"P": 0.6}}, "defaults: unknown variable 'P'. Did you mean 'p'"),
+        ({"defaults": {"p": 0.6, "$p": 0.7}}, "p is given twice"),
+        ({"defaults": [0.6]}, "Give names with values"),
+        ({"defaults": {}}, r"\$p has no value"),
+        ({"defualts": {"p": 0.6}}, "Did you mean 'defaults'"),
+    ],
+)
+def test_faulty_defaults_are_refused(extra, message):
+    with pytest.raises(locc.InputError, match=message):
+        locc.Network.from_dict(pairs() | extra)
+
+
 def test_variables_reach_the_network_file(file):
     read = read_experiment(file)
     assert (read.name, strengths(read)) == ("sweep", [0.5, 0.75])
