@@ -31,7 +31,7 @@ def test_amplitude_damping_from_its_choi_state(states, gamma, expected):
 
 @pytest.mark.parametrize("fidelity", [None, 0.6, 0.9, 1.0])
 def test_horodecki_teleportation_fidelity(states, fidelity):
-    """Horodecki et al., PRA 60, 1888 (1999): (2F + 1)/3, and F = ½ without a link. For any unitary."""
+    """The Horodeckis' teleportation fidelity: (2F + 1)/3, and F = ½ without a link. For any unitary."""
     links = [] if fidelity is None else [states.isotropic(fidelity)]
     singlet_fraction, kraus = fidelity or 0.5, [states.unitary()]
     bound = channel_bound(links, SIX_STATES, applied(kraus, SIX_STATES), np.full(6, 1 / 6))
@@ -92,14 +92,13 @@ def test_generic_complex_case_equals_the_dense_programs(states):
 
 
 def test_diamond_distance_of_pauli_channels_is_the_total_variation(states):
-    """Sacchi, PRA 71, 062340 (2005)."""
     first, second = states.bell_diagonal([0.7, 0.1, 0.2, 0]), states.bell_diagonal([0.4, 0.3, 0.2, 0.1])
     assert 0.3 <= diamond_distance(first.matrix, second.matrix) <= 0.3 + 1e-8
     assert 0 <= diamond_distance(first.matrix, first.matrix) <= 1e-8
 
 
 def test_diamond_distance_of_a_rotation_from_the_identity(states):
-    """Aharonov, Kitaev and Nisan (1998): sin(θ/2), after any common unitary."""
+    """The closed form is sin(θ/2), after any common unitary."""
     common = states.unitary()
     first, second = (choi_state(states, [np.diag([1, np.exp(1j * angle)]) @ common]) for angle in (0, 0.8))
     assert diamond_distance(first, second) == pytest.approx(np.sin(0.4), abs=1e-8)

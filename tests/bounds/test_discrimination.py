@@ -32,21 +32,21 @@ def test_loccnet_bell_state_against_a_damped_one(states, gamma, ppt, helstrom):
 
 @pytest.mark.parametrize("count", [3, 4])
 def test_k_bell_states_are_told_apart_with_chance_two_over_k(states, count):
-    """Cosentino, PRA 87, 012321 (2013). A second copy settles it (Ghosh et al., PRA 70, 022304)."""
+    """Values from Cosentino's thesis. A second copy settles it: one is measured in Z and one in X."""
     bells = [states.bell(index) for index in range(count)]
     assert 2 / count <= discrimination_bound(bells, equal(count)).value <= 2 / count + 1e-8
     assert discrimination_bound(bells, equal(count), copies=2).value == 1
 
 
 def test_four_bell_states_with_a_partly_entangled_resource(states):
-    """Bandyopadhyay et al., arXiv:1408.6981: (1 + √(1 − ε²))/2, here with ε = 1/2."""
+    """Cosentino's thesis: (1 + √(1 − ε²))/2, here with ε = 1/2."""
     resource = states.rotated(states.pure(np.sqrt([0.75, 0, 0, 0.25])))
     bound = discrimination_bound([states.bell(index) for index in range(4)], equal(4), [resource])
     assert bound.value == pytest.approx(0.5 + np.sqrt(3) / 4, abs=1e-7)
 
 
 def test_yu_duan_ying_states_give_seven_eighths_under_ppt_and_three_quarters_when_extended(states):
-    """Cosentino, PRA 87, 012321 (2013), and Bandyopadhyay et al., arXiv:1408.6981."""
+    """Values from Cosentino's thesis."""
     assert 7 / 8 <= discrimination_bound(states.yu_duan_ying(), equal(4)).value <= 7 / 8 + 1e-8
     assert 3 / 4 <= discrimination_bound(states.yu_duan_ying(), equal(4), extension=2).value <= 3 / 4 + 1e-6
 
@@ -60,7 +60,6 @@ def test_double_trine_has_a_separable_optimal_measurement(states, extension):
 
 
 def test_global_measurement_of_one_and_two_trine_copies():
-    """Peres and Wootters, PRL 66, 1119 (1991)."""
     ensemble = [np.outer(vector, vector) for vector in trine()]
     assert global_discrimination(ensemble, equal(3)) == pytest.approx(2 / 3, abs=1e-8)
     assert global_discrimination(ensemble, equal(3), copies=2) == pytest.approx(0.971405, abs=1e-6)
@@ -68,7 +67,7 @@ def test_global_measurement_of_one_and_two_trine_copies():
 
 @pytest.mark.parametrize("copies", [1, 3, 60])
 def test_helstrom_formula_for_two_pure_states(states, copies):
-    """Helstrom (1976): ½ (1 + √(1 − 4 p q |⟨a|b⟩|²ⁿ))."""
+    """Helstrom's formula: ½ (1 + √(1 − 4 p q |⟨a|b⟩|²ⁿ))."""
     pair = [states.pure(v).matrix for v in ([1, 0, 0, 0], [np.sqrt(0.98), 0, 1j * np.sqrt(0.02), 0])]
     expected = (1 + np.sqrt(1 - 4 * 0.3 * 0.7 * 0.98**copies)) / 2
     assert expected <= global_discrimination(pair, [0.3, 0.7], copies=copies) <= expected + 1e-10
@@ -82,7 +81,6 @@ def test_helstrom_on_the_joint_support_equals_the_dense_formula(states):
 
 
 def test_two_pure_states_are_locally_as_distinguishable_as_globally(states):
-    """Virmani et al., Phys. Lett. A 288, 62 (2001)."""
     pair = [states.random(1), states.random(1)]
     expected = global_discrimination([s.matrix for s in pair], [0.35, 0.65])
     assert discrimination_bound(pair, [0.35, 0.65]).value == pytest.approx(expected, abs=1e-7)

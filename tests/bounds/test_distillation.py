@@ -56,12 +56,12 @@ def test_isotropic_copies_at_the_success_of_the_best_clifford_protocols(states, 
 
 @pytest.mark.parametrize("success", [1e-3, 0.5, 1.0])
 def test_one_isotropic_pair_cannot_be_improved(states, success):
-    """Linden, Massar and Popescu, PRL 81, 3279 (1998)."""
+    """The theorem of Linden, Massar and Popescu."""
     assert 0.7 <= fidelity_bound([states.isotropic(0.7)], EBIT, success).value <= 0.7 + 1e-8
 
 
 def test_vidal_filtering_and_deterministic_conversion_of_a_pure_pair(states):
-    """Vidal, PRL 83, 1046 (1999): certain up to success 2λ_min. At success 1 the overlap is best."""
+    """Vidal's theorem: certain up to success 2λ_min. At success 1 the overlap is best."""
     links = [states.rotated(states.pure(np.sqrt([0.8, 0, 0, 0.2])))]
     assert fidelity_bound(links, EBIT, 1e-3).value == 1
     assert fidelity_bound(links, EBIT, 0.4).value == 1
@@ -70,7 +70,7 @@ def test_vidal_filtering_and_deterministic_conversion_of_a_pure_pair(states):
 
 
 def test_nielsen_majorisation_turns_an_ebit_into_any_two_qubit_state(states):
-    """Nielsen, PRL 83, 436 (1999)."""
+    """Nielsen's majorisation theorem."""
     assert fidelity_bound([states.bell()], [2 / 3, 1 / 3], 1).value == 1
 
 
@@ -81,7 +81,7 @@ def test_without_entanglement_the_largest_schmidt_coefficient_is_best(states, sc
 
 
 def test_rains_bound_for_k_ebits_to_a_larger_maximally_entangled_state(states):
-    """Rains, IEEE Trans. Inf. Theory 47, 2921 (2001): the fidelity is 2ᵏ/D."""
+    """Rains's bound: the fidelity is 2ᵏ/D."""
     assert fidelity_bound([states.bell()] * 3, [1 / 12] * 12, 1).value == pytest.approx(8 / 12, abs=1e-8)
 
 
@@ -138,7 +138,7 @@ def test_more_copies_raise_the_bound(states):
 
 
 def test_two_extension_proves_dejmps_optimal_for_two_isotropic_pairs(states):
-    """DEJMPS (Deutsch et al., PRL 77, 2818) gives 25/34 at success 0.68, where PPT allows 0.749412."""
+    """DEJMPS gives 25/34 at success 0.68, where PPT allows 0.749412."""
     bound = fidelity_bound([states.rotated(states.isotropic(0.7))] * 2, EBIT, 0.68, extension=2)
     assert 25 / 34 <= bound.value <= 25 / 34 + 1e-6
     assert bound.method == "2-extendible and PPT"

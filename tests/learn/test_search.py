@@ -121,7 +121,7 @@ def test_a_link_helps_to_discriminate():
 
 @pytest.mark.parametrize(("parties", "rounds"), [(AB, 1), (ABC, 2)])
 def test_two_orthogonal_pure_states_are_told_apart_perfectly(parties, rounds):
-    """Walgate et al., quant-ph/0007098."""
+    """Walgate's theorem."""
     states = unitary_group.rvs(2 ** len(parties), random_state=3)[:2]
     assert learned(network(parties), locc.Discriminate(parties, list(states)), rounds=rounds).value > 1 - 1e-7
 

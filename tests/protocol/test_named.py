@@ -49,7 +49,7 @@ def test_isotropic_pairs(p):
     assert scores("dejmps", net) == nested
     assert scores("four_copy", net) == four_copy_scores(p)
     good, bad = (1 + 3 * p) / 4, (1 - p) / 4
-    success = good**2 + 2 * good * bad + 5 * bad**2  # Bennett et al., quant-ph/9511027
+    success = good**2 + 2 * good * bad + 5 * bad**2  # Bennett's recurrence
     assert scores("bbpssw", pairs(2, "isotropic", p=p)) == ((good**2 + bad**2) / success, success)
 
 
