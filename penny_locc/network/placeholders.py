@@ -45,13 +45,18 @@ def substitute(data: Any, variables: Mapping[str, Any], used: set[str], where: s
     return variables[name]
 
 
-def filled_network(data: Any, variables: Mapping[str, Any], used: set[str], where: str) -> dict[str, Any]:
-    """A network's content with its variables replaced, by its own `defaults` where none is given."""
+def filled_network(
+    data: Any, variables: Mapping[str, Any], used: set[str], where: str, *, original: Any = None
+) -> dict[str, Any]:
+    """A network's content with its variables replaced, by its own `defaults` where none is given.
+
+    `original` is the content before any change by path, which may have replaced a variable's only use.
+    """
     data, here = read_mapping(data, where), place(where, "defaults")
     given = data.pop("defaults", None)
     if not isinstance(given, Mapping | None):
         raise InputError(f"{here}: found {shown(given)}. Give names with values, as in {{p: 0.7}}.")
-    defaults, mentioned = {}, dict.fromkeys(mentions(data))
+    defaults, mentioned = {}, dict.fromkeys(mentions([data, original]))
     for key, value in (given or {}).items():
         if (name := str(key).strip().removeprefix("$")) not in mentioned:
             raise InputError(f"{here}: {unknown('variable', name, mentioned)}")

@@ -207,10 +207,10 @@ class _Reader:
             return given
         if not isinstance(given, Mapping | Network):
             raise InputError(f"{where}: found {shown(given)}. Give a network file, or the network itself.")
-        data = given.to_dict() if isinstance(given, Network) else given
+        data = original = given.to_dict() if isinstance(given, Network) else given
         for path, value in paths.items():
             data = with_value(data, path[1:], value, f"{self.where}: {'.'.join(path)}")
-        data = filled_network(data, point.variables, self.used, where)
+        data = filled_network(data, point.variables, self.used, where, original=original)
         return Network.from_dict(data, base=base, where=where)
 
     def document(self, file: Path) -> Any:

@@ -35,6 +35,9 @@ def test_a_networks_defaults_hold_until_an_experiment_gives_a_value(file):
     write(file, TEXT.partition("vary")[0])
     assert strengths(read_experiment(file)) == [0.6]
     assert strengths(read_experiment(file, {"p": 0.9})) == [0.9]
+    assert strengths(read_experiment(file, {"network.links.0.p": [0.3, 0.4]})) == [0.3, 0.4]
+    with pytest.raises(locc.InputError, match="the variable p is never used"):
+        read_experiment(file, {"network.links.0.p": 0.3, "p": 0.9})
 
 
 @pytest.mark.parametrize(
