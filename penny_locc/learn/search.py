@@ -188,7 +188,7 @@ def learn(
             break
     search.progress, notes = progress, []
     if search.skipped:
-        notes.append(f"Designs that are too large were not trained, such as {search.skipped[-1]}.")
+        notes.append(f"Some designs were too large to train in full, such as {search.skipped[-1]}.")
     textbook = {
         name: Trained(np.zeros(0), np.ones(1), s.value, s.success_probability)
         for name, s in baselines.items()
