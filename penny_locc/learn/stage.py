@@ -76,19 +76,26 @@ class Stage:
         elif self.design.baseline is not None:
             matrices, nudge = identities(self.template), (0.0, 0.1, 0.3, 0.6)[min(number, 1 + number % 3)]
         else:
-            masks = starting_masks(self.template, self.mirror, self.min_success) if self.chooses else [mask]
-            mask = masks[number // 2 % len(masks)]
-            if self.mirror is not None and (number % 2 == 0 or (self.design.single and number % 8 != 7)):
-                slots = self.template.slots
-                if self.design.single and number % 8 == 2 and self.mirror.spans(slots):
-                    matrices[0] = annealed_code([self.mirror.pairs[w] for w in slots[0].wires], rng)[None]
-                matrices = self.mirror.apply(self.template, matrices, self.task.parties)
-                mask = masks[0] if number % 4 == 0 else masks[number // 4 % len(masks)]
+            matrices, mask = self._fresh_start(number, matrices, mask, rng)
         vector = self.space.pack(matrices) + nudge * rng.normal(size=self.space.size) / np.sqrt(2)
         with threadpool_limits(1):
             if smaller is not None and self.chooses and number % 3 == 0:
                 vector, mask = self._with_corrections(self.space.pack(matrices), rng)
             return self.trainer.explore(self.trainer.tidy(vector), mask)
+
+    def _fresh_start(
+        self, number: int, matrices: list[np.ndarray], mask: np.ndarray, rng: np.random.Generator
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        """By its number, a random start stays as it is, is mirrored, or is a mirrored code."""
+        mirror, slots, single = self.mirror, self.template.slots, self.design.single
+        masks = starting_masks(self.template, mirror, self.min_success) if self.chooses else [mask]
+        independent = number % 8 == 7 if single else number % 2 == 1
+        if mirror is None or independent:
+            return matrices, masks[number // 2 % len(masks)]
+        if single and number % 8 == 2 and mirror.spans(slots):
+            matrices = [annealed_code([mirror.pairs[w] for w in slots[0].wires], rng)[None], matrices[1]]
+        mask = masks[0] if number % 4 == 0 else masks[number // 4 % len(masks)]
+        return mirror.apply(self.template, matrices, self.task.parties), mask
 
     def _with_corrections(
         self, vector: np.ndarray, rng: np.random.Generator

@@ -88,9 +88,7 @@ class Mirror:
         self, slot: Slot, stack: np.ndarray, image: Slot, first: bool, last: bool
     ) -> np.ndarray | None:
         """The second party's matrices that mirror the first's. `first` and `last` say where frames enter."""
-        if [self.partner.get(wire) for wire in slot.wires] != list(image.wires) or slot.shape[
-            1:
-        ] != image.shape[1:]:
+        if not self.spans([slot, image]) or slot.shape[1:] != image.shape[1:]:
             return None
         mirrored = stack[:1].conj()
         if first:

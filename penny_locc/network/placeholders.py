@@ -11,6 +11,11 @@ from penny_locc.network.messages import nearest, place, shown, unknown
 NAME = re.compile(r"[^\W\d]\w*")
 
 
+def variable_name(key: Any) -> str:
+    """A key that gives a variable its value may be written with or without the "$"."""
+    return str(key).strip().removeprefix("$")
+
+
 def _variable_in(value: Any) -> str | None:
     text = value.strip() if isinstance(value, str) else ""
     return text[1:] if text[:1] == "$" and NAME.fullmatch(text[1:]) else None
@@ -58,7 +63,7 @@ def filled_network(
         raise InputError(f"{here}: found {shown(given)}. Give names with values, as in {{p: 0.7}}.")
     defaults, mentioned = {}, dict.fromkeys(mentions([data, original]))
     for key, value in (given or {}).items():
-        if (name := str(key).strip().removeprefix("$")) not in mentioned:
+        if (name := variable_name(key)) not in mentioned:
             raise InputError(f"{here}: {unknown('variable', name, mentioned)}")
         if name in defaults:
             raise InputError(f"{here}: {name} is given twice. Keep one of the two.")

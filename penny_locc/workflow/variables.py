@@ -15,7 +15,7 @@ import numpy as np
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.fields import as_number, normal_key
 from penny_locc.network.messages import place, shown
-from penny_locc.network.placeholders import NAME, mentions
+from penny_locc.network.placeholders import NAME, mentions, variable_name
 
 MAX_POINTS = 10_000
 SECTIONS = ("network", "task", "protocol", "learn", "bound")
@@ -49,7 +49,7 @@ def assignments(document: Mapping[str, Any], changes: Mapping[str, Any], where: 
     for given, here in ((vary or {}, place(where, "vary")), (changes, f"{where}: --set")):
         seen = set()
         for spelled, value in given.items():
-            name = str(spelled).strip().removeprefix("$")
+            name = variable_name(spelled)
             path = () if name in mentioned else _path(name, here)
             name = ".".join(path) or name
             if name in seen:
