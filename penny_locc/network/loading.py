@@ -38,6 +38,11 @@ def load_file(path: Path, overrides: dict[str, Any], *, wrapped: bool = False) -
     document = read_mapping(parse_document(decode(data, where), where), where)
     if wrapped and "file" in document:
         raise InputError(f"{where}: `file` leads to another `file`. Point straight at the topology.")
+    if wrapped and "defaults" in document:
+        raise InputError(
+            f"{where}: an experiment's variables cannot reach its `defaults` through `file`. "
+            f"Name it directly, as `network: {path.name}`."
+        )
     return load_mapping(document, overrides, where, path.parent)
 
 

@@ -40,6 +40,13 @@ def test_a_networks_defaults_hold_until_an_experiment_gives_a_value(file):
         read_experiment(file, {"network.links.0.p": 0.3, "p": 0.9})
 
 
+def test_a_wrapped_networks_defaults_never_stand_in_for_a_varied_value(file):
+    write("networks/pairs.yaml", pairs() | {"defaults": {"p": 0.6}})
+    changes = {"network": {"file": "../networks/pairs.yaml"}, "task.min_success": "$p"}
+    with pytest.raises(locc.InputError, match="cannot reach its `defaults` through `file`"):
+        read_experiment(file, changes)
+
+
 @pytest.mark.parametrize(
     ("extra", "message"),
     [
