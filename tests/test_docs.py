@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import penny_locc as locc
-from penny_locc.workflow.experiment import read_experiment
+from penny_locc.studies.experiment import read_experiment
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)

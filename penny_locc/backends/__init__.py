@@ -1,1 +1,5 @@
-"""The plugin device, node and joint QNodes, execution on any device, and export."""
+"""The plugin device, QNodes, and running on devices."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,13 +10,13 @@ import pennylane as qml
 
 from penny_locc.backends.purification import Purifier, joint_program
 from penny_locc.backends.targets import Target
+from penny_locc.compiler.circuit import Circuit
 from penny_locc.errors import InputError
 from penny_locc.network import Network, read_state
-from penny_locc.protocol.circuit import Circuit
 from penny_locc.protocol.conditions import to_pennylane
 from penny_locc.protocol.replay import replay
 from penny_locc.protocol.steps import gate, outcomes
-from penny_locc.protocol.values import Held, Value, all_of, compute, messages_in
+from penny_locc.protocol.values import ReceivedBit, Value, all_of, compute, messages_in
 
 
 class Compiled:
@@ -102,7 +102,7 @@ class Compiled:
 
         return _qnode(network, target)
 
-    def _received(self, party: Any) -> list[Held]:
+    def _received(self, party: Any) -> list[ReceivedBit]:
         steps = self._circuit.program(self._circuit.network.party(party).name)
         return messages_in(value for step in steps for value in step.reads)
 

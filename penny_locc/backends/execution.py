@@ -13,12 +13,12 @@ import numpy as np
 from penny_locc.backends.purification import Purifier, joint_program
 from penny_locc.backends.readout import Readout
 from penny_locc.backends.targets import Target
-from penny_locc.engine.assembly import add_links, job
+from penny_locc.compiler.circuit import Circuit
+from penny_locc.engine.assembly import add_links, planned
 from penny_locc.engine.tensors import TensorNetwork
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network
 from penny_locc.network.linalg import BELL_PAIR
-from penny_locc.protocol.circuit import Circuit
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.steps import Gate, Select, Step, outcomes
 from penny_locc.protocol.values import (
@@ -150,7 +150,7 @@ def _node_by_node(circuit: Circuit, cases: Sequence[Network], targets: Mapping[s
         shown = [add_links(tensors, cases, entering)]
         for value in circuit.observed:
             shown.append(tensors.open_index(tensors.index(value), shown))
-        joint = job(tensors, shown + list(leaving.values())).run()
+        joint = planned(tensors, shown + list(leaving.values())).run()
         return joint.reshape(len(cases), *sizes(circuit.observed), -1)
 
     return Execution("nodes", readouts, join, defers_messages=False)

@@ -11,10 +11,10 @@ import pennylane as qml
 from pennylane import measurements as kinds
 
 from penny_locc import engine
-from penny_locc.engine.pauli import library, plain
+from penny_locc.compiler.circuit import compile_protocol
+from penny_locc.engine.pauli import array_namespace, plain
 from penny_locc.errors import InputError
 from penny_locc.network import Network
-from penny_locc.protocol.circuit import realise
 from penny_locc.protocol.recording import Recorder
 from penny_locc.protocol.steps import Gate, Measure
 from penny_locc.protocol.values import Outcome, Value
@@ -44,7 +44,9 @@ class Referee:
         self, values: Sequence[Value], wires: Sequence[str] = (), rotations: Sequence[Any] = ()
     ) -> tuple[Any, Any]:
         """The chances of the values and of Z results on the wires, given acceptance; and its chance."""
-        circuit = realise(replace(self._protocol, outputs=tuple(wires)), self.network, refereed=values)
+        circuit = compile_protocol(
+            replace(self._protocol, outputs=tuple(wires)), self.network, refereed=values
+        )
         # Added after the noise: the referee's apparatus is perfect.
         readings = [Measure(wire, Outcome("")) for wire in wires]
         circuit = replace(
@@ -58,7 +60,7 @@ class Referee:
         return engine.heralded(joint[..., 0], success, circuit), success
 
     def state(self, wires: Sequence[str]) -> Any:
-        circuit = realise(replace(self._protocol, outputs=tuple(wires)), self.network)
+        circuit = compile_protocol(replace(self._protocol, outputs=tuple(wires)), self.network)
         joint = engine.statistics(circuit)[0]
         return engine.to_matrices(engine.heralded(joint, joint[0], circuit))
 
@@ -79,7 +81,7 @@ class Referee:
             chances, _ = self.distribution(values)
         else:
             chances, _ = self.distribution([], self.wires(measurement), measurement.diagonalizing_gates())
-        xp = library(chances)
+        xp = array_namespace(chances)
         # Rounding can leave -1e-17, which would become NaN under a user's logarithm or root.
         return xp.reshape(xp.where(chances < 0, 0.0, chances), (-1,))
 
@@ -87,12 +89,16 @@ class Referee:
         if values := self.values(measurement):
             chances, _ = self.distribution(values)
             numbers = np.array(values[0].domain, dtype=float)
-            return library(chances).sum(chances * numbers), library(chances).sum(chances * numbers**2)
+            return array_namespace(chances).sum(chances * numbers), array_namespace(chances).sum(
+                chances * numbers**2
+            )
         observable = measurement.obs
         if observable is None:
             chances, _ = self.distribution([], self.wires(measurement))
             numbers = measurement.eigvals()
-            return library(chances).sum(chances * numbers), library(chances).sum(chances * numbers**2)
+            return array_namespace(chances).sum(chances * numbers), array_namespace(chances).sum(
+                chances * numbers**2
+            )
         wires = tuple(observable.wires)
         if len(wires) > WIDEST_MATRIX and (sentence := observable.pauli_rep) is not None:
             return self._pauli_sum(sentence), self._pauli_sum(sentence @ sentence) if squared else None
@@ -102,13 +108,13 @@ class Referee:
         if isinstance(matrix, np.ndarray) and not np.allclose(matrix, matrix.conj().T, atol=1e-6):
             raise InputError(f"The observable {observable.name} on {list(wires)} is not Hermitian.")
         state = self.state(wires)
-        xp = library(state, matrix)
+        xp = array_namespace(state, matrix)
         mean = xp.real(xp.sum(xp.transpose(state) * matrix))
         return mean, xp.real(xp.sum(xp.transpose(state) * xp.matmul(matrix, matrix))) if squared else None
 
     def _pauli_sum(self, sentence: Mapping[Any, Any]) -> Any:
         wires = tuple(dict.fromkeys(wire for word in sentence for wire in word))
-        circuit = replace(realise(replace(self._protocol, outputs=wires), self.network), outputs=())
+        circuit = replace(compile_protocol(replace(self._protocol, outputs=wires), self.network), outputs=())
         total = 0.0
         for word, weight in sentence.items():
             paulis = {wire: "IXYZ".index(letter) for wire, letter in word.items()}

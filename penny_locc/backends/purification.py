@@ -12,16 +12,16 @@ import numpy as np
 import pennylane as qml
 from scipy.linalg import null_space
 
-from penny_locc.protocol.circuit import Circuit
-from penny_locc.protocol.noise import GateError
+from penny_locc.compiler.circuit import Circuit
+from penny_locc.compiler.noise import GateError
 from penny_locc.protocol.steps import Gate, Measure, Step, gate, outcomes
-from penny_locc.protocol.values import Held, Outcome, Value, parity, walk
+from penny_locc.protocol.values import Outcome, ReceivedBit, Value, parity, walk
 
 Source = tuple[Sequence[str], np.ndarray]  # wires, and their density matrix
 
 
 @dataclass(frozen=True)
-class Program:
+class DeviceProgram:
     """Steps that start from |0…0⟩ and that a device can run as they stand."""
 
     steps: tuple[Step, ...]
@@ -49,7 +49,7 @@ class Program:
         return len(self.wires) + sum(step.wire in reused for step in measured)
 
 
-def joint_program(circuit: Circuit, links: Iterable[Any], mixed: bool) -> Program:
+def joint_program(circuit: Circuit, links: Iterable[Any], mixed: bool) -> DeviceProgram:
     used = {*circuit.outputs, *(wire for step in circuit.steps for wire in step.wires)}
     sources = [(link.wires, link.state) for link in links if used.intersection(link.wires)]
     return Purifier(mixed).program(sources, circuit.steps, circuit.accept, circuit.observed, circuit.outputs)
@@ -74,7 +74,7 @@ class Purifier:
         accept: Sequence[Value],
         observed: Sequence[Value],
         outputs: Sequence[str],
-    ) -> Program:
+    ) -> DeviceProgram:
         for wires, state in sources:
             self._prepare(list(wires), state)
         for step in steps:
@@ -91,7 +91,7 @@ class Purifier:
             else:
                 self._steps.append(step)
         accept, observed = [self._value(v) for v in accept], [self._value(v) for v in observed]
-        return Program(tuple(self._steps), tuple(accept), tuple(observed), tuple(outputs))
+        return DeviceProgram(tuple(self._steps), tuple(accept), tuple(observed), tuple(outputs))
 
     def _new_wires(self, dimension: int) -> list[str]:
         return [next(self._spare) for _ in range(math.ceil(math.log2(dimension)))]
@@ -111,7 +111,7 @@ class Purifier:
         for node in walk([root], self._noisy.__contains__):
             if node not in self._noisy:
                 inputs = [self._noisy[child] for child in node.inputs]
-                held = isinstance(node, Held)
+                held = isinstance(node, ReceivedBit)
                 self._noisy[node] = self._flipped(inputs[0], node.flip) if held else node.with_inputs(inputs)  # type: ignore[attr-defined]
         return self._noisy[root]
 

@@ -12,21 +12,22 @@ import numpy as np
 import pennylane as qml
 from scipy.linalg import hadamard
 
-from penny_locc.backends.purification import Program
+from penny_locc.backends.purification import DeviceProgram
 from penny_locc.backends.targets import PURE_SIMULATORS, Target
+from penny_locc.compiler.decomposition import native_steps
 from penny_locc.engine.pauli import transfer_matrices
-from penny_locc.protocol.gates import decomposition, native_steps
+from penny_locc.protocol.gates import decomposition
 from penny_locc.protocol.replay import replay
 from penny_locc.protocol.steps import Gate, Measure, Step, gate, outcomes
 from penny_locc.protocol.values import Outcome, Value, sizes, tabulate
 
-Setting = tuple[int, ...]  # a Pauli for each output: 1, 2, 3 for X, Y, Z
+PauliSetting = tuple[int, ...]  # a Pauli for each output: 1, 2, 3 for X, Y, Z
 
 
 class Readout:
     """The circuits for one program: one that returns its state, or one for each Pauli setting."""
 
-    def __init__(self, program: Program, target: Target, needed: np.ndarray | None = None) -> None:
+    def __init__(self, program: DeviceProgram, target: Target, needed: np.ndarray | None = None) -> None:
         self.program, self.target = program, target
         self._needed = needed
         self._sorting: tuple[np.ndarray, np.ndarray] | None = None
@@ -61,11 +62,11 @@ class Readout:
             counts[strings.ravel()] += 1
         return (total / np.maximum(counts, 1)).reshape(*sizes(self.program.observed), -1)
 
-    def _settings(self) -> list[Setting]:
+    def _settings(self) -> list[PauliSetting]:
         qubits = len(self.program.outputs)
         if self._needed is None:
             return list(itertools.product((1, 2, 3), repeat=qubits))
-        settings: list[Setting] = []
+        settings: list[PauliSetting] = []
         strings = np.argwhere(self._needed.reshape((4,) * qubits)).tolist()
         for string in sorted(strings, key=lambda string: string.count(0)):
             if not any(all(p in (0, s) for p, s in zip(string, known, strict=True)) for known in settings):
@@ -89,7 +90,7 @@ class Readout:
             total[place[row]] += rows[row]
         return total
 
-    def _final_readings(self, setting: Setting) -> list[Step]:
+    def _final_readings(self, setting: PauliSetting) -> list[Step]:
         steps: list[Step] = []
         for wire, pauli in zip(self.program.outputs, setting, strict=True):
             if pauli != 3:

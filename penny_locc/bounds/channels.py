@@ -11,15 +11,21 @@ from math import isqrt
 import numpy as np
 from scipy import sparse
 
-from penny_locc.bounds import limits
-from penny_locc.bounds.blocks import Layout, diagonal_layout, identity, labelled_layout, product_layout
-from penny_locc.bounds.links import link_space
-from penny_locc.bounds.phases import PAULIS, phase_space, selection
-from penny_locc.bounds.program import EPSILON, Constraint, Program
-from penny_locc.bounds.relaxation import with_ppt
-from penny_locc.bounds.solver import LOOSE_GAP, Model, upper_bound, warn_loose
-from penny_locc.bounds.space import contract_right, product
-from penny_locc.bounds.values import Bipartite, Bound, adjoint, checked_distribution, checked_states
+from penny_locc.bounds.programs import limits
+from penny_locc.bounds.programs.blocks import (
+    BlockLayout,
+    diagonal_layout,
+    identity,
+    labelled_layout,
+    product_layout,
+)
+from penny_locc.bounds.programs.program import EPSILON, ConicProgram, Constraint
+from penny_locc.bounds.programs.solver import LOOSE_GAP, Model, upper_bound, warn_loose
+from penny_locc.bounds.programs.values import Bipartite, Bound, adjoint, checked_distribution, checked_states
+from penny_locc.bounds.symmetry.links import link_space
+from penny_locc.bounds.symmetry.phases import PAULIS, phase_space, selection
+from penny_locc.bounds.symmetry.relaxation import with_ppt
+from penny_locc.bounds.symmetry.space import contract_right, product
 from penny_locc.errors import InputError
 
 MAX_INPUTS = 20_000
@@ -37,7 +43,7 @@ class _Simulations:
         layout = product_layout(source.layout, _full_layout(2))
         trace_out = np.einsum("ia,jc,bd->ijabcd", *[np.eye(2)] * 3).reshape(4, 16)
         complete = Constraint(contract_right(source, trace_out), -identity(layout), layout, equality=True)
-        self._program = with_ppt(Program(np.zeros(space.size), space.layout, [complete], 2.0), space)
+        self._program = with_ppt(ConicProgram(np.zeros(space.size), space.layout, [complete], 2.0), space)
         self._source = source
 
     def model(self, score: np.ndarray) -> Model:
@@ -170,8 +176,8 @@ def diamond_distance(choi_a: np.ndarray, choi_b: np.ndarray) -> float:
         Constraint(-trace, np.ones(1), diagonal_layout(1)),
     ]
     objective = np.concatenate([dimension * (first - second).T.ravel(), np.zeros(size)])
-    return upper_bound(Program(objective, layout, constraints, norm_limit=1.0))
+    return upper_bound(ConicProgram(objective, layout, constraints, norm_limit=1.0))
 
 
-def _full_layout(size: int) -> Layout:
+def _full_layout(size: int) -> BlockLayout:
     return {size: np.arange(size**2).reshape(1, size, size)}

@@ -6,15 +6,11 @@ from functools import reduce
 
 import numpy as np
 
-from penny_locc.bounds import limits
-from penny_locc.bounds.blocks import identity
-from penny_locc.bounds.links import link_space
-from penny_locc.bounds.phases import NEGLIGIBLE, phase_space, smallest_phase_space
-from penny_locc.bounds.program import EPSILON, Constraint, Program
-from penny_locc.bounds.relaxation import best_bound, separable_bound
-from penny_locc.bounds.solver import upper_bound
-from penny_locc.bounds.space import Space, classical_space, contract_right, product
-from penny_locc.bounds.values import (
+from penny_locc.bounds.programs import limits
+from penny_locc.bounds.programs.blocks import identity
+from penny_locc.bounds.programs.program import EPSILON, ConicProgram, Constraint
+from penny_locc.bounds.programs.solver import upper_bound
+from penny_locc.bounds.programs.values import (
     Bipartite,
     Bound,
     adjoint,
@@ -22,6 +18,10 @@ from penny_locc.bounds.values import (
     checked_distribution,
     checked_states,
 )
+from penny_locc.bounds.symmetry.links import link_space
+from penny_locc.bounds.symmetry.phases import NEGLIGIBLE, phase_space, smallest_phase_space
+from penny_locc.bounds.symmetry.relaxation import best_bound, separable_bound
+from penny_locc.bounds.symmetry.space import Space, classical_space, contract_right, product
 from penny_locc.errors import InputError
 
 MAX_STATES = 256
@@ -82,13 +82,13 @@ def _check_copies(copies: int) -> None:
     limits.require(copies, MAX_COPIES, "copies")
 
 
-def _measurement(measured: Space, priors: np.ndarray) -> tuple[Program, Space]:
+def _measurement(measured: Space, priors: np.ndarray) -> tuple[ConicProgram, Space]:
     """The program over all measurements, with the elements as the blocks of one operator."""
     limits.require(len(priors), MAX_STATES, "states")
     space = product(measured, classical_space(len(priors)))
     total = contract_right(measured, np.ones(len(priors)))
     complete = Constraint(total, -identity(measured.layout), measured.layout, equality=True)
-    return Program(priors @ space.overlaps, space.layout, [complete], norm_limit=1.0), space
+    return ConicProgram(priors @ space.overlaps, space.layout, [complete], norm_limit=1.0), space
 
 
 def _tensor_powers(states: np.ndarray, copies: int) -> tuple[np.ndarray, float]:

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from penny_locc.bounds import limits
-from penny_locc.bounds.bell import maximally_entangled_space
-from penny_locc.bounds.blocks import diagonal_layout, identity
-from penny_locc.bounds.links import link_space
-from penny_locc.bounds.phases import NEGLIGIBLE, phase_space
-from penny_locc.bounds.program import Constraint, Program
-from penny_locc.bounds.relaxation import best_bound, separable_bound
-from penny_locc.bounds.space import Space, contract_right, product
-from penny_locc.bounds.values import INPUT_TOLERANCE, Bipartite, Bound, checked_distribution
+from penny_locc.bounds.programs import limits
+from penny_locc.bounds.programs.blocks import diagonal_layout, identity
+from penny_locc.bounds.programs.program import ConicProgram, Constraint
+from penny_locc.bounds.programs.values import INPUT_TOLERANCE, Bipartite, Bound, checked_distribution
+from penny_locc.bounds.symmetry.bell import maximally_entangled_space
+from penny_locc.bounds.symmetry.links import link_space
+from penny_locc.bounds.symmetry.phases import NEGLIGIBLE, phase_space
+from penny_locc.bounds.symmetry.relaxation import best_bound, separable_bound
+from penny_locc.bounds.symmetry.space import Space, contract_right, product
 from penny_locc.errors import InputError
 
 
@@ -49,7 +49,7 @@ def fidelity_bound(
         ]
         # Any J ⪰ 0 is at most (tr_out J) ⊗ 1 times the dimension of the output.
         norm_limit = target.trace @ identity(target.layout) / unit
-        program = Program(space.overlaps[0] * (unit / success), space.layout, constraints, norm_limit)
+        program = ConicProgram(space.overlaps[0] * (unit / success), space.layout, constraints, norm_limit)
         bound = separable_bound(program, space, level, trace_limit=source.trace @ whole)
         return Bound(min(1.0, bound.value + source.drift / success + 2 * target.drift), bound.method)
 

@@ -1,6 +1,5 @@
-"""Exact, differentiable results of a circuit, as a contraction that never builds the global state."""
+"""Exact, differentiable statistics of a circuit, which never build the global state."""
 
-from penny_locc.engine.pauli import library, to_matrices
-from penny_locc.engine.results import heralded, statistics, success_probability
+import lazy_loader
 
-__all__ = ["heralded", "library", "statistics", "success_probability", "to_matrices"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from penny_locc.compiler.circuit import Circuit
 from penny_locc.engine.blocks import Block, Operators, controls, group
 from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Plan, contract, plan
-from penny_locc.engine.pauli import COLLAPSED, ZERO, coefficients, library, transfer_matrices
+from penny_locc.engine.pauli import COLLAPSED, ZERO, array_namespace, coefficients, transfer_matrices
 from penny_locc.engine.tensors import TensorNetwork, flips
 from penny_locc.errors import TooLargeError
 from penny_locc.network import Network
-from penny_locc.protocol.circuit import Circuit
 from penny_locc.protocol.steps import Gate, Measure, Select
 
 MAX_ENTRIES = 2**27  # in one tensor: 1 GiB, and a few such are alive at once
@@ -25,7 +25,7 @@ WIDEST_BLOCK = 9
 
 
 @dataclass(frozen=True)
-class Job:
+class Contraction:
     """A network with its order of contraction. Nothing large has been allocated yet."""
 
     network: TensorNetwork
@@ -52,13 +52,13 @@ class Job:
         return contract(self.plan, [abs(array) for array in arrays] if magnitudes else arrays)
 
 
-def job(network: TensorNetwork, output: Sequence[int]) -> Job:
+def planned(network: TensorNetwork, output: Sequence[int]) -> Contraction:
     network.add(np.ones(()), [])
     inputs = tuple(tensor.indices for tensor in network.tensors)
-    return Job(network, plan(inputs, tuple(output), tuple(network.sizes)))
+    return Contraction(network, plan(inputs, tuple(output), tuple(network.sizes)))
 
 
-def prepare(circuit: Circuit, cases: Sequence[Network], paulis: Mapping[str, int]) -> Job:
+def prepare(circuit: Circuit, cases: Sequence[Network], paulis: Mapping[str, int]) -> Contraction:
     """The cheaper of gate-by-gate and fused contraction."""
     best = _Assembler(circuit, cases, paulis).assemble(widest=0)
     if best.cost > 20 * CALL_COST * len(best.network.tensors):
@@ -93,7 +93,7 @@ class _Assembler:
         self.current: dict[str, int] = {}
         self.fresh = {wire for party in circuit.network.parties for wire in circuit.network.ancillas(party)}
 
-    def assemble(self, widest: int) -> Job:
+    def assemble(self, widest: int) -> Contraction:
         network, circuit = self.network, self.circuit
         blocks = group(circuit.steps, widest)
         last_block = {wire: block for block in blocks for wire in block.wires}
@@ -112,7 +112,7 @@ class _Assembler:
         shown = [add_links(network, self.cases, self.first)]
         for value in circuit.observed:
             shown.append(network.open_index(network.index(value), shown))
-        return job(network, shown + outputs)
+        return planned(network, shown + outputs)
 
     def _take(self, wire: str) -> int:
         """The index that carries the wire's state at this point."""
@@ -179,7 +179,7 @@ class _Assembler:
         indices: list[int],
     ) -> Any:
         kraus = self._multiply(block, inputs, control)
-        xp, count = library(kraus), len(control)
+        xp, count = array_namespace(kraus), len(control)
         axis = {wire: count + 1 + position for position, wire in enumerate(block.wires)}
         discarded = [wire for wire in block.wires if wire not in block.measured and wire not in kept]
         order = [
@@ -201,7 +201,7 @@ class _Assembler:
         for step in block.gates:
             own = [self.network.index(value) for value in controls(step)]
             kraus = self.operators.kraus(step)
-            xp = library(kraus, total)
+            xp = array_namespace(kraus, total)
             width, operators = 2 ** len(step.wires), kraus.shape[1]
             grids = np.indices([self.network.sizes[index] for index in control], sparse=True)
             if own == control:

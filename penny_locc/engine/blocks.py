@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 
-from penny_locc.engine.pauli import library, plain, transfer_matrices
+from penny_locc.engine.pauli import array_namespace, plain, transfer_matrices
 from penny_locc.protocol.gates import is_named
 from penny_locc.protocol.steps import Gate, Measure, Select, Step
 from penny_locc.protocol.values import Value, bits_in, tabulate
@@ -83,7 +83,7 @@ class Operators:
         if isinstance(step, Select):
             return step.matrices[:, None]
         operators = [plain(k) for k in step.op.kraus_matrices()] if step.is_channel else [_matrix(step.op)]
-        xp = library(*operators)
+        xp = array_namespace(*operators)
         applied = xp.stack([k + 0j for k in operators])[None]
         if step.when is None:
             return applied

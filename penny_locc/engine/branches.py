@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from penny_locc.engine.pauli import library, to_matrices
+from penny_locc.compiler.circuit import Circuit, compile_protocol
+from penny_locc.engine.pauli import array_namespace, to_matrices
 from penny_locc.engine.results import heralded, statistics
 from penny_locc.errors import TooLargeError
 from penny_locc.network import Network
-from penny_locc.protocol.circuit import Circuit, realise
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, outcomes
 from penny_locc.protocol.values import all_of
@@ -74,9 +74,9 @@ def branches_of(protocol: Protocol, network: Network, checked: bool = True) -> B
         raise TooLargeError(
             f"{len(bits)} measurements give too many branches to list; the limit is {MAX_BITS}."
         )
-    circuit = realise(replace(protocol, guess=None), network, refereed=bits)
+    circuit = compile_protocol(replace(protocol, guess=None), network, refereed=bits)
     joint = statistics(replace(circuit, accept=(), observed=(all_of(circuit.accept), *circuit.observed)))
-    xp = library(joint)
+    xp = array_namespace(joint)
     rejected, accepted = xp.reshape(joint, (2, 2 ** len(bits), -1))
     total = rejected + accepted
     possible = total[:, 0] > IMPOSSIBLE

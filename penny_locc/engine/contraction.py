@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from penny_locc.engine.pauli import library
+from penny_locc.engine.pauli import array_namespace
 
 Indices = tuple[int, ...]
 CALL_COST = 4000  # the overhead of one small operation, in multiplications
@@ -86,14 +86,14 @@ def contract(found: Plan, arrays: Sequence[Any]) -> Any:
         tensors[number] = (_join(*tensors.pop(first), *tensors.pop(second), kept), kept)
     ((array, indices),) = tensors.values()
     array, indices = _sum_unless(array, indices, found.output)
-    return library(array).transpose(array, [indices.index(index) for index in found.output])
+    return array_namespace(array).transpose(array, [indices.index(index) for index in found.output])
 
 
 def _sum_unless(array: Any, indices: Indices, needed: Indices) -> tuple[Any, Indices]:
     axes = tuple(axis for axis, index in enumerate(indices) if index not in needed)
     if not axes:
         return array, indices
-    return library(array).sum(array, axis=axes), tuple(index for index in indices if index in needed)
+    return array_namespace(array).sum(array, axis=axes), tuple(index for index in indices if index in needed)
 
 
 def _join(a: Any, left: Indices, b: Any, right: Indices, kept: Indices) -> Any:
@@ -104,7 +104,7 @@ def _join(a: Any, left: Indices, b: Any, right: Indices, kept: Indices) -> Any:
     (a_batch, a_summed), (b_batch, b_summed) = (
         [[indices.index(index) for index in part] for part in (batch, summed)] for indices in (left, right)
     )
-    xp = library(a, b)
+    xp = array_namespace(a, b)
     if xp is jnp:
         return jax.lax.dot_general(a, b, ((a_summed, b_summed), (a_batch, b_batch)))
     a_free = [axis for axis, index in enumerate(left) if index not in right]

@@ -20,7 +20,7 @@ COLLAPSED = np.array([[1.0, 0, 0, 1], [1, 0, 0, -1]])  # the states |0⟩ and |1
 REAL_PAULIS = (PAULIS * np.array([1, 1, -1j, 1])[:, None, None]).real  # Y/i in place of Y
 
 
-def library(*arrays: Any) -> Any:
+def array_namespace(*arrays: Any) -> Any:
     """The NumPy that can work on these arrays. Plain numbers stay out of JAX, and need no compiling."""
     if any(isinstance(array, jax.Array) for array in arrays):
         return jnp
@@ -43,7 +43,7 @@ def transfer_matrices(kraus: Any) -> Any:
 
     `kraus` has shape (batch, operators, 2^out, 2^in).
     """
-    xp = library(kraus)
+    xp = array_namespace(kraus)
     batch, count, rows, columns = kraus.shape
     vectors = xp.reshape(kraus, (batch, count, rows * columns))
     real, imaginary = xp.real(vectors), xp.imag(vectors)
@@ -59,7 +59,7 @@ def transfer_matrices(kraus: Any) -> Any:
 
 def to_matrices(vectors: Any) -> Any:
     """Operators Σ r_P·P/2ⁿ from Pauli vectors along the last axis."""
-    xp = library(vectors)
+    xp = array_namespace(vectors)
     leading, qubits = vectors.shape[:-1], vectors.shape[-1].bit_length() // 2
     result = xp.transpose(xp.reshape(vectors, (-1, 4**qubits))) + 0j
     for _ in range(qubits):
@@ -70,7 +70,7 @@ def to_matrices(vectors: Any) -> Any:
 
 
 def _transform(folded: Any, outputs: int, inputs: int) -> Any:
-    xp = library(folded)
+    xp = array_namespace(folded)
     qubits, batch = outputs + inputs, folded.shape[0]
     # Two qubits at a time balances arithmetic against passes over memory.
     groups = [2] * (qubits // 2 - qubits % 2) + [min(3, qubits)] * (qubits % 2)

@@ -10,11 +10,11 @@ import jax
 import numpy as np
 from autograd.tracer import getval
 
+from penny_locc.compiler.circuit import Circuit
 from penny_locc.engine.assembly import prepare
-from penny_locc.engine.pauli import library
+from penny_locc.engine.pauli import array_namespace
 from penny_locc.errors import InputError
 from penny_locc.network import Network
-from penny_locc.protocol.circuit import Circuit
 from penny_locc.protocol.values import sizes
 
 SAFE_SUCCESS = 1e-8  # of the terms that were summed; below it, rounding reaches the eighth digit
@@ -31,12 +31,12 @@ def statistics(
     """
     cases = cases or [circuit.network]
     result = prepare(circuit, cases, paulis or {}).run()
-    return library(result).reshape(result, (len(cases), *sizes(circuit.observed), -1))
+    return array_namespace(result).reshape(result, (len(cases), *sizes(circuit.observed), -1))
 
 
 def success_probability(joint: Any) -> Any:
     """From the statistics of one case."""
-    return library(joint).sum(joint[..., 0])
+    return array_namespace(joint).sum(joint[..., 0])
 
 
 def heralded(joint: Any, success: Any, circuit: Circuit) -> Any:

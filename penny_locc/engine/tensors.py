@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from penny_locc.engine.contraction import Indices
-from penny_locc.engine.pauli import library
+from penny_locc.engine.pauli import array_namespace
 from penny_locc.errors import InputError
-from penny_locc.protocol.values import Computed, Held, Value, sizes, walk
+from penny_locc.protocol.values import Computed, ReceivedBit, Value, sizes, walk
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class TensorNetwork:
         if len(free) < len(roots):
             grids = np.indices([self.sizes[index] for index in free])
             array = array[tuple(grids[free.index(root)] for root in roots)]
-        return array if np.ndim(array) else library(array).reshape(array, ())
+        return array if np.ndim(array) else array_namespace(array).reshape(array, ())
 
     def _root(self, index: int) -> int:
         while index in self._same_as:
@@ -99,7 +99,7 @@ class TensorNetwork:
     def _define(self, node: Value) -> None:
         if isinstance(node, Computed):
             array = (node.table[..., None] == np.array(node.domain)).astype(float)
-        elif isinstance(node, Held) and node.flip:
+        elif isinstance(node, ReceivedBit) and node.flip:
             array = flips(node.flip)
         else:
             return
@@ -150,6 +150,6 @@ def flips(chance: float) -> np.ndarray:
 
 
 def _original(value: Value) -> Value:
-    while isinstance(value, Held) and not value.flip:
+    while isinstance(value, ReceivedBit) and not value.flip:
         value = value.source
     return value

@@ -1,1 +1,1 @@
-"""Search for protocols: ansätze, optimisers, restarts, acceptance search and simplification."""
+"""The search for protocols."""

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from penny_locc.network import Count, Probability, Spec, one_of
+from penny_locc.reading.fields import Count, Probability, Spec, one_of
 
 
 class LearnOptions(Spec):

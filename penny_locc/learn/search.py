@@ -12,19 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from penny_locc.compiler.resources import resources
 from penny_locc.engine.assembly import MAX_ENTRIES
 from penny_locc.errors import TooLargeError
-from penny_locc.learn.ansatz import is_general, layered
-from penny_locc.learn.designs import Design, shapes
-from penny_locc.learn.one_outcome import widened
+from penny_locc.learn.gradient.ansatz import Ansatz, shapes
+from penny_locc.learn.gradient.descent import EQUAL_VALUE, Trained, best_of
+from penny_locc.learn.gradient.layered import is_general, layered
+from penny_locc.learn.gradient.one_outcome import widened
+from penny_locc.learn.gradient.starts import Solution
+from penny_locc.learn.gradient.templates import MAX_QUBITS
+from penny_locc.learn.gradient.trainer import Trainer, TrainingProblem
 from penny_locc.learn.options import LearnOptions
-from penny_locc.learn.stage import Problem, Stage
-from penny_locc.learn.starts import Solution
-from penny_locc.learn.templates import MAX_QUBITS
-from penny_locc.learn.training import EQUAL_VALUE, Trained, best_of
+from penny_locc.learn.simplify.simplification import simplified
 from penny_locc.network import Network
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.resources import resources
 from penny_locc.tasks import Score, Task
 from penny_locc.tasks.scoring import as_protocol
 
@@ -53,18 +54,18 @@ class Start:
     """One restart, as a worker on another machine receives it."""
 
     search: str
-    problem: Problem
-    design: Design
+    problem: TrainingProblem
+    design: Ansatz
     number: int
     smaller: Solution | None
 
 
-_last_stage: dict[tuple[str, Design], Stage] = {}
+_last_stage: dict[tuple[str, Ansatz], Trainer] = {}
 
 
 def run_start(start: Start) -> Trained:
     key = (start.search, start.design)
-    stage = _last_stage.get(key) or Stage(start.problem, start.design)
+    stage = _last_stage.get(key) or Trainer(start.problem, start.design)
     _last_stage.clear()
     _last_stage[key] = stage
     return stage.explore(start.number, start.smaller)
@@ -72,15 +73,15 @@ def run_start(start: Start) -> Trained:
 
 @dataclass
 class Search:
-    problem: Problem
+    problem: TrainingProblem
     options: LearnOptions
     progress: Callable[[str], None]
     spread: Spread
-    found: list[tuple[Stage, Trained]] = field(default_factory=list)
+    found: list[tuple[Trainer, Trained]] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def best(self, within: Design | None = None) -> tuple[Stage, Trained] | None:
+    def best(self, within: Ansatz | None = None) -> tuple[Trainer, Trained] | None:
         entries = [entry for entry in self.found if within is None or within.contains(entry[0].design)]
         return (
             entries[best_of([trained for _, trained in entries], self.problem.task.min_success)]
@@ -88,7 +89,7 @@ class Search:
             else None
         )
 
-    def climb(self, shape: Design) -> None:
+    def climb(self, shape: Ansatz) -> None:
         """Train one shape: as general unitaries, or with more and more CNOTs while that pays."""
         if self.problem.general:
             self._train_general(shape)
@@ -100,9 +101,9 @@ class Search:
             value = self.train(stage).value
             failures, reached = (0, value) if value > reached + EQUAL_VALUE else (failures + 1, reached)
 
-    def stage(self, design: Design, dearest: float = DEAREST_STEP) -> Stage | None:
+    def stage(self, design: Ansatz, dearest: float = DEAREST_STEP) -> Trainer | None:
         try:
-            stage = Stage(self.problem, design)
+            stage = Trainer(self.problem, design)
             if stage.objective.cost > dearest or stage.objective.largest > MAX_ENTRIES:
                 raise TooLargeError("a training step would be too slow")
         except TooLargeError as error:
@@ -110,13 +111,13 @@ class Search:
             return None
         return stage if stage.template.slots else None
 
-    def train(self, stage: Stage) -> Trained:
+    def train(self, stage: Trainer) -> Trained:
         polished = self._restarts(stage)
         best = polished[best_of(polished, stage.min_success)]
         self.found.append((stage, best))
         return best
 
-    def _restarts(self, stage: Stage) -> list[Trained]:
+    def _restarts(self, stage: Trainer) -> list[Trained]:
         """The most promising starts, polished. Stops early once many agree on the best value."""
         design = stage.design
         _last_stage.clear()
@@ -152,16 +153,16 @@ class Search:
         distinct = {(round(t.value, 6), round(t.success, 4)): t for t in chosen}
         return [stage.polish(trained) for trained in distinct.values()]
 
-    def _train_general(self, shape: Design) -> None:
+    def _train_general(self, shape: Ansatz) -> None:
         task = self.problem.task
-        if shape.rounds == 0 and not shape.ancillas and task.verdict == "accept":
+        if shape.rounds == 0 and not shape.ancillas and task.decision == "accept":
             whole = self.stage(shape, dearest=math.inf)
-            if whole is not None and len(whole.template.judged) > 4:
+            if whole is not None and len(whole.template.decision_bits) > 4:
                 self._train_one_outcome(whole)
         if (stage := self.stage(shape)) is not None:
             self.train(stage)
 
-    def _train_one_outcome(self, whole: Stage) -> None:
+    def _train_one_outcome(self, whole: Trainer) -> None:
         single = self.stage(replace(whole.design, single=True), dearest=SINGLE_BUDGET)
         if single is not None:
             self.found.append((whole, widened(single, self._restarts(single), whole, self.progress)))
@@ -178,7 +179,7 @@ def learn(
     """`baselines` are the textbook protocols' scores; the best is a start, if the options allow."""
     cases = task.cases(network)
     search = Search(
-        Problem(network, task, options.seed, is_general(cases[0], options)), options, progress, spread
+        TrainingProblem(network, task, options.seed, is_general(cases[0], options)), options, progress, spread
     )
     ladder = list(shapes(cases[0], task, options.rounds))
     for number, shape in enumerate(ladder, 1):
@@ -200,7 +201,7 @@ def learn(
     worth_turning = [name for name in names if name != "do_nothing"]
     if worth_turning:
         name = worth_turning[best_of([textbook[name] for name in worth_turning], task.min_success)]
-        if (stage := search.stage(Design(baseline=name), dearest=10 * DEAREST_STEP)) is not None:
+        if (stage := search.stage(Ansatz(baseline=name), dearest=10 * DEAREST_STEP)) is not None:
             search.train(stage)
     if (best := search.best()) is None:
         raise TooLargeError(
@@ -219,8 +220,6 @@ def learn(
         )
     stage, trained = best
     if options.simplify is not None:
-        from penny_locc.learn.simplification import simplified
-
         protocol, note = simplified(stage, trained, options.simplify, progress)
         return Learned(protocol, trained.curve, [*notes, note])
     return Learned(stage.protocol(trained), trained.curve, notes)

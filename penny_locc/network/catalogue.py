@@ -15,11 +15,11 @@ from pydantic import BeforeValidator, create_model
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import measured
-from penny_locc.network.arrays import Array
-from penny_locc.network.fields import Name, Probability, Spec, one_of
-from penny_locc.network.limits import MAX_STATE_QUBITS
 from penny_locc.network.linalg import projector, qubit_count
-from penny_locc.network.messages import located, place, unknown
+from penny_locc.reading.arrays import Array
+from penny_locc.reading.fields import Name, Probability, Spec, one_of
+from penny_locc.reading.limits import MAX_STATE_QUBITS
+from penny_locc.reading.messages import located, place, unknown
 
 # In the order of the weights of bell_diagonal.
 BELL = {

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import ConfigDict
 
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network.arrays import Array, to_plain
-from penny_locc.network.fields import Probability, Spec, one_of, read_mapping, validate
-from penny_locc.network.limits import MAX_KRAUS_OPERATORS
 from penny_locc.network.linalg import PAULIS, read_only
 from penny_locc.network.measured import complete_kraus
-from penny_locc.network.messages import located, place
+from penny_locc.reading.arrays import Array, to_plain
+from penny_locc.reading.fields import Probability, Spec, one_of, read_mapping, validate
+from penny_locc.reading.limits import MAX_KRAUS_OPERATORS
+from penny_locc.reading.messages import located, place
 
 
 @dataclass(frozen=True, eq=False)

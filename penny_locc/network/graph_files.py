@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from penny_locc.errors import InputError
-from penny_locc.network.fields import as_name, read_mapping
-from penny_locc.network.files import decode
-from penny_locc.network.messages import place, shown, unknown
+from penny_locc.reading.fields import as_name, read_mapping
+from penny_locc.reading.files import decode
+from penny_locc.reading.messages import place, shown, unknown
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import ConfigDict, field_validator
 
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network.fields import Count, Name, Number, Spec, check_keys, validate
-from penny_locc.network.limits import MAX_COPIES, MAX_STATE_BYTES, ROUNDOFF
 from penny_locc.network.linalg import partial_transpose, qubit_count
-from penny_locc.network.messages import place, unknown, warn
 from penny_locc.network.parts import Source
 from penny_locc.network.states import STATE_KEYS, State, read_state, state_mapping
+from penny_locc.reading.fields import Count, Name, Number, Spec, check_keys, validate
+from penny_locc.reading.limits import MAX_COPIES, MAX_STATE_BYTES, ROUNDOFF
+from penny_locc.reading.messages import place, unknown, warn
 
 LINK_KEYS = ("between", "copies", "length", *STATE_KEYS)
 
@@ -129,11 +129,11 @@ class LinkReader:
             return
         (where, state), *others = self.not_entangled
         # Beyond two qubits a positive partial transpose leaves room for bound entanglement.
-        verdict = (
+        decision = (
             "is not entangled" if len(state.matrix) == 4 else "is not entangled, or only bound entangled"
         )
         also = f" The same holds for {len(others)} more of the links." if others else ""
-        warn(where, f"this link ({state.label}) {verdict}, so nothing can be distilled from it.{also}")
+        warn(where, f"this link ({state.label}) {decision}, so nothing can be distilled from it.{also}")
 
 
 def _is_ppt(matrix: np.ndarray, parties: int) -> bool:

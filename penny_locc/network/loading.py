@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from penny_locc.errors import InputError
-from penny_locc.network.arrays import is_npy_path
-from penny_locc.network.documents import parse_document
-from penny_locc.network.fields import as_name, normal_key, read_mapping
-from penny_locc.network.files import decode, read_bytes
 from penny_locc.network.graph_files import Topology, from_gml, from_graphml, from_node_link
 from penny_locc.network.linalg import permute_qubits, qubit_count
 from penny_locc.network.links import LINK_KEYS
-from penny_locc.network.messages import nearest, place, shown, unknown, warn
 from penny_locc.network.parts import Description, Source
-from penny_locc.network.placeholders import filled_network
 from penny_locc.network.schema import PartySpec, read_description
 from penny_locc.network.states import state_mapping
+from penny_locc.reading.arrays import is_npy_path
+from penny_locc.reading.documents import parse_document
+from penny_locc.reading.fields import as_name, normal_key, read_mapping
+from penny_locc.reading.files import decode, read_bytes
+from penny_locc.reading.messages import nearest, place, shown, unknown, warn
+from penny_locc.reading.placeholders import filled_network
 
 _SETTINGS = ("default_link", "classical_error", "classical_channels")
 _DRAWING_KEYS = frozenset(

@@ -6,8 +6,8 @@ What comes out passes through again untouched, so a saved network loads bit for 
 import numpy as np
 
 from penny_locc.errors import InputError
-from penny_locc.network.limits import ROUNDOFF, TOLERANCE
-from penny_locc.network.messages import located, warn
+from penny_locc.reading.limits import ROUNDOFF, TOLERANCE
+from penny_locc.reading.messages import located, warn
 
 
 def _faults(sizes: dict[str, float], where: str, what: str, cure: str) -> str:

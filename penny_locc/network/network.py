@@ -14,15 +14,15 @@ import numpy as np
 
 from penny_locc.errors import InputError
 from penny_locc.network.catalogue import ghz_vector
-from penny_locc.network.documents import write_document
-from penny_locc.network.fields import as_name
 from penny_locc.network.graph_files import from_networkx
 from penny_locc.network.linalg import projector, qubit_count, read_only
 from penny_locc.network.loading import anchored_default, load_file, load_mapping, load_topology
-from penny_locc.network.messages import shown, unknown
 from penny_locc.network.parts import Description, Link, Party, Source
 from penny_locc.network.schema import write_description
 from penny_locc.network.states import State
+from penny_locc.reading.documents import write_document
+from penny_locc.reading.fields import as_name
+from penny_locc.reading.messages import shown, unknown
 
 
 class Network:

@@ -8,8 +8,11 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network.arrays import to_plain
-from penny_locc.network.fields import (
+from penny_locc.network.linalg import qubit_count
+from penny_locc.network.links import LinkReader
+from penny_locc.network.parts import Description, Party, Source
+from penny_locc.reading.arrays import to_plain
+from penny_locc.reading.fields import (
     Count,
     FieldError,
     Name,
@@ -20,11 +23,8 @@ from penny_locc.network.fields import (
     one_of,
     validate,
 )
-from penny_locc.network.limits import MAX_ANCILLAS, MAX_PARTIES, MAX_QUBITS
-from penny_locc.network.linalg import qubit_count
-from penny_locc.network.links import LinkReader
-from penny_locc.network.messages import place, shown, unknown
-from penny_locc.network.parts import Description, Party, Source
+from penny_locc.reading.limits import MAX_ANCILLAS, MAX_PARTIES, MAX_QUBITS
+from penny_locc.reading.messages import place, shown, unknown
 
 FORMAT_VERSION = 1
 

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import ConfigDict
 
 from penny_locc.errors import TooLargeError
-from penny_locc.network.arrays import Array, is_npy_path, to_plain
 from penny_locc.network.catalogue import BELL, STATES, Site, fields_of, spec_of, spell_greek
 from penny_locc.network.channels import read_channel
-from penny_locc.network.fields import Name, Spec, as_keyword, check_keys, one_of, read_mapping, validate
-from penny_locc.network.limits import MAX_NOISE_ITEMS, MAX_STATE_QUBITS
 from penny_locc.network.linalg import apply_channel, qubit_count, read_only
-from penny_locc.network.messages import located, place, unknown
+from penny_locc.reading.arrays import Array, is_npy_path, to_plain
+from penny_locc.reading.fields import Name, Spec, as_keyword, check_keys, one_of, read_mapping, validate
+from penny_locc.reading.limits import MAX_NOISE_ITEMS, MAX_STATE_QUBITS
+from penny_locc.reading.messages import located, place, unknown
 
 STATE_KEYS = tuple(dict.fromkeys(["state", "noise", *(key for kind in STATES for key in fields_of(kind))]))
 

@@ -1,1 +1,5 @@
-"""Quantum functions as checked party programs, with their messages and noise."""
+"""What a protocol is: steps, classical values, recording and saving."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

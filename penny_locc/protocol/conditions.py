@@ -10,7 +10,7 @@ from typing import Any
 from pennylane.ops import MeasurementValue
 
 from penny_locc.errors import InputError
-from penny_locc.protocol.values import Held, Value, coarsened, compute, evaluate, substitute, walk
+from penny_locc.protocol.values import ReceivedBit, Value, coarsened, compute, evaluate, substitute, walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class ConditionReader:
         if isinstance(function, Relayed):
             if inputs[0].domain != (0, 1):
                 raise InputError(f"locc.relay passes on one bit, not a value among {inputs[0].domain}.")
-            return Held(coarsened(inputs[0]), self._party_name(function.party))
+            return ReceivedBit(coarsened(inputs[0]), self._party_name(function.party))
         if inputs:
             return compute(function, *inputs)
         leaves = [self._outcome(measurement) for measurement in node.measurements]

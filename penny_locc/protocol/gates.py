@@ -1,4 +1,4 @@
-"""Rewrite steps in simpler gates: for saving, for charging gate noise, and for export."""
+"""The gates that a saved protocol may hold, and other steps rewritten in them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from penny_locc.errors import InputError
 from penny_locc.protocol.steps import Gate, Measure, Select, Step, gate
 
 # The gates that a saved protocol may name. Each two-qubit one counts as one native gate.
@@ -43,19 +42,6 @@ def plain_steps(steps: Iterable[Step]) -> Iterator[Gate | Measure]:
                 yield from _matrix_gate(matrix, step.wires, step.history_is(history))
         else:
             yield from _plain_gates(step)
-
-
-def native_steps(steps: Iterable[Step]) -> Iterator[Step]:
-    """The same program with no unitary on two or more qubits but the named two-qubit gates."""
-    for step in steps:
-        if len(step.wires) == 1:
-            yield step
-            continue
-        for plain in plain_steps([step]):
-            if isinstance(plain, Gate) and isinstance(plain.op, qml.QubitUnitary) and len(plain.wires) > 1:
-                yield from (Gate(op, plain.when) for op in _synthesise(plain.op))
-            else:
-                yield plain
 
 
 def euler_angles(matrix: np.ndarray) -> tuple[float, float, float]:
@@ -96,17 +82,3 @@ def _plain_gates(step: Gate) -> Iterator[Gate]:
 def decomposition(op: Any) -> list[Any]:
     with qml.QueuingManager.stop_recording():
         return list(op.decomposition())
-
-
-def _synthesise(op: Any) -> list[Any]:
-    """CNOTs and rotations for a matrix, checked: PennyLane's two-qubit synthesis can lose digits."""
-    matrix = op.data[0]
-    if is_traced(matrix):
-        raise InputError(
-            f"A trainable matrix on {op.wires.tolist()} cannot be split into two-qubit gates, which gate "
-            "errors and coupling maps need. Write it with rotations and CNOTs."
-        )
-    from penny_locc.protocol.synthesis import synthesise
-
-    with qml.QueuingManager.stop_recording():
-        return synthesise(np.asarray(matrix, dtype=complex), list(op.wires))

@@ -5,38 +5,32 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pennylane as qml
 
+from penny_locc import drawing
 from penny_locc.errors import InputError
-from penny_locc.network import read_document, write_atomically
 from penny_locc.protocol import storage
 from penny_locc.protocol.conditions import to_pennylane
+from penny_locc.protocol.content import ProtocolContent
 from penny_locc.protocol.operations import accept
 from penny_locc.protocol.replay import replay
-from penny_locc.protocol.steps import Step, on_wires
+from penny_locc.protocol.steps import on_wires
 from penny_locc.protocol.values import Value
+from penny_locc.reading.documents import read_document
+from penny_locc.reading.files import write_atomically
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Protocol:
+class Protocol(ProtocolContent):
     """An LOCC protocol, free of hardware noise: the network that it runs on adds that.
 
     Call it inside a QNode on `locc.network` to queue its operations. It returns its guess if it
     makes one, and else `outputs`, the wires that hold its result.
     """
-
-    name: str
-    steps: tuple[Step, ...]
-    accept: tuple[Value, ...] = ()
-    outputs: tuple[str, ...] = ()
-    guess: Value | None = None
-    judge: str | None = None
-    # The network and task that it was made for, as their files would give them.
-    origin: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, wires: Mapping[str, str] | None = None) -> Any:
         """`wires` moves the protocol to other qubits of the same parties, so that protocols compose."""
@@ -58,9 +52,8 @@ class Protocol:
 
     def draw(self) -> str:
         """The circuit as text, with a lane for each party."""
-        from penny_locc.protocol.drawing import draw_text
 
-        return draw_text(self)
+        return drawing.draw_text(self)
 
     def to_dict(self) -> dict[str, Any]:
         return storage.encode(self)

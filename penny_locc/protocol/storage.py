@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pennylane as qml
 
 from penny_locc.errors import InputError
+from penny_locc.protocol.content import ProtocolContent
 from penny_locc.protocol.gates import NAMED_GATES, is_named, plain_steps
 from penny_locc.protocol.steps import Gate, Measure, Step, gate, outcomes
-from penny_locc.protocol.values import MAX_TABLE, Computed, Held, Outcome, Value, sizes, walk
-
-if TYPE_CHECKING:
-    from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.values import MAX_TABLE, Computed, Outcome, ReceivedBit, Value, sizes, walk
 
 FORMAT = "penny_locc.protocol"
 VERSION = 1
 TOLERANCE = 1e-9
 
 
-def value_names(protocol: Protocol, steps: list[Gate | Measure]) -> dict[Value, str]:
+def value_names(protocol: ProtocolContent, steps: list[Gate | Measure]) -> dict[Value, str]:
     """m0, m1, … for the outcomes in order, and v0, v1, … for what is computed from them."""
     names: dict[Value, str] = {outcome: f"m{k}" for k, outcome in enumerate(outcomes(steps))}
     roots = [*(value for step in steps for value in step.reads), *protocol.accept]
@@ -28,7 +26,7 @@ def value_names(protocol: Protocol, steps: list[Gate | Measure]) -> dict[Value, 
     return names | {value: f"v{k}" for k, value in enumerate(derived)}
 
 
-def encode(protocol: Protocol) -> dict[str, Any]:
+def encode(protocol: ProtocolContent) -> dict[str, Any]:
     steps = list(plain_steps(protocol.steps))
     names = value_names(protocol, steps)
     return {
@@ -65,7 +63,7 @@ def _encode_matrix(matrix: Any) -> list[list[str]]:
 
 
 def _encode_value(value: Value, names: dict[Value, str]) -> dict[str, Any]:
-    if isinstance(value, Held):
+    if isinstance(value, ReceivedBit):
         return {"name": names[value], "relay": names[value.source], "party": value.party}
     assert isinstance(value, Computed)
     entry: dict[str, Any] = {"name": names[value], "of": [names[a] for a in value.arguments]}
@@ -133,7 +131,7 @@ class _Reader:
     def _value(self, entry: dict[str, Any]) -> Value:
         if "relay" in entry:
             _expect(entry, "name relay party")
-            return Held(self._bit(entry["relay"]), str(entry["party"]))
+            return ReceivedBit(self._bit(entry["relay"]), str(entry["party"]))
         arguments = tuple(self.values[name] for name in entry["of"])
         if "table" in entry:
             _expect(entry, "name of table")

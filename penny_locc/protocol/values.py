@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network import Network
 
 MAX_TABLE = 2**20
 MAX_COARSENED = 10_000
@@ -52,7 +51,7 @@ class Outcome(Bit):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Held(Bit):
+class ReceivedBit(Bit):
     """`source` as `party` holds it: worked out there, or received and flipped with chance `flip`."""
 
     source: Value
@@ -182,12 +181,12 @@ def bits_in(roots: Iterable[Value]) -> list[Bit]:
     return [node for node in walk(roots, lambda node: isinstance(node, Bit)) if isinstance(node, Bit)]
 
 
-def messages_in(roots: Iterable[Value]) -> list[Held]:
+def messages_in(roots: Iterable[Value]) -> list[ReceivedBit]:
     """The received bits that the roots read, and not those that the senders read in turn."""
     return [
         node
         for node in walk(roots, lambda node: node.is_message)
-        if isinstance(node, Held) and node.is_message
+        if isinstance(node, ReceivedBit) and node.is_message
     ]
 
 
@@ -222,30 +221,3 @@ def tabulate(root: Value, over: Sequence[Value]) -> np.ndarray:
     """The value of `root` with one axis for each node of `over`."""
     grids = np.meshgrid(*(node.domain for node in over), indexing="ij", sparse=True)
     return np.broadcast_to(evaluate(root, dict(zip(over, grids, strict=True))), sizes(over))
-
-
-class Post:
-    """Passes bits along the network's classical channels, each at most once to each party."""
-
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._copies: dict[tuple[Bit, str], Bit] = {}
-
-    def reaches(self, sender: str, receiver: str) -> bool:
-        try:
-            return sender == receiver or bool(self._network.classical_route(sender, receiver))
-        except InputError:
-            return False
-
-    def deliver(self, bit: Bit, receiver: str) -> Bit:
-        """The bit as held by the last party before the receiver."""
-        if bit.party == receiver or self._network.can_send(bit.party, receiver):
-            return bit
-        copy = bit
-        for relay in self._network.classical_route(bit.party, receiver)[1:-1]:
-            copy = self._copies.setdefault((bit, relay), Held(copy, relay))
-        return copy
-
-    def deliver_all(self, bits: Iterable[Bit], receiver: str) -> list[Bit]:
-        """Those of the bits that can reach the receiver."""
-        return [self.deliver(bit, receiver) for bit in bits if self.reaches(bit.party, receiver)]

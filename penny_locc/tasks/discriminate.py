@@ -10,19 +10,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+import penny_locc.protocol
+from penny_locc import bounds, compiler, engine, library
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network import Count, Name, Network, Probability, Spec, read_state, validate
-from penny_locc.network.messages import located, place
-from penny_locc.tasks.task import Task, Verdict, distinct
+from penny_locc.network import Network, read_state
+from penny_locc.reading.fields import Count, Name, Probability, Spec, validate
+from penny_locc.reading.messages import located, place
+from penny_locc.tasks.task import Decision, ScriptScoring, Task, distinct
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
-    from penny_locc.protocol.circuit import Circuit
+    from penny_locc.compiler.circuit import Circuit
     from penny_locc.protocol.protocol import Protocol
     from penny_locc.protocol.values import Value
 
 MAX_COPIES = 64
 MAX_GUESS_BITS = 16
+
+_SCRIPT_MAIN = """\
+def main():
+    chances = np.array([run(case).sum(axis=1) for case in range(len(PRIORS))])
+    print("success probability:", PRIORS @ chances.sum(axis=1))
+    print("chance of a right guess:", PRIORS @ chances.diagonal())
+"""
 
 
 class _Fields(Spec):
@@ -87,16 +97,18 @@ class Discriminate(Task):
         }
 
     @property
-    def verdict(self) -> Verdict:
+    def decision(self) -> Decision:
         return "guess"
 
     def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray]]]:
         return [[(self.parties, state)] * self.copies for state in self.states]
 
-    def gains(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
-        from penny_locc.engine.pauli import library
+    def script_scoring(self) -> ScriptScoring:
+        return ScriptScoring(_SCRIPT_MAIN, {"PRIORS": self.priors, "ANSWERS": list(range(len(self.priors)))})
 
-        xp = library(joint, softness)
+    def weighted_values(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
+
+        xp = engine.array_namespace(joint, softness)
         weighted = self.priors[:, None] * joint[:, :, 0]
         best, scale = weighted.max(axis=0), softness / weighted.shape[1] + 1e-12
         if xp is not np:
@@ -114,41 +126,38 @@ class Discriminate(Task):
         return (self.priors[:, None] * right * joint[:, :, 0]).sum(), 1.0
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
-        from penny_locc.protocol.values import possible
 
         self._refuse_heralding(protocol)
         protocol = super().finish(protocol, cases)
         guess = protocol.guess or self._best_guess(protocol, cases)
-        if not set(possible(guess)) <= set(range(len(self.states))):
+        if not set(penny_locc.protocol.possible(guess)) <= set(range(len(self.states))):
             raise InputError(
-                f"The guess of {protocol.name} takes the values {possible(guess)}; the states are "
-                f"numbered from 0 to {len(self.states) - 1}."
+                f"The guess of {protocol.name} takes the values {penny_locc.protocol.possible(guess)}; "
+                f"the states are numbered from 0 to {len(self.states) - 1}."
             )
         return replace(protocol, guess=guess)
 
     def _best_guess(self, protocol: Protocol, cases: Sequence[Network]) -> Value:
         """The likeliest state, given every outcome as it reaches the judge."""
-        from penny_locc import engine
-        from penny_locc.protocol.circuit import realise
-        from penny_locc.protocol.steps import outcomes
-        from penny_locc.protocol.values import Computed, Post
 
         assert protocol.judge is not None
-        bits = Post(cases[0]).deliver_all(outcomes(protocol.steps), protocol.judge)
+        bits = compiler.MessageRouter(cases[0]).deliver_all(
+            penny_locc.protocol.outcomes(protocol.steps), protocol.judge
+        )
         if len(bits) > MAX_GUESS_BITS:
             raise TooLargeError(
                 f"The best guess from {len(bits)} outcomes is too large a table (the limit is "
                 f"{MAX_GUESS_BITS}). Reduce the copies, or return a guess from the protocol."
             )
-        chances = engine.statistics(realise(protocol, cases[0], judged=bits), cases)[..., 0]
-        return Computed(
+        chances = engine.statistics(compiler.compile_protocol(protocol, cases[0], decision_bits=bits), cases)[
+            ..., 0
+        ]
+        return penny_locc.protocol.Computed(
             tuple(bits), np.asarray((np.moveaxis(chances, 0, -1) * self.priors).round(13).argmax(-1))
         )
 
     def named(self, network: Network) -> dict[str, Callable[[], Any]]:
         import pennylane as qml
-
-        from penny_locc.protocol.library import bell_discrimination
 
         def measure_z() -> None:
             for link in network.links[: self.copies]:
@@ -158,8 +167,10 @@ class Discriminate(Task):
         found: dict[str, Callable[[], Any]] = {"measure_z": measure_z}
         if len(self.states) == 2 and len(self.states[0]) == 4:
             a, b = network.links[0].wires
-            found["bell_discrimination"] = partial(bell_discrimination, a, b)
-            found["noisy_bell"] = partial(bell_discrimination, a, b, 1 - 2 * abs(self.states[1][0, 3]))
+            found["bell_discrimination"] = partial(library.bell_discrimination, a, b)
+            found["noisy_bell"] = partial(
+                library.bell_discrimination, a, b, 1 - 2 * abs(self.states[1][0, 3])
+            )
         return found
 
     def baselines(self, network: Network) -> list[str]:
@@ -171,18 +182,17 @@ class Discriminate(Task):
         ]
 
     def bound(self, network: Network, success: float, extension: int) -> Bound:
-        from penny_locc.bounds import discrimination_bound
-        from penny_locc.tasks.cuts import Side, best_bound, split
 
-        def across(side: Side, links: list[Bipartite]) -> Bound:
-            states = [split(state, self.parties, side) for state in self.states]
-            return discrimination_bound(
+        def across(side: bounds.Side, links: list[Bipartite]) -> Bound:
+            states = [bounds.split(state, self.parties, side) for state in self.states]
+            return bounds.discrimination_bound(
                 states, self.priors.tolist(), links, copies=self.copies, extension=extension
             )
 
-        return best_bound(network, self.parties, across)
+        return bounds.best_bound(network, self.parties, across)
 
     def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
-        from penny_locc.bounds import global_discrimination
 
-        return {"helstrom": global_discrimination(self.states, self.priors.tolist(), copies=self.copies)}
+        return {
+            "helstrom": bounds.global_discrimination(self.states, self.priors.tolist(), copies=self.copies)
+        }

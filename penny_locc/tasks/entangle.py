@@ -3,21 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from penny_locc import bounds, engine, library, tasks
 from penny_locc.errors import InputError
-from penny_locc.network import Name, Network, Probability, Spec, read_state, validate
-from penny_locc.network.messages import located, place
-from penny_locc.tasks.task import Task, Verdict, distinct
+from penny_locc.network import Network, read_state
+from penny_locc.reading.fields import Name, Probability, Spec, validate
+from penny_locc.reading.messages import located, place
+from penny_locc.tasks.task import Decision, ScriptScoring, Task, distinct
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
 
 LEAST_SUCCESS = 1e-6
+
+_SCRIPT_MAIN = """\
+def main():
+    # This reflection takes the target to |0...0>, up to a phase.
+    axis = TARGET * np.exp(-1j * np.angle(TARGET[0])) + np.eye(len(TARGET))[0]
+    mirror = np.eye(len(TARGET)) - 2 * np.outer(axis, axis.conj()) / np.vdot(axis, axis)
+    (chances,) = run(0, lambda: qml.QubitUnitary(mirror, OUTPUTS))
+    print("success probability:", chances.sum())
+    print("fidelity:", chances[0] / chances.sum() if chances.sum() > 1e-14 else "none, as it never succeeds")
+"""
 
 
 class _Fields(Spec):
@@ -29,6 +41,7 @@ class _Fields(Spec):
 class Entangle(Task):
     value_name = "fidelity"
     answers = ("s_state", "four_copy")
+    frontier_start = 0.001
     default_success: ClassVar[float]
 
     def __init__(
@@ -61,7 +74,7 @@ class Entangle(Task):
         self._fields = {"between": list(self.parties), "target": target.spec, "min_success": self.min_success}
 
     @property
-    def verdict(self) -> Verdict:
+    def decision(self) -> Decision:
         return "accept" if self.min_success < 1 else "none"
 
     @property
@@ -79,47 +92,50 @@ class Entangle(Task):
 
     @cached_property
     def _overlaps(self) -> np.ndarray:
-        from penny_locc.engine.pauli import coefficients
 
-        return coefficients(np.outer(self.target, self.target.conj())) / len(self.target)
+        return engine.coefficients(np.outer(self.target, self.target.conj())) / len(self.target)
+
+    @property
+    def target_pair(self) -> np.ndarray | None:
+        return self.target if len(self.target) == 4 else None
+
+    def script_scoring(self) -> ScriptScoring:
+        return ScriptScoring(_SCRIPT_MAIN, {"TARGET": self.target})
 
     def needed_paulis(self) -> np.ndarray:
         return np.abs(self._overlaps) > 1e-14
 
-    def gains(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
+    def weighted_values(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
         return joint[0] @ self._overlaps, joint[0, :, 0]
 
-    def named(self, network: Network) -> dict[str, Callable[[], Any]]:
-        from penny_locc.tasks.textbook import named
+    @cached_property
+    def _goal(self) -> library.Goal:
+        return library.Goal(self.parties, self.target, self._fields["target"].get("edges", ()))
 
-        return named(self, network)
+    def named(self, network: Network) -> dict[str, Callable[[], Any]]:
+        herald = partial(tasks.heralded, self, network) if self.min_success < 1 else None
+        return library.named(self._goal, network, herald)
 
     def baselines(self, network: Network) -> list[str]:
-        from penny_locc.tasks.textbook import baselines
-
-        return baselines(self, network)
+        return library.baselines(self._goal, network, self.named(network))
 
     def remarks(self, network: Network) -> list[str]:
-        from penny_locc.tasks.textbook import remarks
-
-        return remarks(self, network)
+        return library.remarks(self._goal, network)
 
     def function(self, name: str, network: Network) -> Callable[[], Any]:
-        from penny_locc.tasks.textbook import in_stages
-
-        return in_stages(self, network, name.split("+")) or super().function(name, network)
+        return library.in_stages(self._goal, network, name.split("+")) or super().function(name, network)
 
     def bound(self, network: Network, success: float, extension: int) -> Bound:
-        from penny_locc.bounds import fidelity_bound
-        from penny_locc.tasks.cuts import Side, best_bound, qubits_by_side
 
-        def across(side: Side, links: list[Bipartite]) -> Bound:
-            first, second = qubits_by_side(len(self.target), self.parties, side)
+        def across(side: bounds.Side, links: list[Bipartite]) -> Bound:
+            first, second = bounds.qubits_by_side(len(self.target), self.parties, side)
             amplitudes = self.target.reshape([2] * (len(first) + len(second))).transpose(first + second)
             schmidt = np.linalg.svd(amplitudes.reshape(2 ** len(first), -1), compute_uv=False) ** 2
-            return fidelity_bound(links, schmidt[schmidt > 1e-24].tolist(), success, extension=extension)
+            return bounds.fidelity_bound(
+                links, schmidt[schmidt > 1e-24].tolist(), success, extension=extension
+            )
 
-        return best_bound(network, self.parties, across)
+        return bounds.best_bound(network, self.parties, across)
 
 
 class Distill(Entangle):

@@ -9,12 +9,12 @@ from functools import partial
 from typing import Any
 
 from penny_locc import engine
+from penny_locc.compiler.forwarding import forwarded
 from penny_locc.errors import InputError
 from penny_locc.network import Network
-from penny_locc.network.fields import normal_key
-from penny_locc.protocol.forwarding import forwarded
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
+from penny_locc.reading.fields import normal_key
 from penny_locc.tasks.task import Score, Task
 
 

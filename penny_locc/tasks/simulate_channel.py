@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
+import penny_locc.protocol
+from penny_locc import bounds, engine, library
 from penny_locc.errors import InputError
-from penny_locc.network import Name, Network, Spec, one_of, read_channel, read_state, validate
+from penny_locc.network import Network, read_channel, read_state
 from penny_locc.network.linalg import PAULIS
-from penny_locc.network.messages import located, place
-from penny_locc.tasks.task import Task, Verdict
+from penny_locc.reading.fields import Name, Spec, one_of, validate
+from penny_locc.reading.messages import located, place
+from penny_locc.tasks.task import Decision, ScriptScoring, Task
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
@@ -25,6 +28,17 @@ VALUE_NAMES = {"haar": "mean fidelity", "per_branch": "per-branch fidelity", "ch
 GRID = 32
 MAX_BRANCH_BITS = 12
 ROUNDING = 1e-14  # a determinant below this is 0; its root would show rounding in the seventh digit
+
+_SCRIPT_MAIN = """\
+def main():
+    (wire,) = OUTPUTS
+    bases = (lambda: qml.Hadamard(wire), lambda: qml.RX(np.pi / 2, wire), lambda: None)
+    chances = np.array([[run(case, basis)[0] for basis in bases] for case in range(len(SOURCES))])
+    print("success probability:", chances.sum(axis=2).mean())
+    for name, simulated, wanted in zip(INPUTS, chances @ [1, -1], WANTED):
+        print(f"simulated Bloch vector for {name}:", *simulated)
+        print(f"wanted Bloch vector for {name}:", *wanted)
+"""
 
 
 class _Fields(Spec):
@@ -44,6 +58,7 @@ class SimulateChannel(Task):
     """
 
     kind = "simulate_channel"
+    transmits_input = True
 
     def __init__(
         self,
@@ -106,11 +121,18 @@ class SimulateChannel(Task):
         return self._scored_on(self.score.replace("choi", "haar"), self._training, weights)
 
     @property
-    def verdict(self) -> Verdict:
+    def decision(self) -> Decision:
         return "branches" if self.score == "per_branch" else "none"
 
     def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray]]]:
         return [[(self.parties[:1], state)] for state in _matrices(PROBES)]
+
+    def case_names(self) -> list[str]:
+        return ["|0>", "|1>", "|+>", "|+i>"]
+
+    def script_scoring(self) -> ScriptScoring:
+        wanted = np.round(PROBES @ self.transfer.T, 15)[:, 1:]
+        return ScriptScoring(_SCRIPT_MAIN, {"INPUTS": self.case_names(), "WANTED": wanted})
 
     def outputs(self, network: Network) -> tuple[str, ...]:
         if not network.wires(self.parties[1]):
@@ -121,10 +143,9 @@ class SimulateChannel(Task):
         self._refuse_heralding(protocol)
         return super().finish(protocol, cases)
 
-    def gains(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
-        from penny_locc.engine.pauli import library
+    def weighted_values(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
 
-        xp = library(joint)
+        xp = engine.array_namespace(joint)
         if self.score == "choi":
             weights, vectors = np.linalg.eigh(_choi(self.transfer))
             root = vectors[:, weights > ROUNDING] * np.sqrt(weights[weights > ROUNDING])
@@ -140,43 +161,38 @@ class SimulateChannel(Task):
         ]
 
     def named(self, network: Network) -> dict[str, Callable[[], Any]]:
-        from penny_locc.protocol import fusion, library, routes
-
-        tree = routes.best_tree(network, self.parties)
+        tree = library.best_tree(network, self.parties)
         if tree is None:
             return {}
 
         def teleport() -> list[str]:
-            pair = fusion.fuse(network, [fusion.aligned(link) for link in tree], self.parties)
-            return [library.teleport(network.links[0].wires[0], *(pair[end] for end in self.parties))]
+            pair = library.fuse(network, [library.aligned(link) for link in tree], self.parties)
+            return [
+                library.protocols.teleport(network.links[0].wires[0], *(pair[end] for end in self.parties))
+            ]
 
         return {"teleportation": teleport}
 
     def bound(self, network: Network, success: float, extension: int) -> Bound:
-        from penny_locc.bounds import channel_bound, choi_fidelity_bound
-        from penny_locc.tasks.cuts import Side, best_bound
 
         if extension > 1:
             raise InputError("The symmetric-extension bound is for distill, swap and discriminate.")
 
-        def across(side: Side, links: list[Bipartite]) -> Bound:
+        def across(side: bounds.Side, links: list[Bipartite]) -> Bound:
             if self.score == "choi":
-                return choi_fidelity_bound(links, _choi(self.transfer))
+                return bounds.choi_fidelity_bound(links, _choi(self.transfer))
             # F is concave, so the whole channel's score on the same states bounds the per-branch one.
-            return channel_bound(
+            return bounds.channel_bound(
                 links, _matrices(self.states), _matrices(self.states @ self.transfer.T), self.weights
             )
 
-        return best_bound(network, self.parties, across)
+        return bounds.best_bound(network, self.parties, across)
 
     def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
-        from penny_locc import engine
-        from penny_locc.bounds import diamond_distance
-        from penny_locc.protocol.steps import outcomes
 
         scores = {"haar_fidelity": self._scored_on("haar", *_haar_states())}
         scores["choi_fidelity"] = self._scored_on("choi", *_haar_states())
-        if len(outcomes(protocol.steps)) <= MAX_BRANCH_BITS:
+        if len(penny_locc.protocol.outcomes(protocol.steps)) <= MAX_BRANCH_BITS:
             scores["per_branch_fidelity"] = self._scored_on("per_branch", *_real_states())
         found = {}
         for name, task in scores.items():
@@ -184,7 +200,7 @@ class SimulateChannel(Task):
             joint = engine.statistics(circuit, cases)
             found[name] = min(1.0, float(task.totals(joint, circuit)[0]))
         simulated = _choi(_transfer(joint.reshape(4, -1, 4)))
-        return found | {"diamond_distance": diamond_distance(_choi(self.transfer), simulated)}
+        return found | {"diamond_distance": bounds.diamond_distance(_choi(self.transfer), simulated)}
 
 
 def _haar_states() -> tuple[np.ndarray, np.ndarray]:

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 
+import penny_locc.protocol
+from penny_locc import compiler
 from penny_locc.errors import InputError
 from penny_locc.network import Network
-from penny_locc.network.messages import located, nearest, place, unknown
+from penny_locc.reading.messages import located, nearest, place, unknown
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bound
-    from penny_locc.protocol.circuit import Circuit
+    from penny_locc.compiler.circuit import Circuit
     from penny_locc.protocol.protocol import Protocol
 
 # What the judge does with the outcomes: nothing, herald, guess, or (as a referee) score each branch.
-Verdict = Literal["none", "accept", "guess", "branches"]
+Decision = Literal["none", "accept", "guess", "branches"]
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,14 @@ class Score:
     success_probability: float
 
 
+@dataclass(frozen=True)
+class ScriptScoring:
+    """How an exported script scores itself: the source of its `main`, and the constants that it reads."""
+
+    main: str
+    constants: Mapping[str, object]
+
+
 class Task(ABC):
     """The last of `parties` is the judge, who works out the accept rule or the guess."""
 
@@ -38,6 +48,10 @@ class Task(ABC):
     value_name: str
     # Named protocols that are themselves results of a search. The learner is never shown them.
     answers: ClassVar[tuple[str, ...]] = ()
+    # Whether an unknown state travels from the first party to the last, who then has nothing to add.
+    transmits_input: ClassVar[bool] = False
+    # Where a frontier starts if the task asks for certain success. None if there is no trade-off.
+    frontier_start: ClassVar[float | None] = None
     parties: tuple[str, ...]
     min_success: float = 1.0
     _fields: dict[str, Any]
@@ -61,7 +75,7 @@ class Task(ABC):
 
     @property
     @abstractmethod
-    def verdict(self) -> Verdict: ...
+    def decision(self) -> Decision: ...
 
     def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray]]]:
         """For each case, the states that the task hands to the parties."""
@@ -71,12 +85,24 @@ class Task(ABC):
         """The wires that hold the result, unless a protocol names others."""
         return ()
 
+    def case_names(self) -> list[str]:
+        """What a reader calls each of `inputs`."""
+        return [f"state {case}" for case in range(len(self.inputs()))]
+
+    @abstractmethod
+    def script_scoring(self) -> ScriptScoring: ...
+
+    @property
+    def target_pair(self) -> np.ndarray | None:
+        """The wanted state, if it is one pure pair. Two parties can then mirror each other's gates."""
+        return None
+
     def needed_paulis(self) -> np.ndarray | None:
         """Which Pauli strings of the outputs the score reads; None for all."""
         return None
 
     @abstractmethod
-    def gains(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
+    def weighted_values(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
         """For each branch, value times chance, and chance; from statistics (cases, branches, Paulis).
 
         Must be differentiable in JAX. `softness` may smooth a kink while training.
@@ -133,21 +159,21 @@ class Task(ABC):
                 f"{protocol.name} returns the wires {list(outputs)}, but {self.kind} needs "
                 + (f"distinct wires of {wanted}, in that order." if wanted else "a guess or nothing.")
             )
-        if protocol.guess is not None and self.verdict != "guess":
+        if protocol.guess is not None and self.decision != "guess":
             raise InputError(f"{protocol.name} returns an outcome, but {self.kind} needs output wires.")
         return replace(protocol, outputs=outputs, judge=protocol.judge or self.parties[-1])
 
     def circuit(self, protocol: Protocol, network: Network) -> Circuit:
-        from penny_locc.protocol.circuit import realise
-        from penny_locc.protocol.steps import outcomes
 
-        return realise(
-            protocol, network, refereed=outcomes(protocol.steps) if self.verdict == "branches" else ()
+        return compiler.compile_protocol(
+            protocol,
+            network,
+            refereed=penny_locc.protocol.outcomes(protocol.steps) if self.decision == "branches" else (),
         )
 
     def totals(self, joint: Any, circuit: Circuit) -> tuple[Any, Any]:
         """Value times success probability, and the latter, from the statistics of `circuit`."""
-        gain, chance = self.gains(joint.reshape(joint.shape[0], -1, joint.shape[-1]))
+        gain, chance = self.weighted_values(joint.reshape(joint.shape[0], -1, joint.shape[-1]))
         return gain.sum(), chance.sum()
 
     def _refuse_heralding(self, protocol: Protocol) -> None:

@@ -6,18 +6,15 @@ import pytest
 
 from penny_locc.bounds import (
     Bipartite,
-    bell,
     channel_bound,
     choi_fidelity_bound,
     diamond_distance,
     discrimination_bound,
     fidelity_bound,
     global_discrimination,
-    limits,
-    links,
-    phases,
-    solver,
 )
+from penny_locc.bounds.programs import limits, solver
+from penny_locc.bounds.symmetry import bell, links, phases
 from penny_locc.errors import InputError, LoccWarning, TooLargeError
 
 pytestmark = pytest.mark.filterwarnings("ignore::penny_locc.errors.LoccWarning")

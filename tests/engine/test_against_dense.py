@@ -9,9 +9,9 @@ import pytest
 from scipy.stats import binom, unitary_group
 
 import penny_locc as locc
+from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.engine import assembly
 from penny_locc.engine.results import statistics
-from penny_locc.protocol.circuit import realise
 from penny_locc.protocol.recording import record
 from tests import dense
 from tests.samples import AB, PHI, chain, pairs, random_network, random_protocol
@@ -34,7 +34,7 @@ def test_random_protocols_leave_the_reference_state(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_fused_and_gate_by_gate_contraction_agree(seed):
     net, protocol, angles, _ = random_case(seed)
-    circuit = realise(record(partial(protocol, angles), net), net)
+    circuit = compile_protocol(record(partial(protocol, angles), net), net)
     fused = assembly._Assembler(circuit, [net], {}).assemble(widest=9).run()
     assert np.allclose(fused.ravel(), statistics(circuit).ravel(), rtol=0, atol=1e-12)
 

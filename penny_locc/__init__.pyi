@@ -1,0 +1,52 @@
+from .api.custom_training import branches, fine_tune, train
+from .api.devices import compile, confirm
+from .api.export_files import export
+from .api.pictures import draw
+from .api.result import Result
+from .api.solver import evaluate, solve
+from .api.upper_bound import bound
+from .errors import InputError, LoccWarning, NoShotAcceptedError, TooLargeError
+from .library import protocols
+from .network import Network
+from .protocol.operations import accept, relay, switch
+from .protocol.protocol import Protocol
+from .studies.frontiers import frontier
+from .studies.runner import run
+from .studies.study import Study
+from .tasks import Discriminate, Distill, Score, SimulateChannel, Swap
+from .tracking.tracker import load_run, track
+
+__version__: str
+__all__ = [
+    "Discriminate",
+    "Distill",
+    "InputError",
+    "LoccWarning",
+    "Network",
+    "NoShotAcceptedError",
+    "Protocol",
+    "Result",
+    "Score",
+    "SimulateChannel",
+    "Study",
+    "Swap",
+    "TooLargeError",
+    "accept",
+    "bound",
+    "branches",
+    "compile",
+    "confirm",
+    "draw",
+    "evaluate",
+    "export",
+    "fine_tune",
+    "frontier",
+    "load_run",
+    "protocols",
+    "relay",
+    "run",
+    "solve",
+    "switch",
+    "track",
+    "train",
+]

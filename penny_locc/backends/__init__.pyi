@@ -1,0 +1,3 @@
+from .targets import LOCAL
+
+__all__ = ["LOCAL"]

@@ -1,0 +1,1 @@
+"""The form of every bound's program, its solvers and its certificate."""

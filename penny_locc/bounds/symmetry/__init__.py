@@ -1,0 +1,1 @@
+"""The operators that are left after averaging over the links' symmetries."""

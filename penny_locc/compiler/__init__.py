@@ -1,0 +1,5 @@
+"""A protocol as a network runs it: messages, routing, noise and decomposition."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

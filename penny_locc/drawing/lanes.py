@@ -1,0 +1,170 @@
+"""Arrange a protocol in lanes and columns, for drawing as text or as a picture."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pennylane as qml
+
+from penny_locc.compiler.messages import Message, bit_names, decision_values, messages, owner, relays
+from penny_locc.protocol.content import ProtocolContent
+from penny_locc.protocol.formulas import describe_condition, describe_value, questions
+from penny_locc.protocol.gates import is_traced, plain_steps
+from penny_locc.protocol.steps import Gate, Measure, Select
+from penny_locc.protocol.values import Bit, ReceivedBit, Value, bits_in, walk
+
+CONTROL = "●"
+LONGEST_CONDITION = 14
+_SHORT = {"PauliX": "X", "PauliY": "Y", "PauliZ": "Z", "Hadamard": "H", "PhaseShift": "P"}
+_TARGETS = {"CNOT": "X", "ControlledPhaseShift": "P"} | {
+    f"C{name}": name for name in ("Y", "Z", "H", "RX", "RY", "RZ")
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One operation: a label for each of its wires."""
+
+    party: str
+    column: int
+    labels: dict[str, str]
+    reads: tuple[Bit, ...] = ()
+    makes: Value | None = None
+
+
+@dataclass
+class Lanes:
+    wires: dict[str, list[str]]  # by party, in the order of drawing
+    names: dict[Value, str]
+    judge: str
+    messages: list[Message]
+    cells: list[Cell] = field(default_factory=list)
+    relays: dict[ReceivedBit, str] = field(default_factory=dict)  # with their formulas
+    decision: list[str] = field(default_factory=list)
+    legend: list[str] = field(default_factory=list)
+
+
+def arrange(protocol: ProtocolContent) -> Lanes:
+    # Only blocks are expanded: a template stays one box.
+    steps: list[Any] = [
+        plain
+        for step in protocol.steps
+        for plain in (plain_steps([step]) if isinstance(step, Select) else [step])
+    ]
+    names = bit_names(protocol, steps)
+    known = list((protocol.origin.get("network") or {}).get("parties", ()))
+    used = {*protocol.outputs, *(wire for step in steps for wire in step.wires)}
+    judge = protocol.judge or (known[-1] if known else "the network's last party")
+    sent = messages(steps, decision_values(protocol), judge)
+    active = [owner(wire) for wire in (*(step.wires[0] for step in steps), *protocol.outputs)]
+    active += [party for message in sent for party in (message.bit.party, message.receiver)]
+    wires: dict[str, list[str]] = {party: [] for party in (*(p for p in known if p in active), *active)}
+    for wire in sorted(used, key=lambda wire: (len(wire), wire)):
+        wires[owner(wire)].append(wire)
+    lanes = Lanes(wires, names, judge, sent)
+    lanes.relays = {v: describe_value(v.source, names) for v in relays(names)}
+    if protocol.accept:
+        rules = [describe_condition(condition, names) for condition in protocol.accept]
+        rules = [rule for rule in rules if rule != "always"]
+        lanes.decision.append(f"{judge} accepts {'if ' + ' and '.join(rules) if rules else 'always'}")
+    if protocol.guess is not None:
+        lanes.decision.append(f"{judge} guesses {describe_value(protocol.guess, names)}")
+    if protocol.outputs:
+        lanes.decision.append(f"outputs: {', '.join(protocol.outputs)}")
+    _place(steps, lanes)
+    return lanes
+
+
+def _place(steps: Sequence[Gate | Measure], lanes: Lanes) -> None:
+    """Each operation goes in the first column after its wires are free and its bits are known."""
+    labeller = _Labeller(lanes.names)
+    free: Counter[str] = Counter()
+    known_at: dict[Value, int] = {}
+    for _, group in itertools.groupby(steps, _block_key):
+        run = list(group)
+        first, party = run[0], owner(run[0].wires[0])
+        reads = [value for step in run for value in step.reads]
+        for node in walk(reads, known_at.__contains__):
+            known_at.setdefault(node, max((known_at[child] for child in node.inputs), default=0))
+        rows = [lanes.wires[party].index(wire) for wire in first.wires]
+        span = lanes.wires[party][min(rows) : max(rows) + 1]
+        column = max([*(free[wire] for wire in span), *(known_at[value] for value in reads)])
+        for wire in span:
+            free[wire] = column + 1
+        makes = first.outcome if isinstance(first, Measure) else None
+        if makes is not None:
+            known_at[makes] = column + 1
+        labels = dict(zip(first.wires, labeller.labels(run), strict=True))
+        lanes.cells.append(Cell(party, column, labels, tuple(bits_in(reads)), makes))
+    lanes.legend = labeller.legend()
+
+
+def _block_key(step: Gate | Measure) -> Any:
+    """Equal for the unitaries that a learned block applies, one for each history."""
+    if isinstance(step, Gate) and step.when is not None and step.op.name in ("Rot", "QubitUnitary"):
+        return step.wires, tuple(bits_in([step.when]))
+    return object()
+
+
+class _Labeller:
+    def __init__(self, names: dict[Value, str]) -> None:
+        self._names = names
+        self._conditions: dict[str, str] = {}
+        self._notes: dict[str, None] = {}
+        self._matrices = itertools.count()
+
+    def legend(self) -> list[str]:
+        return [*(f"{name}: {text}" for text, name in self._conditions.items()), *self._notes]
+
+    def labels(self, run: Sequence[Gate | Measure]) -> list[str]:
+        step = run[0]
+        if isinstance(step, Measure):
+            return [f"M→{self._names[step.outcome]}" + ", reset" * step.reset]
+        if len(run) > 1:
+            self._notes["U(…) depends on the bits in brackets."] = None
+            asked = dict.fromkeys(q for own in run for value in own.reads for q in questions(value))
+            bits = " ".join(self._shortened(describe_value(q, self._names)) for q in asked)
+            return [f"{self._matrix()}({bits})"] * len(step.wires)
+        name, suffix = step.op.name, self._condition(step.when)
+        if name == "QubitUnitary":
+            return [self._matrix() + suffix] * len(step.wires)
+        if name in _TARGETS:
+            return [CONTROL, _TARGETS[name] + self._parameters(step.op) + suffix]
+        if len(step.wires) > 1:
+            self._notes["A number after a colon is the qubit's place among its gate's wires."] = None
+            return [f"{name}{self._parameters(step.op)}:{k}{suffix}" for k in range(len(step.wires))]
+        return [_SHORT.get(name, name) + self._parameters(step.op) + suffix]
+
+    def _matrix(self) -> str:
+        self._notes["U0, U1, … are unitaries whose entries are not shown; the saved protocol has them."] = (
+            None
+        )
+        return f"U{next(self._matrices)}"
+
+    def _condition(self, when: Value | None) -> str:
+        return "" if when is None else f" if {self._shortened(describe_condition(when, self._names))}"
+
+    def _shortened(self, text: str) -> str:
+        if len(text) <= LONGEST_CONDITION:
+            return text
+        return self._conditions.setdefault(text, f"c{len(self._conditions)}")
+
+    def _parameters(self, op: Any) -> str:
+        if any(is_traced(data) or qml.math.ndim(data) for data in op.data):
+            self._notes["(…) stands for parameters that are not shown."] = None
+            return "(…)"
+        return f"({', '.join(self._number(float(data)) for data in op.data)})" if op.data else ""
+
+    def _number(self, number: float) -> str:
+        for parts in (1, 2, 3, 4, 6, 8):
+            count = round(number * parts / math.pi)
+            if count and abs(count * math.pi / parts - number) < 1e-9 and abs(count) < 100:
+                return {1: "π", -1: "-π"}.get(count, f"{count}π") + (f"/{parts}" if parts > 1 else "")
+        if abs(round(number, 3) - number) > 1e-9:
+            self._notes["Angles are rounded to three decimals."] = None
+        return f"{round(number, 3) + 0.0:.12g}"

@@ -1,0 +1,1 @@
+"""OpenQASM 3, the stand-alone script and the manifest."""

@@ -1,0 +1,116 @@
+"""The manifest of an export: what each qubit and bit is for. docs/export.md describes the format."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from penny_locc.exporters.layout import ExportLayout
+from penny_locc.protocol.formulas import describe_condition, describe_value
+from penny_locc.protocol.steps import Measure
+from penny_locc.protocol.values import Computed, ReceivedBit, Value, walk
+
+FORMAT = "penny_locc.export"
+VERSION = 1
+
+
+def tables(
+    roots: Iterable[Value], guess: Value | None, names: Mapping[Value, str]
+) -> dict[str, dict[str, Any]]:
+    """Each derived value as nested lists, to be indexed by the values that it is `of`.
+
+    A value stands for its place in its domain, so that it can be an index. Only "guess" is a number.
+    """
+    found: dict[str, dict[str, Any]] = {}
+    for value in walk([*roots, *([] if guess is None else [guess])]):
+        if isinstance(value, Computed):
+            table = np.searchsorted(value.domain, value.table).tolist()
+            found[names[value]] = {"of": [names[argument] for argument in value.arguments], "table": table}
+        elif isinstance(value, ReceivedBit) and names[value] != names[value.source]:
+            found[names[value]] = {"of": [names[value.source]], "table": [0, 1]}
+    if guess is not None:
+        found["guess"] = {"of": [names[guess]], "table": list(guess.domain)}
+    return found
+
+
+def manifest(layout: ExportLayout, files: Mapping[str, Any], notes: list[str]) -> str:
+    protocol, names, network = layout.protocol, layout.names, layout.network
+    links = [link for link in network.links if link.label != "input"]
+    rule = " and ".join(describe_condition(condition, names) for condition in protocol.accept)
+    return _one_item_per_line(
+        {
+            "format": FORMAT,
+            "version": VERSION,
+            "protocol": protocol.name,
+            **files,
+            "nodes": [
+                {
+                    "party": party,
+                    "file": f"{layout.identifier(party)}.qasm",
+                    "inputs": list(layout.inputs(party)),
+                    "outputs": list(layout.outputs(party)),
+                }
+                for party in layout.parties
+            ],
+            "links": [
+                {
+                    "between": link.parties,
+                    "state": link.label,
+                    "qubits": [layout.qubits[w] for w in link.wires],
+                }
+                for link in links
+            ],
+            "qubits": _qubits(layout),
+            "outputs": [layout.qubits[wire] for wire in protocol.outputs],
+            "bits": [
+                {
+                    "name": names[step.outcome],
+                    "index": layout.bits[step.outcome],
+                    "party": step.outcome.party,
+                    "qubit": layout.qubits[step.wire],
+                }
+                for step in layout.steps
+                if isinstance(step, Measure)
+            ],
+            "messages": [
+                dict(zip(("bit", "from", "to"), message, strict=True)) for message in layout.messages
+            ],
+            "judge": layout.judge,
+            "values": tables([*layout.relays, *protocol.accept], protocol.guess, names),
+            "accept": [names[condition] for condition in protocol.accept],
+            "accept_text": rule or "always",
+            "guess": None if protocol.guess is None else "guess",
+            "guess_text": None if protocol.guess is None else describe_value(protocol.guess, names),
+            "notes": notes,
+        }
+    )
+
+
+def _qubits(layout: ExportLayout) -> list[dict[str, Any]]:
+    network = layout.network
+    roles: dict[str, dict[str, Any]] = {}
+    for role in ("input", "link"):
+        sources = [link for link in network.links if (link.label == "input") == (role == "input")]
+        roles |= {wire: {"role": role, role: k} for k, link in enumerate(sources) for wire in link.wires}
+    return [
+        {"index": layout.qubits[wire], "wire": wire, "party": party, "node_index": k}
+        | roles.get(wire, {"role": "ancilla"})
+        for party in network.parties
+        for k, wire in enumerate(network.wires(party))
+    ]
+
+
+def _one_item_per_line(data: Mapping[str, Any]) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, dict) and value:
+            return (
+                "{\n" + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in value.items()) + "\n }"
+            )
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return "[\n" + ",\n".join(f"  {json.dumps(item)}" for item in value) + "\n ]"
+        return json.dumps(value)
+
+    return "{\n" + ",\n".join(f' "{key}": {text(value)}' for key, value in data.items()) + "\n}\n"

@@ -1,0 +1,1 @@
+"""Annealing over Clifford circuits and stabiliser codes."""

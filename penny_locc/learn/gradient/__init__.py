@@ -1,0 +1,1 @@
+"""Gradient descent on LOCCNet's tree of local unitaries."""

@@ -1,0 +1,47 @@
+"""Choose between general unitaries and layered circuits, and how many CNOTs to try."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from penny_locc.compiler.noise import is_ideal
+from penny_locc.errors import InputError
+from penny_locc.learn.gradient.ansatz import Ansatz, useful_wires
+from penny_locc.learn.gradient.trainer import TrainingProblem
+from penny_locc.learn.options import LearnOptions
+from penny_locc.network import Network
+
+
+def is_general(network: Network, options: LearnOptions) -> bool:
+    """Whether every block is a general unitary."""
+    ideal = all(is_ideal(network.party(party)) for party in network.parties)
+    if options.ansatz == "unitary" and not ideal:
+        raise InputError(
+            "learn.ansatz: unitary cannot be trained with gate errors or coupling maps, as its gates are "
+            "not known yet. Use layered or auto."
+        )
+    if options.ansatz == "unitary" and options.layers is not None:
+        raise InputError("learn.layers belongs to the layered ansatz. Remove it, or use ansatz: layered.")
+    return ideal and options.ansatz != "layered" and options.layers is None
+
+
+def layered(shape: Ansatz, problem: TrainingProblem, options: LearnOptions) -> list[Ansatz]:
+    """The shape with more and more CNOTs. Under `auto`, parties with perfect gates keep their unitaries."""
+    network = problem.task.cases(problem.network)[0]
+    wires, ancillas = useful_wires(network, problem.task), dict(shape.ancillas)
+    automatic = options.ansatz == "auto" and options.layers is None
+    unitary = tuple(party for party in wires if automatic and is_ideal(network.party(party)))
+    widths = [len(own) + ancillas.get(party, 0) for party, own in wires.items() if party not in unitary]
+    widest = max(widths, default=1)
+    per_layer = widest if widest > 2 else widest - 1
+    counts: list[tuple[int, ...]]
+    if options.layers is not None:
+        counts = [(options.layers * per_layer,)]
+    elif widest <= 1 or all(network.party(party).gate_error == 0 for party in wires):
+        counts = [(3 * max(per_layer, 0),)]
+    elif widest == 2:
+        counts = [(0,), (1,), *[(1, 2), (2, 1)] * (widths.count(2) == 2), (2,), (3,)]
+    else:
+        # With fewer CNOTs than join the qubits an ancilla adds nothing, and those designs came before.
+        counts = [(n,) for n in (*([] if ancillas else [0, 1]), *range(widest - 1, 2 * widest - 1))]
+    return [replace(shape, cnots=count, unitary=unitary) for count in counts]

@@ -1,0 +1,1 @@
+"""Rewrite learned unitaries as short circuits."""

@@ -1,0 +1,114 @@
+"""A stage's blocks as circuits of CNOTs and turns, with the CNOTs' places given as data.
+
+Trying another layout then needs no compiling.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+
+from penny_locc.learn.gradient.templates import Slot
+from penny_locc.protocol.steps import Gate, Select, Step, gate
+
+CnotLayout = tuple[tuple[int, int], ...]  # each CNOT's control and target, as positions in the slot's wires
+
+
+@dataclass(frozen=True)
+class Circuits:
+    """Angles have the axes history, layer, qubit, and Rot's (φ, θ, ω). Layer d > 0 follows CNOT d."""
+
+    slots: Sequence[Slot]
+    depths: Sequence[int]
+
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        return [
+            (s.shape[0], depth + 1, len(s.wires), 3) for s, depth in zip(self.slots, self.depths, strict=True)
+        ]
+
+    @property
+    def size(self) -> int:
+        return sum(map(math.prod, self.shapes))
+
+    def split(self, vector: Any) -> list[Any]:
+        """Views, for NumPy."""
+        ends = np.cumsum([math.prod(shape) for shape in self.shapes])
+        return [vector[end - math.prod(s) : end].reshape(s) for s, end in zip(self.shapes, ends, strict=True)]
+
+    def in_use(self, layouts: Sequence[CnotLayout]) -> np.ndarray:
+        """The angles that a layout has: all of the first layer, then those on each CNOT's qubits."""
+        used = np.zeros(self.size, bool)
+        for own, layout in zip(self.split(used), layouts, strict=True):
+            own[:, 0] = True
+            for layer, pair in enumerate(layout, 1):
+                own[:, layer, list(pair)] = True
+        return used
+
+    def cnots(self, layouts: Sequence[CnotLayout]) -> list[np.ndarray]:
+        return [
+            np.array(
+                [_cnot(len(slot.wires), pair) for pair in (None, *layout, *[None] * (depth - len(layout)))]
+            )
+            for slot, depth, layout in zip(self.slots, self.depths, layouts, strict=True)
+        ]
+
+    def matrices(self, vector: Any, cnots: Sequence[Any]) -> list[Any]:
+        found = []
+        for angles, own in zip(self.split(vector), cnots, strict=True):
+            turns = qml.Rot.compute_matrix(*angles.reshape(-1, 3).T).reshape(*angles.shape[:3], 2, 2)
+            layers = reduce(_kron, [turns[:, :, qubit] for qubit in range(angles.shape[2])]) @ own
+            layers = layers.swapaxes(0, 1)
+            found.append(jax.lax.scan(lambda total, layer: (layer @ total, None), layers[0], layers[1:])[0])
+        return found
+
+    def steps(
+        self, template: Sequence[Step], vector: np.ndarray, layouts: Sequence[CnotLayout]
+    ) -> Iterator[Step]:
+        angles = self.split(vector)
+        for step in template:
+            if not isinstance(step, Select) or step.slot is None:
+                yield step
+                continue
+            histories = [step.history_is(history) for history in range(len(angles[step.slot]))]
+            for layer, pair in enumerate((None, *layouts[step.slot])):
+                if pair is not None:
+                    yield gate(qml.CNOT, wires=[step.wires[k] for k in pair])
+                for qubit in pair or range(len(step.wires)):
+                    own = angles[step.slot][:, layer, qubit]
+                    if (own == own[0]).all():
+                        yield from _turn(own[0], step.wires[qubit], None)
+                    else:
+                        for turn, when in zip(own, histories, strict=True):
+                            yield from _turn(turn, step.wires[qubit], when)
+
+
+def _turn(angles: np.ndarray, wire: str, when: Any) -> Iterator[Gate]:
+    first, middle, last = (math.remainder(angle, 2 * math.pi) for angle in angles)
+    if middle and (first or last):
+        yield gate(qml.Rot, first, middle, last, wires=wire, when=when)
+    elif middle:
+        yield gate(qml.RY, middle, wires=wire, when=when)
+    elif total := math.remainder(first + last, 2 * math.pi):
+        yield gate(qml.RZ, total, wires=wire, when=when)
+
+
+def _kron(a: Any, b: Any) -> Any:
+    size = a.shape[-1] * b.shape[-1]
+    return jnp.reshape(a[..., :, None, :, None] * b[..., None, :, None, :], (*a.shape[:-2], size, size))
+
+
+@cache
+def _cnot(qubits: int, pair: tuple[int, int] | None) -> np.ndarray:
+    rows = np.arange(2**qubits)
+    if pair is not None:
+        rows = rows ^ (rows >> (qubits - 1 - pair[0]) & 1) << (qubits - 1 - pair[1])
+    return np.eye(2**qubits)[rows]

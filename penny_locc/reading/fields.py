@@ -1,0 +1,197 @@
+"""Forgiving but unambiguous fields, for everything that is read from a file or a dict."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from penny_locc.errors import InputError, TooLargeError
+from penny_locc.reading.documents import DECIMAL
+from penny_locc.reading.messages import located, place, shown, unknown, unknown_key
+
+_REAL = re.compile(rf"([+-]?{DECIMAL})(?:\s*/\s*({DECIMAL}))?")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "⁄": "/"})
+
+
+class FieldError(ValueError):
+    """A fault that lies at `path` below the field being checked."""
+
+    def __init__(self, message: str, *path: str | int) -> None:
+        super().__init__(message)
+        self.path = path
+
+
+def tidy(text: str) -> str:
+    """Undo what word processors do to signs and digits."""
+    # Only full-width forms are folded: NFKC would turn 10⁻³ into 10-3 and 2² into 22.
+    narrow = re.sub("[！-～]", lambda match: unicodedata.normalize("NFKC", match[0]), text)
+    return narrow.translate(_SIGNS).strip().strip("\u200b\ufeff")
+
+
+def normal_key(key: object) -> str:
+    """`Gate Error` and `gate-error` are both `gate_error`; the sign of `phi-` stays."""
+    return re.sub(r"(?<=\w)[\s-]+(?=\w)", "_", tidy(str(key)).lower())
+
+
+def normal_keys(data: Mapping[Any, Any]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in data.items():
+        if (name := normal_key(key)) in result:
+            raise FieldError("duplicate key, in two spellings. Keep one of the two.", name)
+        result[name] = value
+    return result
+
+
+def as_number(value: Any) -> float:
+    if getattr(value, "shape", None) == ():
+        value = np.asarray(value).item()
+    if value is None:
+        raise ValueError("the value is empty. Write a number.")
+    if isinstance(value, str):
+        if re.search(r"[0-9],[0-9]", value):
+            raise ValueError(f"{shown(value)} has a decimal comma. Use a point, as in 0.7, and no commas.")
+        if not (match := _REAL.fullmatch(tidy(value))):
+            raise ValueError(
+                f"{shown(value)} is not a number. Write one like 0.75, 1e-3 or 3/4, with no unit."
+            )
+        divisor = float(match[2] or 1)
+        number = float(match[1]) / divisor if divisor else math.nan
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except OverflowError:
+            raise ValueError("the number is too large. Write a smaller one.") from None
+    else:
+        raise ValueError(f"{shown(value)} is not a real number. Write one like 0.75, 1e-3 or 3/4.")
+    if not math.isfinite(number):
+        raise ValueError(f"{shown(value)} is not a finite number. Write one like 0.75, 1e-3 or 3/4.")
+    return number
+
+
+def as_probability(value: Any) -> float:
+    if not 0 <= (number := as_number(value)) <= 1:
+        raise ValueError(f"{number!r} is out of range. Give a number from 0 to 1.")
+    return number
+
+
+def as_count(value: Any) -> int:
+    if (number := as_number(value)) < 0 or not number.is_integer():
+        raise ValueError(f"{shown(value)} is not a count. Give a whole number that is not negative.")
+    # A seed may have more digits than a float holds.
+    exact = isinstance(value, numbers.Integral) or (isinstance(value, str) and value.strip().isdecimal())
+    return int(value) if exact else int(number)
+
+
+def as_name(value: Any) -> str:
+    if value is None or isinstance(value, Mapping | list | set | np.ndarray):
+        raise ValueError(f"{shown(value)} is not a name. Write one word, or text in quotes.")
+    text = str(value).lower() if isinstance(value, bool) else getattr(value, "spelling", str(value))
+    name = unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", text)).strip()
+    if not name or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
+        raise ValueError(f"{shown(text)} is not a name. Write visible text on one line.")
+    return name
+
+
+def as_keyword(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"expected a word, but found {shown(value)}.")
+    return re.sub(r"\s+", "", normal_key(value))
+
+
+def one_of(*choices: str) -> BeforeValidator:
+    """A keyword from a fixed list, in any letter case: `Annotated[str, one_of("distill", "swap")]`."""
+
+    def choose(value: Any) -> str:
+        if not isinstance(value, str):
+            raise ValueError(f"found {shown(value)}. Write one of: {', '.join(choices)}.")
+        if (word := as_keyword(value)) not in choices:
+            raise ValueError(unknown("value", value, choices))
+        return word
+
+    return BeforeValidator(choose)
+
+
+Number = Annotated[float, BeforeValidator(as_number)]
+Probability = Annotated[float, BeforeValidator(as_probability)]
+Count = Annotated[int, BeforeValidator(as_count)]
+Name = Annotated[str, BeforeValidator(as_name)]
+Keyword = Annotated[str, BeforeValidator(as_keyword)]
+
+
+class Spec(BaseModel):
+    """A mapping whose keys may vary in case and spacing. An unknown key is refused.
+
+    A subclass with `extra="allow"` keeps unknown keys in `model_extra`, to hand on to another Spec.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        data = normal_keys(data)
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key, value in data.items():
+            if key not in known and cls.model_config["extra"] == "forbid":
+                raise FieldError(unknown_key(key, known), key[:60])
+            if isinstance(value, set | frozenset):
+                raise FieldError("a set has no order. Give a list.", key)
+        return data
+
+
+SpecT = TypeVar("SpecT", bound=Spec)
+
+_EXPECTED = {
+    "list_type": "a list, as in [a, b]",
+    "tuple_type": "a list, as in [a, b]",
+    "dict_type": "keys with values, as in {key: value}",
+    "model_type": "keys with values, as in {key: value}",
+    "string_type": "text",
+}
+
+
+def validate(spec_class: type[SpecT], data: Any, where: str = "", *, base: Path | None = None) -> SpecT:
+    """Check `data` against a Spec; a fault is an InputError that names its place below `where`.
+
+    `base` is the folder that relative paths of .npy files start from.
+    """
+    try:
+        return spec_class.model_validate(data, context={"base": base})
+    except ValidationError as errors:
+        fault = errors.errors(include_url=False)[0]
+    cause = fault.get("ctx", {}).get("error")
+    if cause is not None:
+        message = str(cause)
+    elif fault["type"] == "missing":
+        message = "this is missing. Add it."
+    elif fault["type"] in _EXPECTED:
+        found = "nothing" if fault["input"] is None else shown(fault["input"])
+        message = f"expected {_EXPECTED[fault['type']]}, but found {found}."
+    else:
+        message = f"{fault['msg'].replace('Input should', 'it should')}; found {shown(fault['input'])}."
+    path = [step for step in (*fault["loc"], *getattr(cause, "path", ())) if step != "[key]"]
+    error_class = TooLargeError if isinstance(cause, TooLargeError) else InputError
+    raise error_class(located(place(where, *path), message))
+
+
+class _AnyKeys(Spec):
+    model_config = ConfigDict(extra="allow")
+
+
+def read_mapping(data: Any, where: str) -> dict[str, Any]:
+    """A fresh dict with normalised keys, for when one key decides which Spec applies."""
+    return dict(validate(_AnyKeys, data, where).model_extra or {})
+
+
+def check_keys(data: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    for key in data:
+        if key not in known:
+            raise InputError(f"{place(where, key[:60])}: {unknown_key(key, known)}")

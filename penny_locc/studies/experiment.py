@@ -1,0 +1,236 @@
+"""Read an experiment and check every one of its points. Importing this needs no PennyLane."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import networkx as nx
+from pydantic import Field
+
+from penny_locc.errors import InputError, LoccWarning
+from penny_locc.learn.options import LearnOptions
+from penny_locc.network import Network
+from penny_locc.reading.documents import read_document
+from penny_locc.reading.fields import Count, Name, Spec, normal_key, read_mapping, validate
+from penny_locc.reading.messages import nearest, place, shown, unknown
+from penny_locc.reading.notes import collecting
+from penny_locc.reading.placeholders import filled_network, substitute
+from penny_locc.studies.references import existing_file, read_reference
+from penny_locc.studies.variables import SECTIONS, Assignment, assignments, label, with_value
+from penny_locc.tasks import Task, read_task
+from penny_locc.tracking.fingerprints import digest
+from penny_locc.tracking.tracker import EXPERIMENT_VERSION
+
+GRAPH_SUFFIXES = (".graphml", ".xml", ".gml")
+_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+class _Plot(Spec):
+    x: Name
+
+
+class _File(Spec):
+    version: Count = EXPERIMENT_VERSION
+    name: Name | None = None
+    network: Any
+    task: Any
+    protocol: Any = None
+    learn: Any = None
+    bound: Any = None
+    vary: Any = None
+    plot: _Plot | None = None
+
+
+class _Bound(Spec):
+    extension: Annotated[Count, Field(ge=1)] = 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """One point, with its network and task as self-contained data. `extension` is None for no bound."""
+
+    vary: dict[str, Any]
+    network: dict[str, Any]
+    task: dict[str, Any]
+    protocol: Any
+    learn: dict[str, Any]
+    extension: int | None
+    notes: list[str] = field(default_factory=list)
+
+    def setting(self) -> tuple[Network, Task]:
+        with collecting():  # they were noted when the file was read, with its name
+            return Network.from_dict(self.network), read_task(self.task)
+
+    def to_dict(self) -> dict[str, Any]:
+        """An experiment file of this point alone."""
+        return {
+            "version": EXPERIMENT_VERSION,
+            "network": self.network,
+            "task": self.task,
+            "protocol": self.protocol,
+            "learn": self.learn,
+            "bound": False if self.extension is None else {"extension": self.extension},
+        }
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    where: str
+    jobs: list[Job]
+    x: str | None  # the variable on the horizontal axis, if the file names one
+
+    def only_job(self, purpose: str) -> Job:
+        if len(self.jobs) > 1:
+            choice = " ".join(f"--set {label({name: value})}" for name, value in self.jobs[0].vary.items())
+            raise InputError(
+                f"{self.where}: {purpose} takes one point, and this has {len(self.jobs)}. "
+                f"Choose one, as with {choice}."
+            )
+        return self.jobs[0]
+
+
+def read_experiment(source: Any, changes: Mapping[str, Any] | None = None) -> Experiment:
+    """`source` is a file or its content. `changes` are variables and paths, as `--set` gives them."""
+    if not isinstance(source, str | os.PathLike | Mapping):
+        raise InputError(f"An experiment is the path of a file or a dict, not {shown(source)}.")
+    if not isinstance(changes, Mapping | None):
+        raise InputError(f"set: found {shown(changes)}. Give a dict, as in {{'p': 0.7}}.")
+    path = Path("experiment" if isinstance(source, Mapping) else source)
+    where = str(path)
+    with collecting() as notes:
+        document = read_mapping(source if isinstance(source, Mapping) else read_document(path), where)
+    spec = _read_outline(document, where)
+    points = assignments(document, _from_working_folder(changes or {}), where)
+    reader = _Reader({name: document.get(name) for name in SECTIONS}, where, path.parent, notes)
+    jobs = [reader.job(point, many=len(points) > 1) for point in points]
+    for name in points[0].variables:
+        if name not in reader.used:
+            guess = nearest(name, [*reader.used, *SECTIONS])
+            raise InputError(
+                f"{where}: the variable {name} is never used.{f' Did you mean {guess!r}?' if guess else ''} "
+                f'Write "${name}" where its value belongs, or give a path such as learn.seed.'
+            )
+    x = spec.plot.x if spec.plot else None
+    if x is not None and x not in points[0].vary and x not in (spec.vary or {}):
+        raise InputError(f"{place(where, 'plot', 'x')}: {unknown('variable', x, points[0].vary)}")
+    return Experiment(spec.name or path.stem, where, jobs, x)
+
+
+def _read_outline(document: dict[str, Any], where: str) -> _File:
+    if "task" not in document and document.keys() & {"parties", "nodes"}:
+        raise InputError(
+            f"{where}: this is a network, not an experiment. Write a file with `network: {Path(where).name}` "
+            "and a `task`; `penny-locc examples` gives some to start from."
+        )
+    if "steps" in document:
+        raise InputError(f"{where}: this is a saved protocol. Name it under `protocol` in an experiment.")
+    # Before the keys are checked, since a newer format may have others.
+    if str(version := document.get("version", EXPERIMENT_VERSION)).strip() not in (
+        str(EXPERIMENT_VERSION),
+        f"{EXPERIMENT_VERSION}.0",
+    ):
+        raise InputError(
+            f"{place(where, 'version')}: found {shown(version)}, and this release reads format "
+            f"{EXPERIMENT_VERSION}. Correct it, or upgrade penny-locc."
+        )
+    return validate(_File, document, where)
+
+
+def _from_working_folder(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A file named on the command line is looked for where the user stands, then beside the experiment."""
+
+    def anchored(name: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [anchored(name, item) for item in value]
+        names_file = normal_key(name) in ("network", "protocol") and isinstance(value, str) and "." in value
+        if names_file and (os.path.isfile(value) or os.path.isfile(value.rpartition(":")[0])):
+            return os.path.abspath(value)
+        return value
+
+    return {name: anchored(name, value) for name, value in changes.items()}
+
+
+@dataclass
+class _Reader:
+    sections: dict[str, Any]
+    where: str
+    base: Path
+    notes: list[str]
+    used: set[str] = field(default_factory=set)
+    documents: dict[Path, tuple[Any, list[str]]] = field(default_factory=dict)
+    networks: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def job(self, point: Assignment, many: bool) -> Job:
+        try:
+            with collecting() as notes:
+                parts = self.parts(point)
+        except InputError as error:
+            raise type(error)(f"{error} (At {label(point.vary)}.)" if many else str(error)) from None
+        return Job(point.vary, *parts, notes=[*self.notes, *notes])
+
+    def parts(self, point: Assignment) -> tuple[Any, Any, Any, Any, int | None]:
+        data, where = self.sections, self.where
+        for path, value in point.paths.items():
+            if path[0] != "network" or len(path) == 1:
+                data = with_value(data, path, value, f"{where}: {'.'.join(path)}")
+        given = data["network"]
+        data = substitute({**data, "network": None}, point.variables, self.used, where)
+        network, task = self.network(given, point), data["task"]
+        if not isinstance(task, Task):
+            task = read_task(task, where=place(where, "task"), base=self.base)
+        try:
+            task.outputs(task.cases(network)[0])
+        except InputError as error:
+            raise type(error)(f"{where}: {error}") from None
+        learn = validate(LearnOptions, {} if data["learn"] is None else data["learn"], place(where, "learn"))
+        protocol = read_reference(data["protocol"], place(where, "protocol"), self.base)
+        described = network.to_dict()
+        described = self.networks.setdefault(digest(described), described)  # points share one copy
+        return described, task.to_dict(), protocol, learn.model_dump(), self.extension(data["bound"])
+
+    def network(self, given: Any, point: Assignment) -> Network:
+        where, base = place(self.where, "network"), self.base
+        paths = {path: value for path, value in point.paths.items() if path[0] == "network" and path[1:]}
+        if isinstance(given, str):
+            given = substitute(given, point.variables, self.used, where)
+        if isinstance(given, nx.Graph):
+            given = Network(given)
+        if isinstance(given, str | os.PathLike):
+            file = existing_file(given, where, base)
+            if file.suffix.lower() in GRAPH_SUFFIXES:
+                given = {"file": file.absolute()}
+            else:
+                given, where, base = self.document(file), str(file), file.parent
+        if isinstance(given, Network) and not paths:
+            return given
+        if not isinstance(given, Mapping | Network):
+            raise InputError(f"{where}: found {shown(given)}. Give a network file, or the network itself.")
+        data = original = given.to_dict() if isinstance(given, Network) else given
+        for path, value in paths.items():
+            data = with_value(data, path[1:], value, f"{self.where}: {'.'.join(path)}")
+        data = filled_network(data, point.variables, self.used, where, original=original)
+        return Network.from_dict(data, base=base, where=where)
+
+    def document(self, file: Path) -> Any:
+        if file not in self.documents:
+            with collecting() as notes:
+                self.documents[file] = read_document(file), notes
+        content, notes = self.documents[file]
+        for note in notes:
+            warnings.warn(note, LoccWarning, stacklevel=1)
+        return content
+
+    def extension(self, given: Any) -> int | None:
+        where = place(self.where, "bound")
+        given = _WORDS.get(normal_key(given), given) if isinstance(given, str) else given
+        if given is None or isinstance(given, bool):
+            return None if given is False else 1
+        if not isinstance(given, Mapping):
+            raise InputError(f"{where}: found {shown(given)}. Write true, false or {{extension: 2}}.")
+        return validate(_Bound, given, where).extension

@@ -1,0 +1,19 @@
+from .discriminate import Discriminate
+from .entangle import Distill, Swap
+from .heralding import heralded
+from .kinds import read_task
+from .scoring import as_protocol
+from .simulate_channel import SimulateChannel
+from .task import Score, Task
+
+__all__ = [
+    "Discriminate",
+    "Distill",
+    "Score",
+    "SimulateChannel",
+    "Swap",
+    "Task",
+    "as_protocol",
+    "heralded",
+    "read_task",
+]

@@ -1,1 +1,0 @@
-"""From a question to a tracked answer: solving, experiment files, sweeps, MLflow and reports."""
