@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from penny_locc.api.problem import Problem
-from penny_locc.api.result import DeviceCheck
+from penny_locc.api.result import Result
+from penny_locc.backends.check import DeviceCheck
 from penny_locc.backends.compiled import Compiled
 from penny_locc.backends.execution import plan_execution, resample
-from penny_locc.backends.targets import Target
+from penny_locc.backends.targets import DeviceSpec
 from penny_locc.compiler.circuit import compile_protocol
-from penny_locc.errors import NoShotAcceptedError
+from penny_locc.errors import InputError, NoShotAcceptedError
 from penny_locc.network import Network
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import Task
 from penny_locc.tasks.scoring import score
 
 RESAMPLES = 200
+AGREEMENT = 1e-7
+MOST_STANDARD_ERRORS = 5
 
 
 def compile(protocol: Any, network: Any = None, task: Any = None) -> Compiled:
@@ -54,7 +58,7 @@ def confirm(
 def device_name(device: Any, shots: int | None) -> str:
     """Also refuses a device that cannot be used, so call it before any long work."""
     devices = device.values() if isinstance(device, Mapping) else [device]
-    return ", ".join(dict.fromkeys(Target(own, shots).name for own in devices))
+    return ", ".join(dict.fromkeys(DeviceSpec(own, shots).name for own in devices))
 
 
 def run_on_device(
@@ -95,3 +99,24 @@ def run_on_device(
         execution.circuits,
         execution.defers_messages,
     )
+
+
+def with_device_check(result: Result, problem: Problem, device: Any, shots: int | None, seed: int) -> Result:
+    assert problem.task is not None
+    try:
+        check = run_on_device(result.protocol, problem.task, problem.cases, device, shots, "auto", seed)
+    except InputError as error:
+        return replace(result, notes=[*result.notes, f"No device check: {error}"])
+    except Exception as error:
+        # The protocol outlives a device that fails. A vendor's text may hold credentials, so it is left out.
+        cause = f"the device raised {type(error).__name__}; locc.confirm shows the whole error."
+        return replace(result, notes=[*result.notes, f"No device check: {cause}"])
+    notes = list(result.notes)
+    if check.deferred_messages and shots:
+        notes.append(
+            f"{check.name} has no mid-circuit measurement, so messages were deferred into quantum gates "
+            "between parties. The statistics are those of the protocol; the circuit that ran is not LOCC."
+        )
+    if abs(check.value - result.value) > AGREEMENT + MOST_STANDARD_ERRORS * check.stderr:
+        notes.append(f"{check.name} differs from the exact value by {check.value - result.value:+.2g}.")
+    return replace(result, device=check, notes=notes)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import networkx as nx
 
 from penny_locc import tasks
 from penny_locc.errors import InputError
@@ -14,6 +16,10 @@ from penny_locc.tasks import Task, read_task
 
 if TYPE_CHECKING:
     from penny_locc.protocol.protocol import Protocol
+
+NetworkLike: TypeAlias = "Network | nx.Graph | Mapping[str, object] | str | os.PathLike[str]"
+TaskLike: TypeAlias = "Task | Mapping[str, object]"
+ProtocolLike: TypeAlias = "Protocol | str | Callable[..., object]"
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from penny_locc.backends.check import DeviceCheck
 from penny_locc.compiler.resources import Resources
 from penny_locc.errors import InputError
 from penny_locc.protocol.protocol import Protocol
@@ -12,21 +13,6 @@ from penny_locc.tables import aligned, html_table
 from penny_locc.tasks import Score
 
 VERSION = 1
-
-
-@dataclass(frozen=True)
-class DeviceCheck:
-    """A protocol's score as a device measured it. `method` is `joint` or `nodes`."""
-
-    name: str
-    value: float
-    stderr: float
-    success_probability: float
-    success_stderr: float
-    method: str
-    shots: int | None
-    circuits: int
-    deferred_messages: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +34,8 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)  # how it was found: the seed and so on
     parameters: list[Any] | None = None  # of the user's own function, from `locc.train`
     run_id: str | None = None
+    unfinished: bool = False  # the search was interrupted
+    check_failure: str | None = None  # why the device check must be run again, or does not agree
 
     @property
     def gap(self) -> float | None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from penny_locc.api import upper_bound
-from penny_locc.api.devices import device_name, run_on_device
+from penny_locc.api.devices import device_name, with_device_check
 from penny_locc.api.problem import Problem
 from penny_locc.api.result import Result
 from penny_locc.compiler.resources import resources
@@ -21,8 +21,6 @@ from penny_locc.tasks import Score
 from penny_locc.tasks.scoring import as_protocol, score
 
 ROUNDING = 1e-9
-AGREEMENT = 1e-7
-MOST_STANDARD_ERRORS = 5
 
 
 def evaluate(protocol: Any, network: Any = None, task: Any = None) -> Score:
@@ -85,7 +83,7 @@ def solve(
         result = _with_bound(result, problem, extension)
     if device is not None:
         report(f"confirming on {device_name(device, shots)}")
-        result = _with_device_check(result, problem, device, shots, options.seed)
+        result = with_device_check(result, problem, device, shots, options.seed)
     return result
 
 
@@ -134,24 +132,3 @@ def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
         )
     # Both are right to rounding, and a bound stays one when raised.
     return replace(result, bound=max(found.value, result.value), bound_method=found.method)
-
-
-def _with_device_check(result: Result, problem: Problem, device: Any, shots: int | None, seed: int) -> Result:
-    assert problem.task is not None
-    try:
-        check = run_on_device(result.protocol, problem.task, problem.cases, device, shots, "auto", seed)
-    except InputError as error:
-        return replace(result, notes=[*result.notes, f"No device check: {error}"])
-    except Exception as error:
-        # The protocol outlives a device that fails. A vendor's text may hold credentials, so it is left out.
-        cause = f"the device raised {type(error).__name__}; locc.confirm shows the whole error."
-        return replace(result, notes=[*result.notes, f"No device check: {cause}"])
-    notes = list(result.notes)
-    if check.deferred_messages and shots:
-        notes.append(
-            f"{check.name} has no mid-circuit measurement, so messages were deferred into quantum gates "
-            "between parties. The statistics are those of the protocol; the circuit that ran is not LOCC."
-        )
-    if abs(check.value - result.value) > AGREEMENT + MOST_STANDARD_ERRORS * check.stderr:
-        notes.append(f"{check.name} differs from the exact value by {check.value - result.value:+.2g}.")
-    return replace(result, device=check, notes=notes)

@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.backends.purification import Purifier, joint_program
-from penny_locc.backends.targets import Target
+from penny_locc.backends.targets import DeviceSpec
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.errors import InputError
 from penny_locc.network import Network, read_state
@@ -46,7 +46,7 @@ class Compiled:
         is |0…0⟩. The QNode returns the probabilities of the party's outcomes followed by Z results on
         its outputs, or else `measure(outcomes)`.
         """
-        network, target = self._circuit.network, Target(device, shots)
+        network, target = self._circuit.network, DeviceSpec(device, shots)
         name, received = network.party(party).name, self._received(party)
         steps = self._circuit.program(name)
         inputs = [wire for wire in network.wires(name) if wire not in network.ancillas(name)]
@@ -85,7 +85,7 @@ class Compiled:
         "guess1", …. The QNode returns the density matrix (with shots, the probabilities) of those wires
         and the outputs, or else `measure()`. `case` picks the task's input state.
         """
-        target = Target(device, shots)
+        target = DeviceSpec(device, shots)
         if case not in range(len(self._cases)):
             raise InputError(f"case must be from 0 to {len(self._cases) - 1}; got {case!r}.")
         purified = joint_program(self._circuit, self._cases[case].links, target.mixed)
@@ -131,7 +131,7 @@ def _local_state(state: Any, party: str, wires: list[str]) -> np.ndarray:
     return matrix
 
 
-def _qnode(function: Callable[..., Any], target: Target) -> qml.QNode:
+def _qnode(function: Callable[..., Any], target: DeviceSpec) -> qml.QNode:
     own = target.name.startswith(("lightning.", "default."))
     if isinstance(target.device, str) and not own:
         raise InputError(

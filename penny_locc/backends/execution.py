@@ -12,7 +12,7 @@ import numpy as np
 
 from penny_locc.backends.purification import Purifier, joint_program
 from penny_locc.backends.readout import Readout
-from penny_locc.backends.targets import Target
+from penny_locc.backends.targets import DeviceSpec
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.engine.assembly import add_links, planned
 from penny_locc.engine.tensors import TensorNetwork
@@ -91,9 +91,9 @@ def plan_execution(
     if isinstance(device, Mapping):
         if method == "joint":
             raise InputError("The joint circuit runs on one device; give one, or use method='nodes'.")
-        chosen = {network.party(party).name: Target(own, shots) for party, own in device.items()}
+        chosen = {network.party(party).name: DeviceSpec(own, shots) for party, own in device.items()}
         return _node_by_node(circuit, cases, chosen)
-    target = Target(device, shots)
+    target = DeviceSpec(device, shots)
     everywhere = dict.fromkeys(network.parties, target)
     if method == "nodes":
         return _node_by_node(circuit, cases, everywhere)
@@ -123,7 +123,7 @@ class _Node:
     readouts: list[Readout]
 
 
-def _node_by_node(circuit: Circuit, cases: Sequence[Network], targets: Mapping[str, Target]) -> Execution:
+def _node_by_node(circuit: Circuit, cases: Sequence[Network], targets: Mapping[str, DeviceSpec]) -> Execution:
     network = circuit.network
     nodes = []
     for party in network.parties:
@@ -156,7 +156,7 @@ def _node_by_node(circuit: Circuit, cases: Sequence[Network], targets: Mapping[s
     return Execution("nodes", readouts, join, defers_messages=False)
 
 
-def _node(circuit: Circuit, party: str, target: Target) -> _Node:
+def _node(circuit: Circuit, party: str, target: DeviceSpec) -> _Node:
     network, steps = circuit.network, circuit.program(party)
     own = outcomes(steps)
     outputs = [wire for wire in circuit.outputs if network.owner(wire) == party]

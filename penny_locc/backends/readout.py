@@ -13,7 +13,7 @@ import pennylane as qml
 from scipy.linalg import hadamard
 
 from penny_locc.backends.purification import DeviceProgram
-from penny_locc.backends.targets import PURE_SIMULATORS, Target
+from penny_locc.backends.targets import PURE_SIMULATORS, DeviceSpec
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.engine.pauli import transfer_matrices
 from penny_locc.protocol.gates import decomposition
@@ -27,7 +27,7 @@ PauliSetting = tuple[int, ...]  # a Pauli for each output: 1, 2, 3 for X, Y, Z
 class Readout:
     """The circuits for one program: one that returns its state, or one for each Pauli setting."""
 
-    def __init__(self, program: DeviceProgram, target: Target, needed: np.ndarray | None = None) -> None:
+    def __init__(self, program: DeviceProgram, target: DeviceSpec, needed: np.ndarray | None = None) -> None:
         self.program, self.target = program, target
         self._needed = needed
         self._sorting: tuple[np.ndarray, np.ndarray] | None = None
@@ -145,7 +145,7 @@ def _deferred(steps: list[Step]) -> tuple[list[Any], list[Any]]:
     return tape.operations[:count], [marker.wires[0] for marker in tape.operations[count:]]
 
 
-def _portable(steps: Sequence[Step], target: Target) -> list[Step]:
+def _portable(steps: Sequence[Step], target: DeviceSpec) -> list[Step]:
     """Plugins differ in how they take matrices and state preparation, so they get plain gates."""
     if target.name in (*PURE_SIMULATORS, "default.mixed"):
         return list(steps)

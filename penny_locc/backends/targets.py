@@ -19,7 +19,7 @@ MIXED_WIDTHS = (9, 12)
 
 
 @dataclass(frozen=True)
-class Target:
+class DeviceSpec:
     """A device's name or object. Only the name is ever shown: an object may hold credentials."""
 
     device: Any

@@ -26,6 +26,8 @@ class Circuit:
     accept: tuple[Value, ...]
     observed: tuple[Value, ...]
     outputs: tuple[str, ...]
+    # Stabilisers of a pure state of the outputs. If given, the result holds (tr ρ, ⟨ψ|ρ|ψ⟩) in place of ρ.
+    target: tuple[str, ...] | None = None
 
     def program(self, party: str) -> list[Step]:
         wires = set(self.network.wires(party))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from penny_locc.reading.fields import Count, Probability, Spec, one_of
+from penny_locc.reading.fields import Count, Number, Probability, Spec, one_of
 
 
 class LearnOptions(Spec):
@@ -15,6 +15,7 @@ class LearnOptions(Spec):
     restarts: Annotated[Count, Field(ge=1, le=100_000)] | None = None  # None: by the cost of a step
     ansatz: Annotated[str, one_of("auto", "unitary", "layered")] = "auto"
     layers: Annotated[Count, Field(le=100)] | None = None
+    effort: Annotated[Number, Field(gt=0, le=1000)] = 1.0  # scales every search budget
     textbook: bool = True  # also start from the best baseline
     noise_blind: bool = False  # also learn without the hardware noise, as a baseline
     simplify: Probability | None = None  # the loss in value that a shorter circuit may cost

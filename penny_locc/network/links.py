@@ -2,26 +2,28 @@
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import ConfigDict, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.linalg import partial_transpose, qubit_count
 from penny_locc.network.parts import Source
 from penny_locc.network.states import STATE_KEYS, State, read_state, state_mapping
-from penny_locc.reading.fields import Count, Name, Number, Spec, check_keys, validate
+from penny_locc.reading.fields import Count, Name, Number, Probability, Spec, check_keys, validate
 from penny_locc.reading.limits import MAX_COPIES, MAX_STATE_BYTES, ROUNDOFF
 from penny_locc.reading.messages import place, unknown, warn
 
-LINK_KEYS = ("between", "copies", "length", *STATE_KEYS)
+LINK_KEYS = ("between", "copies", "length", "time", "herald_probability", *STATE_KEYS)
 
 
 class _LinkOptions(Spec):
     model_config = ConfigDict(extra="allow")
     copies: Count = 1
     length: Number = 0.0
+    time: Annotated[Number, Field(ge=0)] = 0.0
+    herald_probability: Annotated[Probability, Field(gt=0)] = 1.0
 
     @field_validator("copies")
     @classmethod
@@ -79,7 +81,9 @@ class LinkReader:
             state = self._default_state(options.model_extra or {}, between)
         else:
             state = self._state(options.model_extra, between, where)
-        return Source(between, state, options.copies, options.length)
+        return Source(
+            between, state, options.copies, options.length, options.time, options.herald_probability
+        )
 
     def _take_ends(self, data: dict[str, Any], where: str) -> tuple[str, ...]:
         ends = {"between": data.pop("between")} if "between" in data else {}

@@ -81,7 +81,16 @@ class Network:
             for _ in range(source.copies):
                 wires = tuple(self._new_wire(party) for party in source.parties for _ in range(share))
                 links.append(
-                    Link(source.parties, wires, state.matrix, state.label, source.length, state.ideal)
+                    Link(
+                        source.parties,
+                        wires,
+                        state.matrix,
+                        state.label,
+                        source.length,
+                        state.ideal,
+                        source.time,
+                        source.herald_probability,
+                    )
                 )
         self._links = tuple(links)
         for party in description.parties:
@@ -207,7 +216,9 @@ class Network:
 
     def without_noise(self) -> Self:
         """A copy with the same links but perfect hardware and messages, and no coupling maps."""
-        parties = tuple(Party(party.name, party.ancillas) for party in self._parties.values())
+        parties = tuple(
+            Party(party.name, party.ancillas, memory=party.memory) for party in self._parties.values()
+        )
         return self._of(replace(self._description, parties=parties, classical_error=0.0))
 
     def __repr__(self) -> str:

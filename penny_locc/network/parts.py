@@ -25,6 +25,7 @@ class Party:
     t1: float | None = None
     t2: float | None = None
     coupling: tuple[tuple[int, int], ...] | None = None
+    memory: int | None = None
 
     def __post_init__(self) -> None:
         if self.t1 is not None and self.t2 is not None and self.t2 > 2 * self.t1:
@@ -47,6 +48,8 @@ class Link:
     label: str
     length: float = 0.0
     _ideal: np.ndarray | None = field(default=None, repr=False)
+    time: float = 0.0
+    herald_probability: float = 1.0
 
     @property
     def fidelity(self) -> float:
@@ -67,6 +70,8 @@ class Source:
     state: State
     copies: int = 1
     length: float = 0.0
+    time: float = 0.0
+    herald_probability: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,6 +36,7 @@ class PartySpec(Spec):
     t1: Number | None = None
     t2: Number | None = None
     coupling: tuple[tuple[Count, ...], ...] | None = None
+    memory: Annotated[Count, Field(ge=1)] | None = None
 
     @field_validator("ancillas")
     @classmethod
@@ -222,4 +223,8 @@ def _link_item(source: Source) -> dict[str, Any]:
         item["copies"] = source.copies
     if source.length:
         item["length"] = source.length
+    if source.time:
+        item["time"] = source.time
+    if source.herald_probability != 1:
+        item["herald_probability"] = source.herald_probability
     return item

@@ -32,3 +32,15 @@ def collecting() -> Iterator[list[str]]:
         warnings.simplefilter("always", LoccWarning)
         warnings.showwarning = show
         yield notes
+
+
+class ProgressLine(str):
+    """A line for a `progress` callback. A progress bar also reads the share done and the best value."""
+
+    fraction: float
+    best: float | None
+
+    def __new__(cls, text: str, fraction: float = 0.0, best: float | None = None) -> ProgressLine:
+        line = super().__new__(cls, text)
+        line.fraction, line.best = fraction, best
+        return line

@@ -148,7 +148,7 @@ def test_a_vendors_error_text_is_not_kept(monkeypatch):
     def refuse(*_, **__):
         raise RuntimeError("token hunter2 has expired")
 
-    monkeypatch.setattr(solving, "run_on_device", refuse)
+    monkeypatch.setattr("penny_locc.api.devices.run_on_device", refuse)
     point = run(experiment(0.7), device=qml.device("default.qubit")).points[0]
     assert "hunter2" not in json.dumps(point.to_dict()) and "RuntimeError" in json.dumps(point.to_dict())
 
