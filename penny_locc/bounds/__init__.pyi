@@ -1,8 +1,10 @@
 from .channels import channel_bound, choi_fidelity_bound, diamond_distance
-from .cuts import Side, best_bound, qubits_by_side, split
+from .cuts import Side, best_bound, on_supports, qubits_by_side, split
 from .discrimination import discrimination_bound, global_discrimination
 from .distillation import fidelity_bound
 from .programs.values import Bipartite, Bound
+from .rates import plob, rate_bound
+from .targets import target_bound
 
 __all__ = [
     "Bipartite",
@@ -15,6 +17,10 @@ __all__ = [
     "discrimination_bound",
     "fidelity_bound",
     "global_discrimination",
+    "on_supports",
+    "plob",
     "qubits_by_side",
+    "rate_bound",
     "split",
+    "target_bound",
 ]

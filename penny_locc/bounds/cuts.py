@@ -1,43 +1,156 @@
-"""Bounds for any number of parties: merge them into two sides, and take the best such cut."""
+"""Divisions of the parties into two sides: which are worth trying, and the links that cross them."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import networkx as nx
 import numpy as np
 
-from penny_locc.bounds import Bipartite, Bound
+from penny_locc.bounds.programs.values import Bipartite, Bound
 from penny_locc.errors import TooLargeError
-from penny_locc.network import Network
-from penny_locc.network.linalg import partial_transpose, permute_qubits
+from penny_locc.network import Link, Network
+from penny_locc.network.linalg import partial_transpose, permute_qubits, qubit_count
 
-MOST_CUTS = 12
+MAX_CUTS = 12
+MAX_ENUMERATED_PARTIES = 9
+MAX_FLOWS = 8
+MAX_NAMES = 4
+FLOW_UNIT = 1e-6  # networkx's flows need whole numbers
 Side = frozenset[str]
+
+
+@dataclass(frozen=True)
+class Cut:
+    """`mask` has a bit set for each party of one side. `links` are those that cross, by position."""
+
+    mask: int
+    links: tuple[int, ...]
+
+
+class LinkGraph:
+    """Parties and links, without the hardware. `ends` are the parties that the task names."""
+
+    def __init__(self, parties: Sequence[str], links: Sequence[Link], ends: Sequence[str]) -> None:
+        self.parties, self.links, self.ends = tuple(parties), tuple(links), tuple(ends)
+        self.bits = {party: 1 << position for position, party in enumerate(parties)}
+        self._holders = [self.mask(link.parties) for link in links]
+        self._ends = self.mask(ends)
+
+    def mask(self, parties: Sequence[str] | set[str]) -> int:
+        return sum(self.bits[party] for party in parties)
+
+    def inside(self, mask: int, parties: Sequence[str]) -> Side:
+        return frozenset(party for party in parties if mask & self.bits[party])
+
+    def cut(self, mask: int) -> Cut:
+        return Cut(mask, tuple(k for k, holders in enumerate(self._holders) if 0 < mask & holders < holders))
+
+    def across(self, cut: Cut) -> list[Bipartite]:
+        links = [self.links[k] for k in cut.links]
+        return [on_supports([split(k.state, k.parties, self.inside(cut.mask, k.parties))])[0] for k in links]
+
+    def contents(self, cut: Cut) -> Hashable:
+        """Equal for cuts that cross equal states in the same way."""
+        links = [(self.kinds[k], self.links[k].parties) for k in cut.links]
+        ways = [(kind, [bool(cut.mask & self.bits[party]) for party in holders]) for kind, holders in links]
+        return tuple(sorted((kind, *(inside != way[0] for inside in way)) for kind, way in ways))
+
+    def name(self, masks: Sequence[int]) -> str:
+        groups = [[party for party in self.parties if mask & self.bits[party]] for mask in masks]
+        groups.sort(key=lambda group: self.bits[group[0]])
+        return " | ".join(", ".join(g if len(g) <= MAX_NAMES else [*g[:2], "…", g[-1]]) for g in groups)
+
+    def named(self, bound: Bound, cut: Cut) -> Bound:
+        if len(self.parties) == 2:
+            return bound
+        return Bound(bound.value, f"{bound.method} across {self.name([cut.mask, ~cut.mask])}")
+
+    @cached_property
+    def kinds(self) -> list[int]:
+        """For each link, the position of the first link in the same state."""
+        first: dict[bytes, int] = {}
+        return [first.setdefault(link.state.tobytes(), k) for k, link in enumerate(self.links)]
+
+    @cached_property
+    def cuts(self) -> list[Cut]:
+        """Cuts that part the ends, weakest first: all of them on a small graph, and else the likeliest."""
+        if len(self.parties) <= MAX_ENUMERATED_PARTIES:
+            found = [self.cut(mask) for mask in range(1, 2 ** len(self.parties), 2)]
+        else:
+            found = [*self._minimum_cuts(), *self._layers(self.ends[0]), *self._layers(self.ends[-1])]
+            found += [self.cut(self.bits[end]) for end in self.ends]
+        first, everyone = self.bits[self.ends[0]], 2 ** len(self.parties) - 1
+        masks = {cut.mask if cut.mask & first else everyone ^ cut.mask: cut.links for cut in found}
+        cuts = [Cut(mask, links) for mask, links in masks.items() if mask & self._ends != self._ends]
+        return sorted(cuts, key=lambda cut: sum(self._capacities[self.kinds[k]] for k in cut.links))
+
+    @cached_property
+    def _capacities(self) -> dict[int, int]:
+        return {kind: 1 + round(_log_negativity(self.links[kind]) / FLOW_UNIT) for kind in set(self.kinds)}
+
+    @cached_property
+    def _graph(self) -> nx.Graph:
+        graph = nx.empty_graph(self.parties)
+        for link, kind in zip(self.links, self.kinds, strict=True):
+            for u, v in itertools.combinations(link.parties, 2):
+                before = graph.get_edge_data(u, v, {}).get("capacity", 0)
+                graph.add_edge(u, v, capacity=before + self._capacities[kind])
+        return graph
+
+    def _minimum_cuts(self) -> Iterator[Cut]:
+        others = self.ends[1:]
+        for end in others[:: math.ceil(len(others) / MAX_FLOWS)]:
+            flow = nx.algorithms.flow.edmonds_karp
+            yield self.cut(self.mask(nx.minimum_cut(self._graph, self.ends[0], end, flow_func=flow)[1][0]))
+
+    def _layers(self, root: str) -> Iterator[Cut]:
+        """For each distance from `root`, the connected parts that lie beyond it. No two share a link."""
+        depths = nx.single_source_shortest_path_length(self._graph, root)
+        yield self.cut(self.mask(list(depths)))
+        layers, leaving = defaultdict(list), defaultdict(list)
+        for party, depth in depths.items():
+            layers[depth].append(party)
+        for k, link in enumerate(self.links):
+            if link.parties[0] in depths:
+                farthest = max(link.parties, key=depths.__getitem__)
+                if any(depths[party] < depths[farthest] for party in link.parties):
+                    leaving[farthest].append(k)
+        parts, masks = nx.utils.UnionFind(), dict(self.bits)
+        for depth in range(max(layers), 0, -1):
+            for party, near in self._graph.edges(layers[depth]):
+                if depths[near] >= depth:
+                    joined = masks[parts[party]] | masks[parts[near]]
+                    parts.union(party, near)
+                    masks[parts[party]] = joined
+            crossing: dict[int, list[int]] = defaultdict(list)
+            for party in layers[depth]:
+                crossing[masks[parts[party]]] += leaving[party]
+            yield from (Cut(mask, tuple(links)) for mask, links in crossing.items())
 
 
 def best_bound(
     network: Network, ends: Sequence[str], bound: Callable[[Side, list[Bipartite]], Bound]
 ) -> Bound:
-    """The least of `bound(side, links across)` over the cuts that are affordable."""
-    found, refusal = [], None
-    cuts = sorted(_cuts(network, ends), key=lambda cut: sum(len(link.matrix) for link in cut[1]))
-    for side, links in cuts[:MOST_CUTS]:
+    """The least of `bound(ends on one side, links across)` over the cuts that are affordable."""
+    graph = LinkGraph(network.parties, network.links, ends)
+    distinct: dict[Hashable, Cut] = {}
+    for cut in graph.cuts:
+        distinct.setdefault((graph.inside(cut.mask, ends), graph.contents(cut)), cut)
+    found, refusals = [], []
+    for cut in list(distinct.values())[:MAX_CUTS]:
         try:
-            found.append((bound(side, links), side))
+            found.append(graph.named(bound(graph.inside(cut.mask, ends), graph.across(cut)), cut))
         except TooLargeError as error:
-            refusal = refusal or error
+            refusals.append(error)
     if not found:
-        assert refusal is not None
-        raise refusal
-    best, side = min(found, key=lambda item: item[0].value)
-    if len(network.parties) == 2:
-        return best
-    sides = [[party for party in network.parties if (party in side) == inside] for inside in (True, False)]
-    names = [", ".join(own if len(own) <= 4 else [*own[:2], "…", own[-1]]) for own in sides]
-    return Bound(best.value, f"{best.method} across {names[0]} | {names[1]}")
+        raise refusals[0]
+    return min(found, key=lambda bound: bound.value)
 
 
 def split(matrix: np.ndarray, parties: Sequence[str], side: Side) -> Bipartite:
@@ -52,36 +165,14 @@ def qubits_by_side(dimension: int, parties: Sequence[str], side: Side) -> tuple[
     return [k for k in range(qubits) if inside[k]], [k for k in range(qubits) if not inside[k]]
 
 
-def _cuts(network: Network, ends: Sequence[str]) -> Iterator[tuple[Side, list[Bipartite]]]:
-    """For each division of the ends: the helpers with either side, and along the weakest links."""
-    helpers = frozenset(network.parties) - frozenset(ends)
-    graph = _capacities(network)
-    seen = set()
-    for count in range(len(ends) - 1):
-        for others in itertools.combinations(ends[1:], count):
-            own = frozenset((ends[0], *others))
-            sides = [own]
-            if helpers:
-                ended = graph.copy()
-                ended.add_edges_from((0 if end in own else 1, end) for end in ends)
-                sides = [own | (helpers & nx.minimum_cut(ended, 0, 1)[1][0]), own, own | helpers]
-            for side in sides:
-                crossing = [
-                    link for link in network.links if 0 < len(side & set(link.parties)) < len(link.parties)
-                ]
-                links = [split(link.state, link.parties, side) for link in crossing]
-                key = (own, tuple(sorted((link.dims, link.matrix.tobytes()) for link in links)))
-                if key not in seen:
-                    seen.add(key)
-                    yield side, links
+def on_supports(states: Sequence[Bipartite]) -> list[Bipartite]:
+    """Without the levels that no state occupies, so that a qutrit held in two qubits has dimension 3."""
+    occupied = np.any([state.matrix.any(axis=1) for state in states], axis=0).reshape(states[0].dims)
+    on_a, on_b = occupied.any(axis=1), occupied.any(axis=0)
+    kept = np.outer(on_a, on_b).ravel()
+    return [Bipartite(state.matrix[kept][:, kept], (int(on_a.sum()), int(on_b.sum()))) for state in states]
 
 
-def _capacities(network: Network) -> nx.Graph:
-    """Edges weighted by logarithmic negativity, in whole numbers as networkx's flows need."""
-    graph = nx.empty_graph(network.parties)
-    for link in network.links:
-        transposed = partial_transpose(link.state, range(len(link.wires) // len(link.parties)))
-        capacity = 1 + round(1e6 * math.log2(np.abs(np.linalg.eigvalsh(transposed)).sum()))
-        for u, v in itertools.combinations(link.parties, 2):
-            graph.add_edge(u, v, capacity=graph.get_edge_data(u, v, {}).get("capacity", 0) + capacity)
-    return graph
+def _log_negativity(link: Link) -> float:
+    transposed = partial_transpose(link.state, range(qubit_count(link.state) // len(link.parties)))
+    return math.log2(np.abs(np.linalg.eigvalsh(transposed)).sum())

@@ -1,4 +1,4 @@
-"""Which programs are affordable, and by which solver, decision_bits from their sizes alone."""
+"""Which programs are affordable, and by which solver, judged from their sizes alone."""
 
 from typing import Any
 

@@ -69,7 +69,7 @@ class Model:
 
         objective = cp.Minimize(-self.real_part(self._program.objective) - bonus)
         with warnings.catch_warnings():
-            # Accuracy is decision_bits by the certificate, not by the solver's own status.
+            # Accuracy is judged by the certificate, not by the solver's own status.
             warnings.simplefilter("ignore", UserWarning)
             problem = cp.Problem(objective, [*self._constraints, *constraints])
             try:
