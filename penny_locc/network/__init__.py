@@ -1,12 +1,16 @@
 """Parties, links, states, channels and graph formats."""
 
 from penny_locc.network.channels import Channel, read_channel
+from penny_locc.network.ensembles import ENSEMBLES, read_ensemble
 from penny_locc.network.network import Network
 from penny_locc.network.parts import Link, Party
-from penny_locc.network.states import State, read_state
+from penny_locc.network.paths import SIGNAL_SPEED
+from penny_locc.network.states import State, read_state, state_version
 from penny_locc.network.targets import Target, read_target
 
 __all__ = [
+    "ENSEMBLES",
+    "SIGNAL_SPEED",
     "Channel",
     "Link",
     "Network",
@@ -14,6 +18,8 @@ __all__ = [
     "State",
     "Target",
     "read_channel",
+    "read_ensemble",
     "read_state",
     "read_target",
+    "state_version",
 ]

@@ -5,7 +5,8 @@ parameters are its fields.
 """
 
 import inspect
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any
@@ -13,13 +14,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, create_model
 
-from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import measured
-from penny_locc.network.linalg import projector, qubit_count
+from penny_locc.network.levels import ghz_ket
+from penny_locc.network.linalg import projector
+from penny_locc.network.site import Dimension, Site
 from penny_locc.reading.arrays import Array
-from penny_locc.reading.fields import Name, Probability, Spec, one_of
-from penny_locc.reading.limits import MAX_STATE_QUBITS
-from penny_locc.reading.messages import located, place, unknown
+from penny_locc.reading.fields import Name, Probability, Spec, not_negative, one_of
+from penny_locc.reading.messages import place
 
 # In the order of the weights of bell_diagonal.
 BELL = {
@@ -31,54 +32,26 @@ BELL = {
 _BELL_PROJECTORS = {name: np.round(projector(ket), 1) for name, ket in BELL.items()}  # exact halves
 
 
-@dataclass(frozen=True)
-class Site:
-    """Who holds a state, and where it was written."""
+HERALDED = ("single_click", "double_click")
+TELECOM_ATTENUATION = 0.2  # dB/km
+MIN_HERALD_PROBABILITY = 1e-300  # below this, the number of attempts overflows
 
-    parties: tuple[str, ...]
-    where: str
-
-    def error(self, message: str, *path: str | int) -> InputError:
-        return InputError(located(place(self.where, *path), message))
-
-    def need_pair(self) -> None:
-        if len(self.parties) != 2:
-            raise self.error(
-                f"this state is for two parties, not {len(self.parties)}. "
-                "Name two, or use ghz, w, graph, vector or matrix."
-            )
-
-    def need_group(self) -> None:
-        if len(self.parties) < 3:
-            raise self.error(
-                f"this state is for three or more parties, not {len(self.parties)}. Use bell for two."
-            )
-
-    def qubit_order(self, array: np.ndarray, key: str) -> str:
-        """Check that the array's qubits split evenly, and say in words who holds which."""
-        qubits = qubit_count(array)
-        if qubits > MAX_STATE_QUBITS:
-            limit = f"{qubits} qubits are beyond the limit of {MAX_STATE_QUBITS} for one state. Split it up."
-            raise TooLargeError(located(place(self.where, key), limit))
-        share, rest = divmod(qubits, len(self.parties))
-        if len(array) != 2**qubits or rest or not share:
-            size = 2 ** len(self.parties)
-            raise self.error(
-                f"its size {len(array)} does not give {', '.join(self.parties)} the same whole number of "
-                f"qubits each. Give size {size} for one qubit each, or {size**2} for two.",
-                key,
-            )
-        holders = ", ".join(party for party in self.parties for _ in range(share))
-        return f"The qubit order is taken as {holders}, with the first as the most significant bit."
+Attenuation = Annotated[float, not_negative("the fibre's loss in dB/km, such as 0.2")]
 
 
 @dataclass(frozen=True)
 class Built:
-    """A density matrix, the pure state it is named after, and the fields that had to be corrected."""
+    """A density matrix and the pure state it is named after, both in the true dimension.
+
+    `corrected` holds the fields that had to be corrected. Without `dimensions`, each holder has a qubit.
+    """
 
     matrix: np.ndarray
     ideal: np.ndarray
-    corrected: dict[str, Any] = field(default_factory=dict)
+    corrected: dict[str, object] = field(default_factory=dict)
+    dimensions: tuple[int, ...] = ()
+    herald_probability: float = 1.0
+    transmissivity: float | None = None
 
 
 STATES: dict[str, Callable[..., Built]] = {}
@@ -100,37 +73,61 @@ def spec_of(kind: str) -> type[Spec]:
     return create_model(kind, __base__=Spec, **fields_of(kind))
 
 
-def spell_greek(word: Any) -> Any:
+def spell_greek(word: object) -> object:
     if not isinstance(word, str):
         return word
     return word.lower().replace("φ", "phi").replace("ϕ", "phi").replace("ψ", "psi")
 
 
-def ghz_vector(parties: int, qubits: int) -> np.ndarray:
-    """Σ|x, x, …⟩, normalised: Φ+ for two parties, and one GHZ state for each qubit a party holds."""
-    levels = 2 ** (qubits // parties)
-    ket = np.zeros((levels,) * parties)
-    ket[(np.arange(levels),) * parties] = 1 / np.sqrt(levels)
-    return ket.ravel()
+def graph_ket(qubits: int, edges: Sequence[tuple[int, int]]) -> np.ndarray:
+    """|+⟩ on every qubit, then CZ along every edge."""
+    bits = np.indices((2,) * qubits).reshape(qubits, -1)
+    ket = np.full(2**qubits, 2 ** (-qubits / 2))
+    for a, b in edges:
+        ket *= 1 - 2 * (bits[a] & bits[b])
+    return ket
+
+
+def _maximally_entangled(dimensions: Sequence[int]) -> np.ndarray:
+    """The projector on Σ|kk⟩, with entries of exactly 1/d."""
+    return projector(np.sign(ghz_ket(dimensions))) / min(dimensions)
 
 
 @_state
-def bell(site: Site, *, which: Annotated[str, one_of(*BELL), BeforeValidator(spell_greek)] = "phi+") -> Built:
+def bell(
+    site: Site,
+    *,
+    which: Annotated[str, one_of(*BELL), BeforeValidator(spell_greek)] = "phi+",
+    dimension: Dimension = None,
+) -> Built:
     site.need_pair()
-    return Built(_BELL_PROJECTORS[which], BELL[which])
+    if (dimensions := site.dimensions(dimension)) == (2, 2):
+        return Built(_BELL_PROJECTORS[which], BELL[which])
+    if which != "phi+":
+        raise site.error(f"{which} is a state of qubits. With `dimension`, use phi+ or a `vector`.", "which")
+    return Built(_maximally_entangled(dimensions), ghz_ket(dimensions), dimensions=dimensions)
 
 
 @_state
-def isotropic(site: Site, *, p: Probability | None = None, fidelity: Probability | None = None) -> Built:
-    """p Φ+ + (1 − p) I/4, whose fidelity is (1 + 3p)/4."""
+def isotropic(
+    site: Site,
+    *,
+    p: Probability | None = None,
+    fidelity: Probability | None = None,
+    dimension: Dimension = None,
+) -> Built:
+    """p Φ+ + (1 − p) I/d², whose fidelity is p + (1 − p)/d²."""
     site.need_pair()
+    dimensions = site.dimensions(dimension)
+    size = math.prod(dimensions)
     if p is not None and fidelity is not None:
-        raise site.error("give `p` or `fidelity`, not both: fidelity = (1+3p)/4.")
+        raise site.error(f"give `p` or `fidelity`, not both: fidelity = (1+{size - 1}p)/{size}.")
     if fidelity is not None:
-        p = (4 * fidelity - 1) / 3
+        p = (size * fidelity - 1) / (size - 1)
     if p is None:
         raise site.error("an isotropic state needs `p` or `fidelity`. Add one of them.")
-    return Built(p * _BELL_PROJECTORS["phi+"] + (1 - p) * np.eye(4) / 4, BELL["phi+"])
+    mixture = p * _maximally_entangled(dimensions) + (1 - p) * np.eye(size) / size
+    return Built(mixture, ghz_ket(dimensions), dimensions=dimensions)
 
 
 @_state
@@ -152,10 +149,11 @@ def bell_diagonal(site: Site, *, weights: list[Probability]) -> Built:
 
 
 @_state
-def ghz(site: Site) -> Built:
+def ghz(site: Site, *, dimension: Dimension = None) -> Built:
     site.need_group()
-    ket = ghz_vector(len(site.parties), len(site.parties))
-    return Built(projector(ket), ket)
+    dimensions = site.dimensions(dimension)
+    ket = ghz_ket(dimensions)
+    return Built(projector(ket), ket, dimensions=dimensions)
 
 
 @_state
@@ -169,37 +167,91 @@ def w(site: Site) -> Built:
 
 @_state
 def graph(site: Site, *, edges: list[list[Name]]) -> Built:
-    """|+⟩ at every party, then CZ along every edge."""
-    n = len(site.parties)
-    bits = dict(zip(site.parties, np.indices((2,) * n).reshape(n, -1), strict=True))
-    ket = np.full(2**n, 2 ** (-n / 2))
-    for index, edge in enumerate(edges):
-        if len(edge) != 2 or edge[0] == edge[1]:
-            raise site.error("an edge joins two different parties. Write it as [a, b].", "edges", index)
-        for party in edge:
-            if party not in bits:
-                raise site.error(unknown("party", party, site.parties), "edges", index)
-        if edge in edges[:index] or edge[::-1] in edges[:index]:
-            raise site.error("this edge is listed twice, which would cancel it. Keep one.", "edges", index)
-        ket *= 1 - 2 * (bits[edge[0]] & bits[edge[1]])
+    ket = graph_ket(len(site.parties), site.edge_positions(edges))
     return Built(projector(ket), ket)
 
 
 @_state
-def vector(site: Site, *, vector: Array) -> Built:
+def vector(site: Site, *, vector: Array, dimension: Dimension = None) -> Built:
     if vector.shape[1:] not in ((), (1,)):
         raise site.error(f"its shape is {vector.shape}. Give a flat list, or use `state: matrix`.", "vector")
-    ket = measured.unit_vector(
-        vector.ravel(), place(site.where, "vector"), site.qubit_order(vector, "vector")
-    )
-    return Built(projector(ket), ghz_vector(len(site.parties), qubit_count(ket)), {"vector": ket})
+    dimensions = site.split(len(vector), dimension, "vector")
+    ket = measured.unit_vector(vector.ravel(), place(site.where, "vector"), site.order(dimensions))
+    return Built(projector(ket), ghz_ket(dimensions), {"vector": ket}, dimensions)
 
 
 @_state
-def matrix(site: Site, *, matrix: Array) -> Built:
+def matrix(site: Site, *, matrix: Array, dimension: Dimension = None) -> Built:
     if matrix.shape != (len(matrix),) * 2:
         raise site.error(
             f"its shape is {matrix.shape}. Give a square list of rows, or use `state: vector`.", "matrix"
         )
-    rho = measured.density_matrix(matrix, place(site.where, "matrix"), site.qubit_order(matrix, "matrix"))
-    return Built(rho, ghz_vector(len(site.parties), qubit_count(rho)), {"matrix": rho})
+    dimensions = site.split(len(matrix), dimension, "matrix")
+    rho = measured.density_matrix(matrix, place(site.where, "matrix"), site.order(dimensions))
+    return Built(rho, ghz_ket(dimensions), {"matrix": rho}, dimensions)
+
+
+@_state
+def single_click(
+    site: Site,
+    *,
+    alpha: Probability,
+    efficiency: Probability = 1.0,
+    attenuation: Attenuation = TELECOM_ATTENUATION,
+) -> Built:
+    """F Ψ+ + (1 − F) |11⟩⟨11|, from threshold detectors with no dark counts (Goodenough et al.)."""
+    if alpha == 0:
+        raise site.error("at 0 no photon is sent, so the link never heralds. Give more than 0.", "alpha")
+    eta = _detection_probability(site, efficiency, attenuation)
+    fidelity = 2 * (1 - alpha) / (2 - alpha * eta)
+    state = fidelity * _BELL_PROJECTORS["psi+"] + (1 - fidelity) * np.diag([0, 0, 0, 1])
+    probability = alpha * eta * (2 - alpha * eta)
+    _check_heralds(site, probability, efficiency, attenuation)
+    return _heralded(site, state, probability, attenuation)
+
+
+@_state
+def double_click(
+    site: Site,
+    *,
+    efficiency: Probability = 1.0,
+    attenuation: Attenuation = TELECOM_ATTENUATION,
+    visibility: Probability = 1.0,
+    dark_count: Probability = 0.0,
+) -> Built:
+    """Barrett and Kok's two rounds: Ψ± from two photons, and white noise where a dark count stood in."""
+    if dark_count == 1:
+        raise site.error(
+            "at 1 every detector always clicks, so the link never heralds. Give the probability of a "
+            "dark count in one detection window.",
+            "dark_count",
+        )
+    eta, quiet = _detection_probability(site, efficiency, attenuation), 1 - dark_count
+    photons = quiet**4 * eta**2 / 4
+    dark = dark_count * quiet**2 * (1 - eta) * (2 * eta * quiet + dark_count * (1 - eta))
+    probability = 2 * photons + 4 * dark
+    _check_heralds(site, probability, efficiency, attenuation)
+    pair = (1 + visibility) * _BELL_PROJECTORS["psi+"] + (1 - visibility) * _BELL_PROJECTORS["psi-"]
+    return _heralded(site, (photons * pair + dark * np.eye(4)) / probability, probability, attenuation)
+
+
+def _detection_probability(site: Site, efficiency: float, attenuation: float) -> float:
+    """η: that a photon reaches the station half way, and is detected."""
+    site.need_pair()
+    return efficiency * 10 ** (-attenuation * site.length / 20)
+
+
+def _check_heralds(site: Site, probability: float, efficiency: float, attenuation: float) -> None:
+    if probability >= MIN_HERALD_PROBABILITY:
+        return
+    if efficiency == 0:
+        raise site.error("at 0 no photon is seen, so the link never heralds. Give more than 0.", "efficiency")
+    raise site.error(
+        f"the link never heralds: a `length` of {site.length:g} km at an `attenuation` of {attenuation:g} "
+        f"dB/km, with `efficiency` {efficiency:g}, lets no photon through. Check the units."
+    )
+
+
+def _heralded(site: Site, state: np.ndarray, probability: float, attenuation: float) -> Built:
+    transmissivity = 10 ** (-attenuation * site.length / 10)
+    return Built(state, BELL["psi+"], herald_probability=probability, transmissivity=transmissivity)

@@ -26,7 +26,7 @@ class Channel:
 
 
 class _Identity(Spec):
-    channel: Any
+    channel: object
 
     def operators(self) -> np.ndarray:
         return PAULIS[:1]
@@ -79,10 +79,11 @@ class _Kind(Spec):
     channel: Annotated[str, one_of(*_CHANNELS)]
 
 
-def read_channel(spec: Any, *, where: str = "", base: Path | None = None) -> Channel:
+def read_channel(spec: object, *, where: str = "", base: Path | None = None, dimension: int = 2) -> Channel:
     """Read `identity` or a mapping such as `{"channel": "dephasing", "p": 0.1}`.
 
     `where` is the place that messages name, and `base` the folder for relative .npy paths.
+    `dimension` is the size that Kraus operators must have when they are given by their entries.
     """
     data = read_mapping({"channel": spec} if isinstance(spec, str) else spec, where)
     if "operators" in data and "kraus" not in data:
@@ -92,16 +93,18 @@ def read_channel(spec: Any, *, where: str = "", base: Path | None = None) -> Cha
     kind = validate(_Kind, data, where).channel
     channel = validate(_CHANNELS[kind], data, where, base=base)
     if isinstance(channel, _Kraus):
-        kraus = _checked_kraus(channel.kraus, place(where, "kraus"))
+        kraus = _checked_kraus(channel.kraus, dimension, place(where, "kraus"))
         return Channel(read_only(kraus), kind, {"channel": kind, "kraus": to_plain(kraus)})
     numbers = channel.model_dump(exclude={"channel"})
     label = " ".join([kind, *(f"{name}={value:g}" for name, value in numbers.items())])
     return Channel(read_only(channel.operators()), label, {"channel": kind, **numbers})
 
 
-def _checked_kraus(kraus: np.ndarray, where: str) -> np.ndarray:
-    if kraus.shape[1:] != (2, 2):
-        raise InputError(f"{where}: its shape is {kraus.shape}. Give a list of 2×2 matrices.")
+def _checked_kraus(kraus: np.ndarray, dimension: int, where: str) -> np.ndarray:
+    if kraus.shape[1:] != (dimension, dimension):
+        raise InputError(
+            f"{where}: its shape is {kraus.shape}. Give a list of {dimension}×{dimension} matrices."
+        )
     if len(kraus) > MAX_KRAUS_OPERATORS:
         raise TooLargeError(
             f"{where}: {len(kraus)} operators are beyond the limit of {MAX_KRAUS_OPERATORS}. "

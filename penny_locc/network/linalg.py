@@ -29,9 +29,18 @@ def partial_transpose(matrix: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
 
 def apply_channel(matrix: np.ndarray, kraus: np.ndarray, qubit: int) -> np.ndarray:
     """Σ K ρ K† with the (k, 2, 2) operators `kraus` acting on one qubit."""
-    transfer = np.einsum("kab,kcd->acbd", kraus, kraus.conj())
-    blocks = matrix.reshape((2**qubit, 2, len(matrix) >> (qubit + 1)) * 2)
-    return np.einsum("acbd,ibjldm->iajlcm", transfer, blocks).reshape(matrix.shape)
+    return apply_to_factor(matrix, kraus, 2**qubit)
+
+
+def apply_to_factor(matrix: np.ndarray, kraus: np.ndarray, before: int) -> np.ndarray:
+    """Σ K ρ K† on the tensor factor that follows one of dimension `before`."""
+    levels = kraus.shape[-1]
+    blocks = matrix.reshape((before, levels, len(matrix) // (before * levels)) * 2)
+    if levels == 2:
+        transfer = np.einsum("kab,kcd->acbd", kraus, kraus.conj())
+        return np.einsum("acbd,ibjldm->iajlcm", transfer, blocks).reshape(matrix.shape)
+    terms = (np.einsum("ab,ibjldm,cd->iajlcm", k, blocks, k.conj(), optimize=True) for k in kraus)
+    return sum(terms, np.zeros(blocks.shape)).reshape(matrix.shape)
 
 
 def projector(vector: np.ndarray) -> np.ndarray:

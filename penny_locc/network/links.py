@@ -1,29 +1,31 @@
 """The `links` of a network file."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import ConfigDict, field_validator
 
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network.linalg import partial_transpose, qubit_count
+from penny_locc.network.catalogue import HERALDED, MIN_HERALD_PROBABILITY
+from penny_locc.network.names import Names
 from penny_locc.network.parts import Source
-from penny_locc.network.states import STATE_KEYS, State, read_state, state_mapping
-from penny_locc.reading.fields import Count, Name, Number, Probability, Spec, check_keys, validate
+from penny_locc.network.states import STATE_KEYS, State, kind_of, read_state, state_mapping
+from penny_locc.reading.fields import Count, Name, Probability, Spec, check_keys, not_negative, validate
 from penny_locc.reading.limits import MAX_COPIES, MAX_STATE_BYTES, ROUNDOFF
-from penny_locc.reading.messages import place, unknown, warn
+from penny_locc.reading.messages import place, warn
 
 LINK_KEYS = ("between", "copies", "length", "time", "herald_probability", *STATE_KEYS)
 
 
-class _LinkOptions(Spec):
+class LinkOptions(Spec):
     model_config = ConfigDict(extra="allow")
     copies: Count = 1
-    length: Number = 0.0
-    time: Annotated[Number, Field(ge=0)] = 0.0
-    herald_probability: Annotated[Probability, Field(gt=0)] = 1.0
+    length: Annotated[float, not_negative("the length in km")] = 0.0
+    time: Annotated[float, not_negative("the seconds that one copy takes to arrive")] = 0.0
+    herald_probability: Probability | None = None
 
     @field_validator("copies")
     @classmethod
@@ -34,12 +36,12 @@ class _LinkOptions(Spec):
             raise ValueError("a link has at least one copy. Give 1 or more, or remove the link.")
         return copies
 
-    @field_validator("length")
+    @field_validator("herald_probability")
     @classmethod
-    def _check_length(cls, length: float) -> float:
-        if length < 0:
-            raise ValueError(f"{length:g} is negative. Give the length in km.")
-        return length
+    def _check_heralds(cls, probability: float | None) -> float | None:
+        if probability is not None and probability < MIN_HERALD_PROBABILITY:
+            raise ValueError(f"at {probability:g} the link never heralds. Give more, or remove the link.")
+        return probability
 
 
 class _Ends(Spec):
@@ -49,23 +51,24 @@ class _Ends(Spec):
 class LinkReader:
     """Reads the links of one network, sharing one matrix among those that take `default_link` as it is."""
 
-    def __init__(self, parties: Collection[str], default: Any, where: str, base: Path | None) -> None:
-        self.parties, self.base = parties, base
+    def __init__(self, names: Names, default: object, where: str, base: Path | None) -> None:
+        self.names, self.base = names, base
         self.default_where = place(where, "default_link")
         self.default = None if default is None else self._read_default(default)
-        self.default_states: dict[object, State] = {}
+        self.default_states: dict[tuple[int, float], State] = {}
         self.state_bytes = 0
         self.not_entangled: list[tuple[str, State]] = []
+        self.without_length: list[str] = []
 
-    def _read_default(self, default: Any) -> dict[str, Any]:
+    def _read_default(self, default: object) -> dict[str, object]:
         data = state_mapping(default, self.default_where, self.base)
         check_keys(data, LINK_KEYS[1:], self.default_where)
-        validate(_LinkOptions, data, self.default_where)
-        if "state" not in data:
+        validate(LinkOptions, data, self.default_where)
+        if not data.keys() & {"state", "fidelity"}:
             raise InputError(f"{self.default_where}: it has no `state`. Add one, such as `state: isotropic`.")
-        return data
+        return {"state": "isotropic"} | data
 
-    def read(self, item: Any, where: str) -> Source:
+    def read(self, item: object, where: str) -> Source:
         if isinstance(item, list | tuple):
             item = {"between": item}
         if isinstance(item, str):
@@ -76,71 +79,100 @@ class LinkReader:
         is_default = not data.keys() & STATE_KEYS
         if "state" not in data:
             data = self._with_default(data, between, where)
-        options = validate(_LinkOptions, data, where)
+        options = validate(LinkOptions, data, where)
+        fields, is_heralded = options.model_extra or {}, kind_of(data) in HERALDED
+        if is_heralded and "length" not in data:
+            self.without_length.append(where)
+        length = options.length if is_heralded else 0.0
         if is_default:
-            state = self._default_state(options.model_extra or {}, between)
+            state = self._default_state(fields, between, length, where)
         else:
-            state = self._state(options.model_extra, between, where)
-        return Source(
-            between, state, options.copies, options.length, options.time, options.herald_probability
-        )
+            state = self._state(fields, between, length, where)
+        herald_probability = options.herald_probability or state.herald_probability
+        return Source(between, state, options.copies, options.length, options.time, herald_probability)
 
-    def _take_ends(self, data: dict[str, Any], where: str) -> tuple[str, ...]:
+    def _take_ends(self, data: dict[str, object], where: str) -> tuple[str, ...]:
         ends = {"between": data.pop("between")} if "between" in data else {}
-        between = tuple(validate(_Ends, ends, where).between)
-        for name in between:
-            if name not in self.parties:
-                raise InputError(f"{place(where, 'between')}: {unknown('party', name, self.parties)}")
+        here = place(where, "between")
+        between = tuple(self.names.resolve(name, here) for name in validate(_Ends, ends, where).between)
         if len(between) < 2 or len(set(between)) < len(between):
-            raise InputError(
-                f"{place(where, 'between')}: found [{', '.join(between)}]. Name at least two, once each."
-            )
+            raise InputError(f"{here}: found [{', '.join(between)}]. Name at least two, once each.")
         return between
 
-    def _with_default(self, data: dict[str, Any], between: Sequence[str], where: str) -> dict[str, Any]:
+    def _with_default(self, data: dict[str, object], between: Sequence[str], where: str) -> dict[str, object]:
         if self.default is None:
+            if "fidelity" in data:
+                return data
             raise InputError(
                 f"{where}: the link between {' and '.join(between)} has no `state`. Give it one, "
                 "or give the network a default_link such as {state: isotropic, fidelity: 0.9}."
             )
         # p and fidelity are two ways to say one thing, so a link's own replaces both.
         replaced = {"p", "fidelity"} if data.keys() & {"p", "fidelity"} else set()
+        if "fidelity" in data and kind_of(self.default) == "bell" and self._default_is_phi_plus():
+            replaced |= {"state", "which"}
         return {key: value for key, value in self.default.items() if key not in replaced} | data
 
-    def _default_state(self, spec: dict[str, Any], between: tuple[str, ...]) -> State:
-        if len(between) in self.default_states:
-            return self.default_states[len(between)]
-        state = self._state(spec, between, self.default_where)
+    def _default_is_phi_plus(self) -> bool:
+        """Then it is the isotropic state of fidelity 1, and a link may lower that."""
+        assert self.default is not None
+        named = {str(self.default.get(key, "bell")).lower() for key in ("state", "which")}
+        return named <= {"bell", "phi+"} and "noise" not in self.default
+
+    def _default_state(
+        self, spec: Mapping[str, object], between: tuple[str, ...], length: float, where: str
+    ) -> State:
+        key = len(between), length
+        if key in self.default_states:
+            return self.default_states[key]
+        try:
+            state = self._state(spec, between, length, self.default_where)
+        except InputError as error:
+            if not length:
+                raise
+            raise type(error)(f"{error} It was used for {where}.") from None
         names_parties = "edges" in state.spec or any("at" in item for item in state.spec.get("noise", ()))
         if not names_parties:
-            self.default_states[len(between)] = state
+            self.default_states[key] = state
         return state
 
-    def _state(self, spec: Any, between: tuple[str, ...], where: str) -> State:
-        state = read_state(spec, between, where=where, base=self.base)
+    def _state(
+        self, spec: Mapping[str, object], between: tuple[str, ...], length: float, where: str
+    ) -> State:
+        state = read_state(spec, between, where=where, base=self.base, length=length)
         self.state_bytes += state.matrix.nbytes
         if self.state_bytes > MAX_STATE_BYTES:
             raise TooLargeError(
                 f"{where}: the link states pass the limit of {MAX_STATE_BYTES >> 20} MiB here. "
                 "Use `copies` or `default_link` for equal states, or fewer qubits in each."
             )
-        if _is_ppt(state.matrix, len(between)):
+        if _is_ppt(state):
             self.not_entangled.append((where, state))
         return state
+
+    def warn_if_without_length(self) -> None:
+        if self.without_length:
+            where, *others = self.without_length
+            warn(where, f"this heralded link has no `length`, so its fibre is taken as 0 km.{_also(others)}")
 
     def warn_if_not_entangled(self) -> None:
         if not self.not_entangled:
             return
         (where, state), *others = self.not_entangled
-        # Beyond two qubits a positive partial transpose leaves room for bound entanglement.
-        decision = (
-            "is not entangled" if len(state.matrix) == 4 else "is not entangled, or only bound entangled"
+        # Beyond 2 × 3 levels a positive partial transpose leaves room for bound entanglement.
+        is_separable = math.prod(state.dimensions) <= 2 * 3
+        finding = "is not entangled" if is_separable else "is not entangled, or only bound entangled"
+        warn(
+            where, f"this link ({state.label}) {finding}, so nothing can be distilled from it.{_also(others)}"
         )
-        also = f" The same holds for {len(others)} more of the links." if others else ""
-        warn(where, f"this link ({state.label}) {decision}, so nothing can be distilled from it.{also}")
 
 
-def _is_ppt(matrix: np.ndarray, parties: int) -> bool:
-    share = qubit_count(matrix) // parties
-    cuts = (range(party * share, (party + 1) * share) for party in range(parties))
-    return all(np.linalg.eigvalsh(partial_transpose(matrix, cut))[0] >= -ROUNDOFF for cut in cuts)
+def _also(others: Sequence[object]) -> str:
+    return f" The same holds for {len(others)} more of the links." if others else ""
+
+
+def _is_ppt(state: State) -> bool:
+    matrix, holders = state.qudit_matrix, len(state.dimensions)
+    tensor = matrix.reshape(state.dimensions * 2)
+    transposes = (tensor.swapaxes(k, holders + k).reshape(matrix.shape) for k in range(holders))
+    return all(np.linalg.eigvalsh(transposed)[0] >= -ROUNDOFF for transposed in transposes)

@@ -9,7 +9,6 @@ import numpy as np
 
 from penny_locc.errors import InputError
 from penny_locc.network.graph_files import Topology, from_gml, from_graphml, from_node_link
-from penny_locc.network.linalg import permute_qubits, qubit_count
 from penny_locc.network.links import LINK_KEYS
 from penny_locc.network.parts import Description, Source
 from penny_locc.network.schema import PartySpec, read_description
@@ -104,7 +103,14 @@ def load_topology(
             f"{place(where, 'links')}: expected a list of links, but found {shown(extra_links)}."
         )
     parties = [
-        {node: _own_attributes(data, PartySpec.model_fields, place(where, "nodes", str(node)), ignored)}
+        {
+            node: _own_attributes(
+                data,
+                PartySpec.model_fields.keys() - {"label", "position"},
+                place(where, "nodes", str(node)),
+                ignored,
+            )
+        }
         for node, data in topology.nodes
     ]
     places = [place(where, f"edges[{a}, {b}]") for a, b, _ in topology.edges]
@@ -160,9 +166,11 @@ def _own_attributes(
 
 
 def _order_matters(source: Source) -> bool:
-    """Whether a state given by its entries changes when the two ends trade places."""
+    """Whether a state given by its entries or dimensions changes when the two ends trade places."""
+    if len(set(source.state.dimensions)) > 1:
+        return True
     if source.state.spec["state"] not in ("vector", "matrix"):
         return False
-    matrix = source.state.matrix
-    n = qubit_count(matrix)
-    return not np.allclose(matrix, permute_qubits(matrix, [*range(n // 2, n), *range(n // 2)]), 0, 1e-9)
+    matrix, dimensions = source.state.qudit_matrix, source.state.dimensions
+    traded = matrix.reshape(dimensions * 2).transpose(1, 0, 3, 2).reshape(matrix.shape)
+    return not np.allclose(matrix, traded, 0, 1e-9)

@@ -75,7 +75,7 @@ def distribution(weights: np.ndarray, where: str, order: str) -> np.ndarray:
 
 def complete_kraus(kraus: np.ndarray, where: str) -> np.ndarray:
     total = np.einsum("kba,kbc->ac", kraus.conj(), kraus)
-    gap = float(np.linalg.norm(total - np.eye(2), 2))
+    gap = float(np.linalg.norm(total - np.eye(len(total)), 2))
     sizes = {f"Σ K†K differs from the identity by {gap:.2g}": gap}
     cure = "Give a complete set of Kraus operators, to at least three decimals."
     if faults := _faults(sizes, where, "a trace-preserving channel", cure):

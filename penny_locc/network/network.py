@@ -13,11 +13,13 @@ import networkx as nx
 import numpy as np
 
 from penny_locc.errors import InputError
-from penny_locc.network.catalogue import ghz_vector
 from penny_locc.network.graph_files import from_networkx
-from penny_locc.network.linalg import projector, qubit_count, read_only
+from penny_locc.network.levels import even_qubits, ghz_ket
+from penny_locc.network.linalg import projector, read_only
 from penny_locc.network.loading import anchored_default, load_file, load_mapping, load_topology
+from penny_locc.network.names import Names
 from penny_locc.network.parts import Description, Link, Party, Source
+from penny_locc.network.paths import Distances, Routes
 from penny_locc.network.schema import write_description
 from penny_locc.network.states import State
 from penny_locc.reading.documents import write_document
@@ -32,7 +34,7 @@ class Network:
     An edge with no state takes `default_link`.
     """
 
-    def __init__(self, graph: nx.Graph, *, default_link: Any = None) -> None:
+    def __init__(self, graph: nx.Graph, *, default_link: object = None) -> None:
         if not isinstance(graph, nx.Graph):
             raise InputError(
                 f"Network takes a networkx graph, not {shown(graph)}. "
@@ -41,14 +43,14 @@ class Network:
         self._lay_out(load_topology(from_networkx(graph), _overrides(default_link), "graph", None))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, default_link: Any = None) -> Self:
+    def load(cls, path: str | os.PathLike[str], *, default_link: object = None) -> Self:
         """Read a network file (YAML or JSON), node-link JSON, GraphML or GML."""
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"Network.load takes the path of a file, not {shown(path)}.")
         return cls._of(load_file(Path(path), _overrides(default_link)))
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any], *, base: Path | None = None, where: str = "") -> Self:
+    def from_dict(cls, data: Mapping[str, object], *, base: Path | None = None, where: str = "") -> Self:
         """Read the content of a network file. Relative paths start at `base`; messages name `where`."""
         return cls._of(load_mapping(data, {}, where or "network", base))
 
@@ -72,14 +74,14 @@ class Network:
         self._names = tuple(self._parties)
         self._wires: dict[str, list[str]] = {name: [] for name in self._names}
         self._owners: dict[str, str] = {}
-        self._distances: dict[str, dict[str, float]] = {}
         links = []
         for source in (*description.inputs, *description.sources):
             state = source.state
             state.matrix.setflags(write=False)  # pickle forgets this
-            share = qubit_count(state.matrix) // len(source.parties)
+            shares = zip(source.parties, state.qubit_counts, strict=True)
+            holders = [party for party, qubits in shares for _ in range(qubits)]
             for _ in range(source.copies):
-                wires = tuple(self._new_wire(party) for party in source.parties for _ in range(share))
+                wires = tuple(self._new_wire(party) for party in holders)
                 links.append(
                     Link(
                         source.parties,
@@ -90,6 +92,8 @@ class Network:
                         state.ideal,
                         source.time,
                         source.herald_probability,
+                        state.dimensions,
+                        state.transmissivity,
                     )
                 )
         self._links = tuple(links)
@@ -103,7 +107,7 @@ class Network:
         self._owners[wire] = party
         return wire
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return self._of, (self._description,)
 
     @property
@@ -120,30 +124,40 @@ class Network:
         """The chance that a bit sent between parties arrives flipped."""
         return self._description.classical_error
 
-    def party(self, name: Any) -> Party:
-        """A party's hardware, by its name or by the graph node that it came from."""
+    def party(self, name: object) -> Party:
+        """A party's hardware, by its name, its label, or the graph node that it came from."""
         if (party := self._parties.get(getattr(name, "spelling", str(name)))) is not None:
             return party
         try:
             text = as_name(name)
         except ValueError:
             text = str(name)
-        if text not in self._parties:
-            raise InputError(unknown("party", text, self._names))
-        return self._parties[text]
+        return self._parties[self._lookup.resolve(text)]
 
-    def wires(self, party: Any = None) -> list[str]:
+    def label(self, party: object) -> str:
+        """What to call a party in output: its label if that names it alone, and otherwise its name."""
+        return self._lookup.label(self.party(party))
+
+    def position(self, party: object) -> tuple[float, float] | None:
+        """Where pictures put a party, if its file says: x to the east and y to the north, in any unit."""
+        return self.party(party).position
+
+    @cached_property
+    def _lookup(self) -> Names:
+        return Names(self._parties.values())
+
+    def wires(self, party: object = None) -> list[str]:
         """A party's wires: its link halves in link order, then its ancillas. By default, everyone's."""
         if party is None:
             return [wire for wires in self._wires.values() for wire in wires]
         return list(self._wires[self.party(party).name])
 
-    def ancillas(self, party: Any) -> list[str]:
+    def ancillas(self, party: object) -> list[str]:
         """A party's wires that start in |0⟩."""
         wires = self.wires(self.party(party).name)
         return wires[len(wires) - self.party(party).ancillas :]
 
-    def owner(self, wire: Any) -> str:
+    def owner(self, wire: object) -> str:
         """The party that holds a wire."""
         if not isinstance(wire, str) or wire not in self._owners:
             raise InputError(
@@ -152,48 +166,60 @@ class Network:
             )
         return self._owners[wire]
 
-    def can_send(self, sender: Any, receiver: Any) -> bool:
+    def can_send(self, sender: object, receiver: object) -> bool:
         """Whether a classical channel leads straight from `sender` to `receiver`."""
         a, b = self.party(sender).name, self.party(receiver).name
-        return a == b or self._description.channels == "all" or self._channel_graph.has_edge(a, b)
+        return a == b or self._description.channels == "all" or a in self._senders[b]
 
-    def classical_route(self, sender: Any, receiver: Any) -> list[str]:
-        """The parties that a message passes in the fewest hops, both ends included."""
+    def classical_route(self, sender: object, receiver: object) -> list[str]:
+        """The parties that a message passes, both ends included: the fewest hops, then the fewest km."""
+        route, end = [self.party(sender).name], self.party(receiver).name
+        while route[-1] != end:
+            route.append(self.next_hop(route[-1], end)[0])
+        return route
+
+    def next_hop(self, sender: object, receiver: object) -> tuple[str, int]:
+        """Where `classical_route` goes first, and its number of hops, without listing it."""
         a, b = self.party(sender).name, self.party(receiver).name
+        if a == b:
+            return b, 0
         if self.can_send(a, b):
-            return [a] if a == b else [a, b]
-        try:
-            return nx.shortest_path(self._channel_graph, a, b)
-        except nx.NetworkXNoPath:
+            return b, 1
+        if (hop := self._routes.next_hop(a, b)) is None:
             raise InputError(
                 f"No classical channel leads from {a} to {b}, not even through other parties. "
                 "Add one to the network's `classical_channels`."
-            ) from None
-
-    def distance(self, a: Any, b: Any) -> float:
-        """The length in km of the shortest path along links, or 0 if there is none."""
-        start, end = self.party(a).name, self.party(b).name
-        if start not in self._distances:
-            self._distances[start] = nx.single_source_dijkstra_path_length(
-                self._fibres, start, weight="length"
             )
-        return float(self._distances[start].get(end, 0))
+        return hop
+
+    def distance(self, a: object, b: object) -> float:
+        """The length in km of the shortest path along links, or 0 if there is none."""
+        return self._distances.km(self.party(a).name, self.party(b).name)
 
     @cached_property
-    def _fibres(self) -> nx.MultiGraph:
+    def _fibres(self) -> list[tuple[str, str, float]]:
         """The links without a task's inputs, which are neither shortcuts nor classical channels."""
-        graph = nx.empty_graph(self._names, nx.MultiGraph)
-        for source in self._description.sources:
-            graph.add_edges_from(combinations(source.parties, 2), length=source.length)
-        return graph
+        sources = self._description.sources
+        return [(a, b, source.length) for source in sources for a, b in combinations(source.parties, 2)]
 
     @cached_property
-    def _channel_graph(self) -> nx.Graph:
-        if isinstance(channels := self._description.channels, str):
-            return self._fibres
-        graph = nx.empty_graph(self._names, nx.DiGraph)
-        graph.add_edges_from(channels)
-        return graph
+    def _distances(self) -> Distances:
+        return Distances(self._names, self._fibres)
+
+    @cached_property
+    def _senders(self) -> dict[str, set[str]]:
+        """Who has a classical channel to each party, unless all have."""
+        channels = self._description.channels
+        if isinstance(channels, str):
+            channels = tuple(pair for a, b, _ in self._fibres for pair in ((a, b), (b, a)))
+        senders: dict[str, set[str]] = {name: set() for name in self._names}
+        for sender, receiver in channels:
+            senders[receiver].add(sender)
+        return senders
+
+    @cached_property
+    def _routes(self) -> Routes:
+        return Routes(self._senders, self._distances)
 
     @property
     def graph(self) -> nx.MultiGraph:
@@ -204,20 +230,35 @@ class Network:
                 graph.add_edge(a, b, key=index, link=link)
         return graph
 
-    def with_inputs(self, inputs: Sequence[tuple[Sequence[str], np.ndarray]]) -> Self:
-        """A copy in which these (parties, state) come first among links and wires. They are not checked."""
+    def with_inputs(self, inputs: Sequence[tuple[Sequence[str], np.ndarray | State]]) -> Self:
+        """A copy in which these (parties, state) come first among links and wires.
+
+        They are not checked. The qubits of a plain array are split evenly.
+        """
         sources = []
         for holders, state in inputs:
             parties = tuple(self.party(name).name for name in holders)
-            matrix = read_only(projector(np.asarray(state)) if np.ndim(state) == 1 else state)
-            ideal = ghz_vector(len(parties), qubit_count(matrix))
-            sources.append(Source(parties, State(matrix, "input", {}, ideal)))
+            if not isinstance(state, State):
+                matrix = read_only(projector(np.asarray(state)) if np.ndim(state) == 1 else state)
+                dimensions = even_qubits(len(matrix), len(parties))
+                assert dimensions is not None
+                state = State(matrix, "input", {}, ghz_ket(dimensions), dimensions)
+            sources.append(Source(parties, replace(state, label="input")))
         return self._of(replace(self._description, inputs=(*sources, *self._description.inputs)))
+
+    def with_ancillas(self, extra: Mapping[str, int]) -> Self:
+        """A copy in which these parties have so many more ancillas. Every wire keeps its name."""
+        parties = tuple(
+            replace(party, ancillas=party.ancillas + extra.get(party.name, 0))
+            for party in self._description.parties
+        )
+        return self._of(replace(self._description, parties=parties))
 
     def without_noise(self) -> Self:
         """A copy with the same links but perfect hardware and messages, and no coupling maps."""
         parties = tuple(
-            Party(party.name, party.ancillas, memory=party.memory) for party in self._parties.values()
+            Party(party.name, party.ancillas, memory=party.memory, label=party.label, position=party.position)
+            for party in self._parties.values()
         )
         return self._of(replace(self._description, parties=parties, classical_error=0.0))
 
@@ -231,5 +272,5 @@ def _few(words: Sequence[str]) -> str:
     return ", ".join(words) if len(words) <= 6 else f"{', '.join(words[:4])} and {len(words) - 4} more"
 
 
-def _overrides(default_link: Any) -> dict[str, Any]:
+def _overrides(default_link: object) -> dict[str, object]:
     return {} if default_link is None else {"default_link": anchored_default(default_link, "", None)}

@@ -1,12 +1,11 @@
 """What a network is made of."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from penny_locc.errors import InputError
-from penny_locc.network.catalogue import ghz_vector
+from penny_locc.network.levels import even_qubits, ghz_ket, in_qubits, in_true_dimension, qubits_for
 from penny_locc.network.states import State
 
 
@@ -15,7 +14,9 @@ class Party:
     """A node and its hardware.
 
     `t1` and `t2` are in seconds. `coupling` holds undirected pairs of positions in
-    `network.wires(name)`, or is None when all its qubits are coupled.
+    `network.wires(name)`, or is None when all its qubits are coupled. `memory` is the most qubits that it
+    holds at once, ancillas included. `label` is a second name, such as the city of a numbered node,
+    and `position` is where pictures put it: x to the east and y to the north, in any unit.
     """
 
     name: str
@@ -26,6 +27,8 @@ class Party:
     t2: float | None = None
     coupling: tuple[tuple[int, int], ...] | None = None
     memory: int | None = None
+    label: str | None = None
+    position: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.t1 is not None and self.t2 is not None and self.t2 > 2 * self.t1:
@@ -39,7 +42,8 @@ class Party:
 class Link:
     """One shared state. `state` is its density matrix on `wires`, the first being the most significant.
 
-    The wires are split evenly over `parties`, and `length` is in km.
+    Each of `parties` holds `dimensions` levels, in the lowest of its qubits. `length` is in km, and `time`
+    is the seconds that one copy takes. `transmissivity` is that of the whole fibre of a heralded link.
     """
 
     parties: tuple[str, ...]
@@ -50,14 +54,31 @@ class Link:
     _ideal: np.ndarray | None = field(default=None, repr=False)
     time: float = 0.0
     herald_probability: float = 1.0
+    dimensions: tuple[int, ...] = ()
+    transmissivity: float | None = None
+
+    def __post_init__(self) -> None:
+        if not self.dimensions:
+            object.__setattr__(self, "dimensions", even_qubits(len(self.state), len(self.parties)))
 
     @property
     def fidelity(self) -> float:
         """⟨ψ|ρ|ψ⟩ with the pure state that the link is named after, or else with Φ+ or GHZ."""
-        ideal = ghz_vector(len(self.parties), len(self.wires)) if self._ideal is None else self._ideal
+        ideal = in_qubits(ghz_ket(self.dimensions), self.dimensions) if self._ideal is None else self._ideal
         return float(np.clip(np.vdot(ideal, self.state @ ideal).real, 0, 1))
 
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
+    @property
+    def qudit_matrix(self) -> np.ndarray:
+        """The density matrix in the true dimension."""
+        return in_true_dimension(self.state, self.dimensions)
+
+    def wires_of(self, party: str) -> tuple[str, ...]:
+        """The wires of one holder, the most significant first."""
+        counts = [qubits_for(dimension) for dimension in self.dimensions]
+        position = self.parties.index(party)
+        return self.wires[sum(counts[:position]) : sum(counts[: position + 1])]
+
+    def __setstate__(self, attributes: dict[str, object]) -> None:
         self.__dict__.update(attributes)
         self.state.setflags(write=False)  # pickle forgets this
 

@@ -1,16 +1,18 @@
 """The network file format: from a mapping to a checked description, and back."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.linalg import qubit_count
 from penny_locc.network.links import LinkReader
+from penny_locc.network.names import Names
 from penny_locc.network.parts import Description, Party, Source
+from penny_locc.network.states import state_version
 from penny_locc.reading.arrays import to_plain
 from penny_locc.reading.fields import (
     Count,
@@ -20,13 +22,17 @@ from penny_locc.reading.fields import (
     Probability,
     Spec,
     as_name,
+    is_infinity,
     one_of,
     validate,
 )
 from penny_locc.reading.limits import MAX_ANCILLAS, MAX_PARTIES, MAX_QUBITS
-from penny_locc.reading.messages import place, shown, unknown
+from penny_locc.reading.messages import place, shown
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# A file is written as version 1 unless it has one of these, or a state that needs version 2.
+VERSION_2_PARTY_KEYS = ("memory", "label", "position")
+VERSION_2_LINK_KEYS = ("time", "herald_probability")
 
 
 class PartySpec(Spec):
@@ -36,7 +42,28 @@ class PartySpec(Spec):
     t1: Number | None = None
     t2: Number | None = None
     coupling: tuple[tuple[Count, ...], ...] | None = None
-    memory: Annotated[Count, Field(ge=1)] | None = None
+    memory: Count | None = None
+    label: Name | None = None
+    position: tuple[Number, Number] | None = None
+
+    @field_validator("t1", "t2", "memory", mode="before")
+    @classmethod
+    def _infinity_is_no_limit(cls, value: object) -> object:
+        return None if is_infinity(value) else value
+
+    @field_validator("memory")
+    @classmethod
+    def _check_memory(cls, memory: int | None, info: ValidationInfo) -> int | None:
+        if memory == 0:
+            raise ValueError(
+                "a party holds at least one qubit. Give 1 or more, or leave it out for no limit."
+            )
+        if memory is not None and memory < (ancillas := info.data.get("ancillas", 0)):
+            raise ValueError(
+                f"{memory} is less than the party's {ancillas} `ancillas`, which count towards it. "
+                "Raise `memory` or lower `ancillas`."
+            )
+        return memory
 
     @field_validator("ancillas")
     @classmethod
@@ -54,7 +81,7 @@ class PartySpec(Spec):
 
     @field_validator("coupling")
     @classmethod
-    def _check_coupling(cls, pairs: Any) -> Any:
+    def _check_coupling(cls, pairs: Sequence[Sequence[int]] | None) -> Sequence[Sequence[int]] | None:
         for index, pair in enumerate(pairs or ()):
             if len(pair) != 2 or pair[0] == pair[1]:
                 raise FieldError(
@@ -65,11 +92,11 @@ class PartySpec(Spec):
 
 class _NetworkSpec(Spec):
     version: Count = FORMAT_VERSION
-    parties: Any
-    links: list[Any] | None = None
-    default_link: Any = None
+    parties: object
+    links: list[object] | None = None
+    default_link: object = None
     classical_error: Probability = 0.0
-    classical_channels: Any = "all"
+    classical_channels: object = "all"
     defaults: None = None  # filled in before this; named so that a typo of it gets a suggestion
 
 
@@ -87,7 +114,7 @@ class _OneWay(Spec):
 
 
 def read_description(
-    data: Mapping[str, Any], where: str, base: Path | None, link_places: Sequence[str] = ()
+    data: Mapping[str, object], where: str, base: Path | None, link_places: Sequence[str] = ()
 ) -> Description:
     """`link_places` are the places that messages name for the first links, when those came from edges."""
     # A newer file may have keys that are unknown here, so its version is the fault to name.
@@ -95,11 +122,12 @@ def read_description(
     if not 1 <= version <= FORMAT_VERSION:
         raise InputError(
             f"{place(where, 'version')}: the format version is {version}, and this penny-locc reads "
-            f"version {FORMAT_VERSION}. Upgrade penny-locc to read a newer format."
+            f"versions 1 to {FORMAT_VERSION}. Upgrade penny-locc to read a newer format."
         )
     spec = validate(_NetworkSpec, data, where)
     parties = _read_parties(spec.parties, place(where, "parties"))
-    reader = LinkReader(parties, spec.default_link, where, base)
+    names = Names(parties.values())
+    reader = LinkReader(names, spec.default_link, where, base)
     sources = tuple(
         reader.read(
             item,
@@ -109,9 +137,10 @@ def read_description(
         )
         for index, item in enumerate(spec.links or ())
     )
-    channels = _read_channels(spec.classical_channels, parties, where)
+    channels = _read_channels(spec.classical_channels, names, where)
     description = Description(tuple(parties.values()), sources, spec.classical_error, channels)
     check_qubit_total(description, where)
+    reader.warn_if_without_length()
     reader.warn_if_not_entangled()
     return description
 
@@ -125,7 +154,7 @@ def check_qubit_total(description: Description, where: str) -> None:
         )
 
 
-def _read_parties(data: Any, where: str) -> dict[str, Party]:
+def _read_parties(data: object, where: str) -> dict[str, Party]:
     if not isinstance(data, Mapping | list | tuple | range) or not data:
         raise InputError(f"{where}: found {shown(data)}. List the parties, as in [alice, bob].")
     if len(data) > MAX_PARTIES:
@@ -139,17 +168,26 @@ def _read_parties(data: Any, where: str) -> dict[str, Party]:
         name = _name(key, where)
         if name in parties:
             raise InputError(f"{where}: two parties are both named {name!r}. Rename or remove one.")
+        if isinstance(data, Mapping) and _is_stray_setting(name, options):
+            raise InputError(
+                f"{where}: `{name}` is a party's setting, not a party. Indent it under its party."
+            )
         hardware = validate(PartySpec, {} if options is None else options, place(where, name))
         try:
             parties[name] = Party(name, **dict(hardware))
         except InputError as error:
             raise InputError(f"{place(where, name, 't2')}: {error}") from None
-    for name in parties.keys() & PartySpec.model_fields.keys():
-        raise InputError(f"{where}: `{name}` is a party's setting, not a party. Indent it under its party.")
     return parties
 
 
-def _party_entry(item: Any, where: str) -> tuple[Any, Any]:
+def _is_stray_setting(name: str, options: object) -> bool:
+    if name not in PartySpec.model_fields or isinstance(options, Mapping):
+        return False
+    # Version 1 allows a party named `memory`.
+    return options is not None or name not in VERSION_2_PARTY_KEYS
+
+
+def _party_entry(item: object, where: str) -> tuple[object, object]:
     if not isinstance(item, Mapping):
         return item, None
     if len(item) != 1 or not isinstance(next(iter(item.values())), Mapping | None):
@@ -157,14 +195,14 @@ def _party_entry(item: Any, where: str) -> tuple[Any, Any]:
     return next(iter(item.items()))
 
 
-def _name(value: Any, where: str) -> str:
+def _name(value: object, where: str) -> str:
     try:
         return as_name(value)
     except ValueError as error:
         raise InputError(f"{where}: {error}") from None
 
 
-def _read_channels(data: Any, parties: Collection[str], where: str) -> str | tuple[tuple[str, str], ...]:
+def _read_channels(data: object, names: Names, where: str) -> str | tuple[tuple[str, str], ...]:
     if isinstance(data, str):
         return validate(_ChannelRule, {"classical_channels": data}, where).classical_channels
     forms = "[a, b] for both ways or {from: a, to: b} for one way"
@@ -178,16 +216,13 @@ def _read_channels(data: Any, parties: Collection[str], where: str) -> str | tup
         here = place(where, "classical_channels", index)
         if isinstance(item, Mapping):
             one_way = validate(_OneWay, item, here)
-            ends = one_way.sender, one_way.to
+            ends = names.resolve(one_way.sender, here), names.resolve(one_way.to, here)
             pairs.append(ends)
         elif isinstance(item, list | tuple) and len(item) == 2:
-            ends = _name(item[0], here), _name(item[1], here)
+            ends = names.resolve(_name(item[0], here), here), names.resolve(_name(item[1], here), here)
             pairs += [ends, ends[::-1]]
         else:
             raise InputError(f"{here}: found {shown(item)}. Write {forms}.")
-        for name in ends:
-            if name not in parties:
-                raise InputError(f"{here}: {unknown('party', name, parties)}")
         if ends[0] == ends[1]:
             raise InputError(f"{here}: both ends are {ends[0]!r}. Name two different parties.")
     return tuple(dict.fromkeys(pairs))
@@ -199,11 +234,16 @@ def write_description(description: Description) -> dict[str, Any]:
             "A task's input states are no part of a network file. Save the network without them."
         )
     channels = description.channels
+    parties = {party.name: _party_options(party) for party in description.parties}
+    links = [_link_item(source) for source in description.sources]
+    needs_version_2 = any(options.keys() & VERSION_2_PARTY_KEYS for options in parties.values()) or any(
+        link.keys() & VERSION_2_LINK_KEYS or state_version(link) == 2 for link in links
+    )
     return to_plain(
         {
-            "version": FORMAT_VERSION,
-            "parties": {party.name: _party_options(party) for party in description.parties},
-            "links": [_link_item(source) for source in description.sources],
+            "version": 2 if needs_version_2 else 1,
+            "parties": parties,
+            "links": links,
             "classical_error": description.classical_error,
             "classical_channels": (
                 channels if isinstance(channels, str) else [{"from": a, "to": b} for a, b in channels]
@@ -212,19 +252,19 @@ def write_description(description: Description) -> dict[str, Any]:
     )
 
 
-def _party_options(party: Party) -> dict[str, Any]:
+def _party_options(party: Party) -> dict[str, object]:
     plain = Party(party.name)
     return {key: value for key, value in asdict(party).items() if value != getattr(plain, key)}
 
 
-def _link_item(source: Source) -> dict[str, Any]:
+def _link_item(source: Source) -> dict[str, object]:
     item = {"between": source.parties, **source.state.spec}
     if source.copies != 1:
         item["copies"] = source.copies
-    if source.length:
+    if source.length or source.state.transmissivity is not None:
         item["length"] = source.length
     if source.time:
         item["time"] = source.time
-    if source.herald_probability != 1:
+    if source.herald_probability != source.state.herald_probability:
         item["herald_probability"] = source.herald_probability
     return item

@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import ConfigDict
 
 from penny_locc.errors import TooLargeError
-from penny_locc.network.catalogue import BELL, STATES, Site, fields_of, spec_of, spell_greek
-from penny_locc.network.channels import read_channel
-from penny_locc.network.linalg import apply_channel, qubit_count, read_only
+from penny_locc.network.catalogue import BELL, HERALDED, STATES, fields_of, spec_of, spell_greek
+from penny_locc.network.levels import even_qubits, in_qubits, in_true_dimension, qubits_for
+from penny_locc.network.linalg import read_only
+from penny_locc.network.noise import apply_noise
+from penny_locc.network.site import Site
 from penny_locc.reading.arrays import Array, is_npy_path, to_plain
 from penny_locc.reading.fields import Name, Spec, as_keyword, check_keys, one_of, read_mapping, validate
-from penny_locc.reading.limits import MAX_NOISE_ITEMS, MAX_STATE_QUBITS
-from penny_locc.reading.messages import located, place, unknown
+from penny_locc.reading.limits import MAX_STATE_QUBITS
+from penny_locc.reading.messages import located, warn
 
 STATE_KEYS = tuple(dict.fromkeys(["state", "noise", *(key for kind in STATES for key in fields_of(kind))]))
 
@@ -24,17 +25,36 @@ STATE_KEYS = tuple(dict.fromkeys(["state", "noise", *(key for kind in STATES for
 class State:
     """A density matrix with its noise applied, and the pure state `ideal` that it is named after.
 
-    `spec` is JSON-able, needs no other file, and reads back to the same matrix.
+    Both are on qubits, and `dimensions` are the levels that each holder really has. `spec` is JSON-able,
+    needs no other file, and reads back to the same matrix. The last two come from a model of a fibre.
     """
 
     matrix: np.ndarray = field(repr=False)
     label: str
     spec: dict[str, Any] = field(repr=False)
     ideal: np.ndarray = field(repr=False)
+    dimensions: tuple[int, ...]
+    herald_probability: float = 1.0
+    transmissivity: float | None = None
+
+    @property
+    def qubit_counts(self) -> tuple[int, ...]:
+        """Of each holder."""
+        return tuple(map(qubits_for, self.dimensions))
+
+    @property
+    def qudit_matrix(self) -> np.ndarray:
+        """The density matrix in the true dimension."""
+        return in_true_dimension(self.matrix, self.dimensions)
+
+
+def state_version(spec: Mapping[str, object]) -> int:
+    """The lowest format version that holds a `State.spec`."""
+    return 2 if "dimension" in spec or spec["state"] in HERALDED else 1
 
 
 class _Kind(Spec):
-    state: Annotated[str, one_of(*STATES, *BELL)]
+    state: Annotated[str, one_of(*STATES, *BELL, "werner")]
 
 
 class _Bare(Spec):
@@ -45,33 +65,53 @@ class _Holders(Spec):
     between: list[Name]
 
 
-class _Noise(Spec):
-    model_config = ConfigDict(extra="allow")
-    at: Name | None = None
-
-
-def read_state(spec: Any, parties: Sequence[Any], *, where: str = "", base: Path | None = None) -> State:
+def read_state(
+    spec: object, parties: Sequence[object], *, where: str = "", base: Path | None = None, length: float = 0.0
+) -> State:
     """Read a mapping such as `{"state": "isotropic", "p": 0.7}`, a keyword, a vector or a matrix.
 
-    The qubits are split evenly over `parties`, in order, the first being the most significant.
+    The first of `parties` holds the most significant qubits, and `length` km of fibre lie between them.
     `where` is the place that messages name, and `base` the folder for relative .npy paths.
     """
-    site = _site(parties, where)
+    site = Site(read_holders(parties, where), where, length)
+    if len(site.parties) > MAX_STATE_QUBITS:
+        limit = (
+            f"{len(site.parties)} parties are beyond the limit of {MAX_STATE_QUBITS} qubits for one state."
+        )
+        raise TooLargeError(located(where, f"{limit} Use several smaller states."))
     data = state_mapping(spec, where, base)
     noise = data.pop("noise", None)
-    kind = _take_kind(data, site)
-    values = dict(validate(spec_of(kind), data, where, base=base))
+    kind, values = read_fields(data, site, base)
     built = STATES[kind](site, **values)
-    values = {key: value for key, value in (values | built.corrected).items() if value is not None}
-    matrix, noise_specs = _apply_noise(built.matrix, noise, site, base)
+    dimensions = built.dimensions or (2,) * len(site.parties)
+    # Without `dimension`, a size such as 16 is two qubits each, and noise acts on each of them.
+    are_qubits = max(dimensions) == 2 or (
+        values["dimension"] is None and even_qubits(len(built.matrix), len(dimensions)) is not None
+    )
+    dimension = dimensions[0] if len(set(dimensions)) == 1 else list(dimensions)
+    values |= built.corrected | {"dimension": None if are_qubits else dimension}
+    values = {key: value for key, value in values.items() if value is not None}
+    matrix, noise_specs = apply_noise(built.matrix, noise, site, dimensions, are_qubits, base)
+    return State(
+        read_only(in_qubits(matrix, dimensions)),
+        " + ".join([_label(kind, values), *dict.fromkeys(str(item["channel"]) for item in noise_specs)]),
+        {"state": kind, **to_plain(values), **({"noise": noise_specs} if noise_specs else {})},
+        read_only(in_qubits(built.ideal, dimensions)),
+        dimensions,
+        built.herald_probability,
+        built.transmissivity,
+    )
+
+
+def _label(kind: str, values: Mapping[str, object]) -> str:
     words = [kind, *(f"{key}={value:g}" for key, value in values.items() if isinstance(value, float))]
     words += [value for value in values.values() if isinstance(value, str)]
-    label = " + ".join([" ".join(words), *dict.fromkeys(item["channel"] for item in noise_specs)])
-    normal = {"state": kind, **to_plain(values), **({"noise": noise_specs} if noise_specs else {})}
-    return State(read_only(matrix), label, normal, read_only(built.ideal))
+    if "dimension" in values:
+        words.append("dimension=" + "×".join(map(str, np.atleast_1d(np.array(values["dimension"])))))
+    return " ".join(words)
 
 
-def state_mapping(spec: Any, where: str, base: Path | None) -> dict[str, Any]:
+def state_mapping(spec: object, where: str, base: Path | None) -> dict[str, object]:
     """Any way of writing a state, as a fresh mapping with normalised keys."""
     data = read_mapping(spec, where) if isinstance(spec, Mapping) else {"state": spec}
     state = data.get("state")
@@ -86,57 +126,48 @@ def state_mapping(spec: Any, where: str, base: Path | None) -> dict[str, Any]:
     return data
 
 
-def _site(parties: Sequence[Any], where: str) -> Site:
-    site = Site(tuple(validate(_Holders, {"between": parties}, where).between), where)
-    if len(site.parties) > MAX_STATE_QUBITS:
-        limit = (
-            f"{len(site.parties)} parties are beyond the limit of {MAX_STATE_QUBITS} qubits for one state."
+def read_holders(parties: Sequence[object], where: str) -> tuple[str, ...]:
+    names = tuple(validate(_Holders, {"between": parties}, where).between)
+    if not names or len(set(names)) < len(names):
+        raise Site(names, where).error(
+            f"the parties are [{', '.join(names)}]. Name each holder of the state once."
         )
-        raise TooLargeError(located(where, f"{limit} Use several smaller states."))
-    if not site.parties or len(set(site.parties)) < len(site.parties):
-        raise site.error(f"the parties are [{', '.join(site.parties)}]. Name each holder of the state once.")
-    return site
+    return names
 
 
-def _take_kind(data: dict[str, Any], site: Site) -> str:
+def kind_of(data: Mapping[str, object]) -> str | None:
+    """The kind of state that a `state_mapping` names, unchecked. A bare fidelity is an isotropic state."""
+    word = data.get("state", "isotropic" if "fidelity" in data else None)
+    if not isinstance(word, str):
+        return None
+    kind = as_keyword(spell_greek(word))
+    return "bell" if kind in BELL else "isotropic" if kind == "werner" else kind
+
+
+def read_fields(data: Mapping[str, object], site: Site, base: Path | None) -> tuple[str, dict[str, Any]]:
+    """The kind of state that a `state_mapping` without noise names, and its checked fields."""
     check_keys(data, STATE_KEYS, site.where)
-    if "state" not in data:
+    fields, kind = dict(data), kind_of(data)
+    if kind is None and "state" not in data:
         raise site.error(f"it has no `state`. Add one of: {', '.join(STATES)}.")
-    word = data.pop("state")
-    if isinstance(word, str) and as_keyword(spell_greek(word)) in BELL:
-        if "which" in data:
+    word = validate(_Kind, {"state": spell_greek(fields.pop("state", kind))}, site.where).state
+    assert kind is not None
+    if word in BELL:
+        if "which" in fields:
             raise site.error("the Bell state is named twice. Write `state: bell` with `which`.")
-        data["which"], word = word, "bell"
-    kind = validate(_Kind, {"state": word}, site.where).state
-    for key in data:
+        fields["which"] = word
+    for key in fields:
         if key not in fields_of(kind):
             takes = ", ".join(fields_of(kind)) or "no fields"
             owners = " or ".join(other for other in STATES if key in fields_of(other))
             raise site.error(
                 f"the state {kind} takes {takes}. Remove `{key}`, or use the state {owners}.", key
             )
-    return kind
-
-
-def _apply_noise(
-    matrix: np.ndarray, noise: Any, site: Site, base: Path | None
-) -> tuple[np.ndarray, list[dict[str, Any]]]:
-    items = [] if noise is None else noise if isinstance(noise, list | tuple) else [noise]
-    if len(items) > MAX_NOISE_ITEMS:
-        limit = f"{len(items)} channels are beyond the limit of {MAX_NOISE_ITEMS}. Combine them."
-        raise TooLargeError(located(place(site.where, "noise"), limit))
-    share = qubit_count(matrix) // len(site.parties)
-    specs = []
-    for index, item in enumerate(items):
-        where = place(site.where, "noise", index)
-        target = validate(_Noise, {"channel": item} if isinstance(item, str) else item, where)
-        if target.at is None and "at" in target.model_fields_set:
-            raise site.error("it is empty. Name a party, or remove it to act on all.", "noise", index, "at")
-        if target.at is not None and target.at not in site.parties:
-            raise site.error(unknown("holder of this state", target.at, site.parties), "noise", index, "at")
-        channel = read_channel(target.model_extra, where=where, base=base)
-        for qubit in range(qubit_count(matrix)):
-            if target.at in (None, site.parties[qubit // share]):
-                matrix = apply_channel(matrix, channel.kraus, qubit)
-        specs.append(channel.spec | ({"at": target.at} if target.at else {}))
-    return matrix, specs
+    values = dict(validate(spec_of(kind), fields, site.where, base=base))
+    if word == "werner" and max(site.dimensions(values["dimension"])) > 2:
+        warn(
+            site.where,
+            "`werner` is read as the isotropic state. Beyond qubits, Werner's U ⊗ U invariant state is "
+            "another one: give that as a `matrix`, or write `isotropic`.",
+        )
+    return kind, values

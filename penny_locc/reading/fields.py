@@ -74,6 +74,13 @@ def as_number(value: Any) -> float:
     return number
 
 
+def is_infinity(value: object) -> bool:
+    """Positive infinity, as Python, YAML, JSON, GML or a person writes it."""
+    if isinstance(value, str):
+        return re.fullmatch(r"\+?(\.?inf|infinity|infinite|∞)", tidy(value).lower()) is not None
+    return isinstance(value, numbers.Real) and value == math.inf
+
+
 def as_probability(value: Any) -> float:
     if not 0 <= (number := as_number(value)) <= 1:
         raise ValueError(f"{number!r} is out of range. Give a number from 0 to 1.")
@@ -115,6 +122,17 @@ def one_of(*choices: str) -> BeforeValidator:
         return word
 
     return BeforeValidator(choose)
+
+
+def not_negative(wanted: str) -> BeforeValidator:
+    """A number from 0 up: `Annotated[float, not_negative("the length in km")]`."""
+
+    def check(value: object) -> float:
+        if (number := as_number(value)) < 0:
+            raise ValueError(f"{number:g} is negative. Give {wanted}.")
+        return number
+
+    return BeforeValidator(check)
 
 
 Number = Annotated[float, BeforeValidator(as_number)]

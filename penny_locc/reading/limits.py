@@ -11,6 +11,7 @@ MAX_NOISE_ITEMS = 100
 MAX_COPIES = 10_000
 MAX_ANCILLAS = 1_000
 MAX_PARTIES = 100_000
+MAX_TARGET_PARTIES = 5_000  # its generators take the square of this in bytes
 MAX_QUBITS = 200_000
 
 # A fault up to ROUNDOFF is floating point and is left alone. One up to TOLERANCE is what typing

@@ -1,32 +1,33 @@
-"""Values written as "$name" in a network or an experiment."""
+"""Values written as "$name", or "$name / 4", in a network or an experiment."""
 
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from penny_locc.errors import InputError
-from penny_locc.reading.fields import read_mapping
+from penny_locc.reading.documents import DECIMAL
+from penny_locc.reading.fields import as_number, read_mapping
 from penny_locc.reading.messages import nearest, place, shown, unknown
 
 NAME = re.compile(r"[^\W\d]\w*")
+_PLACEHOLDER = re.compile(rf"\$(?P<name>{NAME.pattern})(?:\s*/\s*(?P<divisor>{DECIMAL}))?")
 
 
-def variable_name(key: Any) -> str:
+def variable_name(key: object) -> str:
     """A key that gives a variable its value may be written with or without the "$"."""
     return str(key).strip().removeprefix("$")
 
 
-def _variable_in(value: Any) -> str | None:
-    text = value.strip() if isinstance(value, str) else ""
-    return text[1:] if text[:1] == "$" and NAME.fullmatch(text[1:]) else None
+def _placeholder(value: object) -> re.Match[str] | None:
+    return _PLACEHOLDER.fullmatch(value.strip()) if isinstance(value, str) else None
 
 
-def mentions(data: Any) -> Iterator[str]:
+def mentions(data: object) -> Iterator[str]:
     if isinstance(data, Mapping | list | tuple):
         for item in data.values() if isinstance(data, Mapping) else data:
             yield from mentions(item)
-    elif name := _variable_in(data):
-        yield name
+    elif placeholder := _placeholder(data):
+        yield placeholder["name"]
 
 
 def substitute(data: Any, variables: Mapping[str, Any], used: set[str], where: str, *path: str | int) -> Any:
@@ -37,8 +38,9 @@ def substitute(data: Any, variables: Mapping[str, Any], used: set[str], where: s
         return [substitute(item, variables, used, where, *path, k) for k, item in enumerate(data)]
     if isinstance(data, str) and data.startswith("$$"):
         return data[1:]
-    if (name := _variable_in(data)) is None:
+    if (placeholder := _placeholder(data)) is None:
         return data
+    name, divisor = placeholder["name"], placeholder["divisor"]
     if name not in variables:
         guess = nearest(name, variables)
         hint = f" Did you mean ${guess}?" if guess else ""
@@ -47,11 +49,19 @@ def substitute(data: Any, variables: Mapping[str, Any], used: set[str], where: s
             f"or give --set {name}=VALUE."
         )
     used.add(name)
-    return variables[name]
+    if divisor is None:
+        return variables[name]
+    try:
+        return as_number(variables[name]) / as_number(divisor)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f"{place(where, *path)}: {data} cannot be worked out for {name} = {shown(variables[name])}. "
+            "Divide a number by one that is not 0."
+        ) from None
 
 
 def filled_network(
-    data: Any, variables: Mapping[str, Any], used: set[str], where: str, *, original: Any = None
+    data: object, variables: Mapping[str, object], used: set[str], where: str, *, original: object = None
 ) -> dict[str, Any]:
     """A network's content with its variables replaced, by its own `defaults` where none is given.
 
