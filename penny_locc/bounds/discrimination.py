@@ -20,7 +20,7 @@ from penny_locc.bounds.programs.values import (
 )
 from penny_locc.bounds.symmetry.links import link_space
 from penny_locc.bounds.symmetry.phases import NEGLIGIBLE, phase_space, smallest_phase_space
-from penny_locc.bounds.symmetry.relaxation import best_bound, separable_bound
+from penny_locc.bounds.symmetry.relaxation import best_level, separable_bound
 from penny_locc.bounds.symmetry.space import Space, classical_space, contract_right, product
 from penny_locc.errors import InputError
 
@@ -55,7 +55,7 @@ def discrimination_bound(
         bound = separable_bound(program, space, level, measured.trace @ identity(measured.layout))
         return replace(bound, value=min(1.0, bound.value + space.drift))
 
-    return best_bound(solve, extension)
+    return best_level(solve, extension)
 
 
 def global_discrimination(states: Sequence[np.ndarray], priors: Sequence[float], *, copies: int = 1) -> float:

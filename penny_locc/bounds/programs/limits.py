@@ -8,6 +8,7 @@ from penny_locc.errors import TooLargeError
 MAX_ENTRIES = 40_000
 MAX_COEFFICIENTS = 500_000
 MAX_DIMENSION = 256
+MAX_ISOTROPIC_COPIES = 48  # beyond this the coefficients span too many orders for the solvers
 SECONDS = 22.0
 MIN_FIRST_ORDER_STEPS = 800
 TOLERANCE = 1e-11

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,20 +17,37 @@ TIGHT_GAP = 1e-7
 LOOSE_GAP = 1e-4
 
 
-def upper_bound(program: ConicProgram, seconds: float = limits.SECONDS) -> float:
-    """A certified bound on the program, clipped at 1 because every score here is."""
+@dataclass(frozen=True)
+class Solution:
+    """`value` is certified by `multipliers`. It is infinite, and they are none, if every solver failed."""
+
+    value: float
+    multipliers: list[np.ndarray]
+    converged: bool
+
+
+def certified(program: ConicProgram, seconds: float = limits.SECONDS) -> Solution:
     model = Model(program, program.real, seconds)
-    best, gap = 1.0, np.inf
+    best, multipliers, gap = np.inf, [], np.inf
     for settings in model.plan:
         estimate = model.solve(settings)
         if estimate is not None:
-            best = float(np.fmin(best, certify(program, model.multipliers())))
-            gap = min(gap, abs(best - min(estimate, 1.0)))
+            latest = model.multipliers()
+            if (value := certify(program, latest)) < best:
+                best, multipliers = value, latest
+            gap = min(gap, abs(min(best, 1.0) - min(estimate, 1.0)))
             if gap <= TIGHT_GAP:
                 break
-    if gap > LOOSE_GAP:
-        warn_loose(best)
-    return best
+    return Solution(best, multipliers, gap <= LOOSE_GAP)
+
+
+def upper_bound(program: ConicProgram, seconds: float = limits.SECONDS) -> float:
+    """A certified bound on the program, clipped at 1 because every score here is."""
+    solution = certified(program, seconds)
+    value = min(1.0, solution.value)
+    if not solution.converged:
+        warn_loose(value)
+    return value
 
 
 def warn_loose(value: float) -> None:

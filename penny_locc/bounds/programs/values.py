@@ -59,6 +59,11 @@ def checked_distribution(values: np.ndarray | Sequence[float], name: str, count:
     return array
 
 
+def check_success(success: float) -> None:
+    if not 0 < success <= 1 + INPUT_TOLERANCE:
+        raise InputError(f"success must be above 0 and at most 1, not {success}.")
+
+
 def check_count(value: int, name: str) -> None:
     if not isinstance(value, int | np.integer) or value < 1:
         raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}.")

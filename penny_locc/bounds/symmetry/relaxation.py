@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from penny_locc.bounds.programs import limits
 from penny_locc.bounds.programs.program import ConicProgram, Constraint
 from penny_locc.bounds.programs.solver import upper_bound
 from penny_locc.bounds.programs.values import Bound, check_count
@@ -12,19 +13,21 @@ from penny_locc.bounds.symmetry.extension import extended
 from penny_locc.bounds.symmetry.space import Space
 
 
-def best_bound(solve: Callable[[int], Bound], extension: int) -> Bound:
+def best_level(solve: Callable[[int], Bound], extension: int) -> Bound:
     """The bound with that extension, which solver error cannot leave above the plain PPT one."""
     check_count(extension, "extension")
     bound = solve(extension)
     return bound if extension == 1 else replace(bound, value=min(bound.value, solve(1).value))
 
 
-def separable_bound(program: ConicProgram, space: Space, extension: int, trace_limit: float) -> Bound:
+def separable_bound(
+    program: ConicProgram, space: Space, extension: int, trace_limit: float, seconds: float = limits.SECONDS
+) -> Bound:
     """Bound a program over the separable operators in `space`, whose trace is at most `trace_limit`."""
     if extension > 1:
-        value = upper_bound(extended(program, space, extension, trace_limit))
+        value = upper_bound(extended(program, space, extension, trace_limit), seconds)
         return Bound(value, f"{extension}-extendible and PPT")
-    return Bound(upper_bound(with_ppt(program, space)), ppt_name(space))
+    return Bound(upper_bound(with_ppt(program, space), seconds), ppt_name(space))
 
 
 def ppt_name(space: Space) -> str:
