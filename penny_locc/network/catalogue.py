@@ -6,6 +6,7 @@ parameters are its fields.
 
 import inspect
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -63,20 +64,24 @@ def _state(build: Callable[..., Built]) -> Callable[..., Built]:
 
 
 @cache
-def fields_of(kind: str) -> dict[str, Any]:
+def fields_of(kind: str) -> dict[str, tuple[object, object]]:
+    """The type and the default of each field."""
     _, *parameters = inspect.signature(STATES[kind]).parameters.values()
     return {p.name: (p.annotation, ... if p.default is p.empty else p.default) for p in parameters}
 
 
 @cache
 def spec_of(kind: str) -> type[Spec]:
-    return create_model(kind, __base__=Spec, **fields_of(kind))
+    fields: dict[str, Any] = fields_of(kind)
+    return create_model(kind, __base__=Spec, **fields)
 
 
 def spell_greek(word: object) -> object:
+    """`Φ+` and `phi_plus` are both `phi+`."""
     if not isinstance(word, str):
         return word
-    return word.lower().replace("φ", "phi").replace("ϕ", "phi").replace("ψ", "psi")
+    latin = word.lower().replace("φ", "phi").replace("ϕ", "phi").replace("ψ", "psi")
+    return re.sub(r"(phi|psi)[\s_-]*minus", r"\1-", re.sub(r"(phi|psi)[\s_-]*plus", r"\1+", latin))
 
 
 def graph_ket(qubits: int, edges: Sequence[tuple[int, int]]) -> np.ndarray:

@@ -1,8 +1,8 @@
-"""One-qubit channels, as link noise and as the target of a simulation."""
+"""Channels on one qubit or qudit, as link noise and as the target of a simulation."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import ConfigDict
@@ -11,14 +11,17 @@ from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.linalg import PAULIS, read_only
 from penny_locc.network.measured import complete_kraus
 from penny_locc.reading.arrays import Array, to_plain
-from penny_locc.reading.fields import Probability, Spec, one_of, read_mapping, validate
+from penny_locc.reading.fields import Probability, Spec, as_keyword, one_of, read_mapping, validate
 from penny_locc.reading.limits import MAX_KRAUS_OPERATORS
 from penny_locc.reading.messages import located, place
+
+if TYPE_CHECKING:
+    from pennylane.operation import Operator
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """ρ → Σ K ρ K† with `kraus` of shape (k, 2, 2). `spec` is JSON-able and reads back to the same."""
+    """ρ → Σ K ρ K† with `kraus` of shape (k, d, d). `spec` is JSON-able and reads back to the same."""
 
     kraus: np.ndarray = field(repr=False)
     label: str
@@ -74,18 +77,38 @@ _CHANNELS: dict[str, type[_Identity]] = {
 }
 
 
+_SPELLINGS = {
+    "amplitudedamping": "amplitude_damping",
+    "bitflip": "bit_flip",
+    "depolarising": "depolarizing",
+    "phase_flip": "dephasing",
+    "phaseflip": "dephasing",
+}
+# The channels of PennyLane that have a name here, with their one parameter.
+_PENNYLANE_PARAMETERS = {"AmplitudeDamping": "gamma", "BitFlip": "p", "PhaseFlip": "p"}
+
+
 class _Kind(Spec):
     model_config = ConfigDict(extra="allow")
     channel: Annotated[str, one_of(*_CHANNELS)]
 
 
 def read_channel(spec: object, *, where: str = "", base: Path | None = None, dimension: int = 2) -> Channel:
-    """Read `identity` or a mapping such as `{"channel": "dephasing", "p": 0.1}`.
+    """Read `identity`, a mapping such as `{"channel": "dephasing", "p": 0.1}`, or a PennyLane channel.
 
     `where` is the place that messages name, and `base` the folder for relative .npy paths.
     `dimension` is the size that Kraus operators must have when they are given by their entries.
     """
-    data = read_mapping({"channel": spec} if isinstance(spec, str) else spec, where)
+    is_bare = isinstance(spec, str) or _is_operation(spec)
+    data = read_mapping({"channel": spec} if is_bare else spec, where)
+    if _is_operation(data.get("channel")):
+        if others := data.keys() - {"channel"}:
+            raise InputError(
+                located(where, f"a PennyLane channel has its own numbers. Remove `{min(others)}`.")
+            )
+        data = _from_pennylane(data["channel"], where)
+    if isinstance(word := data.get("channel"), str):
+        data["channel"] = _SPELLINGS.get(as_keyword(word), word)
     if "operators" in data and "kraus" not in data:
         data["kraus"] = data.pop("operators")
     if "channel" not in data:
@@ -98,6 +121,25 @@ def read_channel(spec: object, *, where: str = "", base: Path | None = None, dim
     numbers = channel.model_dump(exclude={"channel"})
     label = " ".join([kind, *(f"{name}={value:g}" for name, value in numbers.items())])
     return Channel(read_only(channel.operators()), label, {"channel": kind, **numbers})
+
+
+def _is_operation(value: object) -> bool:
+    """Asked without importing PennyLane, which takes seconds."""
+    return hasattr(value, "has_matrix") and hasattr(value, "num_params")
+
+
+def _from_pennylane(operation: "Operator", where: str) -> dict[str, object]:
+    if isinstance(operation, type):
+        example = "as in qml.AmplitudeDamping(0.3, wires=0)"
+        raise InputError(located(where, f"{operation.__name__} needs its parameters, {example}."))
+    name = type(operation).__name__
+    if name in _PENNYLANE_PARAMETERS and type(operation).__module__.startswith("pennylane."):
+        return {"channel": name, _PENNYLANE_PARAMETERS[name]: operation.parameters[0]}
+    if hasattr(operation, "kraus_matrices"):
+        return {"channel": "kraus", "kraus": [np.asarray(matrix) for matrix in operation.kraus_matrices()]}
+    if operation.has_matrix:
+        return {"channel": "kraus", "kraus": [np.asarray(operation.matrix())]}
+    raise InputError(located(where, f"{name} is neither a channel nor a gate. Give one of those."))
 
 
 def _checked_kraus(kraus: np.ndarray, dimension: int, where: str) -> np.ndarray:

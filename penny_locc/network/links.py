@@ -14,7 +14,7 @@ from penny_locc.network.names import Names
 from penny_locc.network.parts import Source
 from penny_locc.network.states import STATE_KEYS, State, kind_of, read_state, state_mapping
 from penny_locc.reading.fields import Count, Name, Probability, Spec, check_keys, not_negative, validate
-from penny_locc.reading.limits import MAX_COPIES, MAX_STATE_BYTES, ROUNDOFF
+from penny_locc.reading.limits import MAX_COPIES, MAX_LENGTH, MAX_STATE_BYTES, ROUNDOFF
 from penny_locc.reading.messages import place, warn
 
 LINK_KEYS = ("between", "copies", "length", "time", "herald_probability", *STATE_KEYS)
@@ -35,6 +35,13 @@ class LinkOptions(Spec):
         if copies < 1:
             raise ValueError("a link has at least one copy. Give 1 or more, or remove the link.")
         return copies
+
+    @field_validator("length")
+    @classmethod
+    def _check_length(cls, length: float) -> float:
+        if length > MAX_LENGTH:
+            raise TooLargeError(f"{length:g} km are beyond the limit of {MAX_LENGTH:g}. Check the unit.")
+        return length
 
     @field_validator("herald_probability")
     @classmethod

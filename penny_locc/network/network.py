@@ -7,59 +7,145 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import networkx as nx
 import numpy as np
 
 from penny_locc.errors import InputError
-from penny_locc.network.graph_files import from_networkx
+from penny_locc.network.graphs import load_topology
 from penny_locc.network.levels import even_qubits, ghz_ket
 from penny_locc.network.linalg import projector, read_only
-from penny_locc.network.loading import anchored_default, load_file, load_mapping, load_topology
+from penny_locc.network.loading import anchored_default, load_file, load_mapping
 from penny_locc.network.names import Names
 from penny_locc.network.parts import Description, Link, Party, Source
-from penny_locc.network.paths import Distances, Routes
+from penny_locc.network.paths import Paths
 from penny_locc.network.schema import write_description
 from penny_locc.network.states import State
+from penny_locc.network.topology import from_networkx
 from penny_locc.reading.documents import write_document
 from penny_locc.reading.fields import as_name
 from penny_locc.reading.messages import shown, unknown
+
+LinkLike: TypeAlias = Mapping[str, object] | str | Sequence[object] | np.ndarray
 
 
 class Network:
     """Parties, the states they share, and their classical channels. It never changes once made.
 
-    Nodes and edges of `graph` take the attributes that parties and links take in a network file.
-    An edge with no state takes `default_link`.
+    Args:
+        graph: Any networkx graph. Its nodes and edges take the keys of parties and links in a network file.
+        default_link: The keys of every edge that has no `state`. An edge's own keys win.
+        length_from: What gives the km of an edge without `length`: the name of an attribute, "coordinates"
+            or "none". By default a `dist` or `distance` does, or else latitudes and longitudes.
+
+    Raises:
+        InputError: If the graph is no valid network. The message names the place and the cure.
+
+    Examples:
+        >>> link = {"state": "isotropic", "fidelity": 0.9}
+        >>> network = locc.Network(nx.path_graph(["alice", "relay", "bob"]), default_link=link)
+        >>> network.links[1].wires
+        ('relay[1]', 'bob[0]')
     """
 
-    def __init__(self, graph: nx.Graph, *, default_link: object = None) -> None:
+    def __init__(
+        self, graph: nx.Graph, *, default_link: LinkLike | None = None, length_from: str | None = None
+    ) -> None:
         if not isinstance(graph, nx.Graph):
             raise InputError(
                 f"Network takes a networkx graph, not {shown(graph)}. "
                 "Use Network.load for a file, or Network.from_dict for a dict."
             )
-        self._lay_out(load_topology(from_networkx(graph), _overrides(default_link), "graph", None))
+        overrides = _overrides(default_link, length_from)
+        self._lay_out(load_topology(from_networkx(graph, "graph"), overrides, "graph", None))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, default_link: object = None) -> Self:
-        """Read a network file (YAML or JSON), node-link JSON, GraphML or GML."""
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        default_link: LinkLike | None = None,
+        length_from: str | None = None,
+    ) -> Self:
+        """Read a network file (YAML or JSON), node-link JSON, GraphML or GML.
+
+        Args:
+            path: The file. The suffixes .graphml, .xml and .gml choose those formats.
+            default_link: The keys of every link that has no `state`. It replaces the file's own.
+            length_from: For a graph, what gives the length of an edge, as for `Network`.
+
+        Returns:
+            The network.
+
+        Raises:
+            InputError: If the file cannot be read, or is no valid network.
+
+        Examples:
+            >>> locc.Network.load("networks/topology.graphml", default_link="bell").parties
+            ('alice', 'north', 'south', 'bob')
+        """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"Network.load takes the path of a file, not {shown(path)}.")
-        return cls._of(load_file(Path(path), _overrides(default_link)))
+        return cls._of(load_file(Path(path), _overrides(default_link, length_from)))
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, object], *, base: Path | None = None, where: str = "") -> Self:
-        """Read the content of a network file. Relative paths start at `base`; messages name `where`."""
-        return cls._of(load_mapping(data, {}, where or "network", base))
+    def from_dict(
+        cls,
+        data: Mapping[str, object],
+        *,
+        default_link: LinkLike | None = None,
+        base: Path | None = None,
+        where: str = "",
+    ) -> Self:
+        """Read the content of a network file, or node-link data.
+
+        Args:
+            data: The keys of the file.
+            default_link: The keys of every link that has no `state`. It replaces that of `data`.
+            base: The folder that relative paths start from; by default the current one.
+            where: What messages call the data.
+
+        Returns:
+            The network.
+
+        Raises:
+            InputError: If the data is no valid network.
+
+        Examples:
+            >>> link = {"between": ["a", "b"], "state": "single_click", "alpha": 0.1, "length": 50}
+            >>> network = locc.Network.from_dict({"parties": ["a", "b"], "links": [link]})
+            >>> round(network.links[0].herald_probability, 4)
+            0.0622
+        """
+        return cls._of(load_mapping(data, _overrides(default_link, None), where or "network", base))
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of a network file: JSON-able, self-contained, and read back bit for bit."""
+        """The content of a network file, in the lowest format version that holds it.
+
+        Returns:
+            JSON-able data that needs no other file, and is read back bit for bit.
+
+        Examples:
+            >>> locc.Network.load("networks/swap.yaml").to_dict()["links"][0]
+            {'between': ['alice', 'relay'], 'state': 'isotropic', 'p': 0.9}
+        """
         return write_description(self._description)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a network file, as YAML or JSON according to the suffix."""
+        """Write `to_dict` as a network file.
+
+        Args:
+            path: The file, ending in .yaml, .yml or .json.
+
+        Raises:
+            InputError: If it has another suffix, or cannot be written.
+
+        Examples:
+            >>> locc.Network(nx.cycle_graph(3), default_link="bell").save("ring.yaml")
+            >>> len(locc.Network.load("ring.yaml").links)
+            3
+        """
         write_document(path, self.to_dict())
 
     @classmethod
@@ -74,29 +160,8 @@ class Network:
         self._names = tuple(self._parties)
         self._wires: dict[str, list[str]] = {name: [] for name in self._names}
         self._owners: dict[str, str] = {}
-        links = []
-        for source in (*description.inputs, *description.sources):
-            state = source.state
-            state.matrix.setflags(write=False)  # pickle forgets this
-            shares = zip(source.parties, state.qubit_counts, strict=True)
-            holders = [party for party, qubits in shares for _ in range(qubits)]
-            for _ in range(source.copies):
-                wires = tuple(self._new_wire(party) for party in holders)
-                links.append(
-                    Link(
-                        source.parties,
-                        wires,
-                        state.matrix,
-                        state.label,
-                        source.length,
-                        state.ideal,
-                        source.time,
-                        source.herald_probability,
-                        state.dimensions,
-                        state.transmissivity,
-                    )
-                )
-        self._links = tuple(links)
+        sources = (*description.inputs, *description.sources)
+        self._links = tuple(link for source in sources for link in source.links(self._new_wire))
         for party in description.parties:
             for _ in range(party.ancillas):
                 self._new_wire(party.name)
@@ -112,6 +177,7 @@ class Network:
 
     @property
     def parties(self) -> tuple[str, ...]:
+        """The names of the parties, in the order given."""
         return self._names
 
     @property
@@ -121,11 +187,25 @@ class Network:
 
     @property
     def classical_error(self) -> float:
-        """The chance that a bit sent between parties arrives flipped."""
+        """The probability that a bit sent between parties arrives flipped."""
         return self._description.classical_error
 
     def party(self, name: object) -> Party:
-        """A party's hardware, by its name, its label, or the graph node that it came from."""
+        """A party's hardware.
+
+        Args:
+            name: Its name, a label that it alone has, or the graph node that it came from.
+
+        Returns:
+            The party, with its `name` and the keys that it has in a network file.
+
+        Raises:
+            InputError: If no party, or more than one, answers to the name.
+
+        Examples:
+            >>> locc.Network.from_dict({"parties": {"7": {"label": "Delft"}}}).party("Delft").name
+            '7'
+        """
         if (party := self._parties.get(getattr(name, "spelling", str(name)))) is not None:
             return party
         try:
@@ -147,18 +227,60 @@ class Network:
         return Names(self._parties.values())
 
     def wires(self, party: object = None) -> list[str]:
-        """A party's wires: its link halves in link order, then its ancillas. By default, everyone's."""
+        """A party's wires: its shares of the links in link order, then its ancillas.
+
+        Args:
+            party: Its name or label. By default, the wires of all parties in turn.
+
+        Returns:
+            The names of the wires.
+
+        Raises:
+            InputError: If there is no such party.
+
+        Examples:
+            >>> locc.Network.load("networks/swap.yaml").wires("relay")
+            ['relay[0]', 'relay[1]']
+        """
         if party is None:
             return [wire for wires in self._wires.values() for wire in wires]
         return list(self._wires[self.party(party).name])
 
     def ancillas(self, party: object) -> list[str]:
-        """A party's wires that start in |0⟩."""
+        """A party's wires that start in |0⟩.
+
+        Args:
+            party: Its name or label.
+
+        Returns:
+            The last of its `wires`.
+
+        Raises:
+            InputError: If there is no such party.
+
+        Examples:
+            >>> locc.Network.from_dict({"parties": {"alice": {"ancillas": 1}}}).ancillas("alice")
+            ['alice[0]']
+        """
         wires = self.wires(self.party(party).name)
         return wires[len(wires) - self.party(party).ancillas :]
 
     def owner(self, wire: object) -> str:
-        """The party that holds a wire."""
+        """The party that holds a wire.
+
+        Args:
+            wire: One of `wires`.
+
+        Returns:
+            The party's name.
+
+        Raises:
+            InputError: If there is no such wire.
+
+        Examples:
+            >>> locc.Network.load("networks/swap.yaml").owner("relay[1]")
+            'relay'
+        """
         if not isinstance(wire, str) or wire not in self._owners:
             raise InputError(
                 f"{unknown('wire', str(wire), self.wires())} Take wires from network.wires(party), "
@@ -168,58 +290,26 @@ class Network:
 
     def can_send(self, sender: object, receiver: object) -> bool:
         """Whether a classical channel leads straight from `sender` to `receiver`."""
-        a, b = self.party(sender).name, self.party(receiver).name
-        return a == b or self._description.channels == "all" or a in self._senders[b]
+        return self._paths.can_send(self.party(sender).name, self.party(receiver).name)
 
     def classical_route(self, sender: object, receiver: object) -> list[str]:
         """The parties that a message passes, both ends included: the fewest hops, then the fewest km."""
         route, end = [self.party(sender).name], self.party(receiver).name
         while route[-1] != end:
-            route.append(self.next_hop(route[-1], end)[0])
+            route.append(self._paths.next_hop(route[-1], end)[0])
         return route
 
     def next_hop(self, sender: object, receiver: object) -> tuple[str, int]:
         """Where `classical_route` goes first, and its number of hops, without listing it."""
-        a, b = self.party(sender).name, self.party(receiver).name
-        if a == b:
-            return b, 0
-        if self.can_send(a, b):
-            return b, 1
-        if (hop := self._routes.next_hop(a, b)) is None:
-            raise InputError(
-                f"No classical channel leads from {a} to {b}, not even through other parties. "
-                "Add one to the network's `classical_channels`."
-            )
-        return hop
+        return self._paths.next_hop(self.party(sender).name, self.party(receiver).name)
 
     def distance(self, a: object, b: object) -> float:
         """The length in km of the shortest path along links, or 0 if there is none."""
-        return self._distances.km(self.party(a).name, self.party(b).name)
+        return self._paths.distance(self.party(a).name, self.party(b).name)
 
     @cached_property
-    def _fibres(self) -> list[tuple[str, str, float]]:
-        """The links without a task's inputs, which are neither shortcuts nor classical channels."""
-        sources = self._description.sources
-        return [(a, b, source.length) for source in sources for a, b in combinations(source.parties, 2)]
-
-    @cached_property
-    def _distances(self) -> Distances:
-        return Distances(self._names, self._fibres)
-
-    @cached_property
-    def _senders(self) -> dict[str, set[str]]:
-        """Who has a classical channel to each party, unless all have."""
-        channels = self._description.channels
-        if isinstance(channels, str):
-            channels = tuple(pair for a, b, _ in self._fibres for pair in ((a, b), (b, a)))
-        senders: dict[str, set[str]] = {name: set() for name in self._names}
-        for sender, receiver in channels:
-            senders[receiver].add(sender)
-        return senders
-
-    @cached_property
-    def _routes(self) -> Routes:
-        return Routes(self._senders, self._distances)
+    def _paths(self) -> Paths:
+        return Paths(self._description)
 
     @property
     def graph(self) -> nx.MultiGraph:
@@ -255,7 +345,16 @@ class Network:
         return self._of(replace(self._description, parties=parties))
 
     def without_noise(self) -> Self:
-        """A copy with the same links but perfect hardware and messages, and no coupling maps."""
+        """A copy with the same links but perfect hardware and messages, and no coupling maps.
+
+        Returns:
+            The copy. Its parties keep their `ancillas` and `memory`.
+
+        Examples:
+            >>> noisy = locc.Network.from_dict({"parties": {"alice": {"gate_error": 0.01}}})
+            >>> noisy.without_noise().party("alice").gate_error
+            0.0
+        """
         parties = tuple(
             Party(party.name, party.ancillas, memory=party.memory, label=party.label, position=party.position)
             for party in self._parties.values()
@@ -272,5 +371,8 @@ def _few(words: Sequence[str]) -> str:
     return ", ".join(words) if len(words) <= 6 else f"{', '.join(words[:4])} and {len(words) - 4} more"
 
 
-def _overrides(default_link: object) -> dict[str, object]:
-    return {} if default_link is None else {"default_link": anchored_default(default_link, "", None)}
+def _overrides(default_link: LinkLike | None, length_from: str | None) -> dict[str, object]:
+    settings: dict[str, object] = {} if length_from is None else {"length_from": length_from}
+    if default_link is not None:
+        settings["default_link"] = anchored_default(default_link, "", None)
+    return settings

@@ -56,7 +56,7 @@ def apply_noise(
 def _split_off_holder(item: object, site: Site, where: str) -> tuple[str | None, object]:
     """The party named by `at`, and the channel."""
     if hasattr(item, "kraus_matrices"):
-        return None, item
+        raise InputError(f"{where}: its wires would mean nothing here. Write {{channel: it, at: a party}}.")
     noise = validate(_Noise, {"channel": item} if isinstance(item, str) else item, where)
     if noise.at is None and "at" in noise.model_fields_set:
         raise InputError(f"{place(where, 'at')}: it is empty. Name a party, or remove it to act on all.")

@@ -1,5 +1,6 @@
 """What a network is made of."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -93,6 +94,26 @@ class Source:
     length: float = 0.0
     time: float = 0.0
     herald_probability: float = 1.0
+
+    def links(self, new_wire: Callable[[str], str]) -> Iterator[Link]:
+        """Its copies, on the wires that `new_wire` hands out to each party."""
+        state = self.state
+        state.matrix.setflags(write=False)  # pickle forgets this
+        shares = zip(self.parties, state.qubit_counts, strict=True)
+        holders = [party for party, qubits in shares for _ in range(qubits)]
+        for _ in range(self.copies):
+            yield Link(
+                self.parties,
+                tuple(map(new_wire, holders)),
+                state.matrix,
+                state.label,
+                self.length,
+                state.ideal,
+                self.time,
+                self.herald_probability,
+                state.dimensions,
+                state.transmissivity,
+            )
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,13 @@ much as one search, whether each party asks about its neighbour or all ask about
 
 import heapq
 import threading
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
+from functools import cached_property
+from itertools import combinations
+
+from penny_locc.errors import InputError
+from penny_locc.network.parts import Description
 
 Graph = Mapping[str, Mapping[str, int]]
 SIGNAL_SPEED = 2e5  # km/s, light in fibre
@@ -55,34 +60,65 @@ class _Searches:
                     self._steps += 1
 
 
-class Distances:
-    """Lengths are added as whole numbers, so that a sum is the same from either end."""
+class Paths:
+    """Distances along links, and routes along classical channels. A task's inputs are neither."""
 
-    def __init__(self, parties: Iterable[str], fibres: Collection[tuple[str, str, float]]) -> None:
-        self._units_per_km = max((km.as_integer_ratio()[1] for *_, km in fibres), default=1)
-        graph: dict[str, dict[str, int]] = {party: {} for party in parties}
-        for a, b, km in fibres:
-            units = int(Fraction(km) * self._units_per_km)
-            graph[a][b] = graph[b][a] = min(units, graph[a].get(b, units))
-        self._searches = _Searches(graph)
+    def __init__(self, description: Description) -> None:
+        self._names = [party.name for party in description.parties]
+        self._channels = description.channels
+        self._fibres = [
+            (a, b, source.length)
+            for source in description.sources
+            for a, b in combinations(source.parties, 2)
+        ]
+        # Lengths are added as whole numbers, so that a sum is the same from either end.
+        self._units_per_km = max((km.as_integer_ratio()[1] for *_, km in self._fibres), default=1)
 
-    def units(self, a: str, b: str) -> int:
-        found = self._searches.first_answer((a, b), (b, a))
+    def distance(self, a: str, b: str) -> float:
+        return self._units(a, b) / self._units_per_km
+
+    def can_send(self, sender: str, receiver: str) -> bool:
+        return sender == receiver or self._channels == "all" or sender in self._senders[receiver]
+
+    def next_hop(self, sender: str, receiver: str) -> tuple[str, int]:
+        if sender == receiver:
+            return receiver, 0
+        if self.can_send(sender, receiver):
+            return receiver, 1
+        if (found := self._against_channels.first_answer((receiver, sender))) is None:
+            raise InputError(
+                f"No classical channel leads from {sender} to {receiver}, not even through other parties. "
+                "Add one to the network's `classical_channels`."
+            )
+        _, hops, neighbour = found
+        return neighbour, hops
+
+    def _units(self, a: str, b: str) -> int:
+        found = self._along_links.first_answer((a, b), (b, a))
         return 0 if found is None else found[0]
 
-    def km(self, a: str, b: str) -> float:
-        return self.units(a, b) / self._units_per_km
+    @cached_property
+    def _along_links(self) -> _Searches:
+        graph: dict[str, dict[str, int]] = {name: {} for name in self._names}
+        for a, b, km in self._fibres:
+            units = int(Fraction(km) * self._units_per_km)
+            graph[a][b] = graph[b][a] = min(units, graph[a].get(b, units))
+        return _Searches(graph)
 
+    @cached_property
+    def _senders(self) -> dict[str, set[str]]:
+        """Who has a channel to each party, unless all have."""
+        channels = self._channels
+        if isinstance(channels, str):
+            channels = tuple(pair for a, b, _ in self._fibres for pair in ((a, b), (b, a)))
+        senders: dict[str, set[str]] = {name: set() for name in self._names}
+        for sender, receiver in channels:
+            senders[receiver].add(sender)
+        return senders
 
-class Routes:
-    """Routes of the fewest hops, and among those of the fewest km, as a tree towards each receiver."""
-
-    def __init__(self, senders: Mapping[str, Collection[str]], distances: Distances) -> None:
-        lengths = {b: {a: distances.units(a, b) for a in own} for b, own in senders.items()}
+    @cached_property
+    def _against_channels(self) -> _Searches:
+        """From a receiver back to the senders. One hop costs more than all the km together."""
+        lengths = {b: {a: self._units(a, b) for a in own} for b, own in self._senders.items()}
         hop = 1 + sum(sum(own.values()) for own in lengths.values())
-        graph = {b: {a: hop + units for a, units in own.items()} for b, own in lengths.items()}
-        self._searches = _Searches(graph)
-
-    def next_hop(self, sender: str, receiver: str) -> tuple[str, int] | None:
-        found = self._searches.first_answer((receiver, sender))
-        return None if found is None else (found[2], found[1])
+        return _Searches({b: {a: hop + units for a, units in own.items()} for b, own in lengths.items()})

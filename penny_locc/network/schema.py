@@ -24,6 +24,7 @@ from penny_locc.reading.fields import (
     as_name,
     is_infinity,
     one_of,
+    read_mapping,
     validate,
 )
 from penny_locc.reading.limits import MAX_ANCILLAS, MAX_PARTIES, MAX_QUBITS
@@ -173,6 +174,10 @@ def _read_parties(data: object, where: str) -> dict[str, Party]:
                 f"{where}: `{name}` is a party's setting, not a party. Indent it under its party."
             )
         hardware = validate(PartySpec, {} if options is None else options, place(where, name))
+        if hardware.t1 is not None and is_infinity(read_mapping(options, where).get("t2")):
+            raise InputError(
+                f"{place(where, name, 't2')}: it is at most twice t1. Leave it out for no further dephasing."
+            )
         try:
             parties[name] = Party(name, **dict(hardware))
         except InputError as error:

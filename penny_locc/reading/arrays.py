@@ -23,7 +23,7 @@ _SIZE = rf"{DECIMAL}(?:/{DECIMAL})?"
 _COMPLEX = re.compile(rf"(?:([+-]?{_SIZE})(?=[+-]))?([+-]?)(?:({_SIZE})\*?)?[ij]")
 
 
-def as_complex(value: Any) -> complex:
+def as_complex(value: object) -> complex:
     if isinstance(value, str):
         text = re.sub(r"\s*([-+*/ij])\s*", r"\1", tidy(value).lower().removeprefix("(").removesuffix(")"))
         if match := _COMPLEX.fullmatch(text.strip()):
@@ -38,11 +38,11 @@ def as_complex(value: Any) -> complex:
     return complex(as_number(value))
 
 
-def is_npy_path(value: Any) -> bool:
+def is_npy_path(value: object) -> bool:
     return isinstance(value, str | Path) and str(value).strip().lower().endswith(".npy")
 
 
-def as_array(value: Any, info: ValidationInfo) -> np.ndarray:
+def as_array(value: object, info: ValidationInfo) -> np.ndarray:
     if is_npy_path(value):
         base = (info.context or {}).get("base") or ""
         value = _load_npy(Path(base) / str(value).strip().replace("\\", "/"))
@@ -63,7 +63,7 @@ def as_array(value: Any, info: ValidationInfo) -> np.ndarray:
 Array = Annotated[np.ndarray, BeforeValidator(as_array)]
 
 
-def _shape(value: Any) -> tuple[int, ...]:
+def _shape(value: object) -> tuple[int, ...]:
     shape: tuple[int, ...] = ()
     while isinstance(value, list | tuple) and len(shape) < 4:
         shape, value = (*shape, len(value)), value[0] if value else None
@@ -79,7 +79,7 @@ def _check_size(shape: tuple[int, ...]) -> None:
         )
 
 
-def _entries(value: Any, shape: tuple[int, ...], path: tuple[int, ...]) -> Any:
+def _entries(value: object, shape: tuple[int, ...], path: tuple[int, ...]) -> object:
     if not shape:
         try:
             return as_complex(value)
@@ -118,7 +118,7 @@ def _load_npy(path: Path) -> np.ndarray:
         raise ValueError(fault) from None
 
 
-def to_plain(value: Any) -> Any:
+def to_plain(value: object) -> Any:
     """A JSON-able copy that reads back bit for bit."""
     if isinstance(value, np.ndarray):
         value = value.tolist()

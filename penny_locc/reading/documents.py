@@ -42,7 +42,7 @@ def read_document(path: str | os.PathLike[str]) -> Any:
     return parse_document(decode(read_bytes(path), str(path)), str(path))
 
 
-def write_document(path: str | os.PathLike[str], data: Any) -> None:
+def write_document(path: str | os.PathLike[str], data: object) -> None:
     """Write JSON-able data as YAML or JSON, according to the suffix."""
     suffix = os.path.splitext(path)[1].lower()
     if suffix not in (".yaml", ".yml", ".json"):
@@ -57,7 +57,7 @@ def write_document(path: str | os.PathLike[str], data: Any) -> None:
     write_atomically(path, text)
 
 
-def read_scalar_or_list(text: str) -> Any:
+def read_scalar_or_list(text: str) -> object:
     """A value typed on the command line: `0.7`, `dejmps`, `[0.5, 0.7]` or `0.5,0.7`."""
     text = text.strip()
     where = f"the value {shown(text)}"
@@ -72,7 +72,7 @@ def read_scalar_or_list(text: str) -> Any:
     return parse_document(f"[{text}]", where)
 
 
-def parse_document(text: str, where: str) -> Any:
+def parse_document(text: str, where: str) -> object:
     json_fault = ""
     is_json = where.lower().endswith(".json")
     if is_json or text.lstrip()[:1] in ("{", "["):
@@ -113,7 +113,7 @@ def _yaml_fault(error: Exception, text: str, where: str) -> str:
     return f"{where}: line {number + 1}: not valid YAML at {shown(line.strip())} ({problem}). {cure}"
 
 
-def _plain_scalar(text: str) -> Any:
+def _plain_scalar(text: str) -> object:
     if text in _WORDS:
         return _WORDS[text]
     spelled: SpelledInt | SpelledFloat
@@ -153,8 +153,8 @@ def _duplicate_key(where: str, key: str) -> InputError:
     return InputError(f"{where}: duplicate key {shown(key)}. Keep one of the two.")
 
 
-def _parse_json(text: str, where: str) -> Any:
-    def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _parse_json(text: str, where: str) -> object:
+    def mapping(pairs: list[tuple[str, object]]) -> dict[str, object]:
         result = dict(pairs)
         if len(result) < len(pairs):
             keys = sorted(key for key, _ in pairs)
@@ -194,10 +194,10 @@ class _YamlReader:
         self.text = "\n".join(line.rstrip("\t ") for line in self.text.split("\n"))
         self.where = where
         self.events: Iterator[Any] = YAML(typ="safe", pure=True).parse(self.text)
-        self.anchors: dict[str, Any] = {}
+        self.anchors: dict[str, object] = {}
         self.aliased_values = 0
 
-    def document(self) -> Any:
+    def document(self) -> object:
         documents = [
             self.value(next(self.events), 0)
             for event in self.events
@@ -210,17 +210,17 @@ class _YamlReader:
             raise InputError(f"{self.where}: it holds several documents. Remove the --- between them.")
         return documents[0]
 
-    def line(self, event: Any) -> str:
+    def line(self, event: events.Event) -> str:
         return f"{self.where}: line {event.start_mark.line + 1}"
 
-    def value(self, event: Any, depth: int) -> Any:
+    def value(self, event: events.NodeEvent, depth: int) -> object:
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
                 raise InputError(
                     f"{self.line(event)}: define &{event.anchor} in full before *{event.anchor}."
                 )
             return self.copy(self.anchors[event.anchor], depth, event)
-        tag = str(event.tag or "").removeprefix("tag:yaml.org,2002:")
+        tag = str(getattr(event, "tag", None) or "").removeprefix("tag:yaml.org,2002:")
         if tag not in ("", "str", "int", "float", "bool", "null", "seq", "map"):
             raise InputError(f"{self.line(event)}: the YAML tag {shown(tag)} is not supported. Remove it.")
         if isinstance(event, events.ScalarEvent):
@@ -235,7 +235,7 @@ class _YamlReader:
             self.anchors[event.anchor] = value
         return value
 
-    def copy(self, value: Any, depth: int, alias: Any) -> Any:
+    def copy(self, value: object, depth: int, alias: events.Event) -> object:
         self.aliased_values += 1
         if self.aliased_values > MAX_ALIASED_VALUES:
             raise TooLargeError(
@@ -250,7 +250,7 @@ class _YamlReader:
             return [self.copy(item, depth + 1, alias) for item in value]
         return {key: self.copy(item, depth + 1, alias) for key, item in value.items()}
 
-    def sequence(self, start: Any, depth: int) -> list[Any]:
+    def sequence(self, start: events.SequenceStartEvent, depth: int) -> list[object]:
         items, bare = [], bool(start.flow_style)
         while not isinstance(event := next(self.events), events.SequenceEndEvent):
             bare = bare and isinstance(event, events.ScalarEvent)
@@ -260,9 +260,9 @@ class _YamlReader:
             _check_commas(re.sub(r"\s#.*|\"[^\"]*\"|'[^']*'", "", source), self.line(start))
         return items
 
-    def mapping(self, depth: int) -> dict[str, Any]:
-        own: dict[str, Any] = {}
-        merged: Any = []
+    def mapping(self, depth: int) -> dict[str, object]:
+        own: dict[str, object] = {}
+        merged: object = []
         while not isinstance(key := next(self.events), events.MappingEndEvent):
             if not isinstance(key, events.ScalarEvent):
                 raise InputError(f"{self.line(key)}: a key must be plain text. Put it in quotes.")

@@ -39,8 +39,8 @@ def normal_key(key: object) -> str:
     return re.sub(r"(?<=\w)[\s-]+(?=\w)", "_", tidy(str(key)).lower())
 
 
-def normal_keys(data: Mapping[Any, Any]) -> dict[str, Any]:
-    result: dict[str, Any] = {}
+def normal_keys(data: Mapping[str, object]) -> dict[str, object]:
+    result: dict[str, object] = {}
     for key, value in data.items():
         if (name := normal_key(key)) in result:
             raise FieldError("duplicate key, in two spellings. Keep one of the two.", name)
@@ -48,7 +48,7 @@ def normal_keys(data: Mapping[Any, Any]) -> dict[str, Any]:
     return result
 
 
-def as_number(value: Any) -> float:
+def as_number(value: object) -> float:
     if getattr(value, "shape", None) == ():
         value = np.asarray(value).item()
     if value is None:
@@ -81,21 +81,22 @@ def is_infinity(value: object) -> bool:
     return isinstance(value, numbers.Real) and value == math.inf
 
 
-def as_probability(value: Any) -> float:
+def as_probability(value: object) -> float:
     if not 0 <= (number := as_number(value)) <= 1:
         raise ValueError(f"{number!r} is out of range. Give a number from 0 to 1.")
     return number
 
 
-def as_count(value: Any) -> int:
+def as_count(value: object) -> int:
     if (number := as_number(value)) < 0 or not number.is_integer():
         raise ValueError(f"{shown(value)} is not a count. Give a whole number that is not negative.")
     # A seed may have more digits than a float holds.
-    exact = isinstance(value, numbers.Integral) or (isinstance(value, str) and value.strip().isdecimal())
-    return int(value) if exact else int(number)
+    if isinstance(value, numbers.Integral) or (isinstance(value, str) and value.strip().isdecimal()):
+        return int(value)
+    return int(number)
 
 
-def as_name(value: Any) -> str:
+def as_name(value: object) -> str:
     if value is None or isinstance(value, Mapping | list | set | np.ndarray):
         raise ValueError(f"{shown(value)} is not a name. Write one word, or text in quotes.")
     text = str(value).lower() if isinstance(value, bool) else getattr(value, "spelling", str(value))
@@ -105,7 +106,7 @@ def as_name(value: Any) -> str:
     return name
 
 
-def as_keyword(value: Any) -> str:
+def as_keyword(value: object) -> str:
     if not isinstance(value, str):
         raise ValueError(f"expected a word, but found {shown(value)}.")
     return re.sub(r"\s+", "", normal_key(value))
@@ -114,7 +115,7 @@ def as_keyword(value: Any) -> str:
 def one_of(*choices: str) -> BeforeValidator:
     """A keyword from a fixed list, in any letter case: `Annotated[str, one_of("distill", "swap")]`."""
 
-    def choose(value: Any) -> str:
+    def choose(value: object) -> str:
         if not isinstance(value, str):
             raise ValueError(f"found {shown(value)}. Write one of: {', '.join(choices)}.")
         if (word := as_keyword(value)) not in choices:
@@ -152,7 +153,7 @@ class Spec(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_keys(cls, data: Any) -> Any:
+    def _check_keys(cls, data: object) -> object:
         if not isinstance(data, Mapping):
             return data
         data = normal_keys(data)
@@ -176,7 +177,7 @@ _EXPECTED = {
 }
 
 
-def validate(spec_class: type[SpecT], data: Any, where: str = "", *, base: Path | None = None) -> SpecT:
+def validate(spec_class: type[SpecT], data: object, where: str = "", *, base: Path | None = None) -> SpecT:
     """Check `data` against a Spec; a fault is an InputError that names its place below `where`.
 
     `base` is the folder that relative paths of .npy files start from.
@@ -204,12 +205,12 @@ class _AnyKeys(Spec):
     model_config = ConfigDict(extra="allow")
 
 
-def read_mapping(data: Any, where: str) -> dict[str, Any]:
+def read_mapping(data: object, where: str) -> dict[str, Any]:
     """A fresh dict with normalised keys, for when one key decides which Spec applies."""
     return dict(validate(_AnyKeys, data, where).model_extra or {})
 
 
-def check_keys(data: Mapping[str, Any], known: Collection[str], where: str) -> None:
+def check_keys(data: Mapping[str, object], known: Collection[str], where: str) -> None:
     for key in data:
         if key not in known:
             raise InputError(f"{place(where, key[:60])}: {unknown_key(key, known)}")

@@ -9,6 +9,7 @@ MAX_STATE_BYTES = 2**30  # all the distinct link states of a network together
 MAX_KRAUS_OPERATORS = 64
 MAX_NOISE_ITEMS = 100
 MAX_COPIES = 10_000
+MAX_LENGTH = 1e300  # km, so that the sum along a route is finite
 MAX_ANCILLAS = 1_000
 MAX_PARTIES = 100_000
 MAX_TARGET_PARTIES = 5_000  # its generators take the square of this in bytes

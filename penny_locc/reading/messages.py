@@ -6,9 +6,8 @@ import json
 import re
 import reprlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from penny_locc.errors import LoccWarning
 
@@ -45,13 +44,17 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     return by_lower_case[matches[0]] if matches else None
 
 
+def listed(items: Sequence[object], limit: int = 20) -> str:
+    rest = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(map(str, items[:limit])) + rest
+
+
 def unknown(kind: str, word: str, known: Iterable[str]) -> str:
     """Say that `word` is no known `kind`, which one is nearest, and which there are."""
     names = list(known)
     guess = nearest(word, names)
-    listed = ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
     hint = f" Did you mean {guess!r}?" if guess else ""
-    return f"unknown {kind} {shown(word)}.{hint} " + (f"Known: {listed}." if names else "Remove it.")
+    return f"unknown {kind} {shown(word)}.{hint} " + (f"Known: {listed(names)}." if names else "Remove it.")
 
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
@@ -72,5 +75,5 @@ def without_passwords(text: str) -> str:
     return re.sub(r"(://\S*?)\?\S+", r"\1", re.sub(r"://\S*@", "://", text))
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

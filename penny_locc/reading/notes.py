@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TextIO
 
 from penny_locc.errors import LoccWarning
 
@@ -22,9 +22,16 @@ def collecting() -> Iterator[list[str]]:
     notes: list[str] = []
     usual = warnings.showwarning
 
-    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if not issubclass(category, LoccWarning):
-            usual(message, category, *place, **more)
+            usual(message, category, filename, lineno, file, line)
         elif str(message) not in notes:
             notes.append(str(message))
 

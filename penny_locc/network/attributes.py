@@ -1,0 +1,144 @@
+"""Which attributes of a graph are settings. Every other one is for drawing, or is named in a warning."""
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+
+from penny_locc.errors import InputError
+from penny_locc.network.catalogue import HERALDED, STATES, fields_of
+from penny_locc.network.geography import COORDINATE_KEYS
+from penny_locc.network.links import LINK_KEYS, LinkOptions
+from penny_locc.network.schema import PartySpec
+from penny_locc.network.site import as_dimension
+from penny_locc.network.states import kind_of
+from penny_locc.network.topology import Attributes
+from penny_locc.reading.documents import parse_document
+from penny_locc.reading.fields import as_name, as_number, is_infinity, normal_key, validate
+from penny_locc.reading.messages import nearest, place, warn
+
+SETTINGS = ("default_link", "classical_error", "classical_channels", "length_from")
+GRAPH_KEYS = (*SETTINGS, "links", "format_version")
+
+_DRAWING_KEYS = frozenset(
+    {"color", "colour", "graphics", "height", "id", "key", "label", "name", "pos", "position", "shape"}
+    | {"size", "style", "weight", "width", "x", "y", "z", *COORDINATE_KEYS}
+)
+_HARDWARE_KEYS = tuple(key for key in PartySpec.model_fields if key not in _DRAWING_KEYS)
+_FIBRE_KEYS = frozenset(key for kind in HERALDED for key in fields_of(kind))
+# Version 1 ignored these, so a graph may use them for something else.
+_COMMON_WORDS = ("memory", "time", "dimension", "herald_probability")
+
+
+class AttributeReader:
+    """`may_be_version_1` is for a file that does not say that it knows the keys of version 2."""
+
+    def __init__(self, may_be_version_1: bool = False) -> None:
+        self.may_be_version_1 = may_be_version_1
+        self.ignored: dict[str, None] = {}
+
+    def graph(self, attributes: Attributes, where: str) -> dict[str, object]:
+        settings = self._own(attributes, GRAPH_KEYS, where)
+        if "format_version" in settings:
+            if str(settings.pop("format_version")).strip() not in ("2", "2.0"):
+                raise InputError(f"{place(where, 'format_version')}: only 2 is read. Upgrade penny-locc.")
+            self.may_be_version_1 = False
+        return settings
+
+    def node(self, attributes: Attributes, where: str) -> dict[str, object]:
+        return self._own(attributes, _HARDWARE_KEYS, where)
+
+    def edge(self, attributes: Attributes, default: Attributes, where: str) -> dict[str, object]:
+        """`alpha` is an opacity unless the link is heralded, and `dimension` needs a state that takes it."""
+        kind = link_kind(attributes, default)
+        fields = fields_of(kind) if kind in STATES else {}
+        unused = set() if kind in HERALDED else set(_FIBRE_KEYS)
+        if "dimension" not in fields:
+            unused.add("dimension")
+        return self._own(attributes, [key for key in LINK_KEYS if key not in unused], where)
+
+    def _own(self, attributes: Attributes, known: Collection[str], where: str) -> dict[str, object]:
+        own: dict[str, object] = {}
+        for key, value in attributes.items():
+            name = normal_key(key)
+            if name in own:
+                raise InputError(
+                    f"{place(where, name)}: duplicate key, in two spellings. Keep one of the two."
+                )
+            if name in known and name in _COMMON_WORDS and self._means_something_else(name, value):
+                self.ignored[f"{key} (where its value is none that the setting takes)"] = None
+            elif name in known:
+                own[name] = _unpacked(value, place(where, name))
+            elif name not in _DRAWING_KEYS and str(key) not in self.ignored:
+                self._ignore(key, known, where)
+        return own
+
+    def _means_something_else(self, name: str, value: object) -> bool:
+        """A date under `time`, say, or "16 GB" under `memory`."""
+        try:
+            value = _unpacked(value, name)
+            if name == "dimension" and (self.may_be_version_1 or isinstance(value, list | tuple)):
+                as_dimension(value)
+            elif self.may_be_version_1:
+                validate(PartySpec if name == "memory" else LinkOptions, {name: value})
+            elif value is not None and not is_infinity(value):
+                as_number(value)
+        except ValueError:
+            return True
+        return False
+
+    def _ignore(self, key: str, known: Collection[str], where: str) -> None:
+        name = normal_key(key)
+        guess = nearest(name, known, cutoff=0.8)
+        if guess is None:
+            self.ignored[str(key)] = None
+        elif guess in (*_COMMON_WORDS, "format_version", "length_from"):
+            self.ignored[f"{key} (did you mean {guess}?)"] = None
+        else:
+            raise InputError(
+                f"{place(where, name)}: unknown attribute {key!r}. Did you mean {guess!r}? "
+                "Correct it, or remove it if it means something else."
+            )
+
+    def warn(self, used: Collection[str], where: str) -> None:
+        """`used` are the keys of version 2 that have an effect here."""
+        if self.ignored:
+            warn(where, f"these attributes mean nothing there and were ignored: {', '.join(self.ignored)}.")
+        if used and self.may_be_version_1:
+            warn(
+                where,
+                f"these attributes were read as settings, which format version 1 ignored: {', '.join(used)}. "
+                "Rename any that means something else, or give the graph the attribute format_version = 2.",
+            )
+
+
+def link_kind(attributes: Attributes, default: Attributes) -> str | None:
+    """The kind of state on an edge, unchecked."""
+    own = {normal_key(key): value for key, value in attributes.items()}
+    for key in ("vector", "matrix"):
+        if key in own:
+            return key
+    if "state" in own:
+        is_array = not isinstance(own["state"], str) or re.match(r"\s*\[|.*\.npy\s*$", own["state"])
+        return "matrix" if is_array else kind_of(own)
+    return kind_of(default) or kind_of(own)
+
+
+def label_of(node: str, attributes: Attributes) -> str | None:
+    """A node's `label`, or its `name` where the label is missing or only repeats its number."""
+    given = {normal_key(key): value for key, value in attributes.items()}
+    for key in ("label", "name"):
+        value = given.get(key)
+        with suppress(ValueError):
+            label = as_name(" ".join(value.split()) if isinstance(value, str) else value)
+            if label != node:
+                return label
+            if not node.isdecimal():
+                return None
+    return None
+
+
+def _unpacked(value: object, where: str) -> object:
+    """GraphML and GML hold lists and mappings as text."""
+    if isinstance(value, str) and re.match(r"\s*[\[{]", value):
+        return parse_document(value, where)
+    return value

@@ -1,0 +1,110 @@
+"""Where the nodes of a graph are, and how long its edges are."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from penny_locc.errors import InputError
+from penny_locc.network.topology import Attributes, Edge
+from penny_locc.reading.documents import DECIMAL
+from penny_locc.reading.fields import as_number, normal_key
+from penny_locc.reading.messages import place, shown
+
+EARTH_RADIUS = 6371.0088  # km, the mean
+_LATITUDE_KEYS = ("latitude", "lat")
+_LONGITUDE_KEYS = ("longitude", "lon", "lng", "long")
+COORDINATE_KEYS = (*_LATITUDE_KEYS, *_LONGITUDE_KEYS)
+DISTANCE_KEYS = ("length_km", "distance_km", "dist_km", "distance", "dist")
+_PAIR_AS_TEXT = re.compile(rf"[\s(\[]*([+-]?{DECIMAL})\s*,\s*([+-]?{DECIMAL})[\s)\]]*")
+
+Point = tuple[float, float]
+
+
+class Geography:
+    def __init__(self, nodes: Sequence[tuple[str, Attributes]]) -> None:
+        self._nodes = {node: _by_normal_key(attributes) for node, attributes in nodes}
+
+    def positions(self) -> dict[str, Point]:
+        """For pictures: on a map if any node has a latitude and a longitude, and otherwise as drawn."""
+        on_earth = {node: point for node in self._nodes if (point := self._on_earth(node))}
+        if not on_earth:
+            return {node: point for node, own in self._nodes.items() if (point := _drawn(own))}
+        squeeze = math.cos(math.radians(math.fsum(north for _, north in on_earth.values()) / len(on_earth)))
+        return {node: (east * squeeze, north) for node, (east, north) in on_earth.items()}
+
+    def likely_length(self, edge: Edge) -> tuple[float, str] | None:
+        """The km that the edge's distance or its ends' latitudes and longitudes give, and which of them."""
+        own = _by_normal_key(edge.attributes)
+        for key in DISTANCE_KEYS:
+            if key in own:
+                km = _number(own[key])
+                return None if km is None or km < 0 else (km, key)
+        km = _great_circle([self._on_earth(end) for end in edge.ends])
+        return None if km is None else (km, "coordinates")
+
+    def length_from(self, source: str, edge: Edge, where: str) -> float | None:
+        """The km from a source that the user named. Only then is `pos` taken as (longitude, latitude)."""
+        if source == "coordinates":
+            return _great_circle([self._on_earth(end) or self._pos_on_earth(end) for end in edge.ends])
+        own = _by_normal_key(edge.attributes)
+        if source not in own:
+            return None
+        if (km := _number(own[source])) is None or km < 0:
+            raise InputError(f"{place(where, source)}: found {shown(own[source])}. Give a length in km.")
+        return km
+
+    def _on_earth(self, node: str) -> Point | None:
+        own = self._nodes.get(node, {})
+        east, north = (
+            next((own[key] for key in keys if key in own), None) for keys in (_LONGITUDE_KEYS, _LATITUDE_KEYS)
+        )
+        return _if_on_earth(_point((east, north)))
+
+    def _pos_on_earth(self, node: str) -> Point | None:
+        return _if_on_earth(_point(self._nodes.get(node, {}).get("pos")))
+
+
+def _great_circle(ends: Sequence[Point | None]) -> float | None:
+    if len(ends) != 2 or ends[0] is None or ends[1] is None:
+        return None
+    east, north, other_east, other_north = map(math.radians, (*ends[0], *ends[1]))
+    haversine = (
+        math.sin((north - other_north) / 2) ** 2
+        + math.cos(north) * math.cos(other_north) * math.sin((east - other_east) / 2) ** 2
+    )
+    return 2 * EARTH_RADIUS * math.asin(math.sqrt(min(haversine, 1)))
+
+
+def _if_on_earth(point: Point | None) -> Point | None:
+    return point if point and abs(point[0]) <= 360 and abs(point[1]) <= 90 else None
+
+
+def _drawn(own: Attributes) -> Point | None:
+    graphics = own.get("graphics")
+    if isinstance(graphics, Mapping) and (point := _point((graphics.get("x"), graphics.get("y")))):
+        return point[0], 0.0 - point[1]  # on a screen, y grows downwards
+    return _point(own.get("position")) or _point(own.get("pos")) or _point((own.get("x"), own.get("y")))
+
+
+def _point(value: object) -> Point | None:
+    if isinstance(value, str) and (match := _PAIR_AS_TEXT.fullmatch(value)):
+        value = match.groups()
+    elif isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        return None
+    x, y = map(_number, value)
+    return None if x is None or y is None else (x, y)
+
+
+def _number(value: object) -> float | None:
+    try:
+        return as_number(value)
+    except ValueError:
+        return None
+
+
+def _by_normal_key(attributes: Attributes) -> Attributes:
+    return {normal_key(key): value for key, value in attributes.items()}

@@ -1,0 +1,179 @@
+"""From a topology to the description of a network."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from penny_locc.errors import InputError
+from penny_locc.network.attributes import AttributeReader, label_of, link_kind
+from penny_locc.network.catalogue import HERALDED
+from penny_locc.network.geography import Geography
+from penny_locc.network.parts import Description, Source
+from penny_locc.network.schema import read_description
+from penny_locc.network.states import state_mapping
+from penny_locc.network.topology import Attributes, Edge, Topology
+from penny_locc.reading.fields import as_name, is_infinity, normal_key
+from penny_locc.reading.messages import listed, place, shown, warn
+
+
+def load_topology(
+    topology: Topology, overrides: Attributes, where: str, base: Path | None, *, is_file: bool = False
+) -> Description:
+    """`overrides` are settings that replace the graph's own."""
+    reader, geography = AttributeReader(may_be_version_1=is_file), Geography(topology.nodes)
+    settings = reader.graph(topology.attributes, where) | dict(overrides)
+    extra_links = settings.pop("links", [])
+    if not isinstance(extra_links, list | tuple):
+        raise InputError(
+            f"{place(where, 'links')}: expected a list of links, but found {shown(extra_links)}."
+        )
+    positions = geography.positions()
+    parties = [
+        reader.node(own, place(where, "nodes", node))
+        | {"label": label_of(node, own), "position": positions.get(node)}
+        for node, own in topology.nodes
+    ]
+    given = settings.get("default_link")
+    default = {} if given is None else state_mapping(given, place(where, "default_link"), base)
+    loops = [edge for edge in topology.edges if len(set(edge.ends)) == 1]
+    edges = [edge for edge in topology.edges if len(set(edge.ends)) != 1]
+    source = settings.pop("length_from", None)
+    if source is None:
+        edges = _with_likely_lengths(edges, geography, default, any(map(_decays, parties)), where)
+    else:
+        edges = _with_lengths_from(source, edges, geography, default, where)
+    links = [reader.edge(edge.attributes, default, edge.place(where)) for edge in edges]
+    data = settings | {
+        "parties": [{node: own} for (node, _), own in zip(topology.nodes, parties, strict=True)],
+        "links": [*({"between": e.ends} | link for e, link in zip(edges, links, strict=True)), *extra_links],
+    }
+    description = read_description(data, where, base, [edge.place(where) for edge in edges])
+    _check_ends(edges, links, description.sources, where)
+    _warn_if_labels_are_ids(description, where)
+    if left_out := [*topology.left_out, *(f"the edge from {loop.ends[0]} to itself" for loop in loops)]:
+        warn(where, f"these are no part of a network and were left out: {listed(left_out)}.")
+    reader.warn(_version_2_keys(parties, links), where)
+    return description
+
+
+def _decays(party: Attributes) -> bool:
+    return any(party.get(key) is not None and not is_infinity(party[key]) for key in ("t1", "t2"))
+
+
+def _version_2_keys(parties: Sequence[Attributes], links: Sequence[Attributes]) -> list[str]:
+    """Those that can change a result which version 1 gave."""
+    used = {
+        "memory": any("memory" in party for party in parties),
+        "time": any("time" in link for link in links) and any(map(_decays, parties)),
+        "dimension": any("dimension" in link for link in links),
+    }
+    return [key for key, is_used in used.items() if is_used]
+
+
+def _has(edge: Edge, *keys: str) -> bool:
+    return any(normal_key(key) in keys for key in edge.attributes)
+
+
+def _has_default_length(edge: Edge, default: Attributes) -> bool:
+    return "length" in default and not _has(edge, "state", "vector", "matrix")
+
+
+def _with_length(edge: Edge, km: float, source: str) -> Edge:
+    others = {
+        key: value for key, value in edge.attributes.items() if normal_key(key) not in (source, "length")
+    }
+    return replace(edge, attributes=others | {"length": km})
+
+
+def _with_likely_lengths(
+    edges: list[Edge], geography: Geography, default: Attributes, decays: bool, where: str
+) -> list[Edge]:
+    """Fill in missing lengths, except where that would change a result which version 1 gave."""
+    found = [
+        None if _has(edge, "length") or _has_default_length(edge, default) else geography.likely_length(edge)
+        for edge in edges
+    ]
+    if decays and not any(link_kind(edge.attributes, default) in HERALDED for edge in edges):
+        if source := next((length[1] for length in found if length), None):
+            warn(
+                where,
+                f"edges without `length` count as 0 km, so qubits do not decay while bits cross them. Set "
+                f"`length_from: {source}` to use the graph's {source}, or `length_from: none` to keep 0 km.",
+            )
+        return edges
+    return [
+        _with_length(edge, *length) if length else edge for edge, length in zip(edges, found, strict=True)
+    ]
+
+
+def _with_lengths_from(
+    source: object, edges: list[Edge], geography: Geography, default: Attributes, where: str
+) -> list[Edge]:
+    if not isinstance(source, str):
+        raise InputError(
+            f"{place(where, 'length_from')}: found {shown(source)}. "
+            "Name an attribute of the edges, or write coordinates or none."
+        )
+    if (name := normal_key(source)) == "none":
+        return edges
+    lengths = [geography.length_from(name, edge, edge.place(where)) for edge in edges]
+    lacking = "latitude and longitude at both ends" if name == "coordinates" else f"attribute {source!r}"
+    if edges and all(km is None for km in lengths):
+        raise InputError(f"{place(where, 'length_from')}: no edge has the {lacking}. Correct it.")
+    filled = []
+    for edge, km in zip(edges, lengths, strict=True):
+        if km is None and not _has(edge, "length") and not _has_default_length(edge, default):
+            raise InputError(
+                f"{edge.place(where)}: it lacks the {lacking}, which `length_from` asks for. "
+                "Give it a `length`, or give the default_link one for all such edges."
+            )
+        filled.append(edge if km is None or _has(edge, "length") else _with_length(edge, km, name))
+    return filled
+
+
+def _check_ends(
+    edges: Sequence[Edge], links: Sequence[Mapping[str, object]], sources: Sequence[Source], where: str
+) -> None:
+    unsure = []
+    for edge, link, source in zip(edges, links, sources, strict=False):
+        if "between" in link and set(source.parties) != _names(edge.ends):
+            raise InputError(
+                f"{edge.place(where)}: `between` must name the edge's two ends. "
+                "A state of more parties goes in the graph's attribute `links`."
+            )
+        if not edge.ordered and "between" not in link and _order_matters(source):
+            unsure.append((edge.place(where), source.parties))
+    if unsure:
+        warn(
+            unsure[0][0],
+            f"an undirected edge does not keep the order of its ends, and {len(unsure)} of the states depend "
+            f"on it. The qubit order here is taken as {', '.join(unsure[0][1])}. Set `between` on the edge.",
+        )
+
+
+def _names(ends: Sequence[str]) -> set[str]:
+    try:
+        return set(map(as_name, ends))
+    except ValueError:
+        return set()
+
+
+def _order_matters(source: Source) -> bool:
+    """Whether a state given by its entries or dimensions changes when the two ends trade places."""
+    matrix, dimensions = source.state.qudit_matrix, source.state.dimensions
+    if len(set(dimensions)) > 1:
+        return True
+    if source.state.spec["state"] not in ("vector", "matrix"):
+        return False
+    traded = matrix.reshape(dimensions * 2).transpose(1, 0, 3, 2).reshape(matrix.shape)
+    return not np.allclose(matrix, traded, 0, 1e-9)
+
+
+def _warn_if_labels_are_ids(description: Description, where: str) -> None:
+    names = {party.name for party in description.parties}
+    if clashes := [
+        party.label for party in description.parties if party.label != party.name and party.label in names
+    ]:
+        warn(where, f"these labels are also the ids of other nodes, and the id wins: {listed(clashes)}.")
