@@ -1,106 +1,119 @@
-"""Lay out and paint a network's graph. One unit is one inch."""
+"""Paint a network's graph. One unit is one inch."""
 
 from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
 
-from penny_locc.drawing.canvas import ACCENT, INK, PALE, Canvas
-from penny_locc.drawing.network_text import channels_text, hardware_text, link_groups, wrapped
-from penny_locc.network import Network, Party
+from penny_locc.drawing.canvas import ACCENT, INK, PALE, Canvas, text_width
+from penny_locc.drawing.layout import lay_out
+from penny_locc.drawing.network_text import channels_text, hardware_words, link_groups
+from penny_locc.network import Network
 
-SPACING = 2.2
-ROW = 5  # parties in one row of a chain
+MAX_ROOMY_PARTIES = 12  # a larger network is drawn closer, and says once what all its parts share
+MAX_LABELLED_LINKS = 120
+MAX_NAME = 24
+LABEL_WIDTH = 22
+CAPTION_WIDTH = 80  # letters, unless the graph is wider
 
 
-def figure(
-    parties: Sequence[str],
-    links: Mapping[tuple[str, ...], Sequence[str]],
-    notes: Mapping[str, str],
-    caption: Sequence[str],
-) -> Figure:
-    graph = nx.empty_graph(parties)
-    for ends in links:
-        graph.add_edges_from([ends] if len(ends) == 2 else [(ends, end) for end in ends])
-    stretch = max(0.0, 0.085 * max(map(len, parties)) - 0.7)
-    spots = {node: (SPACING + min(stretch, 3)) * spot for node, spot in _layout(graph).items()}
-    canvas = Canvas()
-    taken: list[np.ndarray] = []
-    for ends, labels in links.items():
-        text = "\n".join(line for label in labels for line in _lines(label))
+class GraphPainter:
+    def __init__(self, network: Network, spacing: float, note_room: tuple[float, float] = (0, 0)) -> None:
+        self.canvas = Canvas()
+        self._names = {party: _clipped(network.label(party)) for party in network.parties}
+        self._size = 10 if len(network.parties) <= MAX_ROOMY_PARTIES else 9
+        widths = [text_width(name, self._size) for name in self._names.values()]
+        room = max(float(np.percentile(widths, 85)), note_room[0]) + 0.25, note_room[1] + 0.45
+        self.spots = lay_out(network, max(spacing, spacing / 2 + room[0]), room)
+        self._taken = list(self.spots.values())
+
+    def link(self, ends: Sequence[str], colour: str, width: float, layer: float = 2) -> None:
+        """A source for three or more parties is a diamond."""
+        style = {"color": colour, "linewidth": width, "zorder": layer}
         if len(ends) == 2:
-            a, b = spots[ends[0]], spots[ends[1]]
-            canvas.line([a, b], color=ACCENT, linewidth=1.6)
-            # Links that cross at their middles would hide each other's labels.
-            places = [a + share * (b - a) for share in (0.5, 0.3, 0.7)]
-            taken.append(next((p for p in places if all(math.dist(p, q) > 0.45 for q in taken)), places[0]))
-            canvas.text(taken[-1], text, size=7.5, box="white", edge="white")
-            continue
+            self.canvas.line([self.spots[end] for end in ends], **style)
+            return
         for end in ends:
-            canvas.line([spots[ends], spots[end]], color=ACCENT, linewidth=1.6)
-        canvas.line([spots[ends]], color=ACCENT, marker="D", markersize=9)
-        canvas.text(spots[ends] - (0, 0.15), text, size=7.5, box="white", edge="white", va="top")
-    for party in parties:
-        canvas.text(spots[party], party, size=10, box=PALE, edge=INK)
-        if party in notes:
-            note = "\n".join(_lines(notes[party]))
-            canvas.text(spots[party] - (0, 0.2), note, size=7, box="white", edge="white", va="top")
-    canvas.caption(caption)
-    return canvas.finished()
+            self.canvas.line([self.spots[frozenset(ends)], self.spots[end]], **style)
+        self.canvas.line([self.spots[frozenset(ends)]], marker="D", markersize=9, **style)
 
+    def link_label(self, ends: Sequence[str], text: str, size: float, colour: str = INK) -> None:
+        style = {"box": "white", "edge": "white", "color": colour}
+        if len(ends) > 2:
+            self.canvas.text(self.spots[frozenset(ends)] - (0, 0.15), text, size, va="top", **style)
+            return
+        a, b = (self.spots[end] for end in ends)
+        self.canvas.text(
+            self.free_spot([a + share * (b - a) for share in (0.5, 0.35, 0.65)]), text, size, **style
+        )
 
-def _lines(label: str) -> list[str]:
-    return [line for part in label.split(", ") for line in textwrap.wrap(part, 22)]
+    def free_spot(self, choices: Sequence[np.ndarray]) -> np.ndarray:
+        """The first that is clear of parties and labels, or else the clearest."""
+        clearance = [min(0.45, *(math.dist(choice, other) for other in self._taken)) for choice in choices]
+        self._taken.append(choices[int(np.argmax(clearance))])
+        return self._taken[-1]
 
+    def party(self, party: str, box: str = PALE, edge: str = INK, colour: str = INK) -> None:
+        self.canvas.text(self.spots[party], self._names[party], self._size, box, edge, color=colour, zorder=5)
 
-def _layout(graph: nx.Graph) -> dict[Any, np.ndarray]:
-    """Positions with links of about length 1. Separate pieces of the graph lie side by side."""
-    spots: dict[Any, np.ndarray] = {}
-    left = 0.0
-    for nodes in nx.connected_components(graph):
-        piece = nx.Graph()
-        piece.add_nodes_from(node for node in graph if node in nodes)  # a subgraph's order varies by process
-        piece.add_edges_from(graph.edges(piece))
-        is_chain = nx.is_tree(piece) and max(degree for _, degree in piece.degree) <= 2
-        own = _snake(piece) if is_chain else _springs(piece)
-        corner = np.min(list(own.values()), axis=0)
-        spots |= {node: spot - corner + (left, 0) for node, spot in own.items()}
-        left = max(spots[node][0] for node in own) + 0.8
-    return spots
+    def note(self, party: str, text: str, line: int = 0, colour: str = INK) -> None:
+        spot = self.spots[party] - (0, 0.17 + 0.15 * line)
+        self.canvas.text(spot, text, 7.5, "white", "white", va="top", color=colour, zorder=4 - line / 100)
 
-
-def _snake(chain: nx.Graph) -> dict[Any, np.ndarray]:
-    start = next(node for node, degree in chain.degree if degree < 2)
-    per_row = max(ROW, math.isqrt(len(chain)))
-    spots = {}
-    for k, node in enumerate(nx.dfs_preorder_nodes(chain, start)):
-        row, place = divmod(k, per_row)
-        spots[node] = np.array([per_row - 1 - place if row % 2 else place, -0.7 * row])
-    return spots
-
-
-def _springs(graph: nx.Graph) -> dict[Any, np.ndarray]:
-    # From its default start, a circle, even a ring can end up twisted.
-    spots = nx.kamada_kawai_layout(graph, pos=nx.spring_layout(graph, iterations=200, seed=1))
-    edges = np.array([spots[b] - spots[a] for a, b in graph.edges]) @ (1, 1j)
-    # Turned so that the first link is level, which also squares up a grid.
-    scale = abs(edges[0]) / edges[0] / np.median(abs(edges))
-    turned = {node: complex(*spot) * scale for node, spot in spots.items()}
-    return {node: np.array([z.real, z.imag]) for node, z in turned.items()}
+    def captioned(self, caption: Sequence[str]) -> Canvas:
+        size = min(max(8, self.canvas.width), 14)  # a wide picture is shown smaller
+        width = max(CAPTION_WIDTH, int(self.canvas.width / text_width("x", size)))
+        wrap = textwrap.TextWrapper(width, subsequent_indent="   ", break_on_hyphens=False).wrap
+        self.canvas.caption([line for text in caption for line in wrap(text)], size)
+        return self.canvas
 
 
 def network_figure(network: Network) -> Figure:
-    """The graph, with each link's state and fidelity. A source for three or more parties is a diamond."""
+    """The graph, with each link's state, fidelity and herald probability, and each party's hardware."""
+    roomy = len(network.parties) <= MAX_ROOMY_PARTIES
+    links = link_groups(network, digits=6 if roomy else 3)
+    hardware = {party: hardware_words(network, party) for party in network.parties}
+    caption = []
+    if not roomy:
+        if shared := _shared([words for kinds in links.values() for words in kinds]):
+            caption.append(f"every link: {', '.join(shared)}")
+            links = {ends: [_without(words, shared) for words in kinds] for ends, kinds in links.items()}
+        if shared := _shared(list(hardware.values())):
+            caption.append(f"every party: {', '.join(shared)}")
+            hardware = {party: _without(words, shared) for party, words in hardware.items()}
+    labels = {ends: _wrapped([word for words in kinds for word in words]) for ends, kinds in links.items()}
+    if len(labels) > MAX_LABELLED_LINKS and any(labels.values()):
+        labels = dict.fromkeys(labels, "")
+        caption.append("The links differ. `penny-locc draw` lists them.")
+    painter = GraphPainter(network, 2.2 if roomy else 1.7 if any(labels.values()) else 1.0)
+    for ends, text in labels.items():
+        painter.link(ends, ACCENT, 1.6)
+        if text:
+            painter.link_label(ends, text, 7.5)
+    for party, words in hardware.items():
+        painter.party(party)
+        if words:
+            painter.note(party, _wrapped(words))
+    caption.append(textwrap.shorten(channels_text(network), 5 * CAPTION_WIDTH))
+    return painter.captioned(caption).finished()
 
-    notes = {
-        party: hardware_text(network, party).split(", ", 1)[-1]
-        for party in network.parties
-        if network.party(party) != Party(party)
-    }
-    return figure(network.parties, link_groups(network), notes, wrapped(channels_text(network)))
+
+def _shared(descriptions: Sequence[list[str]]) -> list[str]:
+    first = descriptions[0] if descriptions else []
+    return [word for word in first if all(word in other for other in descriptions)]
+
+
+def _without(words: Sequence[str], shared: Sequence[str]) -> list[str]:
+    return [word for word in words if word not in shared]
+
+
+def _wrapped(words: Sequence[str]) -> str:
+    return "\n".join(line for word in words for line in textwrap.wrap(word, LABEL_WIDTH))
+
+
+def _clipped(name: str) -> str:
+    return name if len(name) <= MAX_NAME else name[: MAX_NAME - 1] + "…"

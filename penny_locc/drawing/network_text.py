@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import textwrap
 from collections import Counter, defaultdict
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import fields
 
-from penny_locc.network import Network, Party
+from penny_locc.network import Link, Network, Party
 
 WIDTH = 100
+_NOT_HARDWARE = ("name", "label", "position")
 
 
 def describe_network(network: Network) -> str:
@@ -17,33 +18,53 @@ def describe_network(network: Network) -> str:
     lines = ["parties"]
     alike = defaultdict(list)
     for party in network.parties:
-        alike[hardware_text(network, party)].append(party)
+        words = [counted(len(network.wires(party)), "qubit"), *hardware_words(network, party)]
+        alike[", ".join(words)].append(full_name(network, party))
     for hardware, names in alike.items():
-        lines += wrapped(f"{', '.join(names)}: {hardware}", "  ")
+        lines += wrapped(f"{', '.join(names)}: {hardware}", indent=2)
     lines.append("links" if network.links else "links: none")
     groups = link_groups(network)
-    ends = {parties: " ── ".join(parties) for parties in groups}
+    ends = {parties: " ── ".join(map(network.label, parties)) for parties in groups}
     margin = min(max(map(len, ends.values()), default=0), WIDTH // 2)
-    for parties, labels in groups.items():
-        for label in labels:
-            lines += wrapped(f"{ends[parties]:{margin}}  {label}", "  ")
+    for parties, kinds in groups.items():
+        for words in kinds:
+            lines += wrapped(f"{ends[parties]:{margin}}  {', '.join(words)}", indent=2)
     return "\n".join([*lines, *wrapped(channels_text(network))])
 
 
-def link_groups(network: Network) -> dict[tuple[str, ...], list[str]]:
-    """For each set of parties, a label for each kind of link between them."""
+def full_name(network: Network, party: str) -> str:
+    """A topology's label, with the name that the party's wires carry."""
+    label = network.label(party)
+    return party if label == party else f"{label} ({party})"
+
+
+def link_groups(network: Network, digits: int = 6) -> dict[tuple[str, ...], list[list[str]]]:
+    """For each set of parties, the words that describe each kind of link between them."""
     order: dict[frozenset[str], tuple[str, ...]] = {}
-    counts: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
+    counts: dict[tuple[str, ...], Counter[tuple[str, ...]]] = defaultdict(Counter)
     for link, label in zip(network.links, _link_labels(network), strict=True):
-        words = [label, f"F={link.fidelity:.6g}"]
-        words += [f"{len(link.wires)} qubits"] * (len(link.wires) > len(link.parties))
-        words += [f"{link.length:g} km"] * bool(link.length)
-        label = ", ".join(words).replace(f" fidelity={link.fidelity:g}, ", ", ")
-        counts[order.setdefault(frozenset(link.parties), link.parties)][label] += 1
+        words = _link_words(link, label, digits)
+        counts[order.setdefault(frozenset(link.parties), link.parties)][words] += 1
     return {
-        parties: [label if count == 1 else f"{count} × {label}" for label, count in labels.items()]
-        for parties, labels in counts.items()
+        parties: [[name if n == 1 else f"{n} × {name}", *rest] for (name, *rest), n in kinds.items()]
+        for parties, kinds in counts.items()
     }
+
+
+def _link_words(link: Link, label: str, digits: int) -> tuple[str, ...]:
+    # A fidelity just below 1 is not rounded up to it.
+    fidelity = f"{link.fidelity:.{digits}g}"
+    fidelity = f"{link.fidelity:.6g}" if fidelity == "1" else fidelity
+    words = [label.removesuffix(f" fidelity={link.fidelity:g}"), f"F={fidelity}"]
+    if len(link.wires) > len(link.parties):
+        words.append(f"{len(link.wires)} qubits")
+    if link.length:
+        words.append(f"{link.length:.{max(digits, 4)}g} km")
+    if link.herald_probability < 1:
+        words.append(f"heralds {link.herald_probability:.{digits}g}")
+    if link.time:
+        words.append(f"{link.time:.{digits}g} s")
+    return tuple(words)
 
 
 def _link_labels(network: Network) -> list[str]:
@@ -53,27 +74,32 @@ def _link_labels(network: Network) -> list[str]:
         return labels
     items = [item for item in network.to_dict()["links"] for _ in range(item.get("copies", 1))]
     return [
-        " + ".join([label.split(" + ")[0], *map(_noise_label, item.get("noise", ()))])
+        " + ".join(
+            [label.split(" + ")[0], *(_noise_label(network, noise) for noise in item.get("noise", ()))]
+        )
         for label, item in zip(labels, items, strict=True)
     ]
 
 
-def _noise_label(noise: dict[str, Any]) -> str:
-    numbers = [f"{key}={value:g}" for key, value in noise.items() if isinstance(value, float)]
-    return " ".join([noise["channel"], *numbers, *([f"at {noise['at']}"] if noise.get("at") else [])])
+def _noise_label(network: Network, noise: Mapping[str, object]) -> str:
+    words = [str(noise["channel"])]
+    words += [f"{key}={value:g}" for key, value in noise.items() if isinstance(value, float)]
+    if at := noise.get("at"):
+        words.append(f"at {network.label(at) if isinstance(at, str) else at}")
+    return " ".join(words)
 
 
-def hardware_text(network: Network, name: str) -> str:
-    count, plain = len(network.wires(name)), Party(name)
-    words = [f"{count} qubit{'s' * (count != 1)}"]
-    for key, value in asdict(network.party(name)).items():
-        if value == getattr(plain, key):
+def hardware_words(network: Network, name: str) -> list[str]:
+    """The settings in which a party differs from a perfect one."""
+    party, perfect, words = network.party(name), Party(name), []
+    for key in (field.name for field in fields(Party) if field.name not in _NOT_HARDWARE):
+        if (value := getattr(party, key)) == getattr(perfect, key):
             continue
         if key == "coupling":
             words.append("coupling " + (" ".join(f"{a}-{b}" for a, b in value) or "none"))
         else:
-            words.append(f"{key}={value:g}" + " s" * (key in ("t1", "t2")))
-    return ", ".join(words)
+            words.append(f"{key}={value:g} s" if key in ("t1", "t2") else f"{key}={value:g}")
+    return words
 
 
 def channels_text(network: Network) -> str:
@@ -83,16 +109,19 @@ def channels_text(network: Network) -> str:
         channels = "everyone can send to everyone"
     else:
         arrows = [
-            f"{a} {'↔' if (b, a) in allowed else '→'} {b}"
+            f"{network.label(a)} {'↔' if (b, a) in allowed else '→'} {network.label(b)}"
             for a, b in pairs
             if (b, a) not in allowed or order[a] < order[b]
         ]
         channels = ", ".join(arrows) or "none"
-    error = f"; a bit flips with chance {network.classical_error:g}" if network.classical_error else ""
+    error = f"; a bit flips with probability {network.classical_error:g}" if network.classical_error else ""
     return f"classical channels: {channels}{error}"
 
 
-def wrapped(text: str, indent: str = "") -> list[str]:
-    return textwrap.wrap(
-        text, WIDTH, initial_indent=indent, subsequent_indent=indent + "    ", break_on_hyphens=False
-    )
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def wrapped(text: str, indent: int = 0) -> list[str]:
+    first, rest = " " * indent, " " * (indent + 4)
+    return textwrap.wrap(text, WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)

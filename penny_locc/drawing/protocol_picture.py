@@ -9,19 +9,21 @@ from matplotlib.figure import Figure
 
 from penny_locc.drawing.canvas import INK, MESSAGE, PALE, Canvas, text_width
 from penny_locc.drawing.lanes import CONTROL, Cell, Lanes, arrange
-from penny_locc.drawing.protocol_text import wrapped
-from penny_locc.protocol.protocol import Protocol
+from penny_locc.drawing.network_text import wrapped
+from penny_locc.protocol.content import ProtocolContent
 from penny_locc.protocol.values import Value, bits_in
 
 ROW = 0.36
 GAP = 0.2
 SIZE = 8
-MOST_COLUMNS = 60
+MAX_COLUMNS = 60
 
 
-def figure(lanes: Lanes, outputs: Sequence[str]) -> Figure:
-    painter = _Painter(lanes)
-    painter.paint_lanes(outputs)
+def protocol_figure(protocol: ProtocolContent, above: Canvas | None = None) -> Figure:
+    """A lane for each party, with an arrow for each message. They go beneath what `above` shows."""
+    lanes = arrange(protocol)
+    painter = _Painter(lanes, above or Canvas())
+    painter.paint_lanes(protocol.outputs)
     painter.paint_cells()
     painter.paint_messages()
     hidden = len(lanes.cells) - len(painter.cells)
@@ -38,12 +40,12 @@ def figure(lanes: Lanes, outputs: Sequence[str]) -> Figure:
 class _Painter:
     """Below its qubits each party has a classical line. Messages are arrows between those lines."""
 
-    def __init__(self, lanes: Lanes) -> None:
-        self.canvas, self._lanes = Canvas(), lanes
-        self.cells = [cell for cell in lanes.cells if cell.column < MOST_COLUMNS]
+    def __init__(self, lanes: Lanes, canvas: Canvas) -> None:
+        self.canvas, self._lanes = canvas, lanes
+        self.cells = [cell for cell in lanes.cells if cell.column < MAX_COLUMNS]
         self._wire_y: dict[str, float] = {}
         self._line_y: dict[str, float] = {}
-        y = 0.0
+        y = canvas.bottom - 2 * ROW
         for party, wires in lanes.wires.items():
             for wire in wires:
                 self._wire_y[wire], y = y, y - ROW
@@ -154,9 +156,3 @@ class _Painter:
 
 def _classical(cell: Cell) -> bool:
     return bool(cell.reads) or cell.makes is not None
-
-
-def protocol_figure(protocol: Protocol) -> Figure:
-    """A lane for each party, with an arrow for each message."""
-
-    return figure(arrange(protocol), protocol.outputs)

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from penny_locc.drawing.lanes import Cell, Lanes, arrange
+from penny_locc.drawing.network_text import WIDTH, wrapped
+from penny_locc.drawing.plan_text import plan_lines
 from penny_locc.protocol.content import ProtocolContent
 
-WIDTH = 100
-MOST_PAGES = 8  # for each lane
+MAX_PAGES = 8  # for each lane
 
 
-def draw_text(protocol: ProtocolContent) -> str:
+def draw_text(protocol: ProtocolContent, always_plan: bool = False) -> str:
+    """The circuit. Among more than two parties that is hard to follow, so the plan comes first."""
+    has_plan = always_plan or len((protocol.origin.get("network") or {}).get("parties", ())) > 2
+    plan = [line for text in plan_lines(protocol) for line in wrapped(text)] if has_plan else []
+    return "\n\n".join(filter(None, ["\n".join(plan), lanes_text(protocol)]))
+
+
+def lanes_text(protocol: ProtocolContent) -> str:
     """Each party's qubits from left to right, the bits that it receives and sends, and the decision."""
     lanes = arrange(protocol)
     margin = max((len(wire) for wires in lanes.wires.values() for wire in wires), default=0) + 3
@@ -30,11 +37,6 @@ def draw_text(protocol: ProtocolContent) -> str:
             lines += wrapped(line, indent=2)
     closing = [line for text in (*lanes.decision, *lanes.legend) for line in wrapped(text)]
     return "\n".join([*(lines or ["The protocol does nothing."]), *([""] if closing else []), *closing])
-
-
-def wrapped(text: str, indent: int = 0) -> list[str]:
-    first, rest = " " * indent, " " * (indent + 4)
-    return textwrap.wrap(text, WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
 
 
 def _pages(widths: dict[int, int], room: int) -> list[dict[int, int]]:
@@ -56,7 +58,7 @@ def _lane(
 ) -> Iterator[str]:
     busy = {cell.column for cell in cells}
     own = [page for page in pages if busy & page.keys()] or [{}]
-    for number, page in enumerate(own[:MOST_PAGES]):
+    for number, page in enumerate(own[:MAX_PAGES]):
         if number:
             yield ""
         marks: dict[tuple[str, int], str] = {}
@@ -74,8 +76,8 @@ def _lane(
             line = "".join(_slot(marks.get((wire, column), ""), width) for column, width in page.items())
             end = "─ …" if number + 1 < len(own) else "─ out" if wire in outputs else "─"
             yield f"  {wire}".ljust(margin) + line + end
-    if len(own) > MOST_PAGES:
-        hidden = sum(cell.column > max(own[MOST_PAGES - 1]) for cell in cells)
+    if len(own) > MAX_PAGES:
+        hidden = sum(cell.column > max(own[MAX_PAGES - 1]) for cell in cells)
         yield f"  … and {hidden} more operations, which are not drawn; the saved protocol has them."
 
 

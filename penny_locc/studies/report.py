@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from html import escape
 from typing import Any
 
-from penny_locc.drawing.canvas import png
+from penny_locc.drawing.canvas import image_bytes as png
 from penny_locc.drawing.network_picture import network_figure
 from penny_locc.drawing.network_text import describe_network
 from penny_locc.network import Network

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from penny_locc.api.result import Result
-from penny_locc.drawing.canvas import png
+from penny_locc.drawing.canvas import image_bytes as png
 from penny_locc.drawing.protocol_picture import protocol_figure
 from penny_locc.protocol.protocol import Protocol
 

@@ -45,7 +45,7 @@ def test_the_text_names_states_fidelities_noise_and_channels():
         "ghz, F=1",
         "gate_error=0.01",
         "t1=0.5 s",
-        f"classical channels: {ODD[0]} → {ODD[1]}; a bit flips with chance 0.02",
+        f"classical channels: {ODD[0]} → {ODD[1]}; a bit flips with probability 0.02",
     ):
         assert part in text
 

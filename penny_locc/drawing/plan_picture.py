@@ -1,0 +1,97 @@
+"""Paint a protocol's plan on its network."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from penny_locc.compiler.messages import owner
+from penny_locc.drawing.canvas import ACCENT, FADED, INK, MESSAGE, Canvas, text_width
+from penny_locc.drawing.network_picture import MAX_ROOMY_PARTIES, GraphPainter
+from penny_locc.drawing.plan import Plan, find_plan, network_of
+from penny_locc.drawing.plan_text import describe_plan, numbered_groups
+from penny_locc.network import Network
+from penny_locc.protocol.content import ProtocolContent
+
+DISTILLED, FUSED, UNUSED_TEXT = "#00795a", "#7a5195", "#8b96a1"
+COLOURS = {"swap": MESSAGE, "fuse": FUSED, "distil": DISTILLED, "check": DISTILLED, "fuse and check": FUSED}
+MAX_NUMBERS = 4  # of the plan's lines, in one mark
+MAX_BULGE = 0.6  # inches, of the arc between two parties who distil
+
+Marks = dict[str, list[int]]  # the lines of the plan in which each verb occurs
+
+
+def plan_canvas(protocol: ProtocolContent, network: Network | None = None) -> Canvas | None:
+    """The spent links in blue, with the numbers of the plan's lines where they happen. None without links."""
+    if (network := network_of(protocol, network)) is None:
+        return None
+    plan = find_plan(protocol, network)
+    if not (lines := describe_plan(plan, protocol)):
+        return None
+    at_parties, on_pairs = _marks(plan)
+    notes = {p: {verb: _mark(verb, own[verb]) for verb in own} for p, own in at_parties.items()}
+    widest = max((text_width(text, 7.5) for own in notes.values() for text in own.values()), default=0)
+    room = widest, 0.15 * max(map(len, notes.values()), default=0)
+    painter = GraphPainter(network, 1.7 if len(network.parties) <= MAX_ROOMY_PARTIES else 1.15, room)
+    links = [link for link in network.links if link.label != "input"]
+    available = Counter(frozenset(link.parties) for link in links)
+    spent = Counter(frozenset(network.links[index].parties) for index in plan.spent)
+    for ends, parties in {frozenset(link.parties): link.parties for link in links}.items():
+        if not spent[ends]:
+            painter.link(parties, FADED, 1, layer=1)
+            continue
+        painter.link(parties, ACCENT, 2.6)
+        words = [f"{spent[ends]} of {available[ends]}"] if available[ends] > 1 else []
+        distilled = on_pairs.pop(ends, None)
+        if distilled:
+            words.append(_mark("distil", distilled))
+        if words:
+            painter.link_label(parties, "\n".join(words), 7.5, DISTILLED if distilled else ACCENT)
+    for ends, numbers in on_pairs.items():
+        _arc(painter, sorted(ends, key=network.parties.index), _mark("distil", numbers))
+    holders, active = set(map(owner, protocol.outputs)), {party for ends in spent for party in ends}
+    for party in network.parties:
+        if party in holders:
+            painter.party(party, ACCENT, ACCENT, "white")
+        elif party in active:
+            painter.party(party)
+        else:
+            painter.party(party, "white", FADED, UNUSED_TEXT)
+        for line, (verb, text) in enumerate(notes.get(party, {}).items()):
+            painter.note(party, text, line, COLOURS.get(verb, INK))
+    return painter.captioned(lines)
+
+
+def _marks(plan: Plan) -> tuple[dict[str, Marks], dict[frozenset[str], list[int]]]:
+    """What happens at each party, and the distillations between two."""
+    at_parties: dict[str, Marks] = defaultdict(lambda: defaultdict(list))
+    on_pairs: dict[frozenset[str], list[int]] = defaultdict(list)
+    for number, group in enumerate(numbered_groups(plan), 1):
+        for stage in group:
+            if stage.kind == "distil" and len(stage.holders) == 2:
+                on_pairs[frozenset(stage.holders)].append(number)
+                continue
+            for verb, party in stage.sites:
+                at_parties[party][verb].append(number)
+    return at_parties, on_pairs
+
+
+def _mark(verb: str, numbers: Sequence[int]) -> str:
+    distinct = [str(number) for number in dict.fromkeys(numbers)]
+    if len(distinct) > MAX_NUMBERS:
+        distinct = [distinct[0], "…", distinct[-1]]
+    return f"{verb} {','.join(distinct)}"
+
+
+def _arc(painter: GraphPainter, ends: Sequence[str], text: str) -> None:
+    """For a pair that swaps have made. It bulges upwards, away from the marks below the parties."""
+    a, b = (painter.spots[end] for end in ends)
+    length = float(np.linalg.norm(b - a))
+    normal = np.array([a[1] - b[1], b[0] - a[0]]) / length
+    bulge = min(0.16 * length, MAX_BULGE) * (normal if normal[1] >= 0 else -normal)
+    curve = [a + share * (b - a) + 4 * share * (1 - share) * bulge for share in np.linspace(0, 1, 21)]
+    painter.canvas.line(curve, color=DISTILLED, linewidth=1.1, linestyle="--")
+    spot = painter.free_spot([curve[index] for index in (10, 8, 12, 6, 14, 4, 16)])
+    painter.canvas.text(spot, text, 7.5, box="white", edge=DISTILLED, color=DISTILLED)

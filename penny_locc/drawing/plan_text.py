@@ -1,0 +1,170 @@
+"""A protocol's plan in a few numbered lines."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+
+import networkx as nx
+
+from penny_locc.drawing.network_text import counted
+from penny_locc.drawing.plan import Plan, Stage, find_plan, network_of
+from penny_locc.network import Network
+from penny_locc.protocol.content import ProtocolContent
+
+MAX_NAMES = 9  # in one list; a longer one shows its first two and its last
+MAX_ITEMS = 4  # in one line
+MAX_LINES = 12
+
+
+def plan_lines(protocol: ProtocolContent, network: Network | None = None) -> list[str]:
+    """The links that are spent, and where they are swapped, fused, distilled and checked.
+
+    `network` is by default the one that the protocol was made for. Without links there are no lines.
+    """
+    if (network := network_of(protocol, network)) is None:
+        return []
+    return describe_plan(find_plan(protocol, network), protocol)
+
+
+def describe_plan(plan: Plan, protocol: ProtocolContent) -> list[str]:
+    words = _Words(plan.network)
+    available = sum(link.label != "input" for link in plan.network.links)
+    if not available:
+        return []
+    groups = numbered_groups(plan)
+    lines = [f"{number}. {words.line(group)}" for number, group in enumerate(groups, 1)]
+    if len(lines) > MAX_LINES:
+        first, last = MAX_LINES // 2, len(lines) - MAX_LINES // 2 + 1
+        counts = Counter(words.verb(stage).lower() for group in groups[first:last] for stage in group)
+        summary = ", ".join(f"{verb} {_times(count)}" for verb, count in counts.items())
+        lines[first:last] = [f"{first + 1}–{last}. In between: {summary}."]
+    spent = f"Plan: spend {len(plan.spent)} of {counted(available, 'link')}"
+    return [f"{spent}: {words.links(plan.spent)}." if plan.spent else f"{spent}.", *lines]
+
+
+def numbered_groups(plan: Plan) -> list[list[Stage]]:
+    """The stages of each line: those that are alike, and can be done at the same time."""
+    words = _Words(plan.network)
+    groups = defaultdict(list)
+    for stage in plan.stages:
+        groups[stage.height, words.heading(stage)].append(stage)
+    return list(groups.values())
+
+
+class _Words:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._order = {party: number for number, party in enumerate(network.parties)}
+
+    def links(self, indices: Sequence[int]) -> str:
+        """As paths, each with the number of copies that is spent all along it."""
+        counts = Counter(tuple(self._sorted(self._network.links[index].parties)) for index in indices)
+        graphs: dict[int, nx.Graph] = defaultdict(nx.Graph)
+        found = []
+        for parties, count in counts.items():
+            if len(parties) == 2:
+                graphs[count].add_edge(*parties)
+            else:
+                found.append((count, f"source {self._joined(parties)}"))
+        found += [(count, self._joined(path)) for count in graphs for path in self._paths(graphs[count])]
+        return _listed([text if count == 1 else f"{count} × {text}" for count, text in found])
+
+    def _paths(self, graph: nx.Graph) -> Iterable[list[str]]:
+        for start in sorted(graph, key=lambda party: (graph.degree(party) % 2 == 0, self._order[party])):
+            while graph[start]:
+                path = [start]
+                while onward := list(graph[path[-1]]):
+                    graph.remove_edge(path[-1], onward[0])
+                    path.append(onward[0])
+                yield path
+
+    def verb(self, stage: Stage) -> str:
+        if stage.kind == "join":
+            return "Swap" if all(verb == "swap" for verb, _ in stage.sites) else "Fuse"
+        return stage.kind.capitalize()
+
+    def heading(self, stage: Stage) -> str:
+        if stage.kind != "distil":
+            return self.verb(stage)
+        shares = [max(ingredient.holders.values()) for ingredient in stage.ingredients]
+        given, kept = sum(shares), max(stage.holders.values())
+        if kept % min(shares) or given % min(shares):
+            return f"Distil {given} qubits a party to {kept} on"
+        noun = "pairs" if len(stage.holders) == 2 else "states"
+        return f"Distil {given // min(shares)} {noun} to {kept // min(shares)} on"
+
+    def line(self, group: Sequence[Stage]) -> str:
+        ordered = sorted(group, key=lambda stage: sorted(self._order[party] for party in stage.holders))
+        counts = Counter(map(self._item, ordered))
+        separator = ", " if group[0].kind == "distil" else "; "
+        remarks = [f"{len(counts)} in all"] if len(counts) > MAX_ITEMS else []
+        if len(counts) > 1 and len(repeats := set(counts.values())) == 1:
+            items = list(counts)
+            remarks += [f"each {_times(count)}" for count in repeats if count > 1]
+        else:
+            items = [item if count == 1 else f"{item} ({_times(count)})" for item, count in counts.items()]
+        text = f"{self.heading(group[0])} {separator.join(_shortened(items, MAX_ITEMS))}"
+        return f"{text} ({', '.join(remarks)})." if remarks else f"{text}."
+
+    def _item(self, stage: Stage) -> str:
+        made = self._state(stage)
+        if stage.kind == "distil":
+            return made
+        if stage.kind == "check":
+            others = Counter(map(self._state, stage.ingredients[1:]))
+            return f"{made} against {_listed([s if n == 1 else f'{n} × {s}' for s, n in others.items()])}"
+        places: dict[str, dict[str, None]] = defaultdict(dict)
+        for verb, party in self._sites(stage):
+            places[verb][self._network.label(party)] = None
+        names = {verb: _names(list(parties)) for verb, parties in sorted(places.items())}
+        if stage.kind == "remove":
+            return f"{names['remove']} from {self._state(stage.ingredients[0])}"
+        if stage.kind == "combine":
+            inputs = sum(ingredient.kind == "input" for ingredient in stage.ingredients)
+            shared = len(stage.ingredients) - inputs
+            parts = {"the input": inputs, counted(shared, "shared state"): shared}
+            text = f"{' and '.join(part for part in parts if parts[part])} by gates at {names['gates']}"
+            return f"{text} for {made}" if len(stage.holders) > 1 else text
+        # The heading is the first verb's first word.
+        text = " and ".join(f"{verb} at {parties}" for verb, parties in names.items()).partition(" ")[2]
+        return f"{text} for {made}"
+
+    def _sites(self, stage: Stage) -> list[tuple[str, str]]:
+        """Swaps that make a pair are listed along their path."""
+        order = self._order
+        if self.verb(stage) == "Swap" and all(len(own.holders) == 2 for own in stage.ingredients):
+            path = nx.Graph([tuple(own.holders) for own in stage.ingredients])
+            order = nx.single_source_shortest_path_length(path, self._sorted(stage.holders)[0])
+        return sorted(stage.sites, key=lambda site: order[site[1]])
+
+    def _state(self, stage: Stage) -> str:
+        return self._joined(self._sorted(stage.holders))
+
+    def _sorted(self, parties: Iterable[str]) -> list[str]:
+        return sorted(parties, key=self._order.__getitem__)
+
+    def _joined(self, parties: Sequence[str]) -> str:
+        return "–".join(map(self._label, _shortened(parties, MAX_NAMES)))
+
+    def _label(self, party: str) -> str:
+        return self._network.label(party) if party in self._order else party
+
+
+def _shortened(items: Sequence[str], limit: int) -> list[str]:
+    return list(items) if len(items) <= limit else [*items[:2], "…", items[-1]]
+
+
+def _listed(items: Sequence[str]) -> str:
+    if len(items) <= MAX_NAMES:
+        return ", ".join(items)
+    return f"{', '.join(items[: MAX_NAMES - 1])} and {len(items) - MAX_NAMES + 1} more"
+
+
+def _names(names: Sequence[str]) -> str:
+    listed = ", ".join(_shortened(names, MAX_NAMES))
+    return listed if len(names) <= MAX_NAMES else f"{listed} ({len(names)} parties)"
+
+
+def _times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count} times")
