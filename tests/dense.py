@@ -41,6 +41,13 @@ def _run(state, wires, operations, seen, outputs, branches):
                 for bit in (0, 1)
                 if op.postselect in (None, bit)
             )
+        if op.name == "CoinToss":
+            heads = op.hyperparameters["probability"]
+            rest = operations[position + 1 :]
+            return sum(
+                _run(weight * state, wires, rest, seen | {op: bit}, outputs, branches)
+                for bit, weight in enumerate((1 - heads, heads))
+            )
         while isinstance(op, qml.ops.Conditional) and op.meas_val.concretize(seen):
             op = op.base
         if op.name == "Accept":
@@ -54,7 +61,8 @@ def _run(state, wires, operations, seen, outputs, branches):
     columns = [k + count if k in kept else k for k in range(count)]
     reduced = np.einsum(state, [*range(count), *columns], kept + [k + count for k in kept])
     reduced = reduced.reshape(2 ** len(kept), -1)
-    branches[tuple(seen.values())] = np.trace(reduced).real
+    outcomes = tuple(bit for op, bit in seen.items() if op.name != "CoinToss")
+    branches[outcomes] = branches.get(outcomes, 0) + np.trace(reduced).real
     return reduced
 
 

@@ -1,4 +1,5 @@
-from .circuit import compile_protocol
+from .arrangement import Arrangement, arrange
+from .circuit import Circuit, compile_protocol
 from .forwarding import MessageRouter
 
-__all__ = ["MessageRouter", "compile_protocol"]
+__all__ = ["Arrangement", "Circuit", "MessageRouter", "arrange", "compile_protocol"]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import pennylane as qml
 
 from penny_locc.compiler.synthesis import synthesise
 from penny_locc.errors import InputError
-from penny_locc.protocol.gates import is_traced, plain_steps
+from penny_locc.protocol.arrays import is_traced
+from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.steps import Gate, Step
 
 
@@ -27,7 +27,7 @@ def native_steps(steps: Iterable[Step]) -> Iterator[Step]:
                 yield plain
 
 
-def _synthesise(op: Any) -> list[Any]:
+def _synthesise(op: qml.QubitUnitary) -> list[qml.operation.Operator]:
     """CNOTs and rotations for a matrix, checked: PennyLane's two-qubit synthesis can lose digits."""
     matrix = op.data[0]
     if is_traced(matrix):

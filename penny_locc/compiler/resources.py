@@ -1,4 +1,4 @@
-"""What a protocol costs: bits sent, rounds of messages, and two-qubit gates per party."""
+"""What a protocol costs: bits sent, rounds of messages, two-qubit gates per party, and links."""
 
 from __future__ import annotations
 
@@ -10,28 +10,58 @@ from dataclasses import dataclass
 import numpy as np
 import pennylane as qml
 
-from penny_locc.compiler.circuit import compile_protocol
-from penny_locc.compiler.noise import is_two_qubit_gate, routed
+from penny_locc.compiler.arrangement import local_schedule
+from penny_locc.compiler.messages import decision_values
+from penny_locc.compiler.routing import Router, is_two_qubit_gate
+from penny_locc.compiler.schedule import is_input, touched_links
+from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.network import Network
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Gate, Measure, Step
-from penny_locc.protocol.values import Value, bits_in, tabulate, walk
+from penny_locc.protocol.values import MAX_TABULATED_BITS, Value, tabulate, variables_in, walk
+
+LARGEST_SYNTHESIS = 4  # qubits
 
 
 @dataclass(frozen=True)
 class Resources:
-    """`bits_sent` includes those that the accept rule or the guess needs; `rounds` does not."""
+    """What one run of a protocol costs.
+
+    Attributes:
+        bits_sent: Bits that cross between parties, with those that the accept rule or the guess needs.
+        rounds: The longest sequence of messages that gates wait for, each depending on the one before.
+        two_qubit_gates: For each party, after routing. Of gates that exclude each other, one counts.
+        links_used: The link states that it touches. None in a result stored before this was counted.
+
+    Examples:
+        >>> task = locc.Swap(["alice", "bob"])
+        >>> locc.solve("networks/swap.yaml", task, "swap", bound=False, device=None).resources.links_used
+        2
+    """
 
     bits_sent: int
     rounds: int
     two_qubit_gates: dict[str, int]
+    links_used: int | None = None
 
 
 def resources(protocol: Protocol, network: Network) -> Resources:
-    circuit = compile_protocol(protocol, network.without_noise())
-    gates = {party: _two_qubit_gates(circuit.program(party), network) for party in network.parties}
-    return Resources(len(circuit.messages()), _rounds(circuit.steps), gates)
+    viewpoints = Viewpoints(network)
+    schedule = local_schedule(protocol, network, viewpoints)
+    steps = [job.step for job in schedule.jobs]
+    judge = network.party(protocol.judge or network.parties[-1]).name
+    decision = [viewpoints.at(judge, value) for value in decision_values(protocol)]
+    values = walk([*(value for step in steps for value in step.reads), *decision])
+    programs: dict[str, list[Step]] = {party: [] for party in network.parties}
+    for step in steps:
+        programs[network.owner(step.wires[0])].append(step)
+    router = Router(network, schedule.places)
+    router.occupy(schedule.places)
+    gates = {party: _two_qubit_gates(program, router) for party, program in programs.items()}
+    touched = touched_links(network, [*(wire for step in steps for wire in step.wires), *protocol.outputs])
+    links_used = sum(not is_input(network.links[index]) for index in touched)
+    return Resources(sum(value.is_message for value in values), _rounds(steps), gates, links_used)
 
 
 def _rounds(steps: Sequence[Step]) -> int:
@@ -50,23 +80,25 @@ def _rounds(steps: Sequence[Step]) -> int:
     return max(wire_depth.values(), default=0)
 
 
-def _two_qubit_gates(program: Sequence[Step], network: Network) -> int:
+def _two_qubit_gates(program: Sequence[Step], router: Router) -> int:
     """The most that one run applies: of gates under conditions that exclude each other, one counts."""
     costs: Counter[Value | None] = Counter()
     for step in plain_steps([step for step in program if len(step.wires) > 1]):
         assert isinstance(step, Gate)
-        costs[step.when] += _cost(step, network)
+        costs[step.when] += _cost(step, router)
     always = costs.pop(None, 0)
     conditions = [condition for condition in costs if condition is not None]
-    bits = bits_in(conditions)
-    if len(bits) > 16:
+    if not conditions:
+        return always
+    bits = variables_in(conditions)
+    if len(bits) > MAX_TABULATED_BITS:
         return always + sum(costs.values())
     return always + int(np.max(sum(costs[condition] * tabulate(condition, bits) for condition in conditions)))
 
 
-def _cost(step: Gate, network: Network) -> int:
+def _cost(step: Gate, router: Router) -> int:
     qubits = len(step.wires)
-    if isinstance(step.op, qml.QubitUnitary) and qubits > 4:
+    if isinstance(step.op, qml.QubitUnitary) and qubits > LARGEST_SYNTHESIS:
         # What the Shannon decomposition takes for a generic matrix; carrying it out takes minutes.
         return math.ceil(0.75 * 4**qubits - 1.5 * 2**qubits) - 3 * 4 ** (qubits - 2)
-    return sum(map(is_two_qubit_gate, routed([step], network)))
+    return sum(map(is_two_qubit_gate, router.route(step)))

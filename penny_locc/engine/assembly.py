@@ -14,6 +14,7 @@ from penny_locc.compiler.circuit import Circuit
 from penny_locc.engine.blocks import Block, Operators, controls, group
 from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Plan, contract, plan
 from penny_locc.engine.pauli import COLLAPSED, ZERO, array_namespace, coefficients, transfer_matrices
+from penny_locc.engine.target import add_target
 from penny_locc.engine.tensors import TensorNetwork, flips
 from penny_locc.errors import TooLargeError
 from penny_locc.network import Network
@@ -49,7 +50,8 @@ class Contraction:
                 f"2^{math.log2(MAX_COST):.0f}. Reduce the copies, the ancillas or the wires asked for."
             )
         arrays = [tensor.make() for tensor in self.network.tensors]
-        return contract(self.plan, [abs(array) for array in arrays] if magnitudes else arrays)
+        result = contract(self.plan, [abs(array) for array in arrays] if magnitudes else arrays)
+        return array_namespace(result).real(result)  # only a target's tensors are complex
 
 
 def planned(network: TensorNetwork, output: Sequence[int]) -> Contraction:
@@ -109,6 +111,8 @@ class _Assembler:
         for wire, pauli in self.paulis.items():
             network.add(np.eye(4)[pauli], [self._take(wire)])
         outputs = [self._take(wire) for wire in circuit.outputs]
+        if circuit.target is not None:
+            outputs = [add_target(network, circuit.target, outputs)]
         shown = [add_links(network, self.cases, self.first)]
         for value in circuit.observed:
             shown.append(network.open_index(network.index(value), shown))

@@ -15,7 +15,7 @@ import pennylane as qml
 from penny_locc.engine.pauli import array_namespace, plain, transfer_matrices
 from penny_locc.protocol.gates import is_named
 from penny_locc.protocol.steps import Gate, Measure, Select, Step
-from penny_locc.protocol.values import Value, bits_in, tabulate
+from penny_locc.protocol.values import Value, tabulate, variables_in
 
 WIDEST_CONDITION = 6  # a condition on more bits than this is one index, not one for each bit
 
@@ -63,7 +63,7 @@ def group(steps: Sequence[Step], widest: int) -> list[Block]:
 def controls(step: Gate | Select) -> tuple[Value, ...]:
     """The values that index a step's operators."""
     if isinstance(step, Gate) and step.when is not None:
-        bits = bits_in([step.when])
+        bits = variables_in([step.when])
         return tuple(bits) if len(bits) <= WIDEST_CONDITION else (step.when,)
     return step.reads
 

@@ -106,6 +106,8 @@ def _join(a: Any, left: Indices, b: Any, right: Indices, kept: Indices) -> Any:
     )
     xp = array_namespace(a, b)
     if xp is jnp:
+        common = jnp.result_type(a, b)
+        a, b = jnp.asarray(a, common), jnp.asarray(b, common)
         return jax.lax.dot_general(a, b, ((a_summed, b_summed), (a_batch, b_batch)))
     a_free = [axis for axis, index in enumerate(left) if index not in right]
     b_free = [axis for axis, index in enumerate(right) if index not in left]

@@ -53,7 +53,9 @@ def heralded(joint: Any, success: Any, circuit: Circuit) -> Any:
         return joint / success
     chance = float(getval(success))
     if not chance > SAFE_SUCCESS:
-        terms = prepare(replace(circuit, observed=(), outputs=()), [circuit.network], {}).run(magnitudes=True)
+        terms = prepare(replace(circuit, observed=(), outputs=(), target=None), [circuit.network], {}).run(
+            magnitudes=True
+        )
         _refuse_zero(chance, max(NEVER, SAFE_SUCCESS * float(np.sum(getval(terms)))))
     return joint / success
 

@@ -13,7 +13,7 @@ import numpy as np
 from penny_locc.engine.contraction import Indices
 from penny_locc.engine.pauli import array_namespace
 from penny_locc.errors import InputError
-from penny_locc.protocol.values import Computed, ReceivedBit, Value, sizes, walk
+from penny_locc.protocol.values import Coin, Computed, ReceivedBit, Value, sizes, walk
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,8 @@ class TensorNetwork:
             array = (node.table[..., None] == np.array(node.domain)).astype(float)
         elif isinstance(node, ReceivedBit) and node.flip:
             array = flips(node.flip)
+        elif isinstance(node, Coin):
+            array = flips(node.probability)[0]
         else:
             return
         self.add(array, [self._bare_index(value) for value in (*node.inputs, node)])

@@ -1,5 +1,6 @@
+from .operations import accept, coin, relay, switch
 from .protocol import Protocol
 from .steps import outcomes
-from .values import Computed, possible
+from .values import Coin, Computed, possible
 
-__all__ = ["Computed", "Protocol", "outcomes", "possible"]
+__all__ = ["Coin", "Computed", "Protocol", "accept", "coin", "outcomes", "possible", "relay", "switch"]

@@ -5,12 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, SupportsFloat
 
+import numpy as np
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue
 
 from penny_locc.errors import InputError
-from penny_locc.protocol.values import ReceivedBit, Value, coarsened, compute, evaluate, substitute, walk
+from penny_locc.protocol.values import (
+    ReceivedBit,
+    Value,
+    coarsened,
+    compute,
+    evaluate,
+    parity,
+    substitute,
+    truth,
+    walk,
+)
+
+Processing = Callable[..., SupportsFloat]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +36,7 @@ class Replayed:
     leaves: tuple[Value, ...]
     constants: Mapping[Value, int]
 
-    def __call__(self, *bits: Any) -> Any:
+    def __call__(self, *bits: ArrayLike) -> np.ndarray:
         return evaluate(self.value, {**self.constants, **dict(zip(self.leaves, bits, strict=True))})
 
 
@@ -29,45 +44,61 @@ class Replayed:
 class Relayed:
     """The processing function of `locc.relay`: the same bit, marked with who works it out."""
 
-    inner: Any
-    party: str
+    inner: MeasurementValue
+    party: Hashable
 
-    def __call__(self, *bits: Any) -> Any:
+    def __call__(self, *bits: ArrayLike) -> np.ndarray:
         return self.inner.processing_fn(*bits)
 
 
-def to_pennylane(value: Value, known: Mapping[Value, Any]) -> Any:
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """The processing function of `parity_of`. `keys` names the measurement behind each argument."""
+
+    terms: tuple[MeasurementValue, ...]
+    keys: tuple[Hashable, ...]
+
+    def __call__(self, *bits: ArrayLike) -> np.ndarray:
+        bit_of = dict(zip(self.keys, bits, strict=True))
+        terms = [term.processing_fn(*(bit_of[key] for key in _keys(term))) != 0 for term in self.terms]
+        return np.sum(terms, axis=0) % 2
+
+
+def to_pennylane(value: Value, known: Mapping[Value, MeasurementValue | int]) -> MeasurementValue | int:
     """A MeasurementValue, or a number if no measurement is involved.
 
     `known` maps nodes to plain MeasurementValues (of one measurement each) or to numbers.
     """
     reached = [node for node in walk([value], known.__contains__) if node in known]
-    leaves = tuple(node for node in reached if isinstance(known[node], MeasurementValue))
+    measured = {node: bit for node in reached if isinstance(bit := known[node], MeasurementValue)}
+    leaves = tuple(measured)
     if not leaves:
-        return evaluate(value, known)
+        return evaluate(value, known).item()
     if leaves == (value,):
         return known[value]
-    constants = {node: known[node] for node in reached if node not in leaves}
-    measurements = [known[leaf].measurements[0] for leaf in leaves]
+    constants = {node: known[node] for node in reached if node not in measured}
+    measurements = [bit.measurements[0] for bit in measured.values()]
     return MeasurementValue(measurements, Replayed(value, leaves, constants))
 
 
-def measurement_key(measurement: Any) -> Hashable:
+def measurement_key(measurement: Operator) -> Hashable:
     return measurement.meas_uid or id(measurement)
 
 
 class ConditionReader:
     """Reads MeasurementValues, given the outcome that each mid-circuit measurement stands for."""
 
-    def __init__(self, outcomes: Mapping[Hashable, Value], party_name: Callable[[Any], str] = str) -> None:
+    def __init__(
+        self, outcomes: Mapping[Hashable, Value], party_name: Callable[[Hashable], str] = str
+    ) -> None:
         self._outcomes = outcomes
         self._party_name = party_name
         # Keyed by id, as MeasurementValue overloads ==; the object is kept so its id stays taken.
-        self._seen: dict[int, tuple[Any, Value]] = {}
+        self._seen: dict[int, tuple[MeasurementValue, Value]] = {}
         self._coarse: dict[Value, Value] = {}
         self._replayed: dict[Value, Value] = {}
 
-    def read(self, root: Any) -> Value:
+    def read(self, root: MeasurementValue | bool) -> Value:
         if not isinstance(root, MeasurementValue):
             return compute(lambda: root)
         stack = [root]
@@ -86,11 +117,13 @@ class ConditionReader:
             self._coarse[value] = value if isinstance(root.processing_fn, Replayed) else coarsened(value)
         return self._coarse[value]
 
-    def _build(self, node: Any, function: Any, inputs: list[Value]) -> Value:
+    def _build(self, node: MeasurementValue, function: Processing, inputs: list[Value]) -> Value:
         if isinstance(function, Relayed):
             if inputs[0].domain != (0, 1):
                 raise InputError(f"locc.relay passes on one bit, not a value among {inputs[0].domain}.")
             return ReceivedBit(coarsened(inputs[0]), self._party_name(function.party))
+        if isinstance(function, Sum):
+            return parity([truth(value) for value in inputs])
         if inputs:
             return compute(function, *inputs)
         leaves = [self._outcome(measurement) for measurement in node.measurements]
@@ -106,16 +139,14 @@ class ConditionReader:
             return substitute(function.value, self._replayed)
         return compute(function, *leaves)
 
-    def _outcome(self, measurement: Any) -> Value:
+    def _outcome(self, measurement: Operator) -> Value:
         if measurement_key(measurement) not in self._outcomes:
-            raise InputError(
-                f"A condition reads a measurement of {measurement.wires.tolist()} that is not made "
-                "earlier in this protocol."
-            )
+            what = f"a measurement of {measurement.wires.tolist()}" if measurement.wires else "a coin"
+            raise InputError(f"A condition reads {what} that is not made earlier in this protocol.")
         return self._outcomes[measurement_key(measurement)]
 
 
-def _operands(node: Any) -> tuple[list[Any], Any]:
+def _operands(node: MeasurementValue) -> tuple[list[MeasurementValue], Processing]:
     """The values that `node` is made from and the function that joins them.
 
     PennyLane keeps the expression only in closures. Calling them instead would take a table over
@@ -124,8 +155,10 @@ def _operands(node: Any) -> tuple[list[Any], Any]:
     function = node.processing_fn
     if isinstance(function, Relayed):
         return [function.inner], function
+    if isinstance(function, Sum):
+        return list(function.terms), function
     applied = _closure(function, "MeasurementValue._apply.")
-    if not applied or _keys(applied["self"]) != _keys(node):
+    if not applied or not _same_measurements(applied["self"], node):
         return [], function
     merged = _closure(applied["self"].processing_fn, "MeasurementValue._merge.")
     if merged:
@@ -133,12 +166,16 @@ def _operands(node: Any) -> tuple[list[Any], Any]:
     return [applied["self"]], applied["fn"]
 
 
-def _keys(node: Any) -> list[Hashable]:
+def _same_measurements(first: MeasurementValue, second: MeasurementValue) -> bool:
+    return first.measurements is second.measurements or _keys(first) == _keys(second)
+
+
+def _keys(node: MeasurementValue) -> list[Hashable]:
     return [measurement_key(measurement) for measurement in node.measurements]
 
 
-def _closure(function: Any, made_in: str) -> dict[str, Any]:
+def _closure(function: Processing, made_in: str) -> dict[str, Any]:
     if not getattr(function, "__qualname__", "").startswith(made_in):
         return {}
-    cells = (cell.cell_contents for cell in function.__closure__)
+    cells = (cell.cell_contents for cell in function.__closure__ or ())
     return dict(zip(function.__code__.co_freevars, cells, strict=True))

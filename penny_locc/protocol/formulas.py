@@ -9,16 +9,16 @@ from functools import cache
 import numpy as np
 
 from penny_locc.errors import TooLargeError
-from penny_locc.protocol.values import Bit, Computed, Value, bits_in, tabulate, walk
+from penny_locc.protocol.values import Bit, Coin, Computed, Value, tabulate, variables_in, walk
 
 FEW_BITS = 6
-MOST_BITS = 16
-MOST_PATTERNS = 24
+MAX_BITS = 16
+MAX_PATTERNS = 24
 
 
 @dataclass(frozen=True)
 class Parity:
-    """The sum of `bits` and `constant`, modulo 2."""
+    """The sum of `bits`, which may include coins, and `constant`, modulo 2."""
 
     bits: tuple[Value, ...]
     constant: int
@@ -44,8 +44,8 @@ def as_parity(root: Value) -> Parity | None:
             forms[node] = _table_parity(node.table, node.arguments, forms)
         else:
             forms[node] = Parity((node,), 0)
-    bits = bits_in([root])
-    if forms[root] is None and len(bits) <= MOST_BITS:
+    bits = variables_in([root])
+    if forms[root] is None and len(bits) <= MAX_BITS:
         return _table_parity(tabulate(root, bits), bits, forms)
     return forms[root]
 
@@ -72,7 +72,7 @@ def _table_parity(
 
 def questions(value: Value) -> list[Value]:
     """What to branch on: the value's bits, or where those are many, the parities that it takes of them."""
-    bits: list[Value] = list(bits_in([value]))
+    bits: list[Value] = variables_in([value])
     if len(bits) <= FEW_BITS:
         return bits
     is_parity = cache(lambda node: as_parity(node) is not None)
@@ -83,10 +83,10 @@ def questions(value: Value) -> list[Value]:
 def decision_tree(condition: Value) -> Fork | bool:
     """Forks on the condition's `questions`."""
     bits = questions(condition)
-    if len(bits) > MOST_BITS:
+    if len(bits) > MAX_BITS:
         raise TooLargeError(
             f"A condition reads {len(bits)} separate bits or parities, and export writes out up to "
-            f"{MOST_BITS}. Let the gate depend on fewer."
+            f"{MAX_BITS}. Let the gate depend on fewer."
         )
 
     def grow(table: np.ndarray, depth: int) -> Fork | bool:
@@ -110,9 +110,10 @@ def true_paths(tree: Fork | bool) -> list[dict[Value, int]]:
 def describe_value(value: Value, names: Mapping[Value, str]) -> str:
     """`m0 ^ m2`, or each number with the outcomes that give it."""
     if form := as_parity(value):
-        return " ^ ".join([*_in_order(form.bits, names), *["1"] * form.constant]) or "0"
+        terms = _in_order(form.bits, names)
+        return " ^ ".join([*terms, "1"] if form.constant else terms) or "0"
     bits, names = _named_questions(value, names)
-    if len(bits) > MOST_BITS:
+    if len(bits) > MAX_BITS:
         return _unshown(bits, names)
     table = tabulate(value, bits)
     numbers, counts = np.unique(table, return_counts=True)
@@ -126,13 +127,16 @@ def describe_condition(condition: Value, names: Mapping[Value, str]) -> str:
     if form := as_parity(condition):
         return _equation(_in_order(form.bits, names), 1 - form.constant)
     bits, names = _named_questions(condition, names)
-    if len(bits) > MOST_BITS:
+    if len(bits) > MAX_BITS:
         return _unshown(bits, names)
     return _describe_table(tabulate(condition, bits) != 0, bits, names)
 
 
 def _named_questions(value: Value, names: Mapping[Value, str]) -> tuple[list[Value], dict[Value, str]]:
-    words = {q: names[q] if isinstance(q, Bit) else f"({describe_value(q, names)})" for q in questions(value)}
+    words = {
+        q: names[q] if isinstance(q, Bit | Coin) else f"({describe_value(q, names)})"
+        for q in questions(value)
+    }
     return _sorted(list(words), words), words
 
 
@@ -148,8 +152,8 @@ def _describe_table(table: np.ndarray, bits: Sequence[Value], names: Mapping[Val
     patterns = ["".join(map(str, row)) for row in np.argwhere(table != negated)]
     if len(patterns) == 1:
         return f"{' '.join(words)} {'!=' if negated else '=='} {patterns[0]}"
-    if len(patterns) > MOST_PATTERNS:
-        patterns[MOST_PATTERNS:] = [f"and {len(patterns) - MOST_PATTERNS} more"]
+    if len(patterns) > MAX_PATTERNS:
+        patterns[MAX_PATTERNS:] = [f"and {len(patterns) - MAX_PATTERNS} more"]
     return f"{' '.join(words)} {'not in' if negated else 'in'} {{{', '.join(patterns)}}}"
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
+from penny_locc.protocol.arrays import Array, is_traced
 from penny_locc.protocol.steps import Gate, Measure, Select, Step, gate
+from penny_locc.protocol.values import Value
 
 # The gates that a saved protocol may name. Each two-qubit one counts as one native gate.
 NAMED_GATES = {
@@ -23,12 +25,7 @@ NAMED_GATES = {
 WITHOUT_EFFECT = (qml.Barrier, qml.Identity, qml.GlobalPhase, qml.WireCut, qml.Snapshot)
 
 
-def is_traced(array: Any) -> bool:
-    """Whether JAX or autograd is differentiating or compiling through this array."""
-    return type(array).__name__.endswith(("Tracer", "Box"))
-
-
-def is_named(op: Any) -> bool:
+def is_named(op: Operator) -> bool:
     return type(op) is NAMED_GATES.get(op.name)
 
 
@@ -55,13 +52,13 @@ def euler_angles(matrix: np.ndarray) -> tuple[float, float, float]:
     )
 
 
-def _matrix_gate(matrix: Any, wires: tuple[str, ...], when: Any) -> Iterator[Gate]:
+def _matrix_gate(matrix: Array, wires: tuple[str, ...], when: Value | None) -> Iterator[Gate]:
     if is_traced(matrix):
         yield gate(qml.QubitUnitary, matrix, wires=wires, when=when)
     elif np.allclose(matrix, matrix[0, 0] * np.eye(len(matrix)), rtol=0, atol=1e-14):
         return
     elif len(wires) == 1:
-        yield gate(qml.Rot, *euler_angles(matrix), wires=wires, when=when)
+        yield gate(qml.Rot, *euler_angles(np.asarray(matrix)), wires=wires, when=when)
     else:
         yield gate(qml.QubitUnitary, matrix, wires=wires, when=when)
 
@@ -79,6 +76,6 @@ def _plain_gates(step: Gate) -> Iterator[Gate]:
         yield from _matrix_gate(qml.matrix(op), step.wires, step.when)
 
 
-def decomposition(op: Any) -> list[Any]:
+def decomposition(op: Operator) -> list[Operator]:
     with qml.QueuingManager.stop_recording():
         return list(op.decomposition())

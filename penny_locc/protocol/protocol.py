@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pennylane as qml
+from pennylane.ops import MeasurementValue
 
 from penny_locc import drawing
 from penny_locc.errors import InputError
 from penny_locc.protocol import storage
 from penny_locc.protocol.conditions import to_pennylane
-from penny_locc.protocol.content import ProtocolContent
-from penny_locc.protocol.operations import accept
+from penny_locc.protocol.content import ProtocolContent, coins
+from penny_locc.protocol.operations import accept, coin
 from penny_locc.protocol.replay import replay
 from penny_locc.protocol.steps import on_wires
 from penny_locc.protocol.values import Value
@@ -35,11 +35,11 @@ class Protocol(ProtocolContent):
     def __call__(self, wires: Mapping[str, str] | None = None) -> Any:
         """`wires` moves the protocol to other qubits of the same parties, so that protocols compose."""
         moved = dict(wires or {})
-        known: dict[Value, Any] = {}
+        known: dict[Value, MeasurementValue | int] = {own: coin(own.probability) for own in coins(self)}
         replay([on_wires(step, moved) for step in self.steps], known)
         for condition in self.accept:
             holds = to_pennylane(condition, known)
-            accept(holds if isinstance(holds, qml.ops.MeasurementValue) else bool(holds), by=self.judge)
+            accept(holds if isinstance(holds, MeasurementValue) else bool(holds), by=self.judge)
         if self.guess is not None:
             return to_pennylane(self.guess, known)
         return [moved.get(wire, wire) for wire in self.outputs]

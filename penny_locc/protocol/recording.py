@@ -11,12 +11,13 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 
 from penny_locc.errors import InputError
 from penny_locc.network import Network
+from penny_locc.protocol.arrays import is_traced
 from penny_locc.protocol.conditions import ConditionReader, measurement_key
-from penny_locc.protocol.gates import WITHOUT_EFFECT, decomposition, is_named, is_traced
-from penny_locc.protocol.operations import Accept
+from penny_locc.protocol.gates import WITHOUT_EFFECT, decomposition, is_named
+from penny_locc.protocol.operations import Accept, CoinToss
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import RESET, Gate, Measure, Step, gate, on_wires
-from penny_locc.protocol.values import Outcome, Value, compute, truth
+from penny_locc.protocol.values import Coin, Outcome, Value, compute, truth
 
 WIDEST_MATRIX = 4  # wider operators are decomposed where they can be
 UNITARITY_TOLERANCE = 1e-9
@@ -72,6 +73,8 @@ class Recorder:
             self._add(op.base, condition if when is None else compute(min, when, condition), top_level)
         elif isinstance(op, Accept):
             self._herald(op, when)
+        elif isinstance(op, CoinToss):
+            self._outcomes[measurement_key(op)] = Coin(op.hyperparameters["probability"])
         elif isinstance(op, MidMeasure):
             self._measure(op)
         elif not isinstance(op, WITHOUT_EFFECT):

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
+from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.values import Computed, Outcome, Value, sizes
 
 RESET = np.array([[[1.0, 0], [0, 0]], [[0, 1], [0, 0]]])  # Kraus operators that leave |0⟩
@@ -18,12 +20,12 @@ RESET = np.array([[[1.0, 0], [0, 0]], [[0, 1], [0, 0]]])  # Kraus operators that
 class Gate:
     """A PennyLane gate or channel, applied where the bit `when` is 1 (always, if None)."""
 
-    op: Any
+    op: Operator
     when: Value | None = None
 
-    @property
+    @cached_property
     def wires(self) -> tuple[str, ...]:
-        return tuple(self.op.wires)
+        return self.op.wires.labels
 
     @property
     def reads(self) -> tuple[Value, ...]:
@@ -36,10 +38,10 @@ class Gate:
     @property
     def is_reset(self) -> bool:
         kraus = self.op.data if type(self.op) is qml.QubitChannel else ()
-        return all(isinstance(k, np.ndarray) for k in kraus) and np.array_equal(kraus, RESET)
+        return bool(kraus) and all(isinstance(k, np.ndarray) for k in kraus) and np.array_equal(kraus, RESET)
 
     def reading(self, values: Sequence[Value]) -> Gate:
-        return replace(self, when=values[0]) if values else self
+        return Gate(self.op, values[0]) if values else self
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Select:
     The learner's trainable block. `slot` says which of its arrays fills `matrices`.
     """
 
-    matrices: Any
+    matrices: Array
     wires: tuple[str, ...]
     reads: tuple[Value, ...] = ()
     slot: int | None = None
@@ -67,7 +69,7 @@ class Select:
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """A Z measurement. The record is wrong with chance `flip`; the qubit follows the true result."""
+    """A Z measurement. The record is wrong with probability `flip`; the qubit follows the true result."""
 
     wire: str
     outcome: Outcome
@@ -89,7 +91,9 @@ class Measure:
 Step = Gate | Select | Measure
 
 
-def gate(kind: Any, *parameters: Any, wires: Any, when: Value | None = None) -> Gate:
+def gate(
+    kind: Callable[..., Operator], *parameters: object, wires: str | Sequence[str], when: Value | None = None
+) -> Gate:
     """Make a step without leaking its operator into a circuit that is being recorded."""
     with qml.QueuingManager.stop_recording():
         return Gate(kind(*parameters, wires=wires), when)

@@ -11,19 +11,21 @@ from penny_locc.errors import InputError
 from penny_locc.protocol.content import ProtocolContent
 from penny_locc.protocol.gates import NAMED_GATES, is_named, plain_steps
 from penny_locc.protocol.steps import Gate, Measure, Step, gate, outcomes
-from penny_locc.protocol.values import MAX_TABLE, Computed, Outcome, ReceivedBit, Value, sizes, walk
+from penny_locc.protocol.values import MAX_TABLE, Coin, Computed, Outcome, ReceivedBit, Value, sizes, walk
 
 FORMAT = "penny_locc.protocol"
-VERSION = 1
+FIRST_VERSION = 1
+VERSION = 2  # adds coins
 TOLERANCE = 1e-9
 
 
 def value_names(protocol: ProtocolContent, steps: list[Gate | Measure]) -> dict[Value, str]:
-    """m0, m1, … for the outcomes in order, and v0, v1, … for what is computed from them."""
+    """m0, m1, … for the outcomes in order, c0, c1, … for coins, and v0, v1, … for what is computed."""
     names: dict[Value, str] = {outcome: f"m{k}" for k, outcome in enumerate(outcomes(steps))}
     roots = [*(value for step in steps for value in step.reads), *protocol.accept]
     derived = [v for v in walk([*roots, protocol.guess] if protocol.guess else roots) if v not in names]
-    return names | {value: f"v{k}" for k, value in enumerate(derived)}
+    names |= {coin: f"c{k}" for k, coin in enumerate(v for v in derived if isinstance(v, Coin))}
+    return names | {value: f"v{k}" for k, value in enumerate(v for v in derived if v not in names)}
 
 
 def encode(protocol: ProtocolContent) -> dict[str, Any]:
@@ -31,7 +33,7 @@ def encode(protocol: ProtocolContent) -> dict[str, Any]:
     names = value_names(protocol, steps)
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if any(isinstance(value, Coin) for value in names) else FIRST_VERSION,
         "name": protocol.name,
         "network": protocol.origin.get("network"),
         "task": protocol.origin.get("task"),
@@ -63,6 +65,8 @@ def _encode_matrix(matrix: Any) -> list[list[str]]:
 
 
 def _encode_value(value: Value, names: dict[Value, str]) -> dict[str, Any]:
+    if isinstance(value, Coin):
+        return {"name": names[value], "coin": value.probability}
     if isinstance(value, ReceivedBit):
         return {"name": names[value], "relay": names[value.source], "party": value.party}
     assert isinstance(value, Computed)
@@ -76,10 +80,10 @@ def decode(data: Any) -> dict[str, Any]:
     """The fields of a Protocol, checked."""
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f'This is not a saved protocol: it lacks "format": "{FORMAT}".')
-    if data.get("version") != VERSION:
+    if data.get("version") not in range(FIRST_VERSION, VERSION + 1):
         raise InputError(
-            f"The protocol has format version {data.get('version')!r}, and this release reads version "
-            f"{VERSION}. Upgrade penny-locc."
+            f"The protocol has format version {data.get('version')!r}, and this release reads versions "
+            f"up to {VERSION}. Upgrade penny-locc."
         )
     reader = _Reader()
     try:
@@ -129,6 +133,9 @@ class _Reader:
         return self.values[name]
 
     def _value(self, entry: dict[str, Any]) -> Value:
+        if "coin" in entry:
+            _expect(entry, "name coin")
+            return Coin(entry["coin"])
         if "relay" in entry:
             _expect(entry, "name relay party")
             return ReceivedBit(self._bit(entry["relay"]), str(entry["party"]))

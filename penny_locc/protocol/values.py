@@ -1,4 +1,4 @@
-"""Classical values: outcomes, bits that a party holds, and small tables of them.
+"""Classical values: outcomes, shared coins, bits that a party holds, and small tables of them.
 
 A condition is a graph of these nodes, so the parity of 100 bits is 99 tables of four entries.
 """
@@ -10,14 +10,18 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any
+from numbers import Real
+from typing import SupportsFloat
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from penny_locc.errors import InputError, TooLargeError
 
 MAX_TABLE = 2**20
+SMALL_TABLE = 256
 MAX_COARSENED = 10_000
+MAX_TABULATED_BITS = 16
 
 
 class Value:
@@ -37,6 +41,18 @@ class Value:
         return self
 
 
+@dataclass(frozen=True, eq=False)
+class Coin(Value):
+    """A random bit that is 1 with `probability`. All parties know it beforehand, so it is never sent."""
+
+    probability: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.probability, Real) or not 0 <= float(self.probability) <= 1:
+            raise InputError(f"A coin's probability must be a number from 0 to 1; got {self.probability!r}.")
+        object.__setattr__(self, "probability", float(self.probability))
+
+
 class Bit(Value):
     """A bit that one party knows, and so can send as a message."""
 
@@ -52,7 +68,7 @@ class Outcome(Bit):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReceivedBit(Bit):
-    """`source` as `party` holds it: worked out there, or received and flipped with chance `flip`."""
+    """`source` as `party` holds it: worked out there, or received and flipped with probability `flip`."""
 
     source: Value
     party: str
@@ -79,7 +95,8 @@ class Computed(Value):
     also: tuple[float, ...] = ()  # further values of the domain, for a node that stands in for another
 
     def __post_init__(self) -> None:
-        found = {*self.table.ravel().tolist(), *self.also}
+        entries = np.unique(self.table) if self.table.size > SMALL_TABLE else self.table.ravel()
+        found = {*entries.tolist(), *self.also}
         object.__setattr__(self, "domain", (0, 1) if found <= {0, 1} else tuple(sorted(found)))
 
     @property
@@ -94,7 +111,7 @@ def sizes(values: Iterable[Value]) -> tuple[int, ...]:
     return tuple(len(value.domain) for value in values)
 
 
-def compute(function: Callable[..., Any], *arguments: Value) -> Computed:
+def compute(function: Callable[..., SupportsFloat], *arguments: Value) -> Computed:
     """Tabulate `function` of the arguments."""
     if math.prod(sizes(arguments)) > MAX_TABLE:
         raise TooLargeError(
@@ -124,7 +141,7 @@ def coarsened(root: Value) -> Value:
     if not isinstance(root, Computed):
         return root
     # Each entry is a node's arguments and table. A whole number in place of an argument names a later entry.
-    entries: list[tuple[list[Any], np.ndarray]] = [(list(root.arguments), root.table)]
+    entries: list[tuple[list[Value | int], np.ndarray]] = [(list(root.arguments), root.table)]
     for number, (arguments, table) in enumerate(entries):
         for axis, argument in enumerate(arguments):
             if isinstance(argument, Computed) and len(argument.domain) > 2 and len(entries) < MAX_COARSENED:
@@ -177,8 +194,18 @@ def walk(roots: Iterable[Value], stop: Callable[[Value], bool] = lambda _: False
 
 
 def bits_in(roots: Iterable[Value]) -> list[Bit]:
-    """The bits that the roots are directly computed from."""
-    return [node for node in walk(roots, lambda node: isinstance(node, Bit)) if isinstance(node, Bit)]
+    """The parties' bits that the roots are directly computed from. Coins are no party's."""
+    return [node for node in variables_in(roots) if isinstance(node, Bit)]
+
+
+def variables_in(roots: Iterable[Value]) -> list[Value]:
+    """The bits and coins that the roots are directly computed from: the axes to tabulate them over."""
+    return [node for node in walk(roots, lambda node: isinstance(node, Bit)) if isinstance(node, Bit | Coin)]
+
+
+def coins_in(roots: Iterable[Value]) -> list[Coin]:
+    """Every coin under the roots, also behind relayed bits."""
+    return [node for node in walk(roots) if isinstance(node, Coin)]
 
 
 def messages_in(roots: Iterable[Value]) -> list[ReceivedBit]:
@@ -192,8 +219,10 @@ def messages_in(roots: Iterable[Value]) -> list[ReceivedBit]:
 
 def possible(value: Value) -> list[float]:
     """`domain`, less what cannot occur because a bit enters twice. Exact for up to 16 bits."""
-    bits = bits_in([value])
-    return list(value.domain) if len(bits) > 16 else np.unique(tabulate(value, bits)).tolist()
+    bits = variables_in([value])
+    if len(bits) > MAX_TABULATED_BITS:
+        return list(value.domain)
+    return np.unique(tabulate(value, bits)).tolist()
 
 
 def substitute(root: Value, known: dict[Value, Value]) -> Value:
@@ -204,13 +233,50 @@ def substitute(root: Value, known: dict[Value, Value]) -> Value:
     return known[root]
 
 
-def evaluate(root: Value, known: Mapping[Value, Any]) -> Any:
-    """The value of `root` from those of the nodes in `known`: numbers, or arrays that broadcast."""
-    found = dict(known)
+def constant(number: float, domain: tuple[float, ...] = (0, 1)) -> Computed:
+    """A value that is always `number`, and can stand in for one with this domain."""
+    return Computed((), np.array(number), domain)
+
+
+def is_constant(value: Value) -> bool:
+    return isinstance(value, Computed) and not value.arguments
+
+
+def folded(root: Value, known: dict[Value, Value]) -> Value:
+    """As `substitute`, but constants are folded in, and arguments that no longer matter are dropped."""
     for node in walk([root], known.__contains__):
-        if node in found:
+        if node in known:
             continue
-        if isinstance(node, Computed):
+        inputs = [known[child] for child in node.inputs]
+        if all(new is old for new, old in zip(inputs, node.inputs, strict=True)):
+            known[node] = node
+        elif isinstance(node, Computed):
+            known[node] = _without_constants(node, inputs)
+        else:
+            known[node] = node.with_inputs(inputs)
+    return known[root]
+
+
+def _without_constants(node: Computed, arguments: list[Value]) -> Computed:
+    table, kept = node.table, list(arguments)
+    for axis, argument in reversed(list(enumerate(arguments))):
+        if isinstance(argument, Computed) and is_constant(argument):
+            table = table.take(argument.domain.index(argument.table.item()), axis)
+            del kept[axis]
+    for axis in reversed(range(len(kept))):
+        if (table == table.take([0], axis)).all():
+            table = table.take(0, axis)
+            del kept[axis]
+    return Computed(tuple(kept), np.asarray(table), node.domain)
+
+
+def evaluate(root: Value, known: Mapping[Value, ArrayLike]) -> np.ndarray:
+    """The value of `root` from those of the nodes in `known`: numbers, or arrays that broadcast."""
+    found: dict[Value, np.ndarray] = {}
+    for node in walk([root], known.__contains__):
+        if node in known:
+            found[node] = np.asarray(known[node])[()]
+        elif isinstance(node, Computed):
             found[node] = node.table[tuple(np.searchsorted(a.domain, found[a]) for a in node.arguments)]
         else:
             found[node] = found[node.inputs[0]]

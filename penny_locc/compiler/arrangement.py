@@ -1,0 +1,87 @@
+"""A protocol's steps in the order in which they run, on the physical qubits that hold their wires."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from penny_locc.compiler.memory import Job
+from penny_locc.compiler.routing import Router
+from penny_locc.compiler.schedule import Schedule, needs_schedule, schedule, touched_links
+from penny_locc.compiler.viewpoints import Viewpoints
+from penny_locc.network import Network
+from penny_locc.protocol.content import ProtocolContent
+from penny_locc.protocol.steps import Gate, Step
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Steps on the protocol's wires, with where and when each wire lives.
+
+    `placement` gives the physical qubit of each wire that is used or delivered; place k of a party's memory
+    is named after its k-th wire. A qubit that passes to a new wire must be reset first: at the link's
+    arrival, or before an ancilla's first step. `arrivals` holds (index of the next step, index of the link).
+    `network` is the given one, but with more ancillas if a gate is routed through a place that is empty.
+    """
+
+    network: Network
+    steps: tuple[Step, ...]
+    placement: Mapping[str, str]
+    arrivals: tuple[tuple[int, int], ...]
+
+
+def arrange(protocol: ProtocolContent, network: Network, *, route: bool = False) -> Arrangement:
+    """The protocol's own steps and values, without noise, scheduled as `compile_protocol` does it.
+
+    With `route`, every gate is split into one- and two-qubit gates on coupled qubits.
+    """
+    found = local_schedule(protocol, network, Viewpoints(network))
+    steps = [protocol.steps[job.index] for job in found.jobs]
+    return arranged(steps, found, protocol.outputs, network, set(network.parties) if route else ())
+
+
+def local_schedule(protocol: ProtocolContent, network: Network, viewpoints: Viewpoints) -> Schedule:
+    """The schedule of the steps as each party carries them out."""
+    scheduled = needs_schedule(network)
+    router = Router(network)
+    fresh = {wire for party in network.parties for wire in network.ancillas(party)}
+    jobs = []
+    for index, step in enumerate(protocol.steps):
+        if isinstance(step, Gate) and step.wires[0] in fresh and step.is_reset:
+            continue
+        fresh.difference_update(step.wires)
+        local = viewpoints.localised(step)
+        jobs.append(Job(local, index, router.wires_needed(local) if scheduled else step.wires))
+    for wire in protocol.outputs:
+        network.owner(wire)
+    return schedule(jobs, protocol.outputs, network) if scheduled else Schedule(jobs)
+
+
+def arranged(
+    steps: Sequence[Step],
+    found: Schedule,
+    outputs: Sequence[str],
+    network: Network,
+    routed_parties: Collection[str],
+) -> Arrangement:
+    """`steps` has one step for each job of the schedule."""
+    router = Router(network, found.places)
+    arriving: dict[int, list[int]] = defaultdict(list)
+    for position, link in found.arrivals:
+        arriving[position].append(link)
+    result: list[Step] = []
+    arrivals = []
+    for position, step in enumerate([*steps, None]):
+        for link in arriving.get(position, ()):
+            arrivals.append((len(result), link))
+            router.occupy(network.links[link].wires)
+        if step is not None:
+            router.occupy(step.wires)
+            result.extend(router.route(step) if network.owner(step.wires[0]) in routed_parties else [step])
+    used = [*(wire for step in result for wire in step.wires), *outputs]
+    if not found.arrivals:
+        arrivals = [(0, link) for link in touched_links(network, used)]
+    delivered = [wire for _, link in arrivals for wire in network.links[link].wires]
+    placement = {wire: router.physical_qubit(wire) for wire in dict.fromkeys(delivered + used)}
+    return Arrangement(router.network_with_spares(), tuple(result), placement, tuple(arrivals))

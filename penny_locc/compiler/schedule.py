@@ -1,0 +1,265 @@
+"""Run the parties side by side, and deliver each link when `memory` and `time` allow. See docs/noise.md."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from penny_locc.compiler.memory import Job, OutOfMemoryError, Program
+from penny_locc.compiler.timing import BitTimes
+from penny_locc.network import Link, Network
+from penny_locc.protocol.steps import Measure, Step
+from penny_locc.protocol.values import Outcome
+
+Edge = frozenset[str]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Jobs in an order in which they can happen, with (index of the next job, link) for each arrival.
+
+    `arrival_times` has the wires of links, and `places` the wires of parties with a `memory`.
+    """
+
+    jobs: list[Job]
+    arrivals: list[tuple[int, int]] = field(default_factory=list)
+    arrival_times: dict[str, float] = field(default_factory=dict)
+    places: dict[str, int] = field(default_factory=dict)
+
+
+def is_input(link: Link) -> bool:
+    """Whether a task hands this state to the parties, so that it is there from the start."""
+    return link.label == "input"
+
+
+def needs_schedule(network: Network) -> bool:
+    """If not, all links are there at time 0 and the protocol's own order of steps will do."""
+    has_memory = any(network.party(name).memory is not None for name in network.parties)
+    return has_memory or any(link.time for link in network.links)
+
+
+def touched_links(network: Network, wires: Iterable[str]) -> list[int]:
+    """The indices of the links that hold any of the wires."""
+    used = set(wires)
+    return [index for index, link in enumerate(network.links) if not used.isdisjoint(link.wires)]
+
+
+def schedule(jobs: Sequence[Job], outputs: Sequence[str], network: Network) -> Schedule:
+    """Only each party's own order of jobs matters, and not how they are interleaved."""
+    postponed: dict[int, set[int]] = defaultdict(set)
+    while True:
+        run = _Run(jobs, outputs, network, postponed)
+        if run.play():
+            return run.result
+        # A link that came before its holder needed it may have taken the place of a more urgent one.
+        conflict = next(((e, w) for e, w in run.conflicts() if not _waits_for(w, e, postponed)), None)
+        if conflict is None:
+            raise run.refusal()
+        postponed[conflict[0]].add(conflict[1])
+
+
+def _waits_for(link: int, other: int, postponed: Mapping[int, set[int]]) -> bool:
+    reached, pending = set(), [link]
+    while pending:
+        if (current := pending.pop()) not in reached:
+            reached.add(current)
+            pending.extend(postponed.get(current, ()))
+    return other in reached
+
+
+class _Run:
+    """One simulation, event by event. A link does not start before those that `postponed` lists for it."""
+
+    def __init__(
+        self, jobs: Sequence[Job], outputs: Sequence[str], network: Network, postponed: Mapping[int, set[int]]
+    ) -> None:
+        self.result = Schedule([])
+        self._network, self._postponed = network, postponed
+        self._programs = _programs(jobs, outputs, network)
+        stepped = set(touched_links(network, (wire for job in jobs for wire in job.wires)))
+        self._links = sorted(stepped.union(touched_links(network, outputs)))
+        self._link_of = {wire: index for index in self._links for wire in network.links[index].wires}
+        self._only_outputs = set(self._links) - stepped
+        self._now = 0.0
+        self._bits = BitTimes(network)
+        # (time, order of booking, the party that wakes or the link that arrives)
+        self._events: list[tuple[float, int, str | int]] = []
+        self._bookings = itertools.count()
+        self._awaited: dict[str, Iterator[Outcome]] = {}
+        self._listeners: dict[Outcome, list[str]] = defaultdict(list)
+        self._waiting_for_links: set[str] = set()
+        self._present: set[str] = set()
+        self._wanted: dict[int, float] = {}  # since when
+        self._started: set[int] = set()
+        self._busy: set[Edge] = set()
+
+    def play(self) -> bool:
+        """Whether every party gets to its end."""
+        self._open()
+        while self._events:
+            self._now = self._events[0][0]
+            while self._events and self._events[0][0] == self._now:
+                event = heapq.heappop(self._events)[2]
+                if isinstance(event, str):
+                    self._advance(event)
+                else:
+                    self._arrive(event)
+            self._start_deliveries()
+        if self._wanted:
+            return False
+        for program in self._programs.values():
+            self._admit_ancillas(program, program.outputs)
+            self.result.places.update(program.places)
+        return True
+
+    def conflicts(self) -> Iterator[tuple[int, int]]:
+        """Once stuck: (a link that came early, a link that its holder now has no room for)."""
+        for wanted in self._wanted:
+            for program, wires in self._shares(wanted):
+                if not program.has_room(wires):
+                    early = (self._link_of[wire] for wire in program.early_wires())
+                    yield from ((link, wanted) for link in early if not is_input(self._network.links[link]))
+
+    def refusal(self) -> OutOfMemoryError:
+        shares, full = next(
+            (shares, program)
+            for shares in map(self._shares, self._wanted)
+            for program, wires in shares
+            if not program.has_room(wires)
+        )
+        asking = next((program for program, wires in shares if program.needs_now(wires)), full)
+        wires = [wire for _, own in shares for wire in own]
+        return OutOfMemoryError(
+            f"At {asking.describe(asking.position)}, {asking.party.name} needs the link on "
+            f"{', '.join(wires)}, but {full.party.name} has no room for it in a memory of "
+            f"{full.party.memory}, and cannot go on from {full.describe(full.position)}. Let the holders "
+            "use their links in the same order and measure what they have finished with, or raise `memory`."
+        )
+
+    def _open(self) -> None:
+        """Hand over the inputs, and book the links between parties that have room for everything."""
+        queues: dict[Edge, list[int]] = defaultdict(list)
+        for index in self._links:
+            link = self._network.links[index]
+            if is_input(link):
+                self._start(index)
+            elif all(program.party.memory is None for program, _ in self._shares(index)):
+                queues[frozenset(link.parties)].append(index)
+        for program in self._programs.values():
+            program.check_fit()
+        for queue in queues.values():
+            time = 0.0
+            for index in self._in_order_of_need(queue):
+                time += self._network.links[index].time
+                self._started.add(index)
+                self._book(time, index)
+        for party in self._programs:
+            self._book(0.0, party)
+
+    def _in_order_of_need(self, links: list[int]) -> list[int]:
+        """Where the holders disagree, a link has the best rank that any of them gives it."""
+        needs: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        for index in links:
+            for program, wires in self._shares(index):
+                first = min(program.first_need.get(wire, len(program.jobs)) for wire in wires)
+                if first < len(program.jobs):
+                    needs[program.party.name].append((first, index))
+        ranks = dict.fromkeys(links, len(links))
+        for own in needs.values():
+            for rank, (_, index) in enumerate(sorted(own)):
+                ranks[index] = min(ranks[index], rank)
+        return sorted(links, key=ranks.__getitem__)
+
+    def _book(self, time: float, event: str | int) -> None:
+        heapq.heappush(self._events, (time, next(self._bookings), event))
+
+    def _shares(self, index: int) -> list[tuple[Program, Sequence[str]]]:
+        link = self._network.links[index]
+        return [(self._programs[party], link.wires_of(party)) for party in link.parties]
+
+    def _advance(self, party: str) -> None:
+        """Do the party's jobs until one has to wait: first for its bits, then for its links."""
+        program = self._programs[party]
+        while (job := program.job) is not None:
+            if job.step.reads and not self._has_bits(party, job.step):
+                return
+            if missing := [w for w in job.wires if w in self._link_of and w not in self._present]:
+                self._want(self._link_of[wire] for wire in missing)
+                self._waiting_for_links.add(party)
+                return
+            self._admit_ancillas(program, job.wires)
+            self.result.jobs.append(job)
+            program.finish_job()
+            if isinstance(job.step, Measure):
+                self._bits.measured(job.step.outcome, self._now)
+                for listener in self._listeners.pop(job.step.outcome, ()):
+                    self._book(self._now, listener)
+        self._want(self._link_of[w] for w in program.outputs if self._link_of.get(w) in self._only_outputs)
+
+    def _has_bits(self, party: str, step: Step) -> bool:
+        """If not, the party is woken when there is news."""
+        if party not in self._awaited:
+            self._awaited[party] = self._bits.awaited(step.reads)
+        if (outcome := next(self._awaited[party], None)) is not None:
+            self._listeners[outcome].append(party)
+            return False
+        del self._awaited[party]
+        if (time := self._bits.ready(step.reads)) > self._now:
+            self._book(time, party)
+        return time <= self._now
+
+    def _admit_ancillas(self, program: Program, wires: Sequence[str]) -> None:
+        for wire in wires:
+            if wire not in self._present:
+                self._present.add(wire)
+                program.admit(wire)
+
+    def _want(self, links: Iterable[int]) -> None:
+        for index in links:
+            if index not in self._started:
+                self._wanted.setdefault(index, self._now)
+
+    def _start_deliveries(self) -> None:
+        def urgency(index: int) -> tuple[float, int, int]:
+            idle_holders = sum(not program.needs_now(wires) for program, wires in self._shares(index))
+            return self._wanted[index], idle_holders, index
+
+        for index in sorted(self._wanted, key=urgency):
+            edge = frozenset(self._network.links[index].parties)
+            if edge in self._busy or not self._started.issuperset(self._postponed.get(index, ())):
+                continue
+            if all(program.has_room(wires) for program, wires in self._shares(index)):
+                del self._wanted[index]
+                self._busy.add(edge)
+                self._start(index)
+
+    def _start(self, index: int) -> None:
+        self._started.add(index)
+        for program, wires in self._shares(index):
+            program.reserve(wires)
+        self._book(self._now + self._network.links[index].time, index)
+
+    def _arrive(self, index: int) -> None:
+        self._busy.discard(frozenset(self._network.links[index].parties))
+        self.result.arrivals.append((len(self.result.jobs), index))
+        for program, wires in self._shares(index):
+            for wire in wires:
+                self._present.add(wire)
+                self.result.arrival_times[wire] = self._now
+                program.admit(wire)
+            if program.party.name in self._waiting_for_links:
+                self._waiting_for_links.remove(program.party.name)
+                self._book(self._now, program.party.name)
+
+
+def _programs(jobs: Sequence[Job], outputs: Sequence[str], network: Network) -> dict[str, Program]:
+    own_jobs: dict[str, list[Job]] = defaultdict(list)
+    own_outputs: dict[str, list[str]] = defaultdict(list)
+    for job in jobs:
+        own_jobs[network.owner(job.wires[0])].append(job)
+    for wire in outputs:
+        own_outputs[network.owner(wire)].append(wire)
+    return {name: Program(network.party(name), own_jobs[name], own_outputs[name]) for name in network.parties}
