@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
-from penny_locc.api.problem import Problem
+from penny_locc.api.problem import NetworkLike, Problem, TaskLike
 from penny_locc.bounds import Bound
 from penny_locc.reading.fields import Count, Probability, Spec, validate
 
@@ -16,11 +16,29 @@ class BoundOptions(Spec):
     extension: Annotated[Count, Field(ge=1)] = 1
 
 
-def bound(network: Any, task: Any, *, success: float | None = None, extension: int = 1) -> Bound:
-    """An upper bound on the value of every LOCC protocol that succeeds with chance `success` or more.
+def bound(network: NetworkLike, task: TaskLike, *, success: float | None = None, extension: int = 1) -> Bound:
+    """An upper bound on the value of every LOCC protocol, whatever its rounds, ancillas and hardware.
 
-    `success` is the task's `min_success` by default. `extension=2` or more tightens PPT with a symmetric
-    extension, for small cases.
+    For a fidelity this is max tr[J (ρᵀ ⊗ ψ)] / success over the operations J that are PPT across the
+    network's cuts. For a rate it is the relative entropy of entanglement across the cheapest cut.
+
+    Args:
+        network: The parties and their links: a Network, a networkx graph, a path or a dict.
+        task: What they should do. The bound is on its objective.
+        success: Bound the protocols that succeed with this probability or more. By default it is the
+            task's `min_success`.
+        extension: From 2 up, tighten PPT with a symmetric extension to so many copies. For small cases.
+
+    Returns:
+        The bound's `value`, and the `method` that gave it.
+
+    Raises:
+        TooLargeError: If no bound is affordable.
+
+    Examples:
+        >>> found = locc.bound("networks/two_pairs.yaml", locc.Distill(["alice", "bob"]), success=0.745)
+        >>> round(found.value, 4), found.method
+        (0.9698, 'PPT')
     """
     options = validate(BoundOptions, {"success": success, "extension": extension}, "bound")
     problem = Problem.of(None, network, task)

@@ -30,7 +30,7 @@ from penny_locc.bounds.symmetry.factors import (
 from penny_locc.bounds.symmetry.links import link_space
 from penny_locc.errors import TooLargeError
 from penny_locc.network import Target
-from penny_locc.network.linalg import projector, qubit_count
+from penny_locc.network.linalg import projector
 
 MAX_GROUPS = 7
 MAX_STABILISER_QUBITS = 7
@@ -130,15 +130,14 @@ def _link_factors(graph: LinkGraph, group_of: dict[str, int]) -> list[Factor]:
     limits.require(len(crossing), limits.MAX_ISOTROPIC_COPIES, "links")
     factors, between = [], defaultdict(list)
     for link in crossing:
-        share = qubit_count(link.state) // len(link.parties)
-        holders = [group_of[party] for party in link.parties for _ in range(share)]
+        holders = [group_of[party] for party in link.parties for _ in link.wires_of(party)]
         first, *others = sorted(set(holders))
         small_source = len(link.parties) > 2 and len(holders) <= MAX_STABILISER_QUBITS
         if small_source and (factor := source_factor(link.state, holders)):
             factors.append(factor)
         elif len(others) == 1:
             side = frozenset(party for party in link.parties if group_of[party] == first)
-            between[first, others[0]] += on_supports([split(link.state, link.parties, side)])
+            between[first, others[0]] += on_supports([split(link, link.parties, side)])
         else:
             limits.require(len(holders), MAX_DENSE_QUBITS, "qubits in a source")
             factors.append(dense_factor(link.state, holders))
@@ -152,10 +151,10 @@ def _target_factor(target: Target, groups: tuple[int, ...]) -> Factor:
         side = frozenset(party for party, group in zip(target.parties, groups, strict=True) if group == first)
         space = target_space(schmidt_weights(target, side), product_basis=False)
         return two_sided_factor(space, (first, others[0]))
-    qubits = len(groups) * target.qubits_per_copy
+    qubits = len(target.holders) // target.copies
     limit = MAX_DENSE_QUBITS if target.generators is None else MAX_STABILISER_QUBITS
     target = replace(target, copies=max(1, min(target.copies, limit // qubits)))
-    holders = [group for group in groups for _ in range(target.qubits_each)]
+    holders = [group for group, count in zip(groups, target.qubit_counts, strict=True) for _ in range(count)]
     if target.stabilisers is None:
         limits.require(qubits, MAX_DENSE_QUBITS, "qubits in the target")
         # The program meets the links transposed, which is as if the target were.

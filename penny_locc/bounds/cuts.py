@@ -14,8 +14,7 @@ import numpy as np
 
 from penny_locc.bounds.programs.values import Bipartite, Bound
 from penny_locc.errors import TooLargeError
-from penny_locc.network import Link, Network
-from penny_locc.network.linalg import partial_transpose, permute_qubits, qubit_count
+from penny_locc.network import Link, Network, State
 
 MAX_CUTS = 12
 MAX_ENUMERATED_PARTIES = 9
@@ -53,7 +52,7 @@ class LinkGraph:
 
     def across(self, cut: Cut) -> list[Bipartite]:
         links = [self.links[k] for k in cut.links]
-        return [on_supports([split(k.state, k.parties, self.inside(cut.mask, k.parties))])[0] for k in links]
+        return [on_supports([split(k, k.parties, self.inside(cut.mask, k.parties))])[0] for k in links]
 
     def contents(self, cut: Cut) -> Hashable:
         """Equal for cuts that cross equal states in the same way."""
@@ -74,8 +73,8 @@ class LinkGraph:
     @cached_property
     def kinds(self) -> list[int]:
         """For each link, the position of the first link in the same state."""
-        first: dict[bytes, int] = {}
-        return [first.setdefault(link.state.tobytes(), k) for k, link in enumerate(self.links)]
+        first: dict[Hashable, int] = {}
+        return [first.setdefault((link.dimensions, link.state.tobytes()), k) for k, link in enumerate(self.links)]
 
     @cached_property
     def cuts(self) -> list[Cut]:
@@ -153,20 +152,17 @@ def best_bound(
     return min(found, key=lambda bound: bound.value)
 
 
-def split(matrix: np.ndarray, parties: Sequence[str], side: Side) -> Bipartite:
-    """A state shared evenly by `parties`, with the qubits of `side` first."""
-    first, second = qubits_by_side(len(matrix), parties, side)
-    return Bipartite(permute_qubits(matrix, first + second), (2 ** len(first), 2 ** len(second)))
-
-
-def qubits_by_side(dimension: int, parties: Sequence[str], side: Side) -> tuple[list[int], list[int]]:
-    qubits = dimension.bit_length() - 1
-    inside = [parties[k * len(parties) // qubits] in side for k in range(qubits)]
-    return [k for k in range(qubits) if inside[k]], [k for k in range(qubits) if not inside[k]]
+def split(state: Link | State, parties: Sequence[str], side: Side) -> Bipartite:
+    """A state of `parties` in its true dimension, with the shares of `side` first."""
+    order = sorted(range(len(parties)), key=lambda k: parties[k] not in side)
+    first = math.prod(size for size, party in zip(state.dimensions, parties, strict=True) if party in side)
+    matrix = state.qudit_matrix
+    moved = matrix.reshape(state.dimensions * 2).transpose([*order, *(len(order) + k for k in order)])
+    return Bipartite(moved.reshape(matrix.shape), (first, len(matrix) // first))
 
 
 def on_supports(states: Sequence[Bipartite]) -> list[Bipartite]:
-    """Without the levels that no state occupies, so that a qutrit held in two qubits has dimension 3."""
+    """Without the levels that no state occupies."""
     occupied = np.any([state.matrix.any(axis=1) for state in states], axis=0).reshape(states[0].dims)
     on_a, on_b = occupied.any(axis=1), occupied.any(axis=0)
     kept = np.outer(on_a, on_b).ravel()
@@ -174,5 +170,5 @@ def on_supports(states: Sequence[Bipartite]) -> list[Bipartite]:
 
 
 def _log_negativity(link: Link) -> float:
-    transposed = partial_transpose(link.state, range(qubit_count(link.state) // len(link.parties)))
+    transposed = split(link, link.parties, frozenset(link.parties[:1])).transposed
     return math.log2(np.abs(np.linalg.eigvalsh(transposed)).sum())

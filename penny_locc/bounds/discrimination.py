@@ -1,13 +1,14 @@
-"""Bounds on the chance of naming which of several states was given."""
+"""Bounds on the probability of naming, or of excluding, the one of several states that was given."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+from scipy import sparse
 
 from penny_locc.bounds.programs import limits
-from penny_locc.bounds.programs.blocks import identity
+from penny_locc.bounds.programs.blocks import diagonal_layout, identity
 from penny_locc.bounds.programs.program import EPSILON, ConicProgram, Constraint
 from penny_locc.bounds.programs.solver import upper_bound
 from penny_locc.bounds.programs.values import (
@@ -15,6 +16,7 @@ from penny_locc.bounds.programs.values import (
     Bound,
     adjoint,
     check_count,
+    check_success,
     checked_distribution,
     checked_states,
 )
@@ -36,11 +38,15 @@ def discrimination_bound(
     *,
     copies: int = 1,
     extension: int = 1,
+    exclude: bool = False,
+    success: float = 1.0,
 ) -> Bound:
     """Maximise Σₖ priorsₖ tr[Mₖ (ρₖ^⊗copies ⊗ links)] over the PPT measurements M.
 
-    With `extension` k > 1, each Mₖ must also extend symmetrically to k copies of B.
+    With `exclude`, 1 − Mₖ stands for Mₖ. Below `success` 1 there is an outcome that declines, and the value
+    is given an answer. With `extension` k > 1, each Mₖ must also extend symmetrically to k copies of B.
     """
+    check_success(success)
     if len({tuple(state.dims) for state in states}) != 1:
         raise InputError("states: give at least one state, and give all of them the same dims.")
     dims = (states[0].dims[0], states[0].dims[1])
@@ -51,15 +57,15 @@ def discrimination_bound(
 
     def solve(level: int) -> Bound:
         measured = reduce(product, [one_copy] * copies, link_space(links, product_basis=level > 1))
-        program, space = _measurement(measured, weights)
+        program, space = _measurement(measured, weights, exclude, success)
         bound = separable_bound(program, space, level, measured.trace @ identity(measured.layout))
-        return replace(bound, value=min(1.0, bound.value + space.drift))
+        return replace(bound, value=min(1.0, bound.value + space.drift / success))
 
     return best_level(solve, extension)
 
 
-def global_discrimination(states: Sequence[np.ndarray], priors: Sequence[float], *, copies: int = 1) -> float:
-    """The best chance of a right guess under any joint measurement, rounded up.
+def global_discrimination(states: Sequence[np.ndarray], priors: Sequence[float], *, copies: int = 1, exclude: bool = False, success: float = 1.0) -> float:
+    """The best value under any joint measurement, rounded up.
 
     For two states this is Helstrom's ½ (1 + ‖p₀ρ₀ − p₁ρ₁‖₁).
     """
@@ -67,14 +73,14 @@ def global_discrimination(states: Sequence[np.ndarray], priors: Sequence[float],
     weights = checked_distribution(priors, "priors", len(states))
     _check_copies(copies)
     powers, drift = _tensor_powers(matrices, copies)
-    if len(powers) == 2:
+    if len(powers) == 2 and success >= 1:  # to exclude one of two is to name the other
         weighted = weights[:, None, None] * powers
         norm = np.abs(np.linalg.eigvalsh(weighted[0] - weighted[1])).sum()
         value = (np.einsum("kii->", weighted).real + norm) / 2 + 8 * powers.shape[1] * EPSILON
     else:
-        program, space = _measurement(phase_space(powers, (powers.shape[1], 1)), weights)
-        value = upper_bound(program) + space.drift
-    return min(1.0, float(value + drift))
+        program, space = _measurement(phase_space(powers, (powers.shape[1], 1)), weights, exclude, success)
+        value = upper_bound(program) + space.drift / success
+    return min(1.0, float(value + 2 * drift / success))
 
 
 def _check_copies(copies: int) -> None:
@@ -82,13 +88,25 @@ def _check_copies(copies: int) -> None:
     limits.require(copies, MAX_COPIES, "copies")
 
 
-def _measurement(measured: Space, priors: np.ndarray) -> tuple[ConicProgram, Space]:
+def _measurement(
+    measured: Space, priors: np.ndarray, exclude: bool, success: float
+) -> tuple[ConicProgram, Space]:
     """The program over all measurements, with the elements as the blocks of one operator."""
     limits.require(len(priors), MAX_STATES, "states")
-    space = product(measured, classical_space(len(priors)))
-    total = contract_right(measured, np.ones(len(priors)))
-    complete = Constraint(total, -identity(measured.layout), measured.layout, equality=True)
-    return ConicProgram(priors @ space.overlaps, space.layout, [complete], norm_limit=1.0), space
+    outcomes = len(priors) if success >= 1 else len(priors) + 1
+    answered = (np.arange(outcomes) < len(priors)).astype(float)
+    right = np.eye(len(priors), outcomes)
+    rewards = answered - right if exclude else right
+    average = replace(measured, overlaps=(priors @ measured.overlaps)[None])
+    space = product(average, classical_space(outcomes))
+    total = contract_right(measured, np.ones(outcomes))
+    constraints = [Constraint(total, -identity(measured.layout), measured.layout, equality=True)]
+    if success < 1:
+        # "At most" has the optimum of "exactly", as answering more never lowers the numerator.
+        probability = sparse.csr_array(np.kron(average.overlaps, answered) / success)
+        constraints.append(Constraint(-probability, np.array([1 + space.drift / success]), diagonal_layout(1)))
+    objective = (measured.overlaps.T * priors @ rewards).ravel() / success
+    return ConicProgram(objective, space.layout, constraints, norm_limit=1.0), space
 
 
 def _tensor_powers(states: np.ndarray, copies: int) -> tuple[np.ndarray, float]:

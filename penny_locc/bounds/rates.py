@@ -66,8 +66,8 @@ def plob(network: Network, parties: Sequence[str]) -> float | None:
     """
     fibres = nx.empty_graph(network.parties, nx.MultiGraph)
     for link in network.links:
-        if fibre := getattr(link, "transmissivity", None):
-            fibres.add_edge(*link.parties, loss=-math.log(fibre))
+        if link.transmissivity:
+            fibres.add_edge(*link.parties, loss=-math.log(link.transmissivity))
     losses = nx.single_source_dijkstra_path_length(fibres, parties[0], weight="loss")
     transmissivity = math.exp(-losses[parties[-1]]) if parties[-1] in losses else None
     if transmissivity is None or transmissivity >= 1:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import networkx as nx
 import numpy as np
 import stim
 
-from penny_locc.bounds.cuts import Side, qubits_by_side
+from penny_locc.bounds.cuts import Side
 from penny_locc.bounds.symmetry.phases import NEGLIGIBLE
 from penny_locc.network import Target
 
@@ -23,16 +25,16 @@ def schmidt_weights(target: Target, side: Side) -> np.ndarray:
 
     Where they would be too many, part of the target is discarded, which can only raise a fidelity.
     """
+    one = replace(target, copies=1)
     if target.generators is not None:
-        share = target.qubits_per_copy
-        inside = [k for k in range(share * len(target.parties)) if target.parties[k // share] in side]
+        inside = [qubit for qubit, party in enumerate(one.holders) if party in side]
         rank = min(2 ** _ebits(target.generators, inside), MAX_EQUAL_WEIGHTS)
         weights = np.full(rank, 1 / rank)
     else:
-        assert target.ket is not None
-        first, second = qubits_by_side(len(target.ket), target.parties, side)
-        amplitudes = target.ket.reshape([2] * (len(first) + len(second))).transpose(first + second)
-        weights = np.linalg.svd(amplitudes.reshape(2 ** len(first), -1), compute_uv=False) ** 2
+        axes = [axis for axis, party in enumerate(target.parties) if party in side]
+        amplitudes = np.moveaxis(one.qudit_tensor, axes, range(len(axes)))
+        rows = math.prod(amplitudes.shape[: len(axes)])
+        weights = np.linalg.svd(amplitudes.reshape(rows, -1), compute_uv=False) ** 2
         weights = weights[weights > ZERO_WEIGHT]
     limit = MAX_EQUAL_WEIGHTS if np.ptp(weights) < NEGLIGIBLE else MAX_UNEQUAL_WEIGHTS
     copies = 1

@@ -108,9 +108,8 @@ def _robustness(links: Sequence[Bipartite]) -> tuple[float, float]:
             drift += bell[1] - bell[0].clip(max=0).sum()
         else:
             # σ is proportional to ρ + noise × 1.
-            transposed = link.matrix.reshape(link.dims * 2).swapaxes(1, 3).reshape(link.matrix.shape)
             rounding = len(link.matrix) * ROUNDING
-            noise = max(0.0, rounding - np.linalg.eigvalsh(transposed)[0])
+            noise = max(0.0, rounding - np.linalg.eigvalsh(link.transposed)[0])
             low, high = np.linalg.eigvalsh(link.matrix)[[0, -1]] + [-rounding, rounding]
             top, rest = high * (low + noise), low * (high + noise)
         if rest <= 0:

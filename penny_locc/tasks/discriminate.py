@@ -6,78 +6,110 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
 import penny_locc.protocol
 from penny_locc import bounds, compiler, engine, library
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network import Network, read_state
-from penny_locc.reading.fields import Count, Name, Probability, Spec, validate
+from penny_locc.network import Network, State, read_ensemble, read_state
+from penny_locc.reading.fields import Count, Name, Probability, Spec, one_of, validate
 from penny_locc.reading.messages import located, place
+from penny_locc.tasks.guessing import best_answers
 from penny_locc.tasks.task import Decision, ScriptScoring, Task, distinct
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
     from penny_locc.compiler.circuit import Circuit
     from penny_locc.protocol.protocol import Protocol
-    from penny_locc.protocol.values import Value
 
 MAX_COPIES = 64
 MAX_GUESS_BITS = 16
+MIN_SUCCESS = 1e-6
+VALUE_NAMES = {"identify": "chance of a right guess", "exclude": "probability of a right exclusion"}
 
 _SCRIPT_MAIN = """\
 def main():
-    chances = np.array([run(case).sum(axis=1) for case in range(len(PRIORS))])
-    print("success probability:", PRIORS @ chances.sum(axis=1))
-    print("chance of a right guess:", PRIORS @ chances.diagonal())
+    joint = PRIORS[:, None] * np.array([run(case).sum(axis=1) for case in range(len(PRIORS))])
+    print("success probability:", joint.sum())
+    print("{value_name}:", {value})
 """
+_SCRIPT_VALUES = {"identify": "joint.trace() / joint.sum()", "exclude": "1 - joint.trace() / joint.sum()"}
 
 
 class _Fields(Spec):
     between: list[Name]
-    states: list[Any]
+    states: object
     priors: list[Probability] | None = None
     copies: Count = 1
+    objective: Annotated[str, one_of(*VALUE_NAMES)] = "identify"
+    min_success: Probability | None = None
+
+
+class _Listed(Spec):
+    states: list[object]
 
 
 class Discriminate(Task):
-    """Maximise Σₖ priorₖ · P(guess k | stateₖ), given `copies` of the state and the network's links.
+    """Name the state that the parties were given: maximise Σₖ priorₖ · P(guess k | stateₖ).
 
-    Each party's share of the state comes first among its wires. Priors are equal by default.
+    The network's links are a resource. Each party's share of the state comes first among its wires. A
+    party with an ancilla can make any measurement, and one without is limited to the qubits that it has.
+
+    Args:
+        between: The parties that hold the state. The last one makes the guess.
+        states: Two or more states, written as a link's is; or `trine`, `domino` or `tiles`.
+        priors: The probability of each state. They are equal by default.
+        copies: How many copies of the state the parties are given.
+        objective: `identify`, or `exclude` to name a state that was not given.
+        min_success: Below 1 the parties may decline, as long as they answer with this probability. The
+            value is then given an answer.
+
+    Raises:
+        InputError: If the states differ in size, or the priors are no distribution over them.
+
+    Examples:
+        >>> task = locc.Discriminate(["alice", "bob"], ["phi+", "phi-", "psi+"])
+        >>> round(locc.evaluate("measure_z", {"parties": ["alice", "bob"]}, task).value, 4)
+        0.6667
     """
 
     kind = "discriminate"
-    value_name = "chance of a right guess"
     answers = ("noisy_bell",)
 
     def __init__(
         self,
-        between: Sequence[Any],
-        states: Sequence[Any],
+        between: Sequence[object],
+        states: Sequence[object] | np.ndarray | str,
         priors: Sequence[float] | None = None,
         *,
         copies: int = 1,
+        objective: str = "identify",
+        min_success: float | None = None,
     ) -> None:
-        self._load(
-            {"between": between, "states": states, "priors": priors, "copies": copies}, self.kind, None
-        )
+        fields: dict[str, object] = {"between": between, "states": states, "priors": priors, "copies": copies}
+        self._load(fields | {"objective": objective, "min_success": min_success}, self.kind, None)
 
-    def _load(self, fields: dict[str, Any], where: str, base: Path | None) -> None:
+    def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
         spec = validate(_Fields, fields, where)
         self.parties, self.copies = distinct(spec.between, where), spec.copies
+        self.objective, self.value_name = spec.objective, VALUE_NAMES[spec.objective]
+        self.min_success = 1.0 if spec.min_success is None else spec.min_success
 
         def fault(key: str, message: str) -> InputError:
             return InputError(located(place(where, key), message))
 
-        states = [
-            read_state(state, self.parties, where=place(where, "states", k), base=base)
-            for k, state in enumerate(spec.states)
-        ]
-        self.states = [state.matrix for state in states]
-        if len(states) < 2 or len({len(matrix) for matrix in self.states}) > 1:
-            raise fault("states", "give two or more states, all on the same number of qubits.")
+        if isinstance(spec.states, str):
+            states = read_ensemble(spec.states, self.parties, where=where)
+        else:
+            states = [
+                read_state(state, self.parties, where=place(where, "states", k), base=base)
+                for k, state in enumerate(validate(_Listed, {"states": spec.states}, where).states)
+            ]
+        self._given, self.states = states, [state.matrix for state in states]
+        if len(states) < 2 or len({state.dimensions for state in states}) > 1:
+            raise fault("states", "give two or more states, all on the same number of qubits or levels.")
         self.priors = np.array([1 / len(states)] * len(states) if spec.priors is None else spec.priors)
         if len(self.priors) != len(states):
             raise fault(
@@ -89,27 +121,40 @@ class Discriminate(Task):
             )
         if not 1 <= self.copies <= MAX_COPIES:
             raise fault("copies", f"found {self.copies}. Give a number from 1 to {MAX_COPIES}.")
+        if self.min_success < MIN_SUCCESS:
+            raise fault("min_success", f"{self.min_success:g} is too small. Give {MIN_SUCCESS:g} or more.")
         self._fields = {
             "between": list(self.parties),
-            "states": [state.spec for state in states],
+            "states": spec.states if isinstance(spec.states, str) else [state.spec for state in states],
             "priors": self.priors.tolist(),
             "copies": self.copies,
         }
+        if self.objective != "identify":
+            self._fields["objective"] = self.objective
+        if self.min_success < 1:
+            self._fields["min_success"] = self.frontier_start = self.min_success
 
     @property
     def decision(self) -> Decision:
         return "guess"
 
-    def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray]]]:
-        return [[(self.parties, state)] * self.copies for state in self.states]
+    @property
+    def rewards(self) -> np.ndarray:
+        """1 where the guess (column) is right for the state (row), and else 0."""
+        named = np.eye(len(self.states))
+        return 1 - named if self.objective == "exclude" else named
+
+    def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray | State]]]:
+        return [[(self.parties, state)] * self.copies for state in self._given]
 
     def script_scoring(self) -> ScriptScoring:
-        return ScriptScoring(_SCRIPT_MAIN, {"PRIORS": self.priors, "ANSWERS": list(range(len(self.priors)))})
+        main = _SCRIPT_MAIN.format(value_name=self.value_name, value=_SCRIPT_VALUES[self.objective])
+        return ScriptScoring(main, {"PRIORS": self.priors, "ANSWERS": list(range(len(self.priors)))})
 
-    def weighted_values(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
-
+    def weighted_values(self, joint: np.ndarray, softness: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         xp = engine.array_namespace(joint, softness)
-        weighted = self.priors[:, None] * joint[:, :, 0]
+        probabilities = self.priors[:, None] * joint[:, :, 0]
+        weighted = self.rewards.T @ probabilities
         best, scale = weighted.max(axis=0), softness / weighted.shape[1] + 1e-12
         if xp is not np:
             # A softened maximum has a slope even where one guess wins on every branch.
@@ -119,44 +164,47 @@ class Discriminate(Task):
             shares = shares / shares.sum(axis=0)
             entropy = -(shares * xp.log(shares + 1e-300)).sum(axis=0) - np.log(len(self.priors))
             best = (shares * weighted).sum(axis=0) + scale * entropy
-        return best, weighted.sum(axis=0)
+        return best, probabilities.sum(axis=0)
 
-    def totals(self, joint: Any, circuit: Circuit) -> tuple[Any, Any]:
-        right = np.arange(len(self.states))[:, None] == np.array(circuit.observed[0].domain)
-        return (self.priors[:, None] * right * joint[:, :, 0]).sum(), 1.0
+    def totals(self, joint: np.ndarray, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
+        probabilities = self.priors[:, None] * joint[:, :, 0]
+        # A guess of 0 or 1 has both in its domain, and a larger domain may hold numbers that never occur.
+        named = np.arange(len(self.states))[:, None] == np.array(circuit.observed[0].domain)
+        right = (probabilities * (~named if self.objective == "exclude" else named)).sum()
+        return right, probabilities.sum() if circuit.accept else np.ones(())
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
-
-        self._refuse_heralding(protocol)
-        protocol = super().finish(protocol, cases)
-        guess = protocol.guess or self._best_guess(protocol, cases)
-        if not set(penny_locc.protocol.possible(guess)) <= set(range(len(self.states))):
+        if self.min_success == 1 and protocol.accept:
             raise InputError(
-                f"The guess of {protocol.name} takes the values {penny_locc.protocol.possible(guess)}; "
+                f"{self.kind} must always answer, so {protocol.name} cannot use locc.accept. "
+                "Give the task a min_success below 1."
+            )
+        protocol = super().finish(protocol, cases)
+        if protocol.guess is None:
+            return self._with_best_guess(protocol, cases)
+        if not set(values := penny_locc.protocol.possible(protocol.guess)) <= set(range(len(self.states))):
+            raise InputError(
+                f"The guess of {protocol.name} takes the values {values}; "
                 f"the states are numbered from 0 to {len(self.states) - 1}."
             )
-        return replace(protocol, guess=guess)
+        return protocol
 
-    def _best_guess(self, protocol: Protocol, cases: Sequence[Network]) -> Value:
-        """The likeliest state, given every outcome as it reaches the judge."""
-
+    def _with_best_guess(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
+        """The best answer to each set of outcomes, as they reach the judge. An accept rule is kept."""
         assert protocol.judge is not None
-        bits = compiler.MessageRouter(cases[0]).deliver_all(
-            penny_locc.protocol.outcomes(protocol.steps), protocol.judge
-        )
+        outcomes = penny_locc.protocol.outcomes(protocol.steps)
+        bits = compiler.MessageRouter(cases[0]).deliver_all(outcomes, protocol.judge)
         if len(bits) > MAX_GUESS_BITS:
             raise TooLargeError(
                 f"The best guess from {len(bits)} outcomes is too large a table (the limit is "
                 f"{MAX_GUESS_BITS}). Reduce the copies, or return a guess from the protocol."
             )
-        chances = engine.statistics(compiler.compile_protocol(protocol, cases[0], decision_bits=bits), cases)[
-            ..., 0
-        ]
-        return penny_locc.protocol.Computed(
-            tuple(bits), np.asarray((np.moveaxis(chances, 0, -1) * self.priors).round(13).argmax(-1))
-        )
+        joint = engine.statistics(compiler.compile_protocol(protocol, cases[0], decision_bits=bits), cases)
+        probabilities = np.moveaxis(np.asarray(joint)[..., 0], 0, -1) * self.priors
+        answers = best_answers(probabilities, self.rewards, 1.0 if protocol.accept else self.min_success)
+        return replace(protocol, guess=answers.guess(bits), accept=protocol.accept or answers.accept(bits))
 
-    def named(self, network: Network) -> dict[str, Callable[[], Any]]:
+    def named(self, network: Network) -> dict[str, Callable[[], object]]:
         import pennylane as qml
 
         def measure_z() -> None:
@@ -164,8 +212,8 @@ class Discriminate(Task):
                 for wire in link.wires:
                     qml.measure(wire)
 
-        found: dict[str, Callable[[], Any]] = {"measure_z": measure_z}
-        if len(self.states) == 2 and len(self.states[0]) == 4:
+        found: dict[str, Callable[[], object]] = {"measure_z": measure_z}
+        if len(self.states) == 2 and len(self.states[0]) == 4 and self.objective == "identify":
             a, b = network.links[0].wires
             found["bell_discrimination"] = partial(library.bell_discrimination, a, b)
             found["noisy_bell"] = partial(
@@ -182,17 +230,25 @@ class Discriminate(Task):
         ]
 
     def bound(self, network: Network, success: float, extension: int) -> Bound:
-
         def across(side: bounds.Side, links: list[Bipartite]) -> Bound:
-            states = [bounds.split(state, self.parties, side) for state in self.states]
             return bounds.discrimination_bound(
-                states, self.priors.tolist(), links, copies=self.copies, extension=extension
+                bounds.on_supports([bounds.split(state, self.parties, side) for state in self._given]),
+                self.priors.tolist(),
+                links,
+                copies=self.copies,
+                extension=extension,
+                exclude=self.objective == "exclude",
+                success=success,
             )
 
         return bounds.best_bound(network, self.parties, across)
 
     def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
-
-        return {
-            "helstrom": bounds.global_discrimination(self.states, self.priors.tolist(), copies=self.copies)
-        }
+        value = bounds.global_discrimination(
+            [state.qudit_matrix for state in self._given],
+            self.priors.tolist(),
+            copies=self.copies,
+            exclude=self.objective == "exclude",
+            success=self.min_success,
+        )
+        return {"helstrom": value}

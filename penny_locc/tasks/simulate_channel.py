@@ -5,14 +5,15 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
 import penny_locc.protocol
 from penny_locc import bounds, engine, library
 from penny_locc.errors import InputError
-from penny_locc.network import Network, read_channel, read_state
+from penny_locc.network import Network, State, read_channel, read_state
 from penny_locc.network.linalg import PAULIS
 from penny_locc.reading.fields import Name, Spec, one_of, validate
 from penny_locc.reading.messages import located, place
@@ -33,9 +34,9 @@ _SCRIPT_MAIN = """\
 def main():
     (wire,) = OUTPUTS
     bases = (lambda: qml.Hadamard(wire), lambda: qml.RX(np.pi / 2, wire), lambda: None)
-    chances = np.array([[run(case, basis)[0] for basis in bases] for case in range(len(SOURCES))])
-    print("success probability:", chances.sum(axis=2).mean())
-    for name, simulated, wanted in zip(INPUTS, chances @ [1, -1], WANTED):
+    probabilities = np.array([[run(case, basis)[0] for basis in bases] for case in range(len(SOURCES))])
+    print("success probability:", probabilities.sum(axis=2).mean())
+    for name, simulated, wanted in zip(INPUTS, probabilities @ [1, -1], WANTED):
         print(f"simulated Bloch vector for {name}:", *simulated)
         print(f"wanted Bloch vector for {name}:", *wanted)
 """
@@ -44,17 +45,31 @@ def main():
 class _Fields(Spec):
     sender: Name
     receiver: Name
-    channel: Any = "identity"
+    channel: object = "identity"
     score: Annotated[str, one_of(*VALUE_NAMES)] = "haar"
-    training_states: Any = None
+    training_states: object = None
 
 
 class SimulateChannel(Task):
-    """Maximise the mean of F(channel(ψ), simulated(ψ)), with F = (tr √(√ρ σ √ρ))².
+    """Carry an unknown qubit as a channel would: maximise the mean of F(channel(ψ), simulated(ψ)).
 
-    `score` is `haar` (Haar-random ψ), `per_branch` (each measurement branch scored alone, on real ψ) or
-    `choi` (the fidelity of the Choi states). `training_states`, `basis` or a list of qubit states, are
-    trained on in place of the score's own. The input is the sender's first wire.
+    F is (tr √(√ρ σ √ρ))². The input is the sender's first wire, and the output the receiver's.
+
+    Args:
+        sender: The party that is given the qubit.
+        receiver: The party that should end up with it.
+        channel: Any qubit channel, written as a link's noise is, or a PennyLane channel.
+        score: `haar` (Haar-random ψ), `per_branch` (each measurement branch scored alone, on real ψ) or
+            `choi` (the fidelity of the Choi states).
+        training_states: `basis` or a list of qubit states, to train on in place of the score's own.
+
+    Raises:
+        InputError: If the sender is the receiver, or the channel is not one of a qubit.
+
+    Examples:
+        >>> task = locc.SimulateChannel("alice", "bob", qml.AmplitudeDamping(0.3, wires=0))
+        >>> round(locc.evaluate("teleportation", "networks/two_pairs.yaml", task).value, 2)
+        0.9
     """
 
     kind = "simulate_channel"
@@ -62,17 +77,17 @@ class SimulateChannel(Task):
 
     def __init__(
         self,
-        sender: Any,
-        receiver: Any,
-        channel: Any = "identity",
+        sender: object,
+        receiver: object,
+        channel: object = "identity",
         *,
         score: str = "haar",
-        training_states: Any = None,
+        training_states: object = None,
     ) -> None:
-        fields = {"sender": sender, "receiver": receiver, "channel": channel, "score": score}
+        fields: dict[str, object] = {"sender": sender, "receiver": receiver, "channel": channel, "score": score}
         self._load(fields | {"training_states": training_states}, self.kind, None)
 
-    def _load(self, fields: dict[str, Any], where: str, base: Path | None) -> None:
+    def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
         spec = validate(_Fields, fields, where)
         if spec.sender == spec.receiver:
             raise InputError(
@@ -95,7 +110,7 @@ class SimulateChannel(Task):
         if spec.training_states is not None:
             self._read_training_states(spec.training_states, place(where, "training_states"), base)
 
-    def _read_training_states(self, given: Any, where: str, base: Path | None) -> None:
+    def _read_training_states(self, given: object, where: str, base: Path | None) -> None:
         if isinstance(given, str) and given.strip().lower() == "basis":
             self._training, self._fields["training_states"] = PROBES, "basis"
             return
@@ -124,7 +139,7 @@ class SimulateChannel(Task):
     def decision(self) -> Decision:
         return "branches" if self.score == "per_branch" else "none"
 
-    def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray]]]:
+    def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray | State]]]:
         return [[(self.parties[:1], state)] for state in _matrices(PROBES)]
 
     def case_names(self) -> list[str]:
@@ -143,8 +158,7 @@ class SimulateChannel(Task):
         self._refuse_heralding(protocol)
         return super().finish(protocol, cases)
 
-    def weighted_values(self, joint: Any, softness: Any = 0.0) -> tuple[Any, Any]:
-
+    def weighted_values(self, joint: np.ndarray, softness: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         xp = engine.array_namespace(joint)
         if self.score == "choi":
             weights, vectors = np.linalg.eigh(_choi(self.transfer))
@@ -160,7 +174,7 @@ class SimulateChannel(Task):
             ..., 0
         ]
 
-    def named(self, network: Network) -> dict[str, Callable[[], Any]]:
+    def named(self, network: Network) -> dict[str, Callable[[], object]]:
         tree = library.best_tree(network, self.parties)
         if tree is None:
             return {}
@@ -174,7 +188,6 @@ class SimulateChannel(Task):
         return {"teleportation": teleport}
 
     def bound(self, network: Network, success: float, extension: int) -> Bound:
-
         if extension > 1:
             raise InputError("The symmetric-extension bound is for distill, swap and discriminate.")
 
@@ -189,7 +202,6 @@ class SimulateChannel(Task):
         return bounds.best_bound(network, self.parties, across)
 
     def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
-
         scores = {"haar_fidelity": self._scored_on("haar", *_haar_states())}
         scores["choi_fidelity"] = self._scored_on("choi", *_haar_states())
         if len(penny_locc.protocol.outcomes(protocol.steps)) <= MAX_BRANCH_BITS:
@@ -226,16 +238,16 @@ def _matrices(states: np.ndarray) -> np.ndarray:
     return np.tensordot(states, PAULIS, 1) / 2
 
 
-def _transfer(joint: Any) -> Any:
+def _transfer(joint: np.ndarray) -> np.ndarray:
     """The simulated channel's Pauli transfer matrix."""
     return (np.linalg.inv(PROBES) @ joint.sum(axis=1)).T
 
 
-def _choi(transfer: Any) -> Any:
+def _choi(transfer: np.ndarray) -> np.ndarray:
     """Normalised, with the reference qubit first."""
     basis = np.array([np.kron(q.T, p) for p in PAULIS for q in PAULIS]) / 4
     return (transfer.reshape(16) @ basis.reshape(16, 16)).reshape(4, 4)
 
 
-def _root(square: Any, xp: Any) -> Any:
+def _root(square: np.ndarray, xp: ModuleType) -> np.ndarray:
     return xp.where(square > ROUNDING, xp.sqrt(xp.where(square > ROUNDING, square, 1.0)), 0.0)

@@ -1,7 +1,5 @@
 """Which programs are affordable, and by which solver, judged from their sizes alone."""
 
-from typing import Any
-
 from penny_locc.bounds.programs.program import ConicProgram
 from penny_locc.errors import TooLargeError
 
@@ -22,7 +20,7 @@ def require(amount: float, limit: float, what: str) -> None:
         )
 
 
-def solver_plan(program: ConicProgram, real: bool, seconds: float) -> list[dict[str, Any]]:
+def solver_plan(program: ConicProgram, real: bool, seconds: float) -> list[dict[str, object]]:
     """The cvxpy settings to try in turn, within about that much time.
 
     The costs are fitted to one core. Steps are budgeted by count, which gives repeatable bounds; the
@@ -38,7 +36,7 @@ def solver_plan(program: ConicProgram, real: bool, seconds: float) -> list[dict[
     step = 2e-5 + 2e-8 * coefficients
     step += sum(count * (5e-6 + 1.5e-7 * n**2 + 4e-10 * n**3) for n, count in cones if n > 1)
 
-    def clarabel(regularisation: float) -> dict[str, Any]:
+    def clarabel(regularisation: float) -> dict[str, object]:
         return {
             "solver": "CLARABEL",
             **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), TOLERANCE),
@@ -48,7 +46,7 @@ def solver_plan(program: ConicProgram, real: bool, seconds: float) -> list[dict[
             "time_limit": 1.5 * seconds,
         }
 
-    def scs(budget: float) -> dict[str, Any]:
+    def scs(budget: float) -> dict[str, object]:
         return {
             "solver": "SCS",
             **dict.fromkeys(("eps_abs", "eps_rel"), 100 * TOLERANCE),
@@ -59,7 +57,7 @@ def solver_plan(program: ConicProgram, real: bool, seconds: float) -> list[dict[
     if all(n == 1 for n, _ in cones):
         # The simplex method copes with coefficients that span many orders of magnitude.
         tolerances = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
-        highs = {"solver": "HIGHS", "small_matrix_value": 1e-12, "time_limit": seconds}
+        highs: dict[str, object] = {"solver": "HIGHS", "small_matrix_value": 1e-12, "time_limit": seconds}
         return [highs | dict.fromkeys(tolerances, max(TOLERANCE, 1e-10)), clarabel(1e-8)]
     # Optima here are degenerate, and Clarabel's default regularisation of 1e-8 often stalls on them.
     if within_cones < 0.3 and interior < seconds / 4:

@@ -1,9 +1,11 @@
 """Hands a program to cvxpy and reads back its multipliers. Nothing here is trusted: see `certify`."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +14,9 @@ from penny_locc.bounds.programs import limits
 from penny_locc.bounds.programs.blocks import hermitian_basis, length
 from penny_locc.bounds.programs.program import ConicProgram, Constraint, certify
 from penny_locc.errors import LoccWarning
+
+if TYPE_CHECKING:
+    import cvxpy
 
 TIGHT_GAP = 1e-7
 LOOSE_GAP = 1e-4
@@ -67,12 +72,12 @@ class Model:
         self._real = real
         self._basis = hermitian_basis(program.layout, self._real)
         self._coordinates = cp.Variable(self._basis.shape[1])
-        self._constraints: list[Any] = []
+        self._constraints: list[cvxpy.Constraint] = []
         size = length(program.layout)
         self._add(Constraint(sparse.eye_array(size, format="csr"), np.zeros(size), program.layout))
         self._readers = [self._add(constraint) for constraint in program.constraints]
 
-    def real_part(self, matrix: np.ndarray) -> Any:
+    def real_part(self, matrix: np.ndarray) -> cvxpy.Expression:
         """Re(matrix @ x) as a cvxpy expression."""
         return (matrix @ self._basis).real @ self._coordinates
 
@@ -80,7 +85,7 @@ class Model:
         return [read() for read in self._readers]
 
     def solve(
-        self, settings: dict[str, Any], bonus: Any = 0, constraints: Sequence[Any] = ()
+        self, settings: dict[str, object], bonus: cvxpy.Expression | float = 0, constraints: Sequence[cvxpy.Constraint] = ()
     ) -> float | None:
         """Maximise the objective plus `bonus`. Gives the solver's estimate, or None if it fails."""
         import cvxpy as cp
@@ -104,7 +109,7 @@ class Model:
             return None
         return -float(problem.value) if np.isfinite(problem.value) else None
 
-    def optimise(self, bonus: Any, constraints: Sequence[Any]) -> float | None:
+    def optimise(self, bonus: cvxpy.Expression | float, constraints: Sequence[cvxpy.Constraint]) -> float | None:
         """Like `solve`, going through the plan until a solver is satisfied."""
         estimate = None
         for settings in self.plan:

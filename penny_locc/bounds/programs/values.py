@@ -25,6 +25,11 @@ class Bipartite:
     matrix: np.ndarray
     dims: tuple[int, int]
 
+    @property
+    def transposed(self) -> np.ndarray:
+        """The partial transpose."""
+        return self.matrix.reshape(self.dims * 2).swapaxes(1, 3).reshape(self.matrix.shape)
+
 
 def adjoint(matrices: np.ndarray) -> np.ndarray:
     return matrices.conj().swapaxes(-1, -2)

@@ -1,0 +1,1 @@
+"""Trees of local measurements, for tasks whose decision is a guess."""

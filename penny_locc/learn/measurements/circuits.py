@@ -1,0 +1,96 @@
+"""A trained tree as a protocol: unitaries, and qubits that are measured, reset and used again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from penny_locc.learn.measurements.ensemble import Ensemble, Register
+from penny_locc.learn.measurements.trees import Move, Tree
+from penny_locc.network.levels import qubits_for
+from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.steps import Measure, Select, Step
+from penny_locc.protocol.values import Outcome
+from penny_locc.tasks.guessing import Answers
+
+
+def protocol_of(tree: Tree, answers: Answers, ensemble: Ensemble, judge: str) -> Protocol:
+    """Between its moves, a register's state lies in the lowest levels of its last wires."""
+    steps: list[Step] = []
+    results: list[list[Outcome]] = []
+    begun: set[int] = set()
+    for move, isometries in zip(tree.shape, tree.isometries, strict=True):
+        register = ensemble.registers[move.register]
+        known = [size > 1 for size in isometries.shape[:-2]]
+        reads = [bit for own, is_known in zip(results, known, strict=True) if is_known for bit in own]
+        support = None if move.register in begun else register.support
+        begun.add(move.register)
+        own = list(_measurement(move, isometries, register, support, reads))
+        results.append([step.outcome for step in own if isinstance(step, Measure)])
+        steps += own
+    padding = [(0, 2 ** qubits_for(move.outcomes) - move.outcomes) for move in tree.shape]
+    # Outcomes that never occur count as answered if all others are.
+    given = np.pad(answers.given, padding, constant_values=answers.given.min() == 1)
+    padded = replace(answers, guesses=np.pad(answers.guesses, padding), given=given)
+    bits = [bit for own in results for bit in own]
+    return Protocol("learned", _with_resets(steps), padded.accept(bits), guess=padded.guess(bits), judge=judge)
+
+
+def _measurement(
+    move: Move, isometries: np.ndarray, register: Register, support: np.ndarray | None, reads: list[Outcome]
+) -> Iterator[Step]:
+    """All outcome bits at once if they fit beside the state, and until then one at a time on a spare qubit."""
+    bits, kept = qubits_for(move.outcomes), qubits_for(move.levels[1])
+    history = isometries.shape[:-2]
+    padded = np.zeros((*(2 ** qubits_for(size) for size in history), 2**bits, 2**kept, move.levels[0]), complex)
+    real = (*map(slice, history), slice(move.outcomes), slice(move.levels[1]))
+    padded[real] = isometries.reshape(*history, move.outcomes, move.levels[1], -1)
+    stack = padded.reshape(-1, 2 ** (bits + kept), move.levels[0])
+    wires = register.wires
+    if register.ancilla and bits + kept > len(wires) == qubits_for(move.levels[0]):
+        wires = (register.ancilla, *wires)
+    while bits:
+        held = qubits_for(stack.shape[-1] if support is None else len(support))
+        if bits + kept <= len(wires):
+            width, measured = max(held, bits + kept), bits
+            now = stack.reshape(len(stack), 2**bits, 2**kept, -1)
+        else:
+            # Each half of the outcomes is QR. R acts now, and Q once the bit is known.
+            width, measured = max(held, qubits_for(stack.shape[-1]) + 1), 1
+            halves = stack.reshape(len(stack), 2, -1, stack.shape[-1])
+            later, now = np.linalg.qr(halves)
+            later = later * halves.any(axis=(-2, -1), keepdims=True)
+            stack = later.reshape(-1, *later.shape[2:])
+        placed = np.zeros((len(now), 2**measured, 2 ** (width - measured), now.shape[-1]), complex)
+        placed[:, :, : now.shape[2]] = now
+        matrices = [_unitary(own.reshape(2**width, -1), support) for own in placed]
+        yield Select(np.array(matrices), wires[-width:], tuple(reads))
+        for wire in wires[-width:][:measured]:
+            reads = [*reads, Outcome(register.party)]
+            yield Measure(wire, reads[-1])
+        bits, support = bits - measured, None
+
+
+def _unitary(isometry: np.ndarray, support: np.ndarray | None) -> np.ndarray:
+    """It acts as the isometry on `support`, or on the lowest levels. Histories that never occur get 1."""
+    if not isometry.any():
+        return np.eye(len(isometry), dtype=complex)
+    unitary = _completed(isometry)
+    if support is None:
+        return unitary
+    return unitary @ _completed(np.pad(support, [(0, len(isometry) - len(support)), (0, 0)])).conj().T
+
+
+def _completed(columns: np.ndarray) -> np.ndarray:
+    left, _, right = np.linalg.svd(columns)
+    return np.hstack([left[:, : len(right)] @ right, left[:, len(right) :]])
+
+
+def _with_resets(steps: Sequence[Step]) -> tuple[Step, ...]:
+    last = {wire: position for position, step in enumerate(steps) for wire in step.wires}
+    return tuple(
+        replace(step, reset=True) if isinstance(step, Measure) and last[step.wire] > position else step
+        for position, step in enumerate(steps)
+    )
