@@ -17,7 +17,7 @@ from penny_locc.bounds.programs import limits
 from penny_locc.bounds.programs.blocks import diagonal_layout, identity, product_layout
 from penny_locc.bounds.programs.program import ConicProgram, Constraint
 from penny_locc.bounds.programs.solver import certified
-from penny_locc.bounds.programs.values import Bound
+from penny_locc.bounds.programs.values import Bipartite, Bound
 from penny_locc.bounds.stabilisers import measured_down, schmidt_weights
 from penny_locc.bounds.symmetry.factors import (
     Factor,
@@ -96,7 +96,7 @@ def all_cuts_bound(merged: Merged, success: float) -> tuple[Bound, bool]:
     """As `fidelity_bound`, with both branches PPT across each cut. Also tells if the solver converged."""
     links, target = merged.links, merged.target
     unit = min(1.0, success / SMALL_SUCCESS)
-    overlaps = reduce(np.kron, [link.overlaps for link in links], np.ones(1))
+    overlaps = reduce(np.kron, [np.ones(1), *(link.overlaps for link in links)])
     drift = math.expm1(sum(link.drift for link in links))
     accepted = sparse.kron(sparse.eye_array(len(overlaps)), target.trace[None], format="csr")
     probability = sparse.csr_array(overlaps[None]) @ accepted * (unit / success)
@@ -128,7 +128,8 @@ def _product(transposes: Sequence[Transpose]) -> Transpose:
 def _link_factors(graph: LinkGraph, group_of: dict[str, int]) -> list[Factor]:
     crossing = [link for link in graph.links if len({group_of[party] for party in link.parties}) > 1]
     limits.require(len(crossing), limits.MAX_ISOTROPIC_COPIES, "links")
-    factors, between = [], defaultdict(list)
+    factors = []
+    between: dict[tuple[int, int], list[Bipartite]] = defaultdict(list)
     for link in crossing:
         holders = [group_of[party] for party in link.parties for _ in link.wires_of(party)]
         first, *others = sorted(set(holders))

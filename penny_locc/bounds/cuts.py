@@ -74,7 +74,9 @@ class LinkGraph:
     def kinds(self) -> list[int]:
         """For each link, the position of the first link in the same state."""
         first: dict[Hashable, int] = {}
-        return [first.setdefault((link.dimensions, link.state.tobytes()), k) for k, link in enumerate(self.links)]
+        return [
+            first.setdefault((link.dimensions, link.state.tobytes()), k) for k, link in enumerate(self.links)
+        ]
 
     @cached_property
     def cuts(self) -> list[Cut]:
@@ -159,6 +161,12 @@ def split(state: Link | State, parties: Sequence[str], side: Side) -> Bipartite:
     matrix = state.qudit_matrix
     moved = matrix.reshape(state.dimensions * 2).transpose([*order, *(len(order) + k for k in order)])
     return Bipartite(moved.reshape(matrix.shape), (first, len(matrix) // first))
+
+
+def qubits_by_side(dimension: int, parties: Sequence[str], side: Side) -> tuple[list[int], list[int]]:
+    qubits = dimension.bit_length() - 1
+    inside = [parties[k * len(parties) // qubits] in side for k in range(qubits)]
+    return [k for k in range(qubits) if inside[k]], [k for k in range(qubits) if not inside[k]]
 
 
 def on_supports(states: Sequence[Bipartite]) -> list[Bipartite]:

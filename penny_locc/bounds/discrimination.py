@@ -64,7 +64,14 @@ def discrimination_bound(
     return best_level(solve, extension)
 
 
-def global_discrimination(states: Sequence[np.ndarray], priors: Sequence[float], *, copies: int = 1, exclude: bool = False, success: float = 1.0) -> float:
+def global_discrimination(
+    states: Sequence[np.ndarray],
+    priors: Sequence[float],
+    *,
+    copies: int = 1,
+    exclude: bool = False,
+    success: float = 1.0,
+) -> float:
     """The best value under any joint measurement, rounded up.
 
     For two states this is Helstrom's ½ (1 + ‖p₀ρ₀ − p₁ρ₁‖₁).
@@ -104,7 +111,9 @@ def _measurement(
     if success < 1:
         # "At most" has the optimum of "exactly", as answering more never lowers the numerator.
         probability = sparse.csr_array(np.kron(average.overlaps, answered) / success)
-        constraints.append(Constraint(-probability, np.array([1 + space.drift / success]), diagonal_layout(1)))
+        constraints.append(
+            Constraint(-probability, np.array([1 + space.drift / success]), diagonal_layout(1))
+        )
     objective = (measured.overlaps.T * priors @ rewards).ravel() / success
     return ConicProgram(objective, space.layout, constraints, norm_limit=1.0), space
 

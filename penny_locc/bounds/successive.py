@@ -58,7 +58,8 @@ def successive_bound(cuts: Sequence[Crossing], success: float, *, solve: bool = 
     """`cuts` come weakest first. Those that are affordable get programs, and the others a closed form."""
     affordable = _affordable(cuts, success) if solve else {}
     ratios: dict[Hashable, tuple[float, float]] = {}
-    closed, lines = Line(1.0, 0.0), []
+    lines: list[Line] = []
+    closed = Line(1.0, 0.0)
     for position, cut in reversed(list(enumerate(cuts))):
         if cut.key not in ratios:
             ratios[cut.key] = _robustness(cut.links)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from penny_locc.protocol.values import Computed, Value
+from penny_locc.protocol.values import Coin, Computed, Value
 
 ROUNDING = 1e-12
 EQUAL_CONFIDENCE = 1e-9

@@ -69,7 +69,7 @@ class SimulateChannel(Task):
     Examples:
         >>> task = locc.SimulateChannel("alice", "bob", qml.AmplitudeDamping(0.3, wires=0))
         >>> round(locc.evaluate("teleportation", "networks/two_pairs.yaml", task).value, 2)
-        0.9
+        0.94
     """
 
     kind = "simulate_channel"
@@ -84,7 +84,12 @@ class SimulateChannel(Task):
         score: str = "haar",
         training_states: object = None,
     ) -> None:
-        fields: dict[str, object] = {"sender": sender, "receiver": receiver, "channel": channel, "score": score}
+        fields: dict[str, object] = {
+            "sender": sender,
+            "receiver": receiver,
+            "channel": channel,
+            "score": score,
+        }
         self._load(fields | {"training_states": training_states}, self.kind, None)
 
     def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:

@@ -85,7 +85,10 @@ class Model:
         return [read() for read in self._readers]
 
     def solve(
-        self, settings: dict[str, object], bonus: cvxpy.Expression | float = 0, constraints: Sequence[cvxpy.Constraint] = ()
+        self,
+        settings: dict[str, object],
+        bonus: cvxpy.Expression | float = 0,
+        constraints: Sequence[cvxpy.Constraint] = (),
     ) -> float | None:
         """Maximise the objective plus `bonus`. Gives the solver's estimate, or None if it fails."""
         import cvxpy as cp
@@ -109,7 +112,9 @@ class Model:
             return None
         return -float(problem.value) if np.isfinite(problem.value) else None
 
-    def optimise(self, bonus: cvxpy.Expression | float, constraints: Sequence[cvxpy.Constraint]) -> float | None:
+    def optimise(
+        self, bonus: cvxpy.Expression | float, constraints: Sequence[cvxpy.Constraint]
+    ) -> float | None:
         """Like `solve`, going through the plan until a solver is satisfied."""
         estimate = None
         for settings in self.plan:

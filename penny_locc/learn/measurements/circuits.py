@@ -35,16 +35,20 @@ def protocol_of(tree: Tree, answers: Answers, ensemble: Ensemble, judge: str) ->
     given = np.pad(answers.given, padding, constant_values=answers.given.min() == 1)
     padded = replace(answers, guesses=np.pad(answers.guesses, padding), given=given)
     bits = [bit for own in results for bit in own]
-    return Protocol("learned", _with_resets(steps), padded.accept(bits), guess=padded.guess(bits), judge=judge)
+    return Protocol(
+        "learned", _with_resets(steps), padded.accept(bits), guess=padded.guess(bits), judge=judge
+    )
 
 
 def _measurement(
     move: Move, isometries: np.ndarray, register: Register, support: np.ndarray | None, reads: list[Outcome]
 ) -> Iterator[Step]:
-    """All outcome bits at once if they fit beside the state, and until then one at a time on a spare qubit."""
+    """All outcome bits at once if they fit beside the state; until then one at a time on a spare qubit."""
     bits, kept = qubits_for(move.outcomes), qubits_for(move.levels[1])
     history = isometries.shape[:-2]
-    padded = np.zeros((*(2 ** qubits_for(size) for size in history), 2**bits, 2**kept, move.levels[0]), complex)
+    padded = np.zeros(
+        (*(2 ** qubits_for(size) for size in history), 2**bits, 2**kept, move.levels[0]), complex
+    )
     real = (*map(slice, history), slice(move.outcomes), slice(move.levels[1]))
     padded[real] = isometries.reshape(*history, move.outcomes, move.levels[1], -1)
     stack = padded.reshape(-1, 2 ** (bits + kept), move.levels[0])

@@ -78,7 +78,7 @@ def ensemble_of(network: Network, task: Guessing) -> Ensemble:
     chosen, left_out = _chosen_links(cases, task.parties)
     wires = [wire for position in chosen for wire in first.links[position].wires]
     parts = [
-        math.sqrt(prior) * reduce(np.kron, [_roots(case.links[k]) for k in chosen], np.ones((1, 1)))
+        math.sqrt(prior) * reduce(np.kron, [np.ones((1, 1)), *(_roots(case.links[k]) for k in chosen)])
         for prior, case in zip(task.priors, cases, strict=True)
     ]
     states = np.repeat(np.eye(len(parts)), [part.shape[1] for part in parts], axis=0)
@@ -107,7 +107,9 @@ def ensemble_of(network: Network, task: Guessing) -> Ensemble:
         [len(first.classical_route(a, b)) - 1 if router.reaches(a, b) else math.inf for b in names]
         for a in names
     ]
-    return Ensemble(tuple(registers), vectors, states, task.rewards, task.min_success, np.array(hops), left_out)
+    return Ensemble(
+        tuple(registers), vectors, states, task.rewards, task.min_success, np.array(hops), left_out
+    )
 
 
 def _roots(link: Link) -> np.ndarray:

@@ -17,7 +17,17 @@ from penny_locc.learn.measurements.training import Trainer
 from penny_locc.learn.measurements.trees import Tree
 from penny_locc.tasks.guessing import Answers
 
-START_KINDS = ("random", "first round", "random", "widened", "first round", "continued", "random", "regrown", "widened")
+START_KINDS = (
+    "random",
+    "first round",
+    "random",
+    "widened",
+    "first round",
+    "continued",
+    "random",
+    "regrown",
+    "widened",
+)
 STARTS_PER_SWEEP = 18
 WORK_PER_TURN = 8e7  # in one sweep, for each turn that a tree may have
 LIMITED_SHARE = 0.5  # of that work, where there are fewer trees to choose from

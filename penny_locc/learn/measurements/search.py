@@ -11,7 +11,13 @@ import numpy as np
 
 from penny_locc.compiler.forwarding import forwarded
 from penny_locc.learn.measurements.circuits import protocol_of
-from penny_locc.learn.measurements.ensemble import MAX_QUBITS, MAX_QUBITS_EACH, Ensemble, Guessing, ensemble_of
+from penny_locc.learn.measurements.ensemble import (
+    MAX_QUBITS,
+    MAX_QUBITS_EACH,
+    Ensemble,
+    Guessing,
+    ensemble_of,
+)
 from penny_locc.learn.measurements.growth import STARTS_PER_SWEEP, Found, Growth, likelier
 from penny_locc.learn.options import LearnOptions
 from penny_locc.network import Network
@@ -55,7 +61,7 @@ def propose(
     if ensemble.left_out:
         note(
             f"The measurement trees leave out {ensemble.left_out} of the copies and links: they hold at most "
-            f"{MAX_QUBITS_EACH} qubits a party, or its memory, and {MAX_QUBITS} in all; fewer of mixed states."
+            f"{MAX_QUBITS_EACH} qubits a party, or its memory, and {MAX_QUBITS} in all; fewer if mixed."
         )
     if not ensemble.registers:
         yield task.finish(Protocol("learned", ()), task.cases(network))
@@ -64,7 +70,10 @@ def propose(
     limited = frozenset(k for k in full if ensemble.registers[k].ancilla is None)
     is_perfect = _is_perfect(network)
     max_bits = MAX_BITS if is_perfect else MAX_NOISY_BITS
-    growths = [Growth(ensemble, own, options.rounds, max_bits, options.seed) for own in dict.fromkeys([full, limited])]
+    growths = [
+        Growth(ensemble, own, options.rounds, max_bits, options.seed)
+        for own in dict.fromkeys([full, limited])
+    ]
     sweeps = math.ceil(options.effort * (options.restarts / STARTS_PER_SWEEP if options.restarts else SWEEPS))
     best: Found | None = None
     proposed: list[Found] = []
@@ -74,7 +83,9 @@ def propose(
                 if growth.best is not None and growth.best.beats(best):
                     best = growth.best
                 value = best.value if best is not None and is_perfect else None
-                text = f"measurement trees, sweep {number + 1} of {sweeps}, {rounds} of {options.rounds} rounds"
+                text = (
+                    f"measurement trees, sweep {number + 1} of {sweeps}, {rounds} of {options.rounds} rounds"
+                )
                 progress(ProgressLine(text, number / sweeps, value))
             if growth.is_perfect:
                 break
@@ -89,7 +100,11 @@ def propose(
         if is_last:
             break
     assert best is not None
-    if is_perfect and best.answers.success < ALWAYS and (found := likelier(best, ensemble, options.seed)) is not best:
+    if (
+        is_perfect
+        and best.answers.success < ALWAYS
+        and (found := likelier(best, ensemble, options.seed)) is not best
+    ):
         yield from _for_hardware(found, ensemble, network, task)
     if limited and is_perfect and best.value < 1 - WORTH_A_NOTE:
         _try_ancillas(ensemble, limited, options, best.value, note)
@@ -113,7 +128,9 @@ def _for_hardware(found: Found, ensemble: Ensemble, network: Network, task: Task
         yield task.finish(replace(protocol, guess=None, accept=()), cases)
 
 
-def _try_ancillas(ensemble: Ensemble, limited: frozenset[int], options: LearnOptions, value: float, note: Say) -> None:
+def _try_ancillas(
+    ensemble: Ensemble, limited: frozenset[int], options: LearnOptions, value: float, note: Say
+) -> None:
     growth = Growth(ensemble, frozenset(), options.rounds, MAX_BITS, options.seed)
     for number in range(HINT_SWEEPS):
         list(growth.sweep(number))

@@ -81,7 +81,10 @@ class Trainer:
             # A branch answers if its confidence is above a threshold, set so that the success is as wanted.
             reach = softness * 40 + 2
             level = brentq(lambda x: totals @ expit((best - x) / softness) - wanted, -reach, reach)
-            given, surplus = expit((best - level) / softness), softness * np.logaddexp(0, (best - level) / softness)
+            given, surplus = (
+                expit((best - level) / softness),
+                softness * np.logaddexp(0, (best - level) / softness),
+            )
             slopes = given[:, None] * (slopes - best[:, None]) + surplus[:, None]
             return level + totals @ surplus / wanted, slopes / wanted
 
@@ -99,7 +102,9 @@ class Trainer:
         def score(joint: np.ndarray) -> tuple[float, np.ndarray]:
             success = (joint * answered).sum() + TINY
             value, force = (joint * right).sum() / success, max(0.0, multiplier + PENALTY * shortfall(joint))
-            return value - force**2 / (2 * PENALTY), (right - value * answered) / success + force * answered / wanted
+            return value - force**2 / (2 * PENALTY), (
+                right - value * answered
+            ) / success + force * answered / wanted
 
         for _ in range(CONSTRAINT_PASSES):
             tree = self._ascend(tree, score, POLISH_STEPS // 4, 1e-16)
@@ -125,12 +130,17 @@ class Trainer:
 
         def unpacked(numbers: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
             flat = numbers.view(complex)
-            return [_orthonormal(flat[end - a.size : end].reshape(a.shape)) for a, end in zip(start, ends, strict=True)]
+            return [
+                _orthonormal(flat[end - a.size : end].reshape(a.shape))
+                for a, end in zip(start, ends, strict=True)
+            ]
 
         def loss(numbers: np.ndarray) -> tuple[float, np.ndarray]:
             factors = unpacked(numbers)
             value, pulls = self._value_and_pulls(tree.shape, [isometry for isometry, _ in factors], score)
-            gradients = [_pulled_back(pull, *factor).ravel() for pull, factor in zip(pulls, factors, strict=True)]
+            gradients = [
+                _pulled_back(pull, *factor).ravel() for pull, factor in zip(pulls, factors, strict=True)
+            ]
             return -value, -np.concatenate(gradients).view(float)
 
         numbers = np.concatenate([array.ravel() for array in start]).view(float)

@@ -171,7 +171,9 @@ def continued(tree: Tree, shape: Shape, ensemble: Ensemble, rng: np.random.Gener
     return Tree(fresh.shape, (*isometries, *fresh.isometries[len(isometries) :]))
 
 
-def _jittered(shape: Shape, arrays: Sequence[np.ndarray], ensemble: Ensemble, rng: np.random.Generator) -> Tree:
+def _jittered(
+    shape: Shape, arrays: Sequence[np.ndarray], ensemble: Ensemble, rng: np.random.Generator
+) -> Tree:
     noise = random_tree(shape, ensemble, rng).isometries
     scale = JITTER * rng.choice([1, 3])
     return Tree(shape, tuple(array + scale * own for array, own in zip(arrays, noise, strict=True)))
@@ -180,7 +182,9 @@ def _jittered(shape: Shape, arrays: Sequence[np.ndarray], ensemble: Ensemble, rn
 def _array_shape(shape: Shape, position: int, ensemble: Ensemble) -> tuple[int, ...]:
     move = shape[position]
     history = (
-        earlier.outcomes if earlier.layer + ensemble.hops[earlier.register, move.register] <= move.layer else 1
+        earlier.outcomes
+        if earlier.layer + ensemble.hops[earlier.register, move.register] <= move.layer
+        else 1
         for earlier in shape[:position]
     )
     return (*history, move.outcomes * move.levels[1], move.levels[0])
