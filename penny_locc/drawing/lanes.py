@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import pennylane as qml
 
+from penny_locc import compiler
 from penny_locc.compiler.messages import Message, bit_names, decision_values, messages, owner, relays
-from penny_locc.protocol.content import ProtocolContent
+from penny_locc.drawing.plan import network_of
+from penny_locc.protocol.arrays import is_traced
+from penny_locc.protocol.content import ProtocolContent, coins
 from penny_locc.protocol.formulas import describe_condition, describe_value, questions
-from penny_locc.protocol.gates import is_traced, plain_steps
-from penny_locc.protocol.steps import Gate, Measure, Select
-from penny_locc.protocol.values import Bit, ReceivedBit, Value, bits_in, walk
+from penny_locc.protocol.gates import plain_steps
+from penny_locc.protocol.steps import Gate, Measure, Select, Step
+from penny_locc.protocol.values import Bit, Coin, ReceivedBit, Value, bits_in, variables_in, walk
 
 CONTROL = "●"
-LONGEST_CONDITION = 14
+MAX_CONDITION = 14
 _SHORT = {"PauliX": "X", "PauliY": "Y", "PauliZ": "Z", "Hadamard": "H", "PhaseShift": "P"}
 _TARGETS = {"CNOT": "X", "ControlledPhaseShift": "P"} | {
     f"C{name}": name for name in ("Y", "Z", "H", "RX", "RY", "RZ")
@@ -37,11 +39,23 @@ class Cell:
     makes: Value | None = None
 
 
+@dataclass(frozen=True)
+class _Arrival:
+    """A qubit of a link, or an ancilla, takes a place in its party's memory."""
+
+    wires: tuple[str]
+    reads: tuple[Value, ...] = ()
+
+
+_Event = Gate | Measure | _Arrival
+
+
 @dataclass
 class Lanes:
-    wires: dict[str, list[str]]  # by party, in the order of drawing
+    wires: dict[str, list[str]]  # the rows of each party: its wires, or the places of its memory
+    outputs: list[str]  # the rows that hold them in the end
+    titles: dict[str, str]  # what output calls each party
     names: dict[Value, str]
-    judge: str
     messages: list[Message]
     cells: list[Cell] = field(default_factory=list)
     relays: dict[ReceivedBit, str] = field(default_factory=dict)  # with their formulas
@@ -51,69 +65,102 @@ class Lanes:
 
 def arrange(protocol: ProtocolContent) -> Lanes:
     # Only blocks are expanded: a template stays one box.
-    steps: list[Any] = [
-        plain
-        for step in protocol.steps
-        for plain in (plain_steps([step]) if isinstance(step, Select) else [step])
-    ]
-    names = bit_names(protocol, steps)
-    known = list((protocol.origin.get("network") or {}).get("parties", ()))
-    used = {*protocol.outputs, *(wire for step in steps for wire in step.wires)}
+    expanded: dict[Step, Sequence[Gate | Measure]] = {
+        step: list(plain_steps([step])) if isinstance(step, Select) else [step] for step in protocol.steps
+    }
+    steps = [plain for step in protocol.steps for plain in expanded[step]]
+    names, network = bit_names(protocol, steps), network_of(protocol)
+    known = () if network is None else network.parties
     judge = protocol.judge or (known[-1] if known else "the network's last party")
     sent = messages(steps, decision_values(protocol), judge)
-    active = [owner(wire) for wire in (*(step.wires[0] for step in steps), *protocol.outputs)]
-    active += [party for message in sent for party in (message.bit.party, message.receiver)]
+    events: list[_Event] = list(steps)
+    rows = {wire: wire for wire in (*(wire for step in steps for wire in step.wires), *protocol.outputs)}
+    if network is not None and any(network.party(party).memory for party in known):
+        arrangement = compiler.arrange(protocol, network)
+        events, rows = list(_with_arrivals(arrangement, expanded)), dict(arrangement.placement)
+    active = [
+        *map(owner, rows),
+        *(party for message in sent for party in (message.bit.party, message.receiver)),
+    ]
     wires: dict[str, list[str]] = {party: [] for party in (*(p for p in known if p in active), *active)}
-    for wire in sorted(used, key=lambda wire: (len(wire), wire)):
-        wires[owner(wire)].append(wire)
-    lanes = Lanes(wires, names, judge, sent)
+    for row in sorted(set(rows.values()), key=lambda wire: (len(wire), wire)):
+        wires[owner(row)].append(row)
+    titles = {
+        party: network.label(party) if network and party in known else party for party in (*wires, judge)
+    }
+    lanes = Lanes(wires, [rows[wire] for wire in protocol.outputs], titles, names, sent)
     lanes.relays = {v: describe_value(v.source, names) for v in relays(names)}
-    if protocol.accept:
-        rules = [describe_condition(condition, names) for condition in protocol.accept]
-        rules = [rule for rule in rules if rule != "always"]
-        lanes.decision.append(f"{judge} accepts {'if ' + ' and '.join(rules) if rules else 'always'}")
-    if protocol.guess is not None:
-        lanes.decision.append(f"{judge} guesses {describe_value(protocol.guess, names)}")
-    if protocol.outputs:
-        lanes.decision.append(f"outputs: {', '.join(protocol.outputs)}")
-    _place(steps, lanes)
+    lanes.decision = list(_decision(protocol, titles[judge], names))
+    _place(events, rows, lanes)
     return lanes
 
 
-def _place(steps: Sequence[Gate | Measure], lanes: Lanes) -> None:
-    """Each operation goes in the first column after its wires are free and its bits are known."""
+def _with_arrivals(
+    arrangement: compiler.Arrangement, expanded: Mapping[Step, Sequence[Gate | Measure]]
+) -> Iterator[_Event]:
+    """In the order of the schedule. Arrivals are shown at the parties whose memory is limited."""
+    network, seen = arrangement.network, set()
+    arriving: dict[int, list[str]] = defaultdict(list)
+    for position, link in arrangement.arrivals:
+        arriving[position] += network.links[link].wires
+    for position, step in enumerate([*arrangement.steps, None]):
+        for wire in [*arriving[position], *(step.wires if step else ())]:
+            if wire not in seen and network.party(owner(wire)).memory:
+                seen.add(wire)
+                yield _Arrival((wire,))
+        if step is not None:
+            yield from expanded[step]
+
+
+def _decision(protocol: ProtocolContent, judge: str, names: dict[Value, str]) -> Iterator[str]:
+    for coin in coins(protocol):
+        yield f"{names[coin]} is a coin that all share beforehand: 1 with probability {coin.probability:.6g}"
+    if protocol.accept:
+        rules = [describe_condition(condition, names) for condition in protocol.accept]
+        rules = [rule for rule in rules if rule != "always"]
+        yield f"{judge} accepts {'if ' + ' and '.join(rules) if rules else 'always'}"
+    if protocol.guess is not None:
+        yield f"{judge} guesses {describe_value(protocol.guess, names)}"
+    if protocol.outputs:
+        yield f"outputs: {', '.join(protocol.outputs)}"
+
+
+def _place(events: Sequence[_Event], rows: Mapping[str, str], lanes: Lanes) -> None:
+    """Each operation goes in the first column after its rows are free and its bits are known."""
     labeller = _Labeller(lanes.names)
     free: Counter[str] = Counter()
     known_at: dict[Value, int] = {}
-    for _, group in itertools.groupby(steps, _block_key):
+    for _, group in itertools.groupby(events, _block_key):
         run = list(group)
         first, party = run[0], owner(run[0].wires[0])
         reads = [value for step in run for value in step.reads]
         for node in walk(reads, known_at.__contains__):
             known_at.setdefault(node, max((known_at[child] for child in node.inputs), default=0))
-        rows = [lanes.wires[party].index(wire) for wire in first.wires]
-        span = lanes.wires[party][min(rows) : max(rows) + 1]
-        column = max([*(free[wire] for wire in span), *(known_at[value] for value in reads)])
-        for wire in span:
-            free[wire] = column + 1
+        own = [rows[wire] for wire in first.wires]
+        heights = [lanes.wires[party].index(row) for row in own]
+        span = lanes.wires[party][min(heights) : max(heights) + 1]
+        column = max([*(free[row] for row in span), *(known_at[value] for value in reads)])
+        for row in span:
+            free[row] = column + 1
         makes = first.outcome if isinstance(first, Measure) else None
         if makes is not None:
             known_at[makes] = column + 1
-        labels = dict(zip(first.wires, labeller.labels(run), strict=True))
+        labels = dict(zip(own, labeller.labels(run), strict=True))
         lanes.cells.append(Cell(party, column, labels, tuple(bits_in(reads)), makes))
     lanes.legend = labeller.legend()
 
 
-def _block_key(step: Gate | Measure) -> Any:
+def _block_key(step: _Event) -> object:
     """Equal for the unitaries that a learned block applies, one for each history."""
     if isinstance(step, Gate) and step.when is not None and step.op.name in ("Rot", "QubitUnitary"):
-        return step.wires, tuple(bits_in([step.when]))
+        return step.wires, tuple(variables_in([step.when]))
     return object()
 
 
 class _Labeller:
     def __init__(self, names: dict[Value, str]) -> None:
         self._names = names
+        self._coins = sum(isinstance(value, Coin) for value in names)  # they have the first names c0, c1, …
         self._conditions: dict[str, str] = {}
         self._notes: dict[str, None] = {}
         self._matrices = itertools.count()
@@ -121,8 +168,11 @@ class _Labeller:
     def legend(self) -> list[str]:
         return [*(f"{name}: {text}" for text, name in self._conditions.items()), *self._notes]
 
-    def labels(self, run: Sequence[Gate | Measure]) -> list[str]:
+    def labels(self, run: Sequence[_Event]) -> list[str]:
         step = run[0]
+        if isinstance(step, _Arrival):
+            self._notes["Rows are places in memory. At ▷ the qubit that is named takes that place."] = None
+            return [f"▷{step.wires[0]}"]
         if isinstance(step, Measure):
             return [f"M→{self._names[step.outcome]}" + ", reset" * step.reset]
         if len(run) > 1:
@@ -150,11 +200,11 @@ class _Labeller:
         return "" if when is None else f" if {self._shortened(describe_condition(when, self._names))}"
 
     def _shortened(self, text: str) -> str:
-        if len(text) <= LONGEST_CONDITION:
+        if len(text) <= MAX_CONDITION:
             return text
-        return self._conditions.setdefault(text, f"c{len(self._conditions)}")
+        return self._conditions.setdefault(text, f"c{self._coins + len(self._conditions)}")
 
-    def _parameters(self, op: Any) -> str:
+    def _parameters(self, op: qml.operation.Operator) -> str:
         if any(is_traced(data) or qml.math.ndim(data) for data in op.data):
             self._notes["(…) stands for parameters that are not shown."] = None
             return "(…)"

@@ -95,7 +95,7 @@ def _snake(chain: nx.Graph) -> Spots:
     spots = {}
     for k, node in enumerate(nx.dfs_preorder_nodes(chain, start)):
         row, place = divmod(k, per_row)
-        spots[node] = np.array([per_row - 1 - place if row % 2 else place, -0.8 * row])
+        spots[node] = np.array([per_row - 1 - place if row % 2 else place, -row])
     return spots
 
 

@@ -2,34 +2,38 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from penny_locc.drawing.canvas import ACCENT, INK, PALE, Canvas, text_width
+from penny_locc.drawing.canvas import ACCENT, INK, PALE, Canvas, text_height, text_width
 from penny_locc.drawing.layout import lay_out
-from penny_locc.drawing.network_text import channels_text, hardware_words, link_groups
+from penny_locc.drawing.network_text import HERALDS, channels_text, hardware_words, link_groups
 from penny_locc.network import Network
 
 MAX_ROOMY_PARTIES = 12  # a larger network is drawn closer, and says once what all its parts share
 MAX_LABELLED_LINKS = 120
 MAX_NAME = 24
-LABEL_WIDTH = 22
+LABEL_WIDTH, LABEL_SIZE = 22, 7.5  # letters, points
+LABEL_SHARES = (0.5, 0.4, 0.6, 0.3, 0.7, 0.22, 0.78)  # of the way along a line, the best first
+NOTE_LINE, PADDING = 0.16, 0.04
 CAPTION_WIDTH = 80  # letters, unless the graph is wider
 
 
 class GraphPainter:
     def __init__(self, network: Network, spacing: float, note_room: tuple[float, float] = (0, 0)) -> None:
+        """`spacing` is a typical link's length, and `note_room` what is kept free for words by each party."""
         self.canvas = Canvas()
         self._names = {party: _clipped(network.label(party)) for party in network.parties}
         self._size = 10 if len(network.parties) <= MAX_ROOMY_PARTIES else 9
         widths = [text_width(name, self._size) for name in self._names.values()]
         room = max(float(np.percentile(widths, 85)), note_room[0]) + 0.25, note_room[1] + 0.45
-        self.spots = lay_out(network, max(spacing, spacing / 2 + room[0]), room)
-        self._taken = list(self.spots.values())
+        self.spots = lay_out(network, max(spacing, spacing / 2 + np.percentile(widths, 85)), room)
+        self._taken = [
+            (self.spots[party], _half_size(name, self._size)) for party, name in self._names.items()
+        ]
 
     def link(self, ends: Sequence[str], colour: str, width: float, layer: float = 2) -> None:
         """A source for three or more parties is a diamond."""
@@ -41,28 +45,32 @@ class GraphPainter:
             self.canvas.line([self.spots[frozenset(ends)], self.spots[end]], **style)
         self.canvas.line([self.spots[frozenset(ends)]], marker="D", markersize=9, **style)
 
-    def link_label(self, ends: Sequence[str], text: str, size: float, colour: str = INK) -> None:
-        style = {"box": "white", "edge": "white", "color": colour}
+    def link_label(self, ends: Sequence[str], text: str, colour: str = INK) -> None:
         if len(ends) > 2:
-            self.canvas.text(self.spots[frozenset(ends)] - (0, 0.15), text, size, va="top", **style)
-            return
-        a, b = (self.spots[end] for end in ends)
-        self.canvas.text(
-            self.free_spot([a + share * (b - a) for share in (0.5, 0.35, 0.65)]), text, size, **style
-        )
+            spot = self.spots[frozenset(ends)] - (0, NOTE_LINE + text_height(text, LABEL_SIZE) / 2)
+        else:
+            a, b = (self.spots[end] for end in ends)
+            spot = self.free_spot([a + share * (b - a) for share in LABEL_SHARES], text)
+        self.canvas.text(spot, text, LABEL_SIZE, "white", "white", color=colour)
 
-    def free_spot(self, choices: Sequence[np.ndarray]) -> np.ndarray:
-        """The first that is clear of parties and labels, or else the clearest."""
-        clearance = [min(0.45, *(math.dist(choice, other) for other in self._taken)) for choice in choices]
-        self._taken.append(choices[int(np.argmax(clearance))])
-        return self._taken[-1]
+    def free_spot(self, choices: Sequence[np.ndarray], text: str) -> np.ndarray:
+        """The first at which the text covers the least of the parties and of other labels."""
+        half = _half_size(text, LABEL_SIZE)
+        centres, halves = (np.array(column) for column in zip(*self._taken, strict=True))
+        covered = [(halves + half - abs(centres - spot)).clip(0).prod(axis=1).sum() for spot in choices]
+        self._taken.append((choices[int(np.argmin(covered))], half))
+        return self._taken[-1][0]
 
     def party(self, party: str, box: str = PALE, edge: str = INK, colour: str = INK) -> None:
         self.canvas.text(self.spots[party], self._names[party], self._size, box, edge, color=colour, zorder=5)
 
     def note(self, party: str, text: str, line: int = 0, colour: str = INK) -> None:
-        spot = self.spots[party] - (0, 0.17 + 0.15 * line)
-        self.canvas.text(spot, text, 7.5, "white", "white", va="top", color=colour, zorder=4 - line / 100)
+        spot = self.spots[party] - (0, NOTE_LINE * (line + 1))
+        self.canvas.text(
+            spot, text, LABEL_SIZE, "white", "white", va="top", color=colour, zorder=4 - line / 100
+        )
+        half = _half_size(text, LABEL_SIZE)
+        self._taken.append((spot - (0, half[1]), half))
 
     def captioned(self, caption: Sequence[str]) -> Canvas:
         size = min(max(8, self.canvas.width), 14)  # a wide picture is shown smaller
@@ -86,20 +94,32 @@ def network_figure(network: Network) -> Figure:
             caption.append(f"every party: {', '.join(shared)}")
             hardware = {party: _without(words, shared) for party, words in hardware.items()}
     labels = {ends: _wrapped([word for words in kinds for word in words]) for ends, kinds in links.items()}
+    if not roomy and any(HERALDS in text for text in labels.values()):
+        labels = {ends: text.replace(HERALDS, "h=") for ends, text in labels.items()}
+        caption.append("h is a link's herald probability.")
     if len(labels) > MAX_LABELLED_LINKS and any(labels.values()):
         labels = dict.fromkeys(labels, "")
         caption.append("The links differ. `penny-locc draw` lists them.")
-    painter = GraphPainter(network, 2.2 if roomy else 1.7 if any(labels.values()) else 1.0)
-    for ends, text in labels.items():
-        painter.link(ends, ACCENT, 1.6)
-        if text:
-            painter.link_label(ends, text, 7.5)
+    if roomy:
+        painter = GraphPainter(network, 2.2)
+    elif any(labels.values()):
+        painter = GraphPainter(network, 1.5, (1.4, 0.45))
+    else:
+        painter = GraphPainter(network, 1.0)
     for party, words in hardware.items():
         painter.party(party)
         if words:
             painter.note(party, _wrapped(words))
+    for ends, text in labels.items():
+        painter.link(ends, ACCENT, 1.6)
+        if text:
+            painter.link_label(ends, text)
     caption.append(textwrap.shorten(channels_text(network), 5 * CAPTION_WIDTH))
     return painter.captioned(caption).finished()
+
+
+def _half_size(text: str, size: float) -> np.ndarray:
+    return np.array([text_width(text, size), text_height(text, size)]) / 2 + PADDING
 
 
 def _shared(descriptions: Sequence[list[str]]) -> list[str]:

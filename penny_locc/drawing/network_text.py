@@ -10,6 +10,7 @@ from dataclasses import fields
 from penny_locc.network import Link, Network, Party
 
 WIDTH = 100
+HERALDS = "heralds "
 _NOT_HARDWARE = ("name", "label", "position")
 
 
@@ -61,7 +62,7 @@ def _link_words(link: Link, label: str, digits: int) -> tuple[str, ...]:
     if link.length:
         words.append(f"{link.length:.{max(digits, 4)}g} km")
     if link.herald_probability < 1:
-        words.append(f"heralds {link.herald_probability:.{digits}g}")
+        words.append(f"{HERALDS}{link.herald_probability:.{digits}g}")
     if link.time:
         words.append(f"{link.time:.{digits}g} s")
     return tuple(words)

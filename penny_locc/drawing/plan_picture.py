@@ -9,7 +9,13 @@ import numpy as np
 
 from penny_locc.compiler.messages import owner
 from penny_locc.drawing.canvas import ACCENT, FADED, INK, MESSAGE, Canvas, text_width
-from penny_locc.drawing.network_picture import MAX_ROOMY_PARTIES, GraphPainter
+from penny_locc.drawing.network_picture import (
+    LABEL_SHARES,
+    LABEL_SIZE,
+    MAX_ROOMY_PARTIES,
+    NOTE_LINE,
+    GraphPainter,
+)
 from penny_locc.drawing.plan import Plan, find_plan, network_of
 from penny_locc.drawing.plan_text import describe_plan, numbered_groups
 from penny_locc.network import Network
@@ -18,7 +24,10 @@ from penny_locc.protocol.content import ProtocolContent
 DISTILLED, FUSED, UNUSED_TEXT = "#00795a", "#7a5195", "#8b96a1"
 COLOURS = {"swap": MESSAGE, "fuse": FUSED, "distil": DISTILLED, "check": DISTILLED, "fuse and check": FUSED}
 MAX_NUMBERS = 4  # of the plan's lines, in one mark
-MAX_BULGE = 0.6  # inches, of the arc between two parties who distil
+# Of the arc between two parties who distil: a share of its length, inches, and inches from other parties.
+ARC_BULGE, MAX_BULGE, CLEARANCE = 0.16, 0.6, 0.25
+ARC_POINTS = 41
+KEY = "Numbers in brackets are these lines. Pale links are not spent."
 
 Marks = dict[str, list[int]]  # the lines of the plan in which each verb occurs
 
@@ -32,26 +41,13 @@ def plan_canvas(protocol: ProtocolContent, network: Network | None = None) -> Ca
         return None
     at_parties, on_pairs = _marks(plan)
     notes = {p: {verb: _mark(verb, own[verb]) for verb in own} for p, own in at_parties.items()}
-    widest = max((text_width(text, 7.5) for own in notes.values() for text in own.values()), default=0)
-    room = widest, 0.15 * max(map(len, notes.values()), default=0)
+    widest = max((text_width(text, LABEL_SIZE) for own in notes.values() for text in own.values()), default=0)
+    room = widest, NOTE_LINE * max(map(len, notes.values()), default=0)
     painter = GraphPainter(network, 1.7 if len(network.parties) <= MAX_ROOMY_PARTIES else 1.15, room)
-    links = [link for link in network.links if link.label != "input"]
-    available = Counter(frozenset(link.parties) for link in links)
-    spent = Counter(frozenset(network.links[index].parties) for index in plan.spent)
-    for ends, parties in {frozenset(link.parties): link.parties for link in links}.items():
-        if not spent[ends]:
-            painter.link(parties, FADED, 1, layer=1)
-            continue
-        painter.link(parties, ACCENT, 2.6)
-        words = [f"{spent[ends]} of {available[ends]}"] if available[ends] > 1 else []
-        distilled = on_pairs.pop(ends, None)
-        if distilled:
-            words.append(_mark("distil", distilled))
-        if words:
-            painter.link_label(parties, "\n".join(words), 7.5, DISTILLED if distilled else ACCENT)
-    for ends, numbers in on_pairs.items():
-        _arc(painter, sorted(ends, key=network.parties.index), _mark("distil", numbers))
-    holders, active = set(map(owner, protocol.outputs)), {party for ends in spent for party in ends}
+    holders, active = (
+        set(map(owner, protocol.outputs)),
+        {party for index in plan.spent for party in network.links[index].parties},
+    )
     for party in network.parties:
         if party in holders:
             painter.party(party, ACCENT, ACCENT, "white")
@@ -61,7 +57,24 @@ def plan_canvas(protocol: ProtocolContent, network: Network | None = None) -> Ca
             painter.party(party, "white", FADED, UNUSED_TEXT)
         for line, (verb, text) in enumerate(notes.get(party, {}).items()):
             painter.note(party, text, line, COLOURS.get(verb, INK))
-    return painter.captioned(lines)
+    links = [link for link in network.links if link.label != "input"]
+    available = Counter(frozenset(link.parties) for link in links)
+    spent = Counter(frozenset(network.links[index].parties) for index in plan.spent)
+    alike = len(set(spent.values())) == 1  # the caption then says it
+    for ends, parties in {frozenset(link.parties): link.parties for link in links}.items():
+        if not spent[ends]:
+            painter.link(parties, FADED, 1, layer=1)
+            continue
+        painter.link(parties, ACCENT, 2.6)
+        words = [f"{spent[ends]} of {available[ends]}"] if available[ends] > 1 and not alike else []
+        distilled = on_pairs.pop(ends, None)
+        if distilled:
+            words.append(_mark("distil", distilled))
+        if words:
+            painter.link_label(parties, "\n".join(words), DISTILLED if distilled else ACCENT)
+    for ends, numbers in on_pairs.items():
+        _arc(painter, sorted(ends, key=network.parties.index), _mark("distil", numbers))
+    return painter.captioned([*lines, KEY] if plan.stages else lines)
 
 
 def _marks(plan: Plan) -> tuple[dict[str, Marks], dict[frozenset[str], list[int]]]:
@@ -82,16 +95,19 @@ def _mark(verb: str, numbers: Sequence[int]) -> str:
     distinct = [str(number) for number in dict.fromkeys(numbers)]
     if len(distinct) > MAX_NUMBERS:
         distinct = [distinct[0], "…", distinct[-1]]
-    return f"{verb} {','.join(distinct)}"
+    return f"{verb} ({','.join(distinct)})"
 
 
 def _arc(painter: GraphPainter, ends: Sequence[str], text: str) -> None:
-    """For a pair that swaps have made. It bulges upwards, away from the marks below the parties."""
+    """For a pair that swaps have made. It bulges to the side on which it passes fewer parties."""
     a, b = (painter.spots[end] for end in ends)
     length = float(np.linalg.norm(b - a))
     normal = np.array([a[1] - b[1], b[0] - a[0]]) / length
-    bulge = min(0.16 * length, MAX_BULGE) * (normal if normal[1] >= 0 else -normal)
-    curve = [a + share * (b - a) + 4 * share * (1 - share) * bulge for share in np.linspace(0, 1, 21)]
-    painter.canvas.line(curve, color=DISTILLED, linewidth=1.1, linestyle="--")
-    spot = painter.free_spot([curve[index] for index in (10, 8, 12, 6, 14, 4, 16)])
-    painter.canvas.text(spot, text, 7.5, box="white", edge=DISTILLED, color=DISTILLED)
+    bulge = min(ARC_BULGE * length, MAX_BULGE) * (normal if normal[1] >= 0 else -normal)
+    shares = np.linspace(0, 1, ARC_POINTS)[:, None]
+    curves = [a + shares * (b - a) + 4 * shares * (1 - shares) * side * bulge for side in (1, -0.4, -1)]
+    others = np.array([spot for node, spot in painter.spots.items() if node not in ends])
+    curve = max(curves, key=lambda own: min(CLEARANCE, np.linalg.norm(own[:, None] - others, axis=2).min()))
+    painter.canvas.line(list(curve), color=DISTILLED, linewidth=1.1, linestyle="--")
+    spot = painter.free_spot([curve[round(share * (ARC_POINTS - 1))] for share in LABEL_SHARES], text)
+    painter.canvas.text(spot, text, LABEL_SIZE, box="white", edge=DISTILLED, color=DISTILLED)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import networkx as nx
 
+from penny_locc.compiler.messages import owner
 from penny_locc.drawing.network_text import counted
 from penny_locc.drawing.plan import Plan, Stage, find_plan, network_of
 from penny_locc.network import Network
-from penny_locc.protocol.content import ProtocolContent
+from penny_locc.protocol.content import ProtocolContent, coins
 
 MAX_NAMES = 9  # in one list; a longer one shows its first two and its last
 MAX_ITEMS = 4  # in one line
@@ -39,8 +40,12 @@ def describe_plan(plan: Plan, protocol: ProtocolContent) -> list[str]:
         counts = Counter(words.verb(stage).lower() for group in groups[first:last] for stage in group)
         summary = ", ".join(f"{verb} {_times(count)}" for verb, count in counts.items())
         lines[first:last] = [f"{first + 1}–{last}. In between: {summary}."]
+    if odds := [f"{coin.probability:.6g}" for coin in coins(protocol)]:
+        subject = "A shared coin decides" if len(odds) == 1 else f"{len(odds)} shared coins decide"
+        lines.append(f"{subject} what is done in a run (1 with probability {_listed(odds)}).")
     spent = f"Plan: spend {len(plan.spent)} of {counted(available, 'link')}"
-    return [f"{spent}: {words.links(plan.spent)}." if plan.spent else f"{spent}.", *lines]
+    links = words.links(plan.spent, set(map(owner, protocol.outputs)))
+    return [f"{spent}: {links}." if links else f"{spent}.", *lines]
 
 
 def numbered_groups(plan: Plan) -> list[list[Stage]]:
@@ -57,7 +62,7 @@ class _Words:
         self._network = network
         self._order = {party: number for number, party in enumerate(network.parties)}
 
-    def links(self, indices: Sequence[int]) -> str:
+    def links(self, indices: Sequence[int], ends: Collection[str]) -> str:
         """As paths, each with the number of copies that is spent all along it."""
         counts = Counter(tuple(self._sorted(self._network.links[index].parties)) for index in indices)
         graphs: dict[int, nx.Graph] = defaultdict(nx.Graph)
@@ -67,16 +72,19 @@ class _Words:
                 graphs[count].add_edge(*parties)
             else:
                 found.append((count, f"source {self._joined(parties)}"))
-        found += [(count, self._joined(path)) for count in graphs for path in self._paths(graphs[count])]
-        return _listed([text if count == 1 else f"{count} × {text}" for count, text in found])
+        for count, graph in graphs.items():
+            found += [(count, self._joined(path)) for path in self._paths(graph, ends)]
+        return _listed([text if count == 1 else f"{count} × {text}" for count, text in found], "; ")
 
-    def _paths(self, graph: nx.Graph) -> Iterable[list[str]]:
-        for start in sorted(graph, key=lambda party: (graph.degree(party) % 2 == 0, self._order[party])):
+    def _paths(self, graph: nx.Graph, ends: Collection[str]) -> Iterable[list[str]]:
+        """They break at the ends and where they branch."""
+        stops = {party for party, degree in graph.degree if degree != 2 or party in ends}
+        for start in sorted(graph, key=lambda party: (party not in stops, self._order[party])):
             while graph[start]:
                 path = [start]
-                while onward := list(graph[path[-1]]):
-                    graph.remove_edge(path[-1], onward[0])
-                    path.append(onward[0])
+                while graph[path[-1]] and (len(path) == 1 or path[-1] not in stops):
+                    path.append(self._sorted(graph[path[-1]])[0])
+                    graph.remove_edge(*path[-2:])
                 yield path
 
     def verb(self, stage: Stage) -> str:
@@ -155,10 +163,10 @@ def _shortened(items: Sequence[str], limit: int) -> list[str]:
     return list(items) if len(items) <= limit else [*items[:2], "…", items[-1]]
 
 
-def _listed(items: Sequence[str]) -> str:
+def _listed(items: Sequence[str], separator: str = ", ") -> str:
     if len(items) <= MAX_NAMES:
-        return ", ".join(items)
-    return f"{', '.join(items[: MAX_NAMES - 1])} and {len(items) - MAX_NAMES + 1} more"
+        return separator.join(items)
+    return f"{separator.join(items[: MAX_NAMES - 1])} and {len(items) - MAX_NAMES + 1} more"
 
 
 def _names(names: Sequence[str]) -> str:

@@ -23,14 +23,17 @@ def protocol_figure(protocol: ProtocolContent, above: Canvas | None = None) -> F
     """A lane for each party, with an arrow for each message. They go beneath what `above` shows."""
     lanes = arrange(protocol)
     painter = _Painter(lanes, above or Canvas())
-    painter.paint_lanes(protocol.outputs)
+    painter.paint_lanes(lanes.outputs)
     painter.paint_cells()
     painter.paint_messages()
     hidden = len(lanes.cells) - len(painter.cells)
     notes = [
         *([f"{hidden} later operations and their messages are not drawn."] if hidden else []),
         *lanes.decision,
-        *(f"{relay.party} works out {lanes.names[relay]} = {text}" for relay, text in lanes.relays.items()),
+        *(
+            f"{lanes.titles[relay.party]} works out {lanes.names[relay]} = {text}"
+            for relay, text in lanes.relays.items()
+        ),
         *lanes.legend,
     ]
     painter.canvas.caption([line for note in notes for line in wrapped(note)])
@@ -112,7 +115,13 @@ class _Painter:
             top = bottom + ROW * len(wires)
             span = [-margin, self._right + 0.4]
             canvas.axes.fill_between(span, bottom - ROW / 2, top + 0.6 * ROW, color=PALE, linewidth=0)
-            canvas.text((-margin - 0.1, (top + bottom) / 2), party, size=10, ha="right", weight="bold")
+            canvas.text(
+                (-margin - 0.1, (top + bottom) / 2),
+                self._lanes.titles[party],
+                size=10,
+                ha="right",
+                weight="bold",
+            )
             canvas.line(
                 [(0, bottom), (self._right + 0.3, bottom)], color=MESSAGE, linewidth=0.6, linestyle=":"
             )

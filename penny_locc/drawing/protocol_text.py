@@ -30,9 +30,9 @@ def lanes_text(protocol: ProtocolContent) -> str:
     pages = _pages(widths, WIDTH - margin - len("─ out"))
     lines = []
     for party, wires in lanes.wires.items():
-        lines += wrapped(f"{party}{_received(lanes, party)}")
+        lines += wrapped(f"{lanes.titles[party]}{_received(lanes, party)}")
         cells = [cell for cell in lanes.cells if cell.party == party]
-        lines += _lane(wires, cells, pages, margin, protocol.outputs)
+        lines += _lane(wires, cells, pages, margin, lanes.outputs)
         for line in _sent(lanes, party):
             lines += wrapped(line, indent=2)
     closing = [line for text in (*lanes.decision, *lanes.legend) for line in wrapped(text)]
@@ -86,7 +86,9 @@ def _slot(mark: str, width: int) -> str:
 
 
 def _received(lanes: Lanes, party: str) -> str:
-    bits = _grouped((m.bit.party, lanes.names[m.bit]) for m in lanes.messages if m.receiver == party)
+    bits = _grouped(
+        (lanes.titles[m.bit.party], lanes.names[m.bit]) for m in lanes.messages if m.receiver == party
+    )
     return "  receives " + "; ".join(f"{names} from {sender}" for sender, names in bits) if bits else ""
 
 
@@ -94,7 +96,9 @@ def _sent(lanes: Lanes, party: str) -> Iterator[str]:
     for relay, formula in lanes.relays.items():
         if relay.party == party:
             yield f"works out {lanes.names[relay]} = {formula}"
-    bits = _grouped((m.receiver, lanes.names[m.bit]) for m in lanes.messages if m.bit.party == party)
+    bits = _grouped(
+        (lanes.titles[m.receiver], lanes.names[m.bit]) for m in lanes.messages if m.bit.party == party
+    )
     if bits:
         yield "sends " + "; ".join(f"{names} to {receiver}" for receiver, names in bits)
 

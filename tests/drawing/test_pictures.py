@@ -2,12 +2,16 @@ import io
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from matplotlib.text import Annotation
+from scipy.spatial.distance import pdist
 
 import penny_locc as locc
 from penny_locc.api.problem import Problem
-from penny_locc.drawing.network_picture import network_figure
+from penny_locc.drawing import network_html, protocol_html
+from penny_locc.drawing.layout import lay_out
+from penny_locc.drawing.network_picture import MAX_ROOMY_PARTIES, network_figure
 from penny_locc.drawing.network_text import describe_network
 from penny_locc.drawing.protocol_picture import protocol_figure
 
@@ -54,8 +58,9 @@ def test_the_text_names_states_fidelities_noise_and_channels():
 def test_every_ready_network_shows_its_parties_and_fidelities(path):
     network = locc.Network.load(path)
     shown = texts(network_figure(network))
-    assert set(network.parties) <= set(shown)
-    assert all(f"F={link.fidelity:.6g}" in " ".join(shown) for link in network.links)
+    digits = 6 if len(network.parties) <= MAX_ROOMY_PARTIES else 3
+    assert set(map(network.label, network.parties)) <= set(shown)
+    assert all(f"F={link.fidelity:.{digits}g}" in " ".join(shown) for link in network.links)
 
 
 def test_names_stay_text_in_images(tmp_path):
@@ -86,3 +91,26 @@ def test_draw_writes_an_image_and_refuses_what_it_cannot_draw(tmp_path):
         locc.draw(network, tmp_path / "network.txt")
     with pytest.raises(locc.InputError, match="a Network or a Protocol"):
         locc.draw(3)
+
+
+def test_a_heralded_link_shows_its_fidelity_and_herald_probability():
+    link = {"between": ["a", "b"], "state": "single_click", "alpha": 0.1, "length": 50}
+    network = locc.Network.from_dict({"parties": ["a", "b"], "links": [link]})
+    for text in (locc.draw(network), " ".join(texts(network_figure(network)))):
+        assert "F=0.914459" in text and "heralds 0.0622456" in text  # 2αη − (αη)², with η = 10^−0.5
+
+
+def test_a_map_follows_its_coordinates_and_no_two_cities_overlap():
+    network = locc.Network.load(NETWORKS / "surfnet.graphml", default_link="bell")
+    spots = lay_out(network, 1.0, (0.8, 0.4))
+    drawn = np.array([spots[party] for party in network.parties])
+    given = np.array([network.position(party) for party in network.parties])
+    assert all(np.corrcoef(drawn[:, axis], given[:, axis])[0, 1] > 0.98 for axis in (0, 1))
+    assert pdist(drawn / (0.8, 0.4), "chebyshev").min() > 0.95
+
+
+def test_a_notebook_gets_pictures_and_no_markup_from_names():
+    network = odd_network()
+    protocol = Problem.of(None, network, locc.Distill(ODD[:2])).protocol("dejmps")
+    for page, images in ((network_html(network), 1), (protocol_html(protocol), 2)):
+        assert page.count("<img ") == images and "<b>" not in page

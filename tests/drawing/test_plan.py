@@ -96,7 +96,7 @@ def checked_ghz():
 
 def test_nested_loops_on_a_grid():
     assert plan_lines(grid_loops()) == [
-        "Plan: spend 8 of 12 links: 0–3–4–1–0, 4–7–8–5–4.",
+        "Plan: spend 8 of 12 links: 0–1–4; 0–3–4; 4–5–8; 4–7–8.",
         "1. Swap at 1 for 0–4; at 3 for 0–4; at 5 for 4–8; at 7 for 4–8.",
         "2. Distil 2 pairs to 1 on 0–4, 4–8.",
         "3. Swap at 4 for 0–8.",
@@ -202,4 +202,4 @@ def test_the_picture_has_unused_links_pale_and_marks_each_stage():
     colours = Counter(to_hex(line.get_color()) for line in axes.lines)
     assert (colours[ACCENT], colours[FADED]) == (8, 4)
     texts = Counter(text.get_text() for text in axes.texts)
-    assert (texts["swap 1"], texts["distil 2"], texts["swap 3"]) == (4, 2, 1)
+    assert (texts["swap (1)"], texts["distil (2)"], texts["swap (3)"]) == (4, 2, 1)

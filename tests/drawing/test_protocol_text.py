@@ -20,6 +20,7 @@ from penny_locc.protocol.formulas import (
     describe_value,
     true_paths,
 )
+from penny_locc.protocol.operations import coin
 from penny_locc.protocol.steps import Measure, Select
 from penny_locc.protocol.values import Computed, Outcome, compute, parity
 
@@ -148,3 +149,39 @@ def test_parities_and_trees_agree_with_every_table_of_three_bits():
             assert sum(path.items() <= known.items() for path in paths) == entry
             assert form is None or (sum(known[bit] for bit in form.bits) + form.constant) % 2 == entry
     assert found == 16
+
+
+def test_a_coin_is_named_with_its_probability_and_is_never_sent():
+    def mixed():
+        heads = coin(0.25)
+        for party in ("alice", "bob"):
+            qml.cond(heads, qml.CNOT)([f"{party}[0]", f"{party}[1]"])
+        locc.accept(~heads | (qml.measure("alice[1]") == qml.measure("bob[1]")))
+
+    text = locc.draw(made(mixed, pairs(2), locc.Distill(["alice", "bob"])))
+    assert text.count("X if c0") == 2 and "sends m0 to bob" in text and "sends c0" not in text
+    assert "c0 is a coin that all share beforehand: 1 with probability 0.25" in text
+    assert "A shared coin decides" in text
+
+
+def test_a_small_memory_has_a_row_for_each_place():
+    def pumping():
+        for k in (1, 2, 3):
+            for party in ("alice", "bob"):
+                qml.CNOT([f"{party}[0]", f"{party}[{k}]"])
+            locc.accept(qml.measure(f"alice[{k}]") == qml.measure(f"bob[{k}]"))
+
+    network = pairs(4).to_dict() | {"parties": {"alice": {"memory": 2}, "bob": {}}}
+    lanes = arrange(made(pumping, network, locc.Distill(["alice", "bob"])))
+    assert (len(lanes.wires["alice"]), len(lanes.wires["bob"])) == (2, 4)
+    reused = [cell.labels.get("alice[1]") for cell in sorted(lanes.cells, key=lambda cell: cell.column)]
+    assert " ".join(filter(None, reused)) == "▷alice[1] X M→m0 ▷alice[2] X M→m2 ▷alice[3] X M→m4"
+
+
+def test_a_topologys_labels_name_the_parties():
+    cities = {0: {"label": "Delft"}, 1: {"label": "Leiden"}, 2: {"label": "Amsterdam"}}
+    links = [{"between": [k, k + 1], "state": "bell"} for k in (0, 1)]
+    network = locc.Network.from_dict({"parties": cities, "links": links})
+    text = made("swap", network, locc.Swap([0, 2])).draw()
+    assert "Swap at Leiden for Delft–Amsterdam" in text and "from Leiden" in text and "  1[0] " in text
+    assert "Delft (0)" in locc.draw(network) and "Leiden ── Amsterdam" in locc.draw(network)
