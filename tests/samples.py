@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pennylane as qml
+import stim
 from scipy.stats import unitary_group
 
 import penny_locc as locc
@@ -40,6 +41,15 @@ def noisy_bell_task(gamma):
 def random_state(rng, qubits, rank=2):
     columns = rng.normal(size=(2**qubits, rank)) + 1j * rng.normal(size=(2**qubits, rank))
     return columns @ columns.conj().T / np.sum(np.abs(columns) ** 2)
+
+
+def random_stabilisers(rng, qubits):
+    simulator = stim.TableauSimulator()
+    for _ in range(10 * qubits):
+        getattr(simulator, rng.choice(["h", "s", "x", "sqrt_x"]))(rng.integers(qubits))
+        simulator.cx(*rng.permutation(qubits)[:2])
+    tableau = simulator.current_inverse_tableau().inverse()
+    return tuple(str(generator).replace("_", "I") for generator in tableau.to_stabilizers())
 
 
 def random_network(rng, **extra):

@@ -64,10 +64,11 @@ def pauli_traces(matrix: np.ndarray) -> np.ndarray:
 
 
 def walsh_hadamard(values: np.ndarray) -> np.ndarray:
-    """Σₓ (−1)^(x·y) values[x], for each y."""
-    for _ in range(len(values).bit_length() - 1):
-        zero, one = values.reshape(2, -1)
-        values = np.stack([zero + one, zero - one], axis=1).ravel()
+    """Σₓ (−1)^(x·y) values[x], for each y, along the last axis."""
+    shape = values.shape
+    for _ in range(shape[-1].bit_length() - 1):
+        zero, one = np.split(values, 2, axis=-1)
+        values = np.stack([zero + one, zero - one], axis=-1).reshape(shape)
     return values
 
 
@@ -121,10 +122,10 @@ def stabiliser_mixture(state: np.ndarray) -> StabiliserMixture | None:
     members = [stim.PauliString(qubits)]
     for qubit in reversed(range(qubits)):
         members += [member * tableau.z_output(qubit) for member in members]
-    signed = [member.sign.real * expectations[_number(member)] for member in members]
+    signed = [member.sign.real * expectations[pauli_number(member)] for member in members]
     probabilities = walsh_hadamard(np.array(signed)) / len(state)
     return StabiliserMixture(tableau, np.where(probabilities > NEGLIGIBLE_PROBABILITY, probabilities, 0.0))
 
 
-def _number(pauli: stim.PauliString) -> int:
+def pauli_number(pauli: stim.PauliString) -> int:
     return sum(pauli[-1 - shift] << 2 * shift for shift in range(len(pauli)))

@@ -6,23 +6,25 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.engine.blocks import Block, Operators, controls, group
 from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Plan, contract, plan
+from penny_locc.engine.parities import with_shared_parities
 from penny_locc.engine.pauli import COLLAPSED, ZERO, array_namespace, coefficients, transfer_matrices
 from penny_locc.engine.target import add_target
 from penny_locc.engine.tensors import TensorNetwork, flips
 from penny_locc.errors import TooLargeError
 from penny_locc.network import Network
+from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.steps import Gate, Measure, Select
 
 MAX_ENTRIES = 2**27  # in one tensor: 1 GiB, and a few such are alive at once
 MAX_COST = 1e13
 WIDEST_BLOCK = 9
+WORTH_FUSING = 20 * CALL_COST  # for each tensor
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Contraction:
     def largest(self) -> int:
         return max(self.plan.largest, self.network.largest)
 
-    def run(self, magnitudes: bool = False) -> Any:
+    def run(self, magnitudes: bool = False) -> Array:
         """Contract. With `magnitudes` nothing cancels, which shows the scale of rounding errors."""
         if self.largest > MAX_ENTRIES or self.cost > MAX_COST:
             raise TooLargeError(
@@ -54,16 +56,19 @@ class Contraction:
         return array_namespace(result).real(result)  # only a target's tensors are complex
 
 
-def planned(network: TensorNetwork, output: Sequence[int]) -> Contraction:
+def planned(network: TensorNetwork, output: Sequence[int], quick: bool = False) -> Contraction:
     network.add(np.ones(()), [])
     inputs = tuple(tensor.indices for tensor in network.tensors)
-    return Contraction(network, plan(inputs, tuple(output), tuple(network.sizes)))
+    return Contraction(network, plan(inputs, tuple(output), tuple(network.sizes), quick))
 
 
-def prepare(circuit: Circuit, cases: Sequence[Network], paulis: Mapping[str, int]) -> Contraction:
-    """The cheaper of gate-by-gate and fused contraction."""
-    best = _Assembler(circuit, cases, paulis).assemble(widest=0)
-    if best.cost > 20 * CALL_COST * len(best.network.tensors):
+def prepare(
+    circuit: Circuit, cases: Sequence[Network], paulis: Mapping[str, int], quick: bool = False
+) -> Contraction:
+    """The cheaper of gate-by-gate and fused contraction. `quick` settles for a first plan."""
+    circuit = with_shared_parities(circuit)
+    best = _Assembler(circuit, cases, paulis).assemble(0, quick)
+    if best.cost > WORTH_FUSING * len(best.network.tensors) and not quick:
         fused = _Assembler(circuit, cases, paulis).assemble(WIDEST_BLOCK)
         best = min(best, fused, key=lambda found: (found.largest > MAX_ENTRIES, found.cost))
     return best
@@ -73,16 +78,20 @@ def add_links(network: TensorNetwork, cases: Sequence[Network], index_of: Mappin
     """Add the links that reach a wire in `index_of`. Returns the index that runs over the cases."""
     case = network.new_index(len(cases))
     network.add(np.ones(len(cases)), [case])
+    vectors: dict[int, np.ndarray] = {}  # by the identity of a state
     for versions in zip(*(version.links for version in cases), strict=True):
         wires = versions[0].wires
         if not any(wire in index_of for wire in wires):
             continue
         indices = [index_of[wire] if wire in index_of else network.new_index(4, fixed=0) for wire in wires]
+        for link in versions:
+            if id(link.state) not in vectors:
+                vectors[id(link.state)] = coefficients(link.state).reshape([4] * len(wires))
         # Comparing identity, not numbers, keeps the network's shape the same along a sweep.
-        varies = any(link.state is not versions[0].state for link in versions)
-        states = np.array([coefficients(link.state) for link in versions[: None if varies else 1]])
-        shape = [len(cases)] * varies + [4] * len(wires)
-        network.add(states.reshape(shape), [case] * varies + indices)
+        if any(link.state is not versions[0].state for link in versions):
+            network.add(np.array([vectors[id(link.state)] for link in versions]), [case, *indices])
+        else:
+            network.add(vectors[id(versions[0].state)], indices)
     return case
 
 
@@ -95,7 +104,7 @@ class _Assembler:
         self.current: dict[str, int] = {}
         self.fresh = {wire for party in circuit.network.parties for wire in circuit.network.ancillas(party)}
 
-    def assemble(self, widest: int) -> Contraction:
+    def assemble(self, widest: int, quick: bool = False) -> Contraction:
         network, circuit = self.network, self.circuit
         blocks = group(circuit.steps, widest)
         last_block = {wire: block for block in blocks for wire in block.wires}
@@ -116,7 +125,7 @@ class _Assembler:
         shown = [add_links(network, self.cases, self.first)]
         for value in circuit.observed:
             shown.append(network.open_index(network.index(value), shown))
-        return planned(network, shown + outputs)
+        return planned(network, shown + outputs, quick)
 
     def _take(self, wire: str) -> int:
         """The index that carries the wire's state at this point."""
@@ -181,7 +190,7 @@ class _Assembler:
         control: list[int],
         results: list[int],
         indices: list[int],
-    ) -> Any:
+    ) -> Array:
         kraus = self._multiply(block, inputs, control)
         xp, count = array_namespace(kraus), len(control)
         axis = {wire: count + 1 + position for position, wire in enumerate(block.wires)}
@@ -197,7 +206,7 @@ class _Assembler:
         transfer = transfer_matrices(xp.reshape(kraus, (batch, -1, 2 ** len(kept), 2 ** len(inputs))))
         return xp.reshape(transfer, [self.network.sizes[index] for index in indices])
 
-    def _multiply(self, block: Block, inputs: list[str], control: list[int]) -> Any:
+    def _multiply(self, block: Block, inputs: list[str], control: list[int]) -> Array:
         """Kraus operators with axes: the controls, the operator, each wire, and all inputs as one."""
         qubits, count = len(block.wires), len(control)
         columns = tuple(slice(None) if wire in inputs else 0 for wire in block.wires)

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
 
 import cotengrust
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from penny_locc.engine.elimination import elimination_path
 from penny_locc.engine.pauli import array_namespace
+from penny_locc.protocol.arrays import Array
 
 Indices = tuple[int, ...]
 CALL_COST = 4000  # the overhead of one small operation, in multiplications
 MEMORY_COST = 16  # reading, transposing or writing one entry, in multiplications
+MAX_ROUNDS = 39
+MAX_WEIGHED_PAIRS = 100_000
+FEW_PAIRS = 5000
 
 
 @dataclass(frozen=True)
@@ -33,29 +37,46 @@ class Plan:
 
 
 @lru_cache(maxsize=256)
-def plan(inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...]) -> Plan:
-    """Seeded, so a result never changes in its last digits. Dearer networks get a longer search."""
-    labels = [[chr(0x100 + index) for index in indices] for indices in (*inputs, output)]
-    size_of = {chr(0x100 + index): float(size) for index, size in enumerate(sizes)}
+def plan(inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...], quick: bool = False) -> Plan:
+    """Seeded, so a result never changes in its last digits. Unless `quick`, a costly one gets more trials."""
+    if len(inputs) < 3:
+        return _price(inputs, output, sizes, [tuple(range(len(inputs)))])
+    labels = [[_label(index) for index in indices] for indices in (*inputs, output)]
+    size_of = {_label(index): float(size) for index, size in enumerate(sizes)}
+    # A greedy trial weighs every two tensors that share an index.
+    pairs = sum(count**2 for count in Counter(index for indices in inputs for index in indices).values())
 
-    def search(trials: int, seed: int) -> Plan:
+    def greedy(trials: int, seed: int) -> Plan:
         path, _ = cotengrust.optimize_random_greedy_track_flops(
             labels[:-1], labels[-1], size_of, ntrials=trials, seed=seed, use_ssa=True, max_neighbors=0
         )
         return _price(inputs, output, sizes, path)
 
-    if len(inputs) < 3:
-        return _price(inputs, output, sizes, [tuple(range(len(inputs)))])
-    best = search(8, 0)
-    for seed in range(1, 40):
-        if best.cost < 4 * CALL_COST * len(inputs) * 1.5**seed:
+    def eliminated() -> Plan:
+        return _price(inputs, output, sizes, elimination_path(inputs, output, sizes))
+
+    rounds = 0 if quick else min(MAX_ROUNDS, MAX_WEIGHED_PAIRS // (pairs + 1))
+    searches: list[Callable[[], Plan]] = (
+        [partial(greedy, 8, 0), eliminated] if pairs <= FEW_PAIRS else [eliminated, partial(greedy, 8, 0)]
+    )
+    searches += [partial(greedy, 16, seed + 1) for seed in range(rounds)]
+    best = searches[0]()
+    for effort, search in enumerate(searches[1:]):
+        if best.cost < 4 * CALL_COST * len(inputs) * 1.5 ** max(effort, 1):
             break
-        best = min(best, search(16, seed), key=lambda found: found.cost)
+        best = min(best, search(), key=lambda found: found.cost)
     return best
 
 
-def _price(inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...], path: Any) -> Plan:
-    def size(indices: Any) -> int:
+def _label(index: int) -> str:
+    """cotengrust takes one character for an index. These lie above the surrogates, which Rust refuses."""
+    return chr(0xE000 + index)
+
+
+def _price(
+    inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...], path: Sequence[Sequence[int]]
+) -> Plan:
+    def size(indices: Iterable[int]) -> int:
         return math.prod(sizes[index] for index in indices)
 
     uses = Counter(index for indices in (*inputs, output) for index in indices)
@@ -80,8 +101,8 @@ def _price(inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...],
     return Plan(inputs, output, tuple(moves), cost, max(map(size, tensors)))
 
 
-def contract(found: Plan, arrays: Sequence[Any]) -> Any:
-    tensors: dict[int, tuple[Any, Indices]] = dict(enumerate(zip(arrays, found.inputs, strict=True)))
+def contract(found: Plan, arrays: Sequence[Array]) -> Array:
+    tensors: dict[int, tuple[Array, Indices]] = dict(enumerate(zip(arrays, found.inputs, strict=True)))
     for number, (first, second, kept) in enumerate(found.moves, len(arrays)):
         tensors[number] = (_join(*tensors.pop(first), *tensors.pop(second), kept), kept)
     ((array, indices),) = tensors.values()
@@ -89,14 +110,14 @@ def contract(found: Plan, arrays: Sequence[Any]) -> Any:
     return array_namespace(array).transpose(array, [indices.index(index) for index in found.output])
 
 
-def _sum_unless(array: Any, indices: Indices, needed: Indices) -> tuple[Any, Indices]:
+def _sum_unless(array: Array, indices: Indices, needed: Indices) -> tuple[Array, Indices]:
     axes = tuple(axis for axis, index in enumerate(indices) if index not in needed)
     if not axes:
         return array, indices
     return array_namespace(array).sum(array, axis=axes), tuple(index for index in indices if index in needed)
 
 
-def _join(a: Any, left: Indices, b: Any, right: Indices, kept: Indices) -> Any:
+def _join(a: Array, left: Indices, b: Array, right: Indices, kept: Indices) -> Array:
     a, left = _sum_unless(a, left, right + kept)
     b, right = _sum_unless(b, right, left + kept)
     batch = [index for index in left if index in right and index in kept]
@@ -112,7 +133,7 @@ def _join(a: Any, left: Indices, b: Any, right: Indices, kept: Indices) -> Any:
     a_free = [axis for axis, index in enumerate(left) if index not in right]
     b_free = [axis for axis, index in enumerate(right) if index not in left]
 
-    def grouped(array: Any, *groups: list[int]) -> Any:
+    def grouped(array: Array, *groups: list[int]) -> Array:
         shape = [math.prod(np.shape(array)[axis] for axis in group) for group in groups]
         return xp.reshape(xp.transpose(array, [axis for group in groups for axis in group]), shape)
 

@@ -5,27 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from penny_locc.engine.contraction import Indices
+from penny_locc.engine.demands import demands, original
 from penny_locc.engine.pauli import array_namespace
-from penny_locc.errors import InputError
-from penny_locc.protocol.values import Coin, Computed, ReceivedBit, Value, sizes, walk
+from penny_locc.protocol.arrays import Array
+from penny_locc.protocol.values import Coin, Computed, ReceivedBit, Value, walk
 
 
 @dataclass(frozen=True)
 class Tensor:
     """`make` is put off until the network's cost is known to be affordable."""
 
-    make: Callable[[], Any]
+    make: Callable[[], Array]
     indices: Indices
 
 
 class TensorNetwork:
-    """An accept rule that fixes a value slices its index; one that equates two values joins theirs."""
+    """Each outcome is a tensor index.
+
+    `accept(m == 0)` keeps one slice, so rejected branches are never computed, and `accept(a == b)` makes two
+    indices one.
+    """
 
     def __init__(self, accept: Sequence[Value]) -> None:
         self.tensors: list[Tensor] = []
@@ -36,7 +39,7 @@ class TensorNetwork:
         self._same_as: dict[int, int] = {}
         self._index_of: dict[Value, int] = {}
         self._defined: set[Value] = set()
-        self._require([(condition, np.array(condition.domain) != 0) for condition in accept])
+        self._require(accept)
 
     def new_index(self, size: int, fixed: int | None = None) -> int:
         self.sizes.append(size)
@@ -60,7 +63,7 @@ class TensorNetwork:
         self.add(np.eye(self.sizes[index]), [index, shown])
         return shown
 
-    def add(self, array: Any, indices: Sequence[int]) -> None:
+    def add(self, array: Array | Callable[[], Array], indices: Sequence[int]) -> None:
         """Add an array, or a function that makes one, with one axis for each index."""
         make = array if callable(array) else lambda: array
         self.largest = max(self.largest, self.size(indices))
@@ -73,7 +76,7 @@ class TensorNetwork:
         """The distinct free indices among these."""
         return tuple(dict.fromkeys(root for root in map(self._root, indices) if root not in self._fixed))
 
-    def restrict(self, array: Any, indices: Sequence[int]) -> Any:
+    def restrict(self, array: Array, indices: Sequence[int]) -> Array:
         """Slice the leading axes, one for each of `indices`, down to `resolve(indices)`."""
         roots = [self._root(index) for index in indices]
         if any(root in self._fixed for root in roots):
@@ -91,7 +94,7 @@ class TensorNetwork:
         return index
 
     def _bare_index(self, value: Value) -> int:
-        value = _original(value)
+        value = original(value)
         if value not in self._index_of:
             self._index_of[value] = self.new_index(len(value.domain))
         return self._index_of[value]
@@ -107,32 +110,8 @@ class TensorNetwork:
             return
         self.add(array, [self._bare_index(value) for value in (*node.inputs, node)])
 
-    def _require(self, pending: list[tuple[Value, np.ndarray]]) -> None:
-        """Break the rule into the smallest demands. Each pairs a value with its allowed entries."""
-        joined: list[Sequence[Value]] = []
-        factors: list[tuple[np.ndarray, Sequence[Value]]] = []
-        while pending:
-            value, allowed = pending.pop()
-            value = _original(value)
-            if not allowed.any():
-                raise InputError("The protocol can never succeed: no outcome meets its accept rule.")
-            if allowed.all():
-                continue
-            if not isinstance(value, Computed):
-                factors.append((allowed, [value]))
-                continue
-            mask = allowed[np.searchsorted(value.domain, value.table)]
-            margins: list[Any] = [
-                mask.any(axis=tuple(set(range(mask.ndim)) - {axis})) for axis in range(mask.ndim)
-            ]
-            if not mask.any():
-                pending.append((value, np.zeros(1, bool)))
-            elif (reduce(np.logical_and.outer, margins, np.True_) == mask).all():
-                pending.extend(zip(value.arguments, margins, strict=True))
-            elif mask.ndim == 2 and np.array_equal(mask, np.eye(sizes(value.arguments)[0])):
-                joined.append(value.arguments)
-            else:
-                factors.append((mask, value.arguments))
+    def _require(self, accept: Sequence[Value]) -> None:
+        joined, factors = demands(accept)
         for pair in joined:
             first, second = (self._root(self._bare_index(value)) for value in pair)
             if first != second:
@@ -147,11 +126,5 @@ class TensorNetwork:
             self.add(mask.astype(float), [self.index(value) for value in values])
 
 
-def flips(chance: float) -> np.ndarray:
-    return np.array([[1 - chance, chance], [chance, 1 - chance]])
-
-
-def _original(value: Value) -> Value:
-    while isinstance(value, ReceivedBit) and not value.flip:
-        value = value.source
-    return value
+def flips(probability: float) -> np.ndarray:
+    return np.array([[1 - probability, probability], [probability, 1 - probability]])
