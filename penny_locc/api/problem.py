@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import networkx as nx
 
@@ -22,14 +22,30 @@ TaskLike: TypeAlias = "Task | Mapping[str, object]"
 ProtocolLike: TypeAlias = "Protocol | str | Callable[..., object]"
 
 
+def read_network(network: NetworkLike) -> Network:
+    if isinstance(network, str | os.PathLike):
+        return Network.load(network)
+    if isinstance(network, Mapping):
+        return Network.from_dict(network)
+    return network if isinstance(network, Network) else Network(network)
+
+
 @dataclass(frozen=True)
 class Problem:
+    """`cases` are the network with each of the task's inputs in front."""
+
     network: Network
     task: Task | None
     cases: list[Network]
 
     @classmethod
-    def of(cls, protocol: Any, network: Any, task: Any, needs_task: bool = True) -> Problem:
+    def of(
+        cls,
+        protocol: ProtocolLike | None,
+        network: NetworkLike | None,
+        task: TaskLike | None,
+        needs_task: bool = True,
+    ) -> Problem:
         """What is not given comes from the protocol, if that was made for a network and a task."""
         if isinstance(protocol, os.PathLike) or (isinstance(protocol, str) and protocol.endswith(".json")):
             raise InputError(f"{protocol} is a file. Give locc.Protocol.load({str(protocol)!r}).")
@@ -42,18 +58,13 @@ class Problem:
             raise InputError(
                 f"Give the {'network' if network is None else 'task'}: this protocol does not name one."
             )
-        if isinstance(network, str | os.PathLike):
-            network = Network.load(network)
-        elif isinstance(network, Mapping):
-            network = Network.from_dict(network)
-        elif not isinstance(network, Network):
-            network = Network(network)
+        network = read_network(network)
         if task is not None and not isinstance(task, Task):
             task = read_task(task)
         return cls(network, task, [network] if task is None else task.cases(network))
 
-    def protocol(self, given: Any) -> Protocol:
-
+    def protocol(self, given: ProtocolLike) -> Protocol:
+        """The protocol, which from now on remembers this network and task."""
         origin = {"network": self.network.to_dict()} | (
             {} if self.task is None else {"task": self.task.to_dict()}
         )

@@ -56,13 +56,14 @@ class _Ends(Spec):
 
 
 class LinkReader:
-    """Reads the links of one network, sharing one matrix among those that take `default_link` as it is."""
+    """Reads the links of one network, sharing one matrix among those whose states are written alike."""
 
     def __init__(self, names: Names, default: object, where: str, base: Path | None) -> None:
         self.names, self.base = names, base
         self.default_where = place(where, "default_link")
         self.default = None if default is None else self._read_default(default)
         self.default_states: dict[tuple[int, float], State] = {}
+        self.plain_states: dict[str, tuple[State, bool]] = {}
         self.state_bytes = 0
         self.not_entangled: list[tuple[str, State]] = []
         self.without_length: list[str] = []
@@ -146,6 +147,22 @@ class LinkReader:
     def _state(
         self, spec: Mapping[str, object], between: tuple[str, ...], length: float, where: str
     ) -> State:
+        is_plain = all(isinstance(value, str | int | float) for value in spec.values())
+        key = repr((len(between), length, spec)) if is_plain else None
+        if key in self.plain_states:
+            state, is_ppt = self.plain_states[key]
+        else:
+            state = self._new_state(spec, between, length, where)
+            is_ppt = _is_ppt(state)
+        if key is not None:
+            self.plain_states[key] = state, is_ppt
+        if is_ppt:
+            self.not_entangled.append((where, state))
+        return state
+
+    def _new_state(
+        self, spec: Mapping[str, object], between: tuple[str, ...], length: float, where: str
+    ) -> State:
         state = read_state(spec, between, where=where, base=self.base, length=length)
         self.state_bytes += state.matrix.nbytes
         if self.state_bytes > MAX_STATE_BYTES:
@@ -153,8 +170,6 @@ class LinkReader:
                 f"{where}: the link states pass the limit of {MAX_STATE_BYTES >> 20} MiB here. "
                 "Use `copies` or `default_link` for equal states, or fewer qubits in each."
             )
-        if _is_ppt(state):
-            self.not_entangled.append((where, state))
         return state
 
     def warn_if_without_length(self) -> None:

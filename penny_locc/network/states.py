@@ -158,7 +158,7 @@ def read_fields(data: Mapping[str, object], site: Site, base: Path | None) -> tu
         fields["which"] = word
     for key in fields:
         if key not in fields_of(kind):
-            takes = ", ".join(fields_of(kind)) or "no fields"
+            takes = ", ".join(f"`{name}`" for name in fields_of(kind)) or "no fields"
             owners = " or ".join(other for other in STATES if key in fields_of(other))
             raise site.error(
                 f"the state {kind} takes {takes}. Remove `{key}`, or use the state {owners}.", key
