@@ -12,6 +12,7 @@ import numpy as np
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.engine.blocks import Block, Operators, controls, group
 from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Plan, contract, plan
+from penny_locc.engine.layers import layered
 from penny_locc.engine.parities import with_shared_parities
 from penny_locc.engine.pauli import COLLAPSED, ZERO, array_namespace, coefficients, transfer_matrices
 from penny_locc.engine.target import add_target
@@ -211,7 +212,7 @@ class _Assembler:
         qubits, count = len(block.wires), len(control)
         columns = tuple(slice(None) if wire in inputs else 0 for wire in block.wires)
         total = None
-        for step in block.gates:
+        for step in block.gates if block.is_channel else layered(block.gates, block.wires, self.operators):
             own = [self.network.index(value) for value in controls(step)]
             kraus = self.operators.kraus(step)
             xp = array_namespace(kraus, total)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +12,7 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.engine.pauli import array_namespace, plain, transfer_matrices
+from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.gates import is_named
 from penny_locc.protocol.steps import Gate, Measure, Select, Step
 from penny_locc.protocol.values import Value, tabulate, variables_in
@@ -72,13 +72,18 @@ class Operators:
     """The matrices of a circuit's steps. Like one-qubit steps are made together: JAX compiles less."""
 
     def __init__(self, steps: Sequence[Step]) -> None:
-        self._kin: dict[type, list[Any]] = defaultdict(list)
-        self._transfer: dict[Step, Any] = {}
-        for step in steps:
-            if (kind := _batch_of(step)) is not None:
+        self._kin: dict[type, list[Step]] = defaultdict(list)
+        self._first_row: dict[Step, int] = {}
+        self._stacks: dict[type, jax.Array] = {}
+        self._transfer: dict[Step, Array] = {}
+        rows: Counter[type] = Counter()
+        for step in dict.fromkeys(steps):
+            if (kind := batch_of(step)) is not None:
                 self._kin[kind].append(step)
+                self._first_row[step] = rows[kind]
+                rows[kind] += len(step.matrices) if isinstance(step, Select) else 1
 
-    def kraus(self, step: Gate | Select) -> Any:
+    def kraus(self, step: Gate | Select) -> Array:
         """Shape (values of the controls, operators, 2ⁿ, 2ⁿ)."""
         if isinstance(step, Select):
             return step.matrices[:, None]
@@ -92,24 +97,48 @@ class Operators:
         holds = tabulate(step.when, controls(step)).reshape(-1, 1, 1, 1)
         return holds * applied + (1 - holds) * idle
 
-    def transfer(self, step: Gate | Select) -> Any:
+    def transfer(self, step: Gate | Select) -> Array:
         """Pauli transfer matrices, of shape (values of the controls, 16) for one qubit."""
-        if (kind := _batch_of(step)) is None:
+        if (kind := batch_of(step)) is None:
             return transfer_matrices(self.kraus(step))
         if step not in self._transfer:
             kin = self._kin[kind]
-            if isinstance(step, Select):
-                matrices, counts = jnp.concatenate([s.matrices for s in kin]), [len(s.matrices) for s in kin]
-            else:
-                columns = zip(*(member.op.data for member in kin), strict=True)
-                angles = [jnp.stack([jnp.asarray(x, float) for x in column]) for column in columns]
-                matrices, counts = jax.vmap(step.op.compute_matrix)(*angles), [1] * len(kin)
-            together = jnp.split(transfer_matrices(matrices[:, None]), np.cumsum(counts)[:-1])
-            self._transfer.update(zip(kin, together, strict=True))
+            together = transfer_matrices(self._unitaries(kind)[:, None])
+            parts = jnp.split(together, [self._first_row[member] for member in kin[1:]])
+            self._transfer.update(zip(kin, parts, strict=True))
         return self._transfer[step]
 
+    def gathered(self, steps: Sequence[Gate | Select | None], choices: np.ndarray) -> jax.Array:
+        """The 2×2 matrix of `steps[k]` for each k in `choices`. None is the identity."""
+        stacks: list[Array] = [np.eye(2, dtype=complex)[None]]
+        offsets: dict[type, int] = {}
+        rows = []
+        for step in steps:
+            if step is None or (kind := batch_of(step)) is None:
+                rows.append(0)
+                continue
+            if kind not in offsets:
+                offsets[kind] = sum(map(len, stacks))
+                stacks.append(self._unitaries(kind))
+            rows.append(offsets[kind] + self._first_row[step])
+        return jnp.concatenate(stacks)[np.array(rows)[choices]]
 
-def _batch_of(step: Step) -> type | None:
+    def _unitaries(self, kind: type) -> jax.Array:
+        """The matrices of all steps of this kind, one after another."""
+        if kind not in self._stacks:
+            selects = [step.matrices for step in self._kin[kind] if isinstance(step, Select)]
+            ops = [step.op for step in self._kin[kind] if isinstance(step, Gate)]
+            if selects:
+                self._stacks[kind] = jnp.concatenate(selects)
+            else:
+                columns = zip(*(op.data for op in ops), strict=True)
+                angles = [jnp.stack([jnp.asarray(x, float) for x in column]) for column in columns]
+                self._stacks[kind] = jax.vmap(ops[0].compute_matrix)(*angles)
+        return self._stacks[kind]
+
+
+def batch_of(step: Step) -> type | None:
+    """The kind of a one-qubit step that JAX traces, if it can be made together with others."""
     if isinstance(step, Measure) or len(step.wires) > 1:
         return None
     if isinstance(step, Select):
@@ -118,7 +147,7 @@ def _batch_of(step: Step) -> type | None:
     return type(step.op) if traced and step.when is None and is_named(step.op) else None
 
 
-def _matrix(op: Any) -> Any:
+def _matrix(op: qml.operation.Operator) -> Array:
     if is_named(op) or type(op) is qml.QubitUnitary:
         # In double precision even where the parameters came in single.
         parameters = [plain(x) for x in op.data]

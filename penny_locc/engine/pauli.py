@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from functools import cache, reduce
-from typing import Any
+from types import ModuleType
 
 import autograd.numpy as anp
 import jax
 import jax.numpy as jnp
 import numpy as np
 from autograd.tracer import Box
+from numpy.typing import ArrayLike
 
 from penny_locc.network.linalg import PAULIS
+from penny_locc.protocol.arrays import Array
 
 jax.config.update("jax_enable_x64", True)
 
@@ -20,14 +22,14 @@ COLLAPSED = np.array([[1.0, 0, 0, 1], [1, 0, 0, -1]])  # the states |0⟩ and |1
 REAL_PAULIS = (PAULIS * np.array([1, 1, -1j, 1])[:, None, None]).real  # Y/i in place of Y
 
 
-def array_namespace(*arrays: Any) -> Any:
+def array_namespace(*arrays: object) -> ModuleType:
     """The NumPy that can work on these arrays. Plain numbers stay out of JAX, and need no compiling."""
     if any(isinstance(array, jax.Array) for array in arrays):
         return jnp
     return anp if any(isinstance(array, Box) for array in arrays) else np
 
 
-def plain(array: Any) -> Any:
+def plain(array: Array | ArrayLike) -> Array:
     """A NumPy array, unless something is differentiating or compiling through it."""
     return array if isinstance(array, jax.core.Tracer | Box) else np.asarray(array)
 
@@ -35,10 +37,10 @@ def plain(array: Any) -> Any:
 def coefficients(matrix: np.ndarray) -> np.ndarray:
     """tr(M·P) for a Hermitian M and every Pauli string P, as one axis of length 4ⁿ."""
     qubits = len(matrix).bit_length() - 1
-    return _transform((matrix.real + matrix.imag)[None], qubits, 0)[0]
+    return np.asarray(_transform((matrix.real + matrix.imag)[None], qubits, 0)[0])
 
 
-def transfer_matrices(kraus: Any) -> Any:
+def transfer_matrices(kraus: Array) -> Array:
     """Maps in the Pauli basis, of shape (batch, 4^out · 4^in), from Kraus operators.
 
     `kraus` has shape (batch, operators, 2^out, 2^in).
@@ -57,7 +59,7 @@ def transfer_matrices(kraus: Any) -> Any:
     return _transform(folded, rows.bit_length() - 1, columns.bit_length() - 1)
 
 
-def to_matrices(vectors: Any) -> Any:
+def to_matrices(vectors: Array) -> Array:
     """Operators Σ r_P·P/2ⁿ from Pauli vectors along the last axis."""
     xp = array_namespace(vectors)
     leading, qubits = vectors.shape[:-1], vectors.shape[-1].bit_length() // 2
@@ -69,7 +71,7 @@ def to_matrices(vectors: Any) -> Any:
     return xp.reshape(result, (*leading, 2**qubits, 2**qubits))
 
 
-def _transform(folded: Any, outputs: int, inputs: int) -> Any:
+def _transform(folded: Array, outputs: int, inputs: int) -> Array:
     xp = array_namespace(folded)
     qubits, batch = outputs + inputs, folded.shape[0]
     # Two qubits at a time balances arithmetic against passes over memory.

@@ -16,6 +16,7 @@ from penny_locc.engine.frame.binary import set_bits, span
 from penny_locc.engine.frame.checks import Checks, Mechanism, orders
 
 CHEAP = 2**14  # terms for each mechanism; below it, a better order would not repay the search
+COMFORTABLE_STATE = 2**25  # entries
 CHUNK_BITS = 15  # terms that are gathered at once, so as to stay in the processor's cache
 
 
@@ -74,7 +75,7 @@ def best_trellis(checks: Checks) -> Trellis:
         found.append(Trellis(checks, order))
         if found[-1].cost <= CHEAP * len(order):
             break
-    return min(found, key=lambda trellis: trellis.cost)
+    return min(found, key=lambda trellis: (max(trellis.largest, COMFORTABLE_STATE), trellis.cost))
 
 
 def _shortest_rows(columns: Sequence[int]) -> list[int] | None:
