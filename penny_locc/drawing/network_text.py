@@ -16,13 +16,7 @@ _NOT_HARDWARE = ("name", "label", "position")
 
 def describe_network(network: Network) -> str:
     """The parties with their hardware, the links with their states and fidelities, and who can talk."""
-    lines = ["parties"]
-    alike = defaultdict(list)
-    for party in network.parties:
-        words = [counted(len(network.wires(party)), "qubit"), *hardware_words(network, party)]
-        alike[", ".join(words)].append(full_name(network, party))
-    for hardware, names in alike.items():
-        lines += wrapped(f"{', '.join(names)}: {hardware}", indent=2)
+    lines = ["parties", *(line for text in party_lines(network) for line in wrapped(text, indent=2))]
     lines.append("links" if network.links else "links: none")
     groups = link_groups(network)
     ends = {parties: " ── ".join(map(network.label, parties)) for parties in groups}
@@ -31,6 +25,33 @@ def describe_network(network: Network) -> str:
         for words in kinds:
             lines += wrapped(f"{ends[parties]:{margin}}  {', '.join(words)}", indent=2)
     return "\n".join([*lines, *wrapped(channels_text(network))])
+
+
+def party_lines(network: Network) -> list[str]:
+    """One for each kind of hardware."""
+    alike = defaultdict(list)
+    for party in network.parties:
+        words = [counted(len(network.wires(party)), "qubit"), *hardware_words(network, party)]
+        alike[", ".join(words)].append(full_name(network, party))
+    return [f"{', '.join(names)}: {hardware}" for hardware, names in alike.items()]
+
+
+def link_rows(network: Network) -> list[list[str]]:
+    """A table with its heading, in which equal links share a row."""
+    counts = Counter(
+        (
+            " – ".join(map(network.label, link.parties)),
+            label,
+            link.fidelity,
+            link.length,
+            link.herald_probability,
+        )
+        for link, label in zip(network.links, _link_labels(network), strict=True)
+    )
+    rows = [["between", "state", "copies", "fidelity", "length (km)", "herald probability"]]
+    for (ends, label, *numbers), copies in counts.items():
+        rows.append([ends, label, str(copies), *(f"{number:.6g}" for number in numbers)])
+    return rows
 
 
 def full_name(network: Network, party: str) -> str:

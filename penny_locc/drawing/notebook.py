@@ -7,26 +7,33 @@ from html import escape
 
 from penny_locc.drawing.canvas import image_bytes, image_html
 from penny_locc.drawing.network_picture import network_figure
-from penny_locc.drawing.network_text import describe_network
+from penny_locc.drawing.network_text import link_rows, party_lines
 from penny_locc.drawing.plan import network_of
 from penny_locc.drawing.plan_picture import plan_canvas
 from penny_locc.drawing.protocol_picture import protocol_figure
 from penny_locc.drawing.protocol_text import lanes_text
 from penny_locc.network import Network
 from penny_locc.protocol.content import ProtocolContent
+from penny_locc.tables import html_table
 
 MAX_PICTURED_PARTIES = 200
+MAX_OPEN_ROWS, MAX_TABLE_ROWS = 12, 500
 MAX_PICTURED_STEPS = 120
 MAX_DRAWN_STEPS = 2000
 KEPT_PICTURES = 16  # a study shows the same ones in MLflow and in its report
 
 
 def network_html(network: Network) -> str:
-    """The picture, and the network in words beneath a fold."""
+    """The picture, and a table of the links. A long table is folded away."""
+    heading, *rows = link_rows(network)
+    hidden = [f"… and {len(rows) - MAX_TABLE_ROWS:,} more rows."] if len(rows) > MAX_TABLE_ROWS else []
     if len(network.parties) > MAX_PICTURED_PARTIES:
-        return f"<p>{escape(repr(network))}</p>"
-    picture = image_html(image_bytes(network_figure(network)), "The network")
-    return picture + folded("Parties and links", f"<pre>{escape(describe_network(network))}</pre>")
+        picture, remarks = f"<p>{escape(repr(network))}</p>", hidden
+    else:
+        picture = image_html(image_bytes(network_figure(network)), "The network")
+        remarks = [*hidden, *party_lines(network)]
+    table = html_table([heading, *rows[:MAX_TABLE_ROWS]] if rows else [], remarks)
+    return picture + folded("Links and parties", table, is_open=len(rows) <= MAX_OPEN_ROWS)
 
 
 def plan_html(protocol: ProtocolContent) -> str:

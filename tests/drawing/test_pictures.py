@@ -98,6 +98,7 @@ def test_a_heralded_link_shows_its_fidelity_and_herald_probability():
     network = locc.Network.from_dict({"parties": ["a", "b"], "links": [link]})
     for text in (locc.draw(network), " ".join(texts(network_figure(network)))):
         assert "F=0.914459" in text and "heralds 0.0622456" in text  # 2αη − (αη)², with η = 10^−0.5
+    assert "<td>0.914459</td><td>50</td><td>0.0622456</td>" in network_html(network)
 
 
 def test_a_map_follows_its_coordinates_and_no_two_cities_overlap():
