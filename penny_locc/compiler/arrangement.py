@@ -10,9 +10,10 @@ from penny_locc.compiler.memory import Job
 from penny_locc.compiler.routing import Router
 from penny_locc.compiler.schedule import Schedule, needs_schedule, schedule, touched_links
 from penny_locc.compiler.viewpoints import Viewpoints
+from penny_locc.errors import InputError
 from penny_locc.network import Network
 from penny_locc.protocol.content import ProtocolContent
-from penny_locc.protocol.steps import Gate, Step
+from penny_locc.protocol.steps import Gate, Measure, Step
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ def arrange(protocol: ProtocolContent, network: Network, *, route: bool = False)
 
 def local_schedule(protocol: ProtocolContent, network: Network, viewpoints: Viewpoints) -> Schedule:
     """The schedule of the steps as each party carries them out."""
+    _check_spent_wires(protocol)
     scheduled = needs_schedule(network)
     router = Router(network)
     fresh = {wire for party in network.parties for wire in network.ancillas(party)}
@@ -56,6 +58,22 @@ def local_schedule(protocol: ProtocolContent, network: Network, viewpoints: View
     for wire in protocol.outputs:
         network.owner(wire)
     return schedule(jobs, protocol.outputs, network) if scheduled else Schedule(jobs)
+
+
+def _check_spent_wires(protocol: ProtocolContent) -> None:
+    spent: set[str] = set()
+    reused = []
+    for step in protocol.steps:
+        if spent and isinstance(step, Gate) and step.when is None and step.is_reset:
+            spent.discard(step.wires[0])
+        reused += [wire for wire in step.wires if wire in spent]
+        if isinstance(step, Measure) and step.spends:
+            spent.add(step.wire)
+    for wire in (*reused, *(wire for wire in protocol.outputs if wire in spent)):
+        raise InputError(
+            f"{wire} is used after a measurement from pennylane.ftqc, which does not say what state it "
+            "leaves. Give reset=True, or use qml.pauli_measure, or rotate and use qml.measure."
+        )
 
 
 def arranged(

@@ -11,6 +11,7 @@ import pennylane as qml
 import stim
 
 from penny_locc.compiler.circuit import Circuit
+from penny_locc.compiler.noise import GateError
 from penny_locc.compiler.schedule import touched_links
 from penny_locc.compiler.stabilisers import (
     StabiliserMixture,
@@ -135,7 +136,7 @@ def clifford_steps(step: Step) -> Iterator[CliffordStep]:
 
 def _channel(step: Gate) -> PauliChannel:
     if len(step.wires) <= WIDEST_CHANNEL:
-        kraus = step.op.data if isinstance(step.op, qml.QubitChannel) else step.op.kraus_matrices()
+        kraus = step.op.data if type(step.op) in (qml.QubitChannel, GateError) else step.op.kraus_matrices()
         if (probabilities := pauli_probabilities(np.array(kraus))) is not None:
             return PauliChannel(probabilities, step.wires, step.when)
     raise NotCliffordError(

@@ -33,7 +33,8 @@ def _synthesise(op: qml.QubitUnitary) -> list[qml.operation.Operator]:
     if is_traced(matrix):
         raise InputError(
             f"A trainable matrix on {op.wires.tolist()} cannot be split into two-qubit gates, which gate "
-            "errors and coupling maps need. Write it with rotations and CNOTs."
+            "errors and coupling maps need; nor can one that jax.jit traces, as the gates depend on its "
+            "numbers. Write it with rotations and CNOTs, or keep it a fixed NumPy array."
         )
 
     with qml.QueuingManager.stop_recording():

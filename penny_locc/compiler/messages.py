@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from penny_locc.protocol.content import ProtocolContent
-from penny_locc.protocol.steps import Gate, Measure, Step
+from penny_locc.protocol.steps import Gate, Measure, Step, owner
 from penny_locc.protocol.storage import value_names
 from penny_locc.protocol.values import Bit, ReceivedBit, Value, bits_in, walk
 
@@ -15,10 +15,6 @@ from penny_locc.protocol.values import Bit, ReceivedBit, Value, bits_in, walk
 class Message:
     bit: Bit
     receiver: str
-
-
-def owner(wire: str) -> str:
-    return wire.rpartition("[")[0]
 
 
 def messages(steps: Iterable[Step], decision: Sequence[Value], judge: str) -> list[Message]:

@@ -10,10 +10,9 @@ import networkx as nx
 import pennylane as qml
 
 from penny_locc.compiler.decomposition import native_steps
-from penny_locc.compiler.messages import owner
 from penny_locc.errors import InputError
 from penny_locc.network import Network, Party
-from penny_locc.protocol.steps import Gate, Step, gate
+from penny_locc.protocol.steps import Gate, Step, gate, owner
 
 
 def is_ideal(party: Party) -> bool:

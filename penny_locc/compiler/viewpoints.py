@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from penny_locc.errors import InputError
 from penny_locc.network import Network
-from penny_locc.protocol.recording import check_local
+from penny_locc.protocol.checks import check_local
 from penny_locc.protocol.steps import Gate, Measure, Step
 from penny_locc.protocol.values import Bit, Outcome, ReceivedBit, Value
 

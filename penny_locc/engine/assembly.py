@@ -14,17 +14,26 @@ from penny_locc.engine.blocks import Block, Operators, controls, group
 from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Plan, contract, plan
 from penny_locc.engine.layers import layered
 from penny_locc.engine.parities import with_shared_parities
-from penny_locc.engine.pauli import COLLAPSED, ZERO, array_namespace, coefficients, transfer_matrices
+from penny_locc.engine.pauli import (
+    COLLAPSED,
+    ZERO,
+    array_namespace,
+    coefficients,
+    pauli_vector,
+    transfer_matrices,
+)
 from penny_locc.engine.target import add_target
 from penny_locc.engine.tensors import TensorNetwork, flips
 from penny_locc.errors import TooLargeError
 from penny_locc.network import Network
 from penny_locc.protocol.arrays import Array
-from penny_locc.protocol.steps import Gate, Measure, Select
+from penny_locc.protocol.steps import Gate, Measure, Select, TracedState
 
 MAX_ENTRIES = 2**27  # in one tensor: 1 GiB, and a few such are alive at once
 MAX_COST = 1e13
 WIDEST_BLOCK = 9
+CALLS_PER_GATE = 12  # what multiplying one gate into a block takes
+PASSES_PER_GATE = 4
 WORTH_FUSING = 20 * CALL_COST  # for each tensor
 
 
@@ -114,6 +123,10 @@ class _Assembler:
             ending = {wire for wire in block.wires if last_block[wire] is block and wire not in needed}
             if not block.gates:
                 self._add_measurement(block.measured[block.wires[0]], bool(ending))
+            elif isinstance(first := block.gates[0], Gate) and isinstance(first.op, TracedState):
+                self._add_traced_state(first, ending - block.measured.keys())
+                for wire, measurement in block.measured.items():
+                    self._add_measurement(measurement, wire in ending)
             elif len(block.wires) == 1 and len(block.gates) == 1:
                 self._add_one_qubit_gate(block.gates[0], bool(ending))
             else:
@@ -166,6 +179,25 @@ class _Assembler:
         shape = [self.network.sizes[index] for index in indices]
         self.network.add(lambda: self.operators.transfer(step).reshape(shape), indices)
 
+    def _add_traced_state(self, step: Gate, ending: set[str]) -> None:
+        """Linear in the state, and so differentiable even where that is pure."""
+        network, shape = self.network, [4] * len(step.wires)
+        before = [self._take(wire) for wire in step.wires]
+        after = [self._give(wire, wire in ending) for wire in step.wires]
+        state = pauli_vector(step.op.data[0])
+        xp = array_namespace(state)
+        if step.when is None:
+            network.add(xp.reshape(state, shape), after)
+            for index in before:
+                network.add(np.eye(4)[0], [index])
+            return
+
+        def either() -> Array:
+            replaced = state[:, None] * np.eye(1, len(state))
+            return xp.reshape(xp.stack([np.eye(len(state)), replaced]), [2, *shape, *shape])
+
+        network.add(either, [network.index(step.when), *after, *before])
+
     def _add_block(self, block: Block, ending: set[str]) -> None:
         network = self.network
         inputs = [wire for wire in block.wires if wire not in self.fresh]
@@ -179,7 +211,9 @@ class _Assembler:
         product = network.size(control) * 2 ** (len(block.wires) + len(inputs))
         discarded = 2 ** (len(block.wires) - len(block.measured) - len(kept))
         network.largest = max(network.largest, 2 * product)
-        network.setup_cost += len(block.gates) * (12 * CALL_COST + 4 * MEMORY_COST * product)
+        network.setup_cost += len(block.gates) * (
+            CALLS_PER_GATE * CALL_COST + PASSES_PER_GATE * MEMORY_COST * product
+        )
         network.setup_cost += network.size(indices) * (MEMORY_COST * (len(kept) + len(inputs)) + discarded)
         network.add(partial(self._block_tensor, block, inputs, kept, control, results, indices), indices)
 

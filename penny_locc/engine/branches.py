@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from penny_locc.engine.pauli import array_namespace, to_matrices
 from penny_locc.engine.results import heralded, statistics
 from penny_locc.errors import TooLargeError
 from penny_locc.network import Network
+from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, outcomes
 from penny_locc.protocol.values import all_of
@@ -24,27 +24,41 @@ SHOWN_ROWS = 64
 
 @dataclass(frozen=True, repr=False)
 class Branches:
-    """With B branches, m measurements and outputs of dimension d. JAX differentiates through all of it.
+    """Every string of a protocol's outcomes, with its probability and the state that it leaves.
 
-    `outcomes` is (B, m), for the wires in `measured`. `probabilities` is (B,) and adds up to 1.
-    `accepted` is (B,): 1 or 0, or between them when messages can flip. `states` is (B, d, d), each of
-    trace 1, but 0 on a branch that cannot occur.
+    There are B branches, m measurements, and outputs of dimension d. Shared coins are averaged over.
+    JAX differentiates through all of it.
+
+    Attributes:
+        measured: The wire of each measurement.
+        outcomes: Shape (B, m).
+        probabilities: Shape (B,). They add up to 1.
+        accepted: Shape (B,): 1 or 0, or between them where messages can flip or a coin decides.
+        states: Shape (B, d, d), each of trace 1, but 0 on a branch that cannot occur.
+
+    Examples:
+        >>> def measure():
+        ...     qml.measure("alice[1]")
+        ...     return ["bob[1]"]
+        >>> locc.branches(measure, "networks/two_pairs.yaml").states.shape
+        (2, 2, 2)
     """
 
     measured: tuple[str, ...]
     outcomes: np.ndarray
-    probabilities: Any
-    accepted: Any
-    states: Any
-    _heralded: Any
+    probabilities: Array
+    accepted: Array
+    states: Array
+    _heralded: Array
     _circuit: Circuit | None
 
     @property
-    def success_probability(self) -> Any:
+    def success_probability(self) -> Array:
+        """Σ probabilities · accepted."""
         return self._heralded[0]
 
     @property
-    def state(self) -> Any:
+    def state(self) -> Array:
         """The outputs' density matrix given success, (d, d)."""
         if self._circuit is None:
             return to_matrices(self._heralded / self._heralded[0])

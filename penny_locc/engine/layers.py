@@ -57,7 +57,7 @@ def _product(run: Sequence[Gate | Select], wires: Sequence[str], operators: Oper
     # Two halves take far less arithmetic than their Kronecker product, and few operations to compile.
     half = len(wires) // 2
     upper, lower = (
-        reduce(_kron, (matrices[:, k] for k in part), np.ones((len(matrices), 1, 1)))
+        reduce(_kron, (matrices[:, k] for k in part), jnp.ones((len(matrices), 1, 1), complex))
         for part in (range(half), range(half, len(wires)))
     )
 
@@ -66,10 +66,10 @@ def _product(run: Sequence[Gate | Select], wires: Sequence[str], operators: Oper
         total = second @ (first @ total.reshape(len(first), -1)).reshape(len(first), len(second), -1)
         return after @ total.reshape(dimension, dimension), None
 
-    return jax.lax.scan(apply, jnp.asarray(fixed[0]), (upper + 0j, lower + 0j, np.array(fixed[1:])))[0]
+    return jax.lax.scan(apply, jnp.asarray(fixed[0]), (upper, lower, jnp.asarray(np.array(fixed[1:]))))[0]
 
 
-def _kron(first: jax.Array | np.ndarray, second: jax.Array) -> jax.Array:
+def _kron(first: jax.Array, second: jax.Array) -> jax.Array:
     size = first.shape[1] * second.shape[1]
     return (second[:, None, :, None, :] * first[:, :, None, :, None]).reshape(-1, size, size)
 

@@ -36,8 +36,13 @@ def plain(array: Array | ArrayLike) -> Array:
 
 def coefficients(matrix: np.ndarray) -> np.ndarray:
     """tr(M·P) for a Hermitian M and every Pauli string P, as one axis of length 4ⁿ."""
-    qubits = len(matrix).bit_length() - 1
-    return np.asarray(_transform((matrix.real + matrix.imag)[None], qubits, 0)[0])
+    return np.asarray(pauli_vector(matrix))
+
+
+def pauli_vector(matrix: Array) -> Array:
+    """As `coefficients`, for a matrix that may be traced."""
+    xp = array_namespace(matrix)
+    return _transform((xp.real(matrix) + xp.imag(matrix))[None], len(matrix).bit_length() - 1, 0)[0]
 
 
 def transfer_matrices(kraus: Array) -> Array:
@@ -75,7 +80,9 @@ def _transform(folded: Array, outputs: int, inputs: int) -> Array:
     xp = array_namespace(folded)
     qubits, batch = outputs + inputs, folded.shape[0]
     # Two qubits at a time balances arithmetic against passes over memory.
-    groups = [2] * (qubits // 2 - qubits % 2) + [min(3, qubits)] * (qubits % 2)
+    groups = [2] * (qubits // 2)
+    if qubits % 2:
+        groups = [*groups[:-1], min(3, qubits)]
     count = len(groups)
     result = xp.reshape(folded, (batch, *(2**g for g in groups * 2)))
     result = xp.transpose(result, (*(axis for g in range(count) for axis in (1 + g, 1 + count + g)), 0))

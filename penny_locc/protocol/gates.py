@@ -23,10 +23,24 @@ NAMED_GATES = {
     )
 }
 WITHOUT_EFFECT = (qml.Barrier, qml.Identity, qml.GlobalPhase, qml.WireCut, qml.Snapshot)
+IDENTITY_TOLERANCE = 1e-14
+DECOMPOSITION_TOLERANCE = 1e-9
 
 
 def is_named(op: Operator) -> bool:
     return type(op) is NAMED_GATES.get(op.name)
+
+
+def is_foreign(op: Operator) -> bool:
+    """Whether it is a user's own class, whose decomposition may be only inherited. Its matrix decides."""
+    return not type(op).__module__.startswith("pennylane.")
+
+
+def has_no_effect(op: Operator) -> bool:
+    """By its exact class: a subclass may do something."""
+    if type(op) in WITHOUT_EFFECT:
+        return True
+    return isinstance(op, qml.ops.Adjoint | qml.ops.Pow) and has_no_effect(op.base)
 
 
 def plain_steps(steps: Iterable[Step]) -> Iterator[Gate | Measure]:
@@ -55,7 +69,7 @@ def euler_angles(matrix: np.ndarray) -> tuple[float, float, float]:
 def _matrix_gate(matrix: Array, wires: tuple[str, ...], when: Value | None) -> Iterator[Gate]:
     if is_traced(matrix):
         yield gate(qml.QubitUnitary, matrix, wires=wires, when=when)
-    elif np.allclose(matrix, matrix[0, 0] * np.eye(len(matrix)), rtol=0, atol=1e-14):
+    elif np.allclose(matrix, matrix[0, 0] * np.eye(len(matrix)), rtol=0, atol=IDENTITY_TOLERANCE):
         return
     elif len(wires) == 1:
         yield gate(qml.Rot, *euler_angles(np.asarray(matrix)), wires=wires, when=when)
@@ -65,15 +79,25 @@ def _matrix_gate(matrix: Array, wires: tuple[str, ...], when: Value | None) -> I
 
 def _plain_gates(step: Gate) -> Iterator[Gate]:
     op = step.op
-    if isinstance(op, WITHOUT_EFFECT):
+    if has_no_effect(op):
         return
     if step.is_channel or is_named(op) or type(op) is qml.QubitUnitary:
         yield step
-    elif len(op.wires) > 1 and op.has_decomposition:
+    elif len(op.wires) > 1 and _has_true_decomposition(op):
         for part in decomposition(op):
             yield from _plain_gates(Gate(part, step.when))
     else:
         yield from _matrix_gate(qml.matrix(op), step.wires, step.when)
+
+
+def _has_true_decomposition(op: Operator) -> bool:
+    if not (op.has_decomposition and is_foreign(op) and op.has_matrix) or any(map(is_traced, op.data)):
+        return op.has_decomposition
+    parts = decomposition(op)
+    if any(type(part) is type(op) for part in parts):
+        return False
+    ratio = qml.matrix(qml.tape.QuantumScript(parts), wire_order=op.wires) @ op.matrix().conj().T
+    return np.allclose(ratio, ratio[0, 0] * np.eye(len(ratio)), rtol=0, atol=DECOMPOSITION_TOLERANCE)
 
 
 def decomposition(op: Operator) -> list[Operator]:

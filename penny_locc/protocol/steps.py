@@ -10,10 +10,22 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from penny_locc.errors import InputError
 from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.values import Computed, Outcome, Value, sizes
 
 RESET = np.array([[[1.0, 0], [0, 0]], [[0, 1], [0, 0]]])  # Kraus operators that leave |0⟩
+
+
+class TracedState(qml.operation.Channel):
+    """Replaces the wires' state by a density matrix that is being traced, and so cannot be factorised."""
+
+    num_params = 1
+    ndim_params = (2,)
+
+    @staticmethod
+    def compute_kraus_matrices(*_: object) -> list[np.ndarray]:
+        raise InputError("Only locc.network can prepare a density matrix that JAX or autograd is tracing.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +81,16 @@ class Select:
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """A Z measurement. The record is wrong with probability `flip`; the qubit follows the true result."""
+    """A Z measurement. The record is wrong with probability `flip`; the qubit follows the true result.
+
+    `spends` marks one that stands for a measurement in another basis, after which the state is undefined.
+    """
 
     wire: str
     outcome: Outcome
     reset: bool = False
     flip: float = 0.0
+    spends: bool = False
 
     @property
     def wires(self) -> tuple[str, ...]:
@@ -99,12 +115,17 @@ def gate(
         return Gate(kind(*parameters, wires=wires), when)
 
 
+def owner(wire: str) -> str:
+    """The party in a wire's name."""
+    return wire.rpartition("[")[0]
+
+
 def outcomes(steps: Sequence[Step]) -> list[Outcome]:
     return [step.outcome for step in steps if isinstance(step, Measure)]
 
 
 def on_wires(step: Step, moved: Mapping[str, str]) -> Step:
-    if not moved.keys() & set(step.wires):
+    if not any(wire in moved for wire in step.wires):
         return step
     wires = tuple(moved.get(wire, wire) for wire in step.wires)
     if isinstance(step, Measure):
@@ -112,4 +133,4 @@ def on_wires(step: Step, moved: Mapping[str, str]) -> Step:
     if isinstance(step, Select):
         return replace(step, wires=wires)
     with qml.QueuingManager.stop_recording():
-        return replace(step, op=step.op.map_wires(dict(moved)))
+        return replace(step, op=step.op.map_wires(dict(zip(step.wires, wires, strict=True))))
