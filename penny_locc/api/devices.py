@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from penny_locc.api.problem import Problem
+from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Result
 from penny_locc.backends.check import DeviceCheck
 from penny_locc.backends.compiled import Compiled
-from penny_locc.backends.execution import plan_execution, resample
-from penny_locc.backends.targets import DeviceSpec
-from penny_locc.compiler.circuit import compile_protocol
+from penny_locc.backends.execution import Execution, Results
+from penny_locc.backends.planning import plan_execution
+from penny_locc.backends.targets import DeviceLike, DevicesLike, DeviceSpec
+from penny_locc.compiler.circuit import Circuit, compile_protocol
 from penny_locc.errors import InputError, NoShotAcceptedError
 from penny_locc.network import Network
 from penny_locc.protocol.protocol import Protocol
@@ -22,101 +23,193 @@ from penny_locc.tasks import Task
 from penny_locc.tasks.scoring import score
 
 RESAMPLES = 200
+NO_SUCCESS = 1e-12
 AGREEMENT = 1e-7
-MOST_STANDARD_ERRORS = 5
+# A difference of so many standard errors gets a note; and fails the check, if we chose to sample.
+NOTED_ERRORS, FAILING_ERRORS = 5, 8
+_CHECK_NOTE = re.compile(
+    r"(No device|Device) check: |\S+ differs from the exact value|\S+ has no mid-circuit measurement"
+)
 
 
-def compile(protocol: Any, network: Any = None, task: Any = None) -> Compiled:
-    """Compile a protocol to QNodes: `.node(party)` for one party, and `.joint()` for all of them."""
+def compile(
+    protocol: ProtocolLike, network: NetworkLike | None = None, task: TaskLike | None = None
+) -> Compiled:
+    """Compile a protocol to QNodes with real `qml.measure` and `qml.cond`, and the network's noise.
+
+    Args:
+        protocol: A Protocol, a name or a quantum function.
+        network: The parties and their links. By default, those that the protocol was made for.
+        task: It supplies the input states and the named protocols.
+
+    Returns:
+        An object whose `.node(party)` is one party's QNode, and whose `.joint()` is the whole network's.
+
+    Raises:
+        InputError: If the protocol does not fit the network.
+
+    Examples:
+        >>> compiled = locc.compile("swap", "networks/swap.yaml", locc.Swap(["alice", "bob"]))
+        >>> compiled.node("relay")().round(6).tolist()
+        [0.5, 0.5, 0.0, 0.0]
+    """
     problem = Problem.of(protocol, network, task, needs_task=False)
     return Compiled(compile_protocol(problem.protocol(protocol), problem.cases[0]), problem.cases)
 
 
 def confirm(
-    protocol: Any,
-    network: Any = None,
-    task: Any = None,
+    protocol: ProtocolLike,
+    network: NetworkLike | None = None,
+    task: TaskLike | None = None,
     *,
-    device: Any = "lightning.qubit",
+    device: DevicesLike = "lightning.qubit",
     shots: int | None = None,
     method: str = "auto",
     seed: int = 0,
 ) -> DeviceCheck:
-    """Run a protocol on a PennyLane device and score it from the device's results.
+    """Run a protocol on a PennyLane device, and score it from the device's results alone.
 
-    `device` is a name, a device, or a mapping from each party to one. `method` is `joint`, `nodes`
-    (each party's circuit alone, joined through the links) or `auto`. `shots` are for each circuit.
+    The device estimates tr(ρP) jointly with acceptance, for each Pauli string P that the task reads. The
+    value follows as in `evaluate`, and its standard error from bootstrap copies of the shots. The default
+    device runs exactly where it can afford to, and else samples: on Stim, if a Clifford protocol is too
+    wide for it.
+
+    Args:
+        protocol: A Protocol, a name or a quantum function.
+        network: The parties and their links. By default, those that the protocol was made for.
+        task: What is scored. By default, the protocol's own.
+        device: A name, a `qml.device(...)`, or a mapping from each party to one.
+        shots: For each circuit. None asks for exact results.
+        method: `joint` (one circuit), `nodes` (each party's alone, joined through the links) or `auto`.
+        seed: For the simulators, and for drawing from mixed links and noise.
+
+    Returns:
+        The value and the success probability with their standard errors, and how they were obtained.
+
+    Raises:
+        InputError: If the device cannot be used, or the protocol can never succeed.
+        TooLargeError: If no way to run the protocol fits the device.
+        NoShotAcceptedError: If every shot was rejected.
+
+    Examples:
+        >>> check = locc.confirm("swap", "networks/swap.yaml", locc.Swap(["alice", "bob"]), shots=2000)
+        >>> abs(check.value - 0.79) < 5 * check.stderr
+        True
     """
     problem = Problem.of(protocol, network, task)
     assert problem.task is not None
-    protocol = problem.protocol(protocol)
-    if protocol.accept:
-        score(protocol, problem.task, problem.cases)  # refuses what can never succeed, before any run
-    return run_on_device(protocol, problem.task, problem.cases, device, shots, method, seed)
+    device_name(device, shots, problem.network)
+    found = problem.protocol(protocol)
+    # This also refuses what can never succeed, before any run.
+    success = score(found, problem.task, problem.cases).success_probability if found.accept else 1.0
+    return _run(found, problem, device, shots, method, seed, success)[0]
 
 
-def device_name(device: Any, shots: int | None) -> str:
+def device_name(device: DevicesLike, shots: int | None, network: Network | None = None) -> str:
     """Also refuses a device that cannot be used, so call it before any long work."""
-    devices = device.values() if isinstance(device, Mapping) else [device]
-    return ", ".join(dict.fromkeys(DeviceSpec(own, shots).name for own in devices))
+    if isinstance(device, Mapping):
+        if not device:
+            raise InputError("The mapping of devices is empty. Give a device for each party.")
+        for party in device if network is not None else ():
+            assert network is not None
+            network.party(party)
+    return ", ".join(dict.fromkeys(DeviceSpec(own, shots).name for own in _devices(device)))
 
 
-def run_on_device(
-    protocol: Protocol,
-    task: Task,
-    cases: Sequence[Network],
-    device: Any,
-    shots: int | None,
-    method: str,
-    seed: int,
-) -> DeviceCheck:
-    circuit, name = task.circuit(protocol, cases[0]), device_name(device, shots)
-    execution = plan_execution(circuit, cases, device, shots, task.needed_paulis(), method)
-    execution.announce()
-    rng = np.random.default_rng(seed)
-    results = execution.run(rng)
-    gain, success = task.totals(execution.statistics(results), circuit)
-    if not success > (1e-12 if shots else 0):
-        raise NoShotAcceptedError(f"No shot on {name} was accepted, so there is no estimate. Use more shots.")
-    errors = np.zeros(2)
-    if shots:
-        copies = np.array(
-            [
-                task.totals(execution.statistics(resample(results, shots, rng)), circuit)
-                for _ in range(RESAMPLES)
-            ]
-        )
-        copies = copies[copies[:, 1] > 1e-12]
-        errors = np.std([copies[:, 0] / copies[:, 1], copies[:, 1]], axis=1, ddof=1)
-    return DeviceCheck(
-        name,
-        float(gain / success),
-        float(errors[0]),
-        float(success) if circuit.accept else 1.0,
-        float(errors[1]) if circuit.accept else 0.0,
-        execution.method,
-        shots,
-        execution.circuits,
-        execution.defers_messages,
-    )
-
-
-def with_device_check(result: Result, problem: Problem, device: Any, shots: int | None, seed: int) -> Result:
-    assert problem.task is not None
+def with_device_check(
+    result: Result, problem: Problem, device: DevicesLike, shots: int | None, seed: int
+) -> Result:
+    """The result with a new check in place of any earlier one. A device that fails loses nothing."""
+    notes = [note for note in result.notes if not _CHECK_NOTE.match(note)]
+    result = replace(result, device=None, check_failure=None)
     try:
-        check = run_on_device(result.protocol, problem.task, problem.cases, device, shots, "auto", seed)
+        check, fallback = _run(
+            result.protocol, problem, device, shots, "auto", seed, result.success_probability
+        )
     except InputError as error:
-        return replace(result, notes=[*result.notes, f"No device check: {error}"])
+        return replace(result, notes=[*notes, f"No device check: {error}"])
     except Exception as error:
-        # The protocol outlives a device that fails. A vendor's text may hold credentials, so it is left out.
-        cause = f"the device raised {type(error).__name__}; locc.confirm shows the whole error."
-        return replace(result, notes=[*result.notes, f"No device check: {cause}"])
-    notes = list(result.notes)
+        # A vendor's text may hold credentials, so it is left out.
+        cause = f"the device kept raising {type(error).__name__}; locc.confirm shows the whole error."
+        return replace(result, notes=[*notes, f"No device check: {cause}"], check_failure=cause)
+    if fallback is not None:
+        notes.append(f"Device check: {fallback} ({check.how})")
     if check.deferred_messages and shots:
         notes.append(
             f"{check.name} has no mid-circuit measurement, so messages were deferred into quantum gates "
             "between parties. The statistics are those of the protocol; the circuit that ran is not LOCC."
         )
-    if abs(check.value - result.value) > AGREEMENT + MOST_STANDARD_ERRORS * check.stderr:
-        notes.append(f"{check.name} differs from the exact value by {check.value - result.value:+.2g}.")
-    return replace(result, device=check, notes=notes)
+    if (difference := _difference(check, result, NOTED_ERRORS)) is None:
+        return replace(result, device=check, notes=notes)
+    must_agree = shots is None and all(DeviceSpec(own).is_noiseless for own in _devices(device))
+    failure = _difference(check, result, FAILING_ERRORS) if must_agree else None
+    return replace(result, device=check, notes=[*notes, difference], check_failure=failure)
+
+
+def _devices(device: DevicesLike) -> list[DeviceLike]:
+    return list(device.values()) if isinstance(device, Mapping) else [device]
+
+
+def _difference(check: DeviceCheck, result: Result, errors: float) -> str | None:
+    for what, measured, exact, stderr in (
+        ("", check.value, result.value, check.stderr),
+        (
+            " of the success probability",
+            check.success_probability,
+            result.success_probability,
+            check.success_stderr,
+        ),
+    ):
+        if not abs(measured - exact) <= AGREEMENT + errors * stderr:
+            return f"{check.name} differs from the exact value{what} by {measured - exact:+.2g}."
+    return None
+
+
+def _run(
+    protocol: Protocol,
+    problem: Problem,
+    device: DevicesLike,
+    shots: int | None,
+    method: str,
+    seed: int,
+    expected_success: float,
+) -> tuple[DeviceCheck, str | None]:
+    """The check, and why it was not run as asked."""
+    task, cases = problem.task, problem.cases
+    assert task is not None
+    circuit = task.circuit(protocol, cases[0])
+    needed = task.needed_paulis() if circuit.target is None else None
+    execution = plan_execution(circuit, cases, device, shots, needed, method, expected_success)
+    name = "stim" if execution.method == "stabiliser" else device_name(device, shots)
+    execution.announce()
+    rng = np.random.default_rng(seed)
+    results = execution.run(rng)
+    weighted_value, success = task.totals(execution.statistics(results), circuit)
+    if not success > 0 or (execution.shots and success < NO_SUCCESS * expected_success):
+        raise NoShotAcceptedError(f"No shot on {name} was accepted, so there is no estimate. Use more shots.")
+    errors = _standard_errors(execution, results, task, circuit, rng) if execution.shots else (0.0, 0.0)
+    check = DeviceCheck(
+        name,
+        float(weighted_value / success),
+        errors[0],
+        float(success) if circuit.accept else 1.0,
+        errors[1] if circuit.accept else 0.0,
+        execution.method,
+        execution.shots,
+        execution.circuits,
+        execution.feed_forward == "deferred",
+        execution.feed_forward,
+        execution.qubits,
+    )
+    return check, execution.fallback
+
+
+def _standard_errors(
+    execution: Execution, results: Results, task: Task, circuit: Circuit, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Of the value and of the success probability. The value need not be linear in the statistics."""
+    copies = np.array([task.totals(execution.resampled(results, rng), circuit) for _ in range(RESAMPLES)])
+    copies = copies[copies[:, 1] > NO_SUCCESS * copies[:, 1].max()]
+    if len(copies) < 2:
+        raise NoShotAcceptedError("Too few shots were accepted to estimate the error. Use more shots.")
+    return float(np.std(copies[:, 0] / copies[:, 1], ddof=1)), float(np.std(copies[:, 1], ddof=1))

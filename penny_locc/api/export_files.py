@@ -1,48 +1,78 @@
-"""Write a protocol as OpenQASM 3, a manifest and a stand-alone PennyLane script."""
+"""Write a protocol as OpenQASM 3, a Stim circuit, a manifest and a stand-alone PennyLane script."""
 
 from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
 
-from penny_locc.api.problem import Problem
-from penny_locc.exporters.layout import MOST_PREPARED_QUBITS, ExportLayout
+from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
+from penny_locc.compiler.clifford import NotCliffordError
+from penny_locc.exporters.layout import MAX_PREPARED_QUBITS, ExportLayout
 from penny_locc.exporters.manifest import manifest
 from penny_locc.exporters.openqasm import OpenQasm
 from penny_locc.exporters.script import Script
+from penny_locc.exporters.stim_files import stim_files
 from penny_locc.reading.files import write_atomically
 
 NETWORK, SCRIPT, MANIFEST = "network.qasm", "run_protocol.py", "manifest.json"
 
 
 def export(
-    protocol: Any, folder: str | os.PathLike[str], network: Any = None, task: Any = None
+    protocol: ProtocolLike,
+    folder: str | os.PathLike[str],
+    network: NetworkLike | None = None,
+    task: TaskLike | None = None,
 ) -> list[Path]:
-    """Write the files that docs/export.md describes into `folder`, and return their paths.
+    """Write a protocol as OpenQASM 3, as a stand-alone PennyLane script and, if it is Clifford, for Stim.
 
-    `protocol` is a Protocol, a name or a quantum function. If it cannot be exported faithfully, this
-    raises InputError and writes nothing.
+    docs/export.md describes the files. The `notes` of manifest.json say why any is left out.
+
+    Args:
+        protocol: A Protocol, a name or a quantum function.
+        folder: Where the files go. Other files in it are left alone.
+        network: The parties and their links. By default, those that the protocol was made for.
+        task: It supplies the input states, and what the script prints.
+
+    Returns:
+        The paths of the files, with the manifest last.
+
+    Raises:
+        InputError: If the protocol cannot be exported faithfully. Nothing is written then.
+
+    Examples:
+        >>> paths = locc.export("swap", "exported", "networks/swap.yaml", locc.Swap(["alice", "bob"]))
+        >>> [path.name for path in paths][:2]
+        ['network.qasm', 'node0_alice.qasm']
     """
     problem = Problem.of(protocol, network, task, needs_task=False)
     layout = ExportLayout(problem.protocol(protocol), problem.cases)
     qasm = OpenQasm(layout)
     script = Script(layout, problem.task.script_scoring() if problem.task else None)
+    inputs = problem.task.case_names() if problem.task and len(problem.cases) > 1 else [None]
+    suffixes = [f"_case{case}" if given else "" for case, given in enumerate(inputs)]
     files = {NETWORK: qasm.network()}
     files |= {f"{layout.identifier(party)}.qasm": qasm.node(party) for party in layout.parties}
-    simulations = []
-    for case, prepared in enumerate(layout.preparations or ()):
-        given = problem.task.case_names()[case] if problem.task and len(problem.cases) > 1 else None
-        name = f"simulation_case{case}.qasm" if given else "simulation.qasm"
-        files[name] = qasm.simulation(prepared, f" and the input {given}" if given else "")
-        simulations.append({"file": name, "input": given})
-    files[SCRIPT] = script.text()
     notes = [f"{SCRIPT}: {script.cannot_run}"] if script.cannot_run else []
-    if not simulations:
-        notes.append(f"No simulation.qasm: a link takes more than {MOST_PREPARED_QUBITS} qubits to prepare.")
-    files[MANIFEST] = manifest(
-        layout, {"network": NETWORK, "simulations": simulations, "script": SCRIPT}, notes
-    )
+    simulations, stim_circuits = [], []
+    if layout.can_prepare():
+        for case, given, suffix in zip(problem.cases, inputs, suffixes, strict=True):
+            name = f"simulation{suffix}.qasm"
+            files[name] = qasm.simulation(case, f" and the input {given}" if given else "")
+            simulations.append({"file": name, "input": given})
+    else:
+        notes.append(f"No simulation.qasm: a link takes more than {MAX_PREPARED_QUBITS} qubits to prepare.")
+    try:
+        for found in stim_files(layout, getattr(problem.task, "stabilisers", None)):
+            coins = "_coins" + "".join(map(str, found.coins.values())) if found.coins else ""
+            name = f"protocol{suffixes[found.case]}{coins}.stim"
+            files[name] = found.text
+            entry = {"coins": found.coins, "probability": found.probability, "records": found.records}
+            stim_circuits.append({"file": name, "input": inputs[found.case], **entry})
+    except NotCliffordError as error:
+        notes.append(f"No Stim circuit: {error}")
+    files[SCRIPT] = script.text()
+    listed = {"network": NETWORK, "simulations": simulations, "stim": stim_circuits, "script": SCRIPT}
+    files[MANIFEST] = manifest(layout, listed, notes)
     for name, text in files.items():
         write_atomically(Path(folder) / name, text)
     return [Path(folder) / name for name in files]

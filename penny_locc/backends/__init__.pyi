@@ -1,3 +1,4 @@
+from . import qiskit_jobs
 from .targets import LOCAL
 
-__all__ = ["LOCAL"]
+__all__ = ["LOCAL", "qiskit_jobs"]

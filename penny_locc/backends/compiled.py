@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pennylane as qml
+from pennylane.ops import MeasurementValue
+from pennylane.tape import QuantumScript
 
-from penny_locc.backends.purification import Purifier, joint_program
-from penny_locc.backends.targets import DeviceSpec
+from penny_locc.backends.mixture import as_mixture
+from penny_locc.backends.program import Prepare, Program, joint_program, program_of, reset
+from penny_locc.backends.purification import purified, with_tossed_draws
+from penny_locc.backends.tapes import branching_method, portable, with_measured_resets
+from penny_locc.backends.targets import DEFAULT, MAX_QUBITS, PURE_SIMULATORS, DeviceLike, DeviceSpec
 from penny_locc.compiler.circuit import Circuit
-from penny_locc.errors import InputError
+from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network, read_state
 from penny_locc.protocol.conditions import to_pennylane
 from penny_locc.protocol.replay import replay
 from penny_locc.protocol.steps import gate, outcomes
-from penny_locc.protocol.values import ReceivedBit, Value, all_of, compute, messages_in
+from penny_locc.protocol.values import Coin, ReceivedBit, Value, all_of, compute, messages_in, walk
+
+Known = dict[Value, MeasurementValue | int]
+ACCEPTED = "accepted"
 
 
 class Compiled:
@@ -24,133 +32,226 @@ class Compiled:
 
     def __init__(self, circuit: Circuit, cases: Sequence[Network]) -> None:
         self._circuit, self._cases = circuit, cases
+        self._coins: list[Value] = [value for value in circuit.values() if isinstance(value, Coin)]
 
     def __repr__(self) -> str:
         return f"<Compiled protocol for {', '.join(self._circuit.network.parties)}>"
 
-    def messages(self, party: Any) -> list[str]:
-        """The sender of each bit that this party's QNode takes, in the order of its arguments."""
-        return [message.source.party for message in self._received(party)]  # type: ignore[attr-defined]
+    def messages(self, party: Hashable) -> list[str]:
+        """Say where each bit that a party's QNode takes comes from.
+
+        Args:
+            party: Its name.
+
+        Returns:
+            The senders, in the order of the QNode's arguments. Shared coins come last, as "coin 0", "coin 1"
+            and so on: give each the same value at every party.
+
+        Examples:
+            >>> locc.compile("swap", "networks/swap.yaml", locc.Swap(["alice", "bob"])).messages("bob")
+            ['relay', 'relay']
+        """
+        return [
+            bit.source.party if isinstance(bit, ReceivedBit) else f"coin {self._coins.index(bit)}"  # type: ignore[attr-defined]
+            for bit in self._received(party)
+        ]
 
     def node(
         self,
-        party: Any,
-        device: Any = "lightning.qubit",
+        party: Hashable,
+        device: DeviceLike = DEFAULT,
         *,
         shots: int | None = None,
-        measure: Callable[[list[Any]], Any] | None = None,
+        measure: Callable[[list[MeasurementValue]], object] | None = None,
     ) -> qml.QNode:
-        """One party's QNode, called as `node(*messages, state=None)`.
+        """Make one party's QNode, which is called as `node(*messages, state=None)`.
 
-        `state` is a vector or density matrix on the party's qubits other than its ancillas; the default
-        is |0…0⟩. The QNode returns the probabilities of the party's outcomes followed by Z results on
-        its outputs, or else `measure(outcomes)`.
+        `state` is a vector or density matrix on the party's qubits other than its ancillas; the default is
+        |0…0⟩. Under `memory`, with shots and no `state`, the QNode reuses its qubits.
+
+        Args:
+            party: Its name.
+            device: A PennyLane device, or its name.
+            shots: None for exact results.
+            measure: Takes the party's outcomes, and returns your own measurements.
+
+        Returns:
+            A QNode that gives the probabilities of the party's outcomes followed by Z results on its outputs.
+
+        Raises:
+            InputError: If the party or the device is unknown, or the QNode gets the wrong number of bits.
+
+        Examples:
+            >>> compiled = locc.compile("swap", "networks/swap.yaml", locc.Swap(["alice", "bob"]))
+            >>> compiled.node("bob")(1, 0, state=[1, 0]).round(6).tolist()
+            [0.0, 1.0]
         """
-        network, target = self._circuit.network, DeviceSpec(device, shots)
+        network, spec = self._circuit.network, DeviceSpec(device, shots)
         name, received = network.party(party).name, self._received(party)
         steps = self._circuit.program(name)
-        inputs = [wire for wire in network.wires(name) if wire not in network.ancillas(name)]
+        inputs = tuple(wire for wire in network.wires(name) if wire not in network.ancillas(name))
         outputs = [wire for wire in self._circuit.outputs if network.owner(wire) == name]
+        alone = program_of(steps, (), outcomes(steps), outputs, received)
 
-        def program(*messages: int, state: Any = None) -> Any:
+        def program(*messages: int, state: object = None) -> object:
             if len(messages) != len(received) or any(bit not in (0, 1) for bit in messages):
                 raise InputError(
                     f"{name} takes {len(received)} bits, from {self.messages(name)}; got {list(messages)}."
                 )
-            sources = [] if state is None else [(inputs, _local_state(state, name, inputs))]
-            purified = Purifier(target.mixed, received).program(sources, steps, [], outcomes(steps), outputs)
-            known: dict[Value, Any] = {bit: int(sent) for bit, sent in zip(received, messages, strict=True)}
-            replay(purified.steps, known)
+            if state is None:
+                whole = replace(alone, placement=self._circuit.placement)
+            else:
+                whole = replace(
+                    alone, steps=(Prepare(inputs, _local_state(state, name, inputs)), *alone.steps)
+                )
+            single = _single_circuit(whole, spec)
+            known: Known = {bit: int(sent) for bit, sent in zip(received, messages, strict=True)}
+            replay(single.operations, known)
             if measure is not None:
-                return measure([to_pennylane(value, known) for value in purified.observed])
-            bits = [_measured(value, f"outcome{k}", known) for k, value in enumerate(purified.observed)]
+                return measure([to_pennylane(value, known) for value in single.observed])
+            idle = [wire for wire in single.wires if wire not in outputs] if _branches(spec) else []
+            bits = [
+                _measured(v, idle[0] if idle else f"outcome{k}", bool(idle), known)
+                for k, v in enumerate(single.observed)
+            ]
             if not bits:
                 return qml.probs(wires=outputs or network.wires(name))
             return qml.probs(op=bits + [qml.measure(wire) for wire in outputs])
 
         program.__name__ = name
-        return _qnode(program, target)
+        return _qnode(program, spec, len(alone.outcomes) + len(alone.draws))
 
     def joint(
         self,
-        device: Any = "lightning.qubit",
+        device: DeviceLike = DEFAULT,
         *,
         shots: int | None = None,
         case: int = 0,
-        measure: Callable[[], Any] | None = None,
+        measure: Callable[[], object] | None = None,
     ) -> qml.QNode:
-        """The whole network's QNode: the links' preparation, then every party's program.
+        """Make the whole network's QNode: the links' preparation, and every party's program.
 
         A referee sets the wire "accepted" to 1 on success, and writes a guess in binary on "guess0",
-        "guess1", …. The QNode returns the density matrix (with shots, the probabilities) of those wires
-        and the outputs, or else `measure()`. `case` picks the task's input state.
+        "guess1", …. With shots on a simulator, links and noise take no extra qubits, those under `memory`
+        are reused, and the referee takes spent ones.
+
+        Args:
+            device: A PennyLane device, or its name.
+            shots: None for exact results, for which links and noise are purified on extra qubits.
+            case: Picks the task's input state.
+            measure: Returns your own measurements, on the referee's wires and the outputs.
+
+        Returns:
+            A QNode that gives the density matrix (with shots, the probabilities) of the referee's wires and
+            the outputs.
+
+        Raises:
+            InputError: If the device or the case is unknown.
+            TooLargeError: When the QNode is called, if it is too wide to simulate.
+
+        Examples:
+            >>> compiled = locc.compile("swap", "networks/swap.yaml", locc.Swap(["alice", "bob"]))
+            >>> compiled.joint()().shape
+            (8, 8)
         """
-        target = DeviceSpec(device, shots)
+        spec = DeviceSpec(device, shots)
         if case not in range(len(self._cases)):
             raise InputError(f"case must be from 0 to {len(self._cases) - 1}; got {case!r}.")
-        purified = joint_program(self._circuit, self._cases[case].links, target.mixed)
+        whole = joint_program(self._circuit, self._cases[case])
+        single = _single_circuit(whole, spec)
+        marks = {ACCEPTED: all_of(single.accept)} | (
+            _guess_digits(single.observed[0]) if single.observed else {}
+        )
+        reuses = _branches(spec) and len(set(whole.placement.values())) < len(whole.placement)
+        spent = [wire for wire in single.wires if wire not in single.outputs] if reuses else []
+        borrowed = dict(zip(marks, spent, strict=False))
+        writing = [*map(reset, borrowed), *(gate(qml.X, wires=wire, when=bit) for wire, bit in marks.items())]
+        steps = with_measured_resets(Program((*single.steps, *writing))).operations
 
-        def network() -> Any:
-            known: dict[Value, Any] = {}
-            replay(purified.steps, known)
-            replay([gate(qml.X, wires="accepted", when=all_of(purified.accept))], known)
-            guess = [wire for value in purified.observed[:1] for wire in _write_guess(value, known)]
-            wires = ["accepted", *guess, *purified.outputs]
+        def network() -> object:
+            replay(steps, {})
             if measure is not None:
                 return measure()
+            wires = [*marks, *single.outputs]
             return qml.probs(wires=wires) if shots else qml.density_matrix(wires)
 
-        return _qnode(network, target)
+        return _qnode(qml.map_wires(network, borrowed) if borrowed else network, spec, len(single.outcomes))
 
-    def _received(self, party: Any) -> list[ReceivedBit]:
-        steps = self._circuit.program(self._circuit.network.party(party).name)
-        return messages_in(value for step in steps for value in step.reads)
+    def _received(self, party: Hashable) -> list[Value]:
+        reads = [
+            value
+            for step in self._circuit.program(self._circuit.network.party(party).name)
+            for value in step.reads
+        ]
+        own = set(walk(reads, lambda node: node.is_message))
+        return [*messages_in(reads), *(coin for coin in self._coins if coin in own)]
 
 
-def _measured(value: Value, spare: str, known: dict[Value, Any]) -> Any:
+def _branches(device: DeviceSpec) -> bool:
+    """Whether a QNode really measures in mid-circuit. On plugins' devices it is always deferred."""
+    return device.shots is not None and device.name in PURE_SIMULATORS
+
+
+def _single_circuit(program: Program, device: DeviceSpec) -> Program:
+    if not _branches(device):
+        return portable(purified(program, device.mixed), device)
+    # A qubit is named after the output that it ends up holding, so that a user's measurement finds it.
+    names = {qubit: wire for wire, qubit in reversed(list(program.placement.items()))}
+    names |= {program.placement.get(wire, wire): wire for wire in program.outputs}
+    placement = {wire: names[qubit] for wire, qubit in program.placement.items()}
+    placed = as_mixture(replace(program, placement=placement)).placed()
+    return with_measured_resets(with_tossed_draws(placed, reusing=True))
+
+
+def _measured(value: Value, spare: str, is_used: bool, known: Known) -> MeasurementValue:
     """qml.probs takes only plain outcomes, so one with readout error goes through a spare wire."""
     if value in known:
         return known[value]
+    if is_used:
+        qml.measure(spare, reset=True)
     replay([gate(qml.X, wires=spare, when=value)], known)
     return qml.measure(spare)
 
 
-def _write_guess(guess: Value, known: dict[Value, Any]) -> list[str]:
-    """In binary on new wires, the most significant first."""
-    wires = [f"guess{k}" for k in range(max(1, int(max(guess.domain)).bit_length()))]
-    for shift, wire in enumerate(reversed(wires)):
-        digit = compute(lambda number, shift=shift: int(number) >> shift & 1, guess)
-        replay([gate(qml.X, wires=wire, when=digit)], known)
-    return wires
+def _guess_digits(guess: Value) -> dict[str, Value]:
+    """In binary, the most significant first."""
+    count = max(1, int(max(guess.domain)).bit_length())
+    return {
+        f"guess{k}": compute(lambda number, shift=count - 1 - k: int(number) >> shift & 1, guess)
+        for k in range(count)
+    }
 
 
-def _local_state(state: Any, party: str, wires: list[str]) -> np.ndarray:
+def _local_state(state: object, party: str, wires: Sequence[str]) -> np.ndarray:
     matrix = read_state(state, [party], where=f"the state of {party}").matrix
     if len(matrix) != 2 ** len(wires):
-        raise InputError(f"The state of {party} must be on {len(wires)} qubits: {wires}.")
+        raise InputError(f"The state of {party} must be on {len(wires)} qubits: {list(wires)}.")
     return matrix
 
 
-def _qnode(function: Callable[..., Any], target: DeviceSpec) -> qml.QNode:
-    own = target.name.startswith(("lightning.", "default."))
-    if isinstance(target.device, str) and not own:
-        raise InputError(
-            f"{target.name} needs its wires up front: pass qml.device({target.name!r}, wires=n)."
-        )
-    device = target.open(None)
-    if own and (device.wires is None or target.mcm_method != "deferred"):
-        qnode = qml.QNode(function, device, mcm_method=target.mcm_method)
+def _qnode(function: Callable[..., object], spec: DeviceSpec, measurements: int) -> qml.QNode:
+    own = spec.name.startswith(("lightning.", "default."))
+    if isinstance(spec.device, str) and not own:
+        raise InputError(f"{spec.name} needs its wires up front: pass qml.device({spec.name!r}, wires=n).")
+    device = spec.open(None)
+    if spec.shots and _branches(spec):
+        qnode = qml.QNode(function, device, mcm_method=branching_method(measurements, spec.shots))
+    elif own and device.wires is None:
+        qnode = qml.QNode(function, device, mcm_method="deferred")
     else:
-        # Explicitly, so that the spare wires are there when the wires are mapped.
+        # Explicitly, so that the spare wires are there when the wires are counted and mapped.
         qnode = qml.defer_measurements(qml.QNode(function, device))
-    if device.wires is not None:
-        qnode = _on_device_wires(qnode, device.wires)
-    return qml.set_shots(qnode, target.shots)
+    return qml.set_shots(_on_device_wires(qnode, device.wires), spec.shots)
 
 
 @qml.transform
-def _on_device_wires(tape: Any, wires: Any) -> Any:
-    if set(tape.wires) <= set(wires):
+def _on_device_wires(
+    tape: QuantumScript, wires: qml.wires.Wires | None
+) -> tuple[Sequence[QuantumScript], Callable[[Sequence[object]], object]]:
+    if wires is None and len(tape.wires) > MAX_QUBITS:
+        cure = "locc.confirm runs it in other ways." if tape.shots else "With shots it needs fewer."
+        raise TooLargeError(f"The circuit needs {len(tape.wires)} qubits, too many to simulate. {cure}")
+    if wires is None or set(tape.wires) <= set(wires):
         return [tape], lambda results: results[0]
     if len(tape.wires) > len(wires):
         raise InputError(f"The circuit needs {len(tape.wires)} qubits and the device has {len(wires)}.")

@@ -2,27 +2,49 @@
 
 from __future__ import annotations
 
+import copy
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TypeAlias, TypeVar
 
 import pennylane as qml
 
 from penny_locc.errors import InputError
 
-PURE_SIMULATORS = ("lightning.qubit", "lightning.kokkos", "lightning.gpu", "default.qubit")
-EXACT = (*PURE_SIMULATORS, "default.mixed", "braket.local.qubit")
+DeviceLike: TypeAlias = "str | qml.devices.Device"
+DevicesLike: TypeAlias = "DeviceLike | Mapping[str, DeviceLike]"
+Returned = TypeVar("Returned")
+
+DEFAULT = "lightning.qubit"
+PURE_SIMULATORS = (DEFAULT, "lightning.kokkos", "lightning.gpu", "default.qubit")
+OWN_SIMULATORS = (*PURE_SIMULATORS, "default.mixed")
+EXACT = (*OWN_SIMULATORS, "braket.local.qubit")
 LOCAL = (*EXACT, "qiskit.aer", "qiskit.basicsim")
+QISKIT = ("qiskit.aer", "qiskit.basicsim", "qiskit.remote")
 MAX_SHOTS = 10**8
 # Widths up to which the joint circuit is preferred, and up to which anything is attempted.
-PURE_WIDTHS = (18, 24)
-MIXED_WIDTHS = (9, 12)
+PREFERRED_QUBITS, MAX_QUBITS = 18, 24
+PREFERRED_MIXED_QUBITS, MAX_MIXED_QUBITS = 9, 12
+RETRY_PAUSES = (0.5, 2.0, 8.0)  # seconds; a local simulator is tried again at once
 
 
 @dataclass(frozen=True)
+class JobLimits:
+    """The shots that a device takes for one circuit, and what it takes in one job."""
+
+    min_shots: int = 1
+    max_shots: int = MAX_SHOTS
+    max_circuits: int = 1000
+    max_total_shots: int = MAX_SHOTS
+
+
+@dataclass(frozen=True, eq=False)
 class DeviceSpec:
     """A device's name or object. Only the name is ever shown: an object may hold credentials."""
 
-    device: Any
+    device: DeviceLike
     shots: int | None = None
 
     def __post_init__(self) -> None:
@@ -42,13 +64,24 @@ class DeviceSpec:
             raise InputError(f"{self.name} samples and gives no exact results. Give it shots.")
         if self.shots is not None and (type(self.shots) is not int or not 0 < self.shots <= MAX_SHOTS):
             raise InputError(f"shots must be a whole number from 1 to {MAX_SHOTS}; got {self.shots!r}.")
+        if isinstance(self.device, str) and self.name != DEFAULT:
+            self.plugin  # noqa: B018  (a name that makes no device is refused before any work)
 
     @property
     def name(self) -> str:
         if isinstance(self.device, str):
             return self.device
-        device = getattr(self.device, "target_device", self.device)
-        return str(getattr(device, "short_name", None) or device.name)
+        return str(getattr(self.plugin, "short_name", None) or self.plugin.name)
+
+    @cached_property
+    def plugin(self) -> qml.devices.Device:
+        """The plugin's own object, without the facade that PennyLane puts round an older one."""
+        return unwrapped(self.open(1) if isinstance(self.device, str) else self.device)
+
+    @property
+    def is_default(self) -> bool:
+        """Lightning by name, where we are free to choose how it is run."""
+        return isinstance(self.device, str) and self.device == DEFAULT
 
     @property
     def mixed(self) -> bool:
@@ -59,27 +92,43 @@ class DeviceSpec:
         return self.name in LOCAL
 
     @property
+    def is_noiseless(self) -> bool:
+        """Whether this is a simulator that adds no noise of its own."""
+        if isinstance(self.device, str) or self.name in PURE_SIMULATORS:
+            return self.is_local
+        # qml.add_noise wraps a device in a class of its own.
+        is_stock = type(self.plugin).__module__.startswith(("pennylane.devices.", "braket."))
+        noise = [getattr(self.plugin, name, None) for name in ("readout_err", "_noise_model")]
+        return self.name in EXACT and is_stock and all(own is None for own in noise)
+
+    @property
     def gives_state(self) -> bool:
         return self.shots is None and self.name in PURE_SIMULATORS
 
     @property
-    def mcm_method(self) -> str:
-        """Deferring is exact, and all that most devices offer. With shots, simulators really branch."""
-        return "tree-traversal" if self.shots and self.name in PURE_SIMULATORS else "deferred"
+    def is_dynamic(self) -> bool:
+        """Whether it measures and resets in mid-circuit, and reacts. Other devices need that deferred."""
+        if self.name in QISKIT:
+            return {"if_else", "reset"} <= set(self.plugin.backend.target.operation_names)
+        return self.shots is not None and self.name in PURE_SIMULATORS
+
+    @property
+    def limits(self) -> JobLimits:
+        if self.name in QISKIT:
+            return _qiskit_limits(self.plugin)
+        return _braket_limits(self.plugin) if _is_braket(self.plugin) and not self.is_local else JobLimits()
 
     def fits(self, width: int, comfortably: bool = False) -> bool:
         if not isinstance(self.device, str) and self.device.wires and width > len(self.device.wires):
             return False
-        if self.name not in LOCAL:
-            return width <= PURE_WIDTHS[1]
-        return width <= (MIXED_WIDTHS if self.mixed else PURE_WIDTHS)[0 if comfortably else 1]
+        if self.mixed:
+            return width <= (PREFERRED_MIXED_QUBITS if comfortably else MAX_MIXED_QUBITS)
+        return width <= (PREFERRED_QUBITS if comfortably and self.is_local else MAX_QUBITS)
 
-    def open(self, wires: Any, seed: int | None = None) -> Any:
+    def open(self, wires: int | None, seed: int | None = None) -> qml.devices.Device:
         if not isinstance(self.device, str):
-            return self.device
-        options: dict[str, Any] = {}
-        if seed is not None and self.name in (*PURE_SIMULATORS, "default.mixed"):
-            options["seed"] = seed
+            return _with_fixed_angles(self.device) if _is_braket(self.device) else self.device
+        options = {"seed": seed} if seed is not None and self.name in OWN_SIMULATORS else {}
         try:
             return qml.device(self.device, wires=wires, **options)
         except TypeError:
@@ -87,3 +136,55 @@ class DeviceSpec:
                 f"{self.name} needs more than a name. Make it with qml.device(...) and pass "
                 "the object to locc.solve or locc.confirm."
             ) from None
+        except ImportError as error:
+            raise InputError(f"{self.name} is listed, but cannot be loaded: {error}") from None
+
+    def retried(self, job: Callable[[], Returned]) -> Returned:
+        """A job that raises is sent again, a few times."""
+        for pause in RETRY_PAUSES:
+            try:
+                return job()
+            except (InputError, MemoryError):
+                raise
+            except Exception:
+                time.sleep(0 if self.is_local else pause)
+        return job()
+
+
+def unwrapped(device: qml.devices.Device) -> qml.devices.Device:
+    return getattr(device, "target_device", device)
+
+
+def _is_braket(device: qml.devices.Device) -> bool:
+    return hasattr(device, "_parametrize_differentiable")
+
+
+def _with_fixed_angles(device: qml.devices.Device) -> qml.devices.Device:
+    """Braket's plugin makes each angle an input, and a program set then refuses a circuit with none."""
+    fixed = copy.copy(device)
+    fixed._parametrize_differentiable = False
+    return fixed
+
+
+def _qiskit_limits(device: qml.devices.Device) -> JobLimits:
+    backend, usual = device.backend, JobLimits()
+    configuration = backend.configuration() if hasattr(backend, "configuration") else None
+    circuits = getattr(configuration, "max_experiments", None) or backend.max_circuits
+    return JobLimits(
+        max_shots=getattr(configuration, "max_shots", None) or usual.max_shots,
+        max_circuits=circuits or usual.max_circuits,
+        max_total_shots=10**7,  # IBM's limit on the executions in one job
+    )
+
+
+def _braket_limits(device: qml.devices.Device) -> JobLimits:
+    properties, usual = device._device.properties, JobLimits()
+    least, most = properties.service.shotsRange
+    sets = next(
+        (action for action in properties.action.values() if hasattr(action, "maximumExecutables")), None
+    )
+    if sets is None:
+        return JobLimits(max(least, 1), most or usual.max_shots)
+    return JobLimits(
+        max(least, 1), min(most, sets.maximumTotalShots), sets.maximumExecutables, sets.maximumTotalShots
+    )

@@ -1,1 +1,1 @@
-"""OpenQASM 3, the stand-alone script and the manifest."""
+"""OpenQASM 3, Stim, the stand-alone script and the manifest."""

@@ -7,19 +7,24 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from dataclasses import replace
 
-from penny_locc.backends.purification import Purifier
+from penny_locc.backends.link_circuits import eigenvectors
+from penny_locc.backends.program import Prepare, ProgramStep, on_qubits, with_links
+from penny_locc.backends.purification import qubits_for
+from penny_locc.compiler.arrangement import arrange
 from penny_locc.compiler.circuit import compile_protocol
-from penny_locc.compiler.messages import bit_names, decision_values, messages, relays
+from penny_locc.compiler.messages import bit_names, decision_values, messages, owner, relays
+from penny_locc.compiler.schedule import is_input
+from penny_locc.exporters.standard_gates import in_native_gates
 from penny_locc.network import Network
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Gate, Measure, outcomes
-from penny_locc.protocol.values import ReceivedBit, Value, bits_in, walk
+from penny_locc.protocol.values import Coin, ReceivedBit, Value, bits_in, variables_in, walk
 
-MOST_PREPARED_QUBITS = 12  # for one link with its purification
-Item = Gate | Measure | ReceivedBit  # a step, or a bit that its party works out
+MAX_PREPARED_QUBITS = 12  # for one link with its purification
+Item = ProgramStep | ReceivedBit  # a step, or a bit that its party works out
 
 
 def quoted(text: str) -> str:
@@ -32,7 +37,7 @@ def condition_key(item: Item) -> object:
     return item.when if isinstance(item, Gate) else object()
 
 
-def in_causal_order(steps: Sequence[Gate | Measure], derived: Iterable[ReceivedBit]) -> list[Item]:
+def in_causal_order(steps: Sequence[ProgramStep], derived: Iterable[ReceivedBit]) -> list[Item]:
     """The steps, with each derived bit put just after the last measurement that it needs."""
     known_after: dict[Value, int] = {s.outcome: k for k, s in enumerate(steps) if isinstance(s, Measure)}
     due = defaultdict(list)
@@ -43,25 +48,54 @@ def in_causal_order(steps: Sequence[Gate | Measure], derived: Iterable[ReceivedB
     return [*due[-1], *(item for k, step in enumerate(steps) for item in (step, *due[k]))]
 
 
+def late_links(steps: Sequence[ProgramStep]) -> list[Prepare]:
+    """The links that arrive on a qubit that was used before. The others can be in place from the start."""
+    used: set[str] = set()
+    late = []
+    for step in steps:
+        if isinstance(step, Prepare) and used.intersection(step.wires):
+            late.append(step)
+        used.update(step.wires)
+    return late
+
+
 class ExportLayout:
-    """`cases` are the network with each of the task's inputs."""
+    """`cases` are the network with each of the task's inputs.
+
+    `steps` are the protocol's, on its wires. `placed` are native gates on physical qubits, with the links.
+    """
 
     def __init__(self, protocol: Protocol, cases: Sequence[Network]) -> None:
         self.protocol, self.cases, self.network = protocol, cases, cases[0]
-        compile_protocol(
-            protocol, self.network.without_noise()
-        )  # refuses a protocol that does not fit the network
+        compile_protocol(protocol, self.network.without_noise())  # refuses a protocol that does not fit
         self.judge = self.network.party(protocol.judge or self.network.parties[-1]).name
         self.steps = list(plain_steps(protocol.steps))
         self.names = bit_names(protocol, self.steps)
         self.relays = relays(self.names)
-        self.qubits = {wire: k for k, wire in enumerate(self.network.wires())}
+        self.coins = [value for value in self.names if isinstance(value, Coin)]
         self.bits = {outcome: k for k, outcome in enumerate(outcomes(self.steps))}
-        self.used = {*protocol.outputs, *(wire for step in self.steps for wire in step.wires)}
-        found = messages(self.steps, decision_values(protocol), self.judge)
-        named = dict.fromkeys((self.names[m.bit], m.bit.party, m.receiver) for m in found)
+        found = arrange(replace(protocol, steps=tuple(in_native_gates(self.steps))), self.network, route=True)
+        self.placement = found.placement
+        merged = with_links(found.steps, self.network, found.arrivals, protocol.outputs)
+        self.placed = on_qubits(merged, self.placement)  # type: ignore[arg-type]
+        self.late = late_links(self.placed)
+        # The wire that each qubit holds first.
+        in_order = [*(wire for step in merged for wire in step.wires), *protocol.outputs]
+        self.first_wires = {self.placement[wire]: wire for wire in reversed(in_order)}
+        self.outputs = [self.placement[wire] for wire in protocol.outputs]
+        self.used = {*self.outputs, *(w for s in self.placed if not isinstance(s, Prepare) for w in s.wires)}
+        held = set(self.placement.values())
+        self.wires = {
+            party: [
+                w for w in found.network.wires(party) if w in held or self.network.party(party).memory is None
+            ]
+            for party in self.network.parties
+        }
+        self.qubits = {wire: k for k, wire in enumerate(wire for own in self.wires.values() for wire in own)}
+        sent = messages(self.steps, decision_values(protocol), self.judge)
+        named = dict.fromkeys((self.names[m.bit], m.bit.party, m.receiver) for m in sent)
         self.messages = sorted(named, key=lambda message: (message[0][0], int(message[0][1:])))
-        taking_part = {*map(self.network.owner, self.used), *(p for m in self.messages for p in m[1:])}
+        taking_part = {*map(owner, self.used), *(party for message in self.messages for party in message[1:])}
         self.parties = [party for party in self.network.parties if party in taking_part]
 
     def identifier(self, party: str) -> str:
@@ -70,11 +104,21 @@ class ExportLayout:
         words = "_".join(re.findall("[a-z0-9]+", letters))[:24]
         return f"node{self.network.parties.index(party)}_{words}".rstrip("_")
 
-    def inputs(self, party: str) -> dict[str, str]:
+    def link_number(self, link: Prepare) -> int:
+        """Among the network's own links, which come after the task's inputs."""
+        return (link.link or 0) - sum(map(is_input, self.network.links))
+
+    def received(self, party: str) -> dict[str, str]:
         """The bits that a party receives, with their senders."""
         return {name: sender for name, sender, receiver in self.messages if receiver == party}
 
-    def outputs(self, party: str) -> dict[str, list[str]]:
+    def coins_of(self, party: str) -> list[str]:
+        """The shared coins that a party's gates and relayed bits read."""
+        reads = [value for step in self.steps if owner(step.wires[0]) == party for value in step.reads]
+        own = set(variables_in([*reads, *(bit.source for bit in self.relays if bit.party == party)]))
+        return [self.names[coin] for coin in self.coins if coin in own]
+
+    def sent(self, party: str) -> dict[str, list[str]]:
         """The bits that a party sends, with their receivers, and those that the judge keeps."""
         found: dict[str, list[str]] = {}
         for name, sender, receiver in self.messages:
@@ -85,14 +129,11 @@ class ExportLayout:
                 found.setdefault(self.names[bit], [])
         return found
 
-    @cached_property
-    def preparations(self) -> list[list[Gate]] | None:
-        """For each case, a StatePrep for each link in use, purified on env0, env1, …. None if too large."""
-        prepared = []
-        for case in self.cases:
-            sources = [(link.wires, link.state) for link in case.links if self.used.intersection(link.wires)]
-            steps = Purifier(mixed=False).program(sources, (), (), (), ()).steps
-            if any(len(step.wires) > MOST_PREPARED_QUBITS for step in steps):
-                return None
-            prepared.append([step for step in steps if isinstance(step, Gate)])
-        return prepared
+    def can_prepare(self) -> bool:
+        """Whether every link in use is small enough to be written out."""
+        numbers = [step.link or 0 for step in self.placed if isinstance(step, Prepare)]
+        links = {id(link.state): link for case in self.cases for link in (case.links[k] for k in numbers)}
+        return all(
+            len(link.wires) + qubits_for(eigenvectors(link.state).shape[1]) <= MAX_PREPARED_QUBITS
+            for link in links.values()
+        )

@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
+from penny_locc.compiler.messages import owner
 from penny_locc.exporters.layout import ExportLayout
 from penny_locc.protocol.formulas import describe_condition, describe_value
 from penny_locc.protocol.steps import Measure
 from penny_locc.protocol.values import Computed, ReceivedBit, Value, walk
 
 FORMAT = "penny_locc.export"
-VERSION = 1
+FIRST_VERSION = 1
+VERSION = 2  # adds coins and arrivals, without which the other entries would mislead
 
 
 def tables(
     roots: Iterable[Value], guess: Value | None, names: Mapping[Value, str]
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, dict[str, object]]:
     """Each derived value as nested lists, to be indexed by the values that it is `of`.
 
     A value stands for its place in its domain, so that it can be an index. Only "guess" is a number.
     """
-    found: dict[str, dict[str, Any]] = {}
+    found: dict[str, dict[str, object]] = {}
     for value in walk([*roots, *([] if guess is None else [guess])]):
         if isinstance(value, Computed):
             table = np.searchsorted(value.domain, value.table).tolist()
@@ -36,22 +37,27 @@ def tables(
     return found
 
 
-def manifest(layout: ExportLayout, files: Mapping[str, Any], notes: list[str]) -> str:
+def manifest(layout: ExportLayout, files: Mapping[str, object], notes: list[str]) -> str:
     protocol, names, network = layout.protocol, layout.names, layout.network
     links = [link for link in network.links if link.label != "input"]
     rule = " and ".join(describe_condition(condition, names) for condition in protocol.accept)
+    added = {
+        key: entries
+        for key, entries in (("coins", _coins(layout)), ("arrivals", _arrivals(layout)))
+        if entries
+    }
     return _one_item_per_line(
         {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if added else FIRST_VERSION,
             "protocol": protocol.name,
             **files,
             "nodes": [
                 {
                     "party": party,
                     "file": f"{layout.identifier(party)}.qasm",
-                    "inputs": list(layout.inputs(party)),
-                    "outputs": list(layout.outputs(party)),
+                    "inputs": [*layout.received(party), *layout.coins_of(party)],
+                    "outputs": list(layout.sent(party)),
                 }
                 for party in layout.parties
             ],
@@ -59,18 +65,22 @@ def manifest(layout: ExportLayout, files: Mapping[str, Any], notes: list[str]) -
                 {
                     "between": link.parties,
                     "state": link.label,
-                    "qubits": [layout.qubits[w] for w in link.wires],
+                    "qubits": [
+                        layout.qubits.get(layout.placement.get(w, _unless_reused(w, layout)))
+                        for w in link.wires
+                    ],
                 }
                 for link in links
             ],
             "qubits": _qubits(layout),
-            "outputs": [layout.qubits[wire] for wire in protocol.outputs],
+            "outputs": [layout.qubits[wire] for wire in layout.outputs],
+            **added,
             "bits": [
                 {
                     "name": names[step.outcome],
                     "index": layout.bits[step.outcome],
                     "party": step.outcome.party,
-                    "qubit": layout.qubits[step.wire],
+                    "qubit": layout.qubits[layout.placement[step.wire]],
                 }
                 for step in layout.steps
                 if isinstance(step, Measure)
@@ -89,22 +99,43 @@ def manifest(layout: ExportLayout, files: Mapping[str, Any], notes: list[str]) -
     )
 
 
-def _qubits(layout: ExportLayout) -> list[dict[str, Any]]:
+def _unless_reused(wire: str, layout: ExportLayout) -> str:
+    """A link that is never used has its own qubits only where the memory has no limit."""
+    return wire if layout.network.party(owner(wire)).memory is None else ""
+
+
+def _coins(layout: ExportLayout) -> list[dict[str, object]]:
+    return [
+        {"name": layout.names[coin], "index": k, "probability": coin.probability}
+        for k, coin in enumerate(layout.coins)
+    ]
+
+
+def _arrivals(layout: ExportLayout) -> list[dict[str, object]]:
+    return [
+        {"link": layout.link_number(link), "qubits": [layout.qubits[wire] for wire in link.wires]}
+        for link in layout.late
+    ]
+
+
+def _qubits(layout: ExportLayout) -> list[dict[str, object]]:
+    """A qubit that is reused is described by the first wire that it holds."""
     network = layout.network
-    roles: dict[str, dict[str, Any]] = {}
+    roles: dict[str, dict[str, object]] = {}
     for role in ("input", "link"):
         sources = [link for link in network.links if (link.label == "input") == (role == "input")]
         roles |= {wire: {"role": role, role: k} for k, link in enumerate(sources) for wire in link.wires}
     return [
-        {"index": layout.qubits[wire], "wire": wire, "party": party, "node_index": k}
+        {"index": layout.qubits[qubit], "wire": wire, "party": party, "node_index": k}
         | roles.get(wire, {"role": "ancilla"})
-        for party in network.parties
-        for k, wire in enumerate(network.wires(party))
+        for party, qubits in layout.wires.items()
+        for k, qubit in enumerate(qubits)
+        for wire in [layout.first_wires.get(qubit, qubit)]
     ]
 
 
-def _one_item_per_line(data: Mapping[str, Any]) -> str:
-    def text(value: Any) -> str:
+def _one_item_per_line(data: Mapping[str, object]) -> str:
+    def text(value: object) -> str:
         if isinstance(value, dict) and value:
             return (
                 "{\n" + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in value.items()) + "\n }"

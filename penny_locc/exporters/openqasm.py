@@ -3,100 +3,163 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from penny_locc.backends.link_circuits import eigenvectors, link_steps, pure_state_gates, toss
+from penny_locc.backends.program import Draw, Prepare, ProgramStep, without_relays
+from penny_locc.compiler.messages import owner
 from penny_locc.exporters.layout import ExportLayout, Item, in_causal_order, quoted
-from penny_locc.exporters.qasm_statements import Statements, call
-from penny_locc.exporters.standard_gates import on_coupled_qubits, preparation
-from penny_locc.protocol.steps import Gate, Measure
-from penny_locc.protocol.values import ReceivedBit, Value, substitute
+from penny_locc.exporters.qasm_statements import SCRATCH, Statements, call
+from penny_locc.exporters.standard_gates import standard
+from penny_locc.network import Network
+from penny_locc.protocol.steps import Measure
+from penny_locc.protocol.values import ReceivedBit, Value
 
 
 class OpenQasm:
     def __init__(self, layout: ExportLayout) -> None:
         self._layout = layout
-        self._steps = on_coupled_qubits(layout.steps, layout.network)
         self._items: dict[str, list[Item]] = {party: [] for party in layout.network.parties}
-        for item in in_causal_order(self._steps, layout.relays):
-            party = item.party if isinstance(item, ReceivedBit) else layout.network.owner(item.wires[0])
-            self._items[party].append(item)
+        for item in in_causal_order(layout.placed, layout.relays):
+            parties = [item.party] if isinstance(item, ReceivedBit) else dict.fromkeys(map(owner, item.wires))
+            for party in parties:
+                self._items[party].append(item)
         self._qubits = {wire: f"q[{k}]" for wire, k in layout.qubits.items()}
-        self._joint = self._joint_statements()
+        self._steps = without_relays(layout.placed)
+        self._links = [step for step in self._steps if isinstance(step, Prepare)]
 
     def network(self) -> str:
         """The protocol alone, on qubits that already hold the links and the inputs."""
-        layout = self._layout
-        ancillas = [wire for party in layout.parties for wire in layout.network.ancillas(party)]
+        layout, statements = self._layout, self._joint_statements()
+        lines = statements.lines(self._steps, lambda link: self._arrival(link, self._qubits))
+        in_place = {wire for link in self._links if link not in layout.late for wire in link.wires}
+        idle = [qubit for wire, qubit in self._qubits.items() if wire not in in_place and wire in layout.used]
+        coins = self._coin_tosses(idle[0] if idle else SCRATCH)
         return self._file(
             "for the whole network, without noise. The links and inputs must already be in place.",
-            self._registers(),
-            self._resets(ancillas, self._qubits),
-            self._joint.lines,
+            [line for link in layout.late for line in self._source_gate(link)],
+            self._registers(statements.needs_scratch or bool(coins and not idle)),
+            [*coins, *(f"reset {qubit};" for qubit in idle)],
+            lines,
         )
 
-    def simulation(self, prepared: Sequence[Gate], case: str) -> str:
+    def simulation(self, case: Network, description: str) -> str:
         """The links' preparation, the protocol, and a Z measurement of the outputs."""
-        layout, outputs = self._layout, self._layout.protocol.outputs
-        wires = [wire for step in prepared for wire in step.wires]
-        spare = {wire: f"env[{k}]" for k, wire in enumerate(w for w in wires if w not in self._qubits)}
-        qubits = self._qubits | spare
-        registers = self._registers()
-        registers += [f"qubit[{len(spare)}] env;  // purifies mixed states"] * bool(spare)
-        registers += [f"bit[{len(outputs)}] result;"] * bool(outputs)
-        gates = [gate for step in prepared for gate in preparation(np.asarray(step.op.data[0]), step.wires)]
-        readout = [f"result[{k}] = measure {qubits[wire]};" for k, wire in enumerate(outputs)]
+        layout, statements = self._layout, self._joint_statements()
+        early = [line for link in self._links if link not in layout.late for line in self._source(link, case)]
+        lines = statements.lines(
+            self._steps, lambda link: self._source(link, case) if link in layout.late else []
+        )
+        registers = self._registers(statements.needs_scratch or bool(layout.coins and not self._qubits))
+        readout = [f"result[{k}] = measure {self._qubits[wire]};" for k, wire in enumerate(layout.outputs)]
+        if readout:
+            registers.append(f"bit[{len(readout)}] result;")
+            readout.insert(0, "// The outputs, in Z. To read another basis, rotate them here.")
+        prepared = {*layout.used, *(wire for link in self._links for wire in link.wires)}
         return self._file(
-            f"from the links' states{case}, with perfect gates, measurements and messages.",
+            f"from the links' states{description}, with perfect gates, measurements and messages.",
             registers,
+            self._coin_tosses(next(iter(self._qubits.values()), SCRATCH)),
             ["// The sources. These gates act across parties and are no part of the protocol."],
-            [f"reset {qubits[wire]};" for wire in qubits if wire in layout.used or wire in wires],
-            [call(gate, qubits) for gate in gates],
-            ["// The protocol.", *self._joint.lines],
-            ["// The outputs, in Z. To read another basis, rotate them here.", *readout] * bool(outputs),
+            [f"reset {qubit};" for wire, qubit in self._qubits.items() if wire in prepared],
+            early,
+            ["// The protocol.", *lines],
+            readout,
         )
 
     def node(self, party: str) -> str:
         layout, names = self._layout, self._layout.names
-        qubits = {wire: f"q[{k}]" for k, wire in enumerate(layout.network.wires(party))}
-        items, inputs, outputs = self._items[party], layout.inputs(party), layout.outputs(party)
-        declared = [f"input bit {name};  // from {quoted(sender)}" for name, sender in inputs.items()]
-        for name, receivers in outputs.items():
+        qubits = {wire: f"q[{k}]" for k, wire in enumerate(layout.wires[party])}
+        items, sent = self._items[party], layout.sent(party)
+        declared = [f"input bit {name};  // from {quoted(by)}" for name, by in layout.received(party).items()]
+        declared += [f"input bit {name};  // a shared coin" for name in layout.coins_of(party)]
+        for name, receivers in sent.items():
             use = f"to {', '.join(map(quoted, receivers))}" if receivers else "kept for the decision"
             declared.append(f"output bit {name};  // {use}")
-        made = [i.outcome if isinstance(i, Measure) else i for i in items if not isinstance(i, Gate)]
-        declared += [f"bit {names[bit]};" for bit in made if names[bit] not in outputs]
-        program = Statements(items, qubits, names, arithmetic=True)
+        made = [
+            i.outcome if isinstance(i, Measure) else i for i in items if isinstance(i, Measure | ReceivedBit)
+        ]
+        declared += [f"bit {names[bit]};" for bit in made if names[bit] not in sent]
+        links = [item for item in items if isinstance(item, Prepare)]
+        for link in (link for link in links if link in layout.late):
+            arguments = ", ".join(f"a{k}" for k, wire in enumerate(link.wires) if wire in qubits)
+            declared.append(f"gate {self._link_name(link)} {arguments} {{ }}  // wait for this link here")
+        in_place = {wire for link in links if link not in layout.late for wire in link.wires}
+        statements = Statements(qubits, names, {}, True, f"key{layout.network.parties.index(party)}_")
         return self._file(
             f"for {quoted(party)}, without noise. An input need only arrive by the line that first reads it.",
-            [*self._qubit_register(qubits), *declared, *program.declarations],
-            self._resets(layout.network.ancillas(party), qubits),
-            program.lines,
+            [*self._qubit_register(qubits), *declared],
+            [
+                f"reset {qubit};"
+                for wire, qubit in qubits.items()
+                if wire not in in_place and wire in layout.used
+            ],
+            statements.lines(items, lambda link: self._arrival(link, qubits)),
         )
 
     def _joint_statements(self) -> Statements:
-        # One controller sees every bit, so a relayed bit is replaced by what it is made from.
-        known: dict[Value, Value] = {}
-        for value in self._layout.names:
-            if isinstance(value, ReceivedBit):
-                known[value] = substitute(value.source, known)
-        steps = [step.reading([substitute(value, known) for value in step.reads]) for step in self._steps]
-        bits: dict[Value, str] = {bit: f"m[{k}]" for bit, k in self._layout.bits.items()}
-        return Statements(steps, self._qubits, bits, arithmetic=False)
+        layout = self._layout
+        registers: dict[str, Sequence[Value]] = {"m": list(layout.bits), "coins": layout.coins}
+        return Statements(self._qubits, _bit_names(registers), registers, arithmetic=False)
 
-    def _registers(self) -> list[str]:
-        count = len(self._layout.bits)
+    def _coin_tosses(self, qubit: str) -> list[str]:
+        lines = []
+        for k, coin in enumerate(self._layout.coins):
+            angle = 2 * float(np.arcsin(np.sqrt(coin.probability)))
+            lines += [f"reset {qubit};", f"ry({angle!r}) {qubit};", f"coins[{k}] = measure {qubit};"]
+        return ["// The shared coins.", *lines] if lines else []
+
+    def _link_name(self, link: Prepare) -> str:
+        return f"link{self._layout.link_number(link)}"
+
+    def _arrival(self, link: Prepare, qubits: Mapping[str, str]) -> list[str]:
+        own = ", ".join(qubits[wire] for wire in link.wires if wire in qubits)
+        return [f"{self._link_name(link)} {own};"] if link in self._layout.late else []
+
+    def _source_gate(self, link: Prepare) -> list[str]:
+        """What stands in for a link that arrives on reused qubits: the likeliest of its pure components."""
+        wires = {f"a{k}": f"a{k}" for k in range(len(link.wires))}
+        vector = eigenvectors(link.state)[:, -1]
+        steps = pure_state_gates(vector / np.linalg.norm(vector), list(wires))
+        body = " ".join(call(gate, wires) for step in steps for gate in standard(step.op))
+        return [f"gate {self._link_name(link)} {', '.join(wires)} {{ {body} }}  // put your own source here"]
+
+    def _source(self, link: Prepare, case: Network) -> list[str]:
+        """A mixed link measures its own qubits first, to pick one of its pure components."""
+        steps: list[ProgramStep] = []
+        registers: dict[str, Sequence[Value]] = {}
+        for step in link_steps(replace(link, state=case.links[link.link or 0].state)):
+            if isinstance(step, Draw):
+                registers[f"source{link.link}"] = step.bits
+                steps += toss(step, step.wires, reset=True)
+            else:
+                steps.append(step)
+        statements = Statements(self._qubits, _bit_names(registers), registers, arithmetic=False)
+        return [
+            *(f"bit[{len(bits)}] {name};" for name, bits in registers.items()),
+            *statements.lines(steps, _no_link),
+        ]
+
+    def _registers(self, scratch: bool) -> list[str]:
+        counts = {"m": len(self._layout.bits), "coins": len(self._layout.coins)}
+        lines = [
+            *self._qubit_register(self._qubits),
+            *(f"bit[{n}] {name};" for name, n in counts.items() if n),
+        ]
         return (
-            self._qubit_register(self._qubits) + [f"bit[{count}] m;"] * bool(count) + self._joint.declarations
+            [*lines, "qubit[1] scratch;  // only works out bits, for importers that cannot"]
+            if scratch
+            else lines
         )
 
     def _qubit_register(self, qubits: Mapping[str, str]) -> list[str]:
-        outputs = self._layout.protocol.outputs
-        notes = [f"// {name}: {quoted(w)}" + ", an output" * (w in outputs) for w, name in qubits.items()]
-        return notes + [f"qubit[{len(qubits)}] q;"] * bool(qubits)
-
-    def _resets(self, wires: Iterable[str], qubits: Mapping[str, str]) -> list[str]:
-        return [f"reset {qubits[wire]};" for wire in wires if wire in self._layout.used]
+        notes = [
+            f"// {name}: {quoted(wire)}{', an output' if wire in self._layout.outputs else ''}"
+            for wire, name in qubits.items()
+        ]
+        return [*notes, f"qubit[{len(qubits)}] q;"] if qubits else []
 
     def _file(self, purpose: str, *parts: Sequence[str]) -> str:
         header = [
@@ -107,3 +170,11 @@ class OpenQasm:
             "// manifest.json gives the qubits' roles, the messages, and the accept rule or the guess.",
         ]
         return "\n\n".join("\n".join(part) for part in (header, *parts) if part) + "\n"
+
+
+def _bit_names(registers: Mapping[str, Sequence[Value]]) -> dict[Value, str]:
+    return {bit: f"{name}[{k}]" for name, bits in registers.items() for k, bit in enumerate(bits)}
+
+
+def _no_link(_: Prepare) -> Iterable[str]:
+    return ()

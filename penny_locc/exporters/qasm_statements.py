@@ -1,22 +1,26 @@
 """Steps as OpenQASM 3 statements.
 
-Qiskit's importer takes `if (bit)`, `if (!bit)`, `else` and nesting, but no `^`, `&&` or `bit == 1`, so
-conditions use those forms alone.
+Qiskit's importer takes `if (bit)`, `if (!bit)` and `if (register == number)`, but no `^` or `&&`, and IBM's
+devices take no nested `if`. So any other condition is first copied into a register of its own: its key.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
+
+from penny_locc.backends.program import Prepare
 from penny_locc.errors import TooLargeError
 from penny_locc.exporters.layout import Item, condition_key
 from penny_locc.exporters.standard_gates import SELF_INVERSE, Standard, standard
-from penny_locc.protocol.formulas import Fork, Parity, as_parity, decision_tree, questions, true_paths
+from penny_locc.protocol.formulas import Parity, as_parity, decision_tree, questions
 from penny_locc.protocol.steps import Gate, Measure
-from penny_locc.protocol.values import Bit, ReceivedBit, Value
+from penny_locc.protocol.values import ReceivedBit, Value, tabulate
 
-MOST_LINES = 1_000_000  # under one condition
+MAX_LINES = 1_000_000  # under one condition
+SCRATCH = "scratch[0]"
 
 
 def call(gate: Standard, qubits: Mapping[str, str]) -> str:
@@ -25,44 +29,63 @@ def call(gate: Standard, qubits: Mapping[str, str]) -> str:
 
 
 class Statements:
-    """`lines` are the program, and `declarations` what it needs beside the qubits and bits given.
+    """Writes lines for one file. `registers` are those of its bits that a condition may compare whole.
 
-    Without `arithmetic` on bits, a long parity is added up on a scratch qubit and measured.
+    Without `arithmetic` on bits, a key is filled by flipping a scratch qubit and measuring it.
     """
 
     def __init__(
-        self, items: Iterable[Item], qubits: Mapping[str, str], bits: Mapping[Value, str], arithmetic: bool
+        self,
+        qubits: Mapping[str, str],
+        bits: Mapping[Value, str],
+        registers: Mapping[str, Sequence[Value]],
+        arithmetic: bool,
+        key_prefix: str = "key",
     ) -> None:
-        self._qubits, self._bits, self._arithmetic = qubits, dict(bits), arithmetic
-        self._parities: dict[Parity, str] = {}
-        self.lines = [line for _, run in itertools.groupby(items, condition_key) for line in self._run(*run)]
-        self.declarations = [f"bit[{len(self._parities)}] parities;"] if self._parities else []
-        if self._parities and not arithmetic:
-            self.declarations.append("qubit[1] scratch;  // only adds up bits, for importers that cannot")
+        self._qubits, self._bits, self._arithmetic, self._key_prefix = qubits, bits, arithmetic, key_prefix
+        self._registers = {
+            frozenset(forms): (name, forms)
+            for name, own in registers.items()
+            if (forms := [Parity((bit,), 0) for bit in own])
+        }
+        self._keys = itertools.count()
+        self.needs_scratch = False
 
-    def _run(self, first: Item, *rest: Item) -> Iterator[str]:
-        if isinstance(first, Measure):
-            yield f"{self._bits[first.outcome]} = measure {self._qubits[first.wire]};"
-            yield from [f"reset {self._qubits[first.wire]};"] * first.reset
-        elif isinstance(first, ReceivedBit):
-            yield from self._relay(self._bits[first], first.source)
-        else:
-            gates = [gate for step in (first, *rest) if isinstance(step, Gate) for gate in standard(step.op)]
-            yield from self._gates(gates, first.when)
+    def lines(self, items: Iterable[Item], link: Callable[[Prepare], Iterable[str]]) -> list[str]:
+        """`link` writes the arrival of a link."""
+        found: list[str] = []
+        for _, run in itertools.groupby(items, condition_key):
+            first, *rest = run
+            if isinstance(first, Prepare):
+                found += link(first)
+            elif isinstance(first, Measure):
+                found.append(f"{self._bits[first.outcome]} = measure {self._qubits[first.wire]};")
+                found += [f"reset {self._qubits[first.wire]};"] if first.reset else []
+            elif isinstance(first, ReceivedBit):
+                found += self._relay(self._bits[first], first.source)
+            elif isinstance(first, Gate):
+                found += self._gates([step for step in (first, *rest) if isinstance(step, Gate)], first.when)
+        return found
 
-    def _gates(self, gates: Sequence[Standard], when: Value | None) -> Iterator[str]:
+    def _gates(self, steps: Sequence[Gate], when: Value | None) -> Iterator[str]:
+        gates = [
+            gate
+            for step in steps
+            for gate in ([Standard("reset", (), step.wires)] if step.is_reset else standard(step.op))
+        ]
         calls = [call(gate, self._qubits) for gate in gates]
         if when is None:
             yield from calls
         elif (form := as_parity(when)) and all(gate.name in SELF_INVERSE for gate in gates) and form.bits[1:]:
             for line in calls:
                 yield from self._once_for_each_bit(line, form)
-        else:
+        elif calls:
             yield from self._conditional(calls, when)
 
     def _once_for_each_bit(self, line: str, form: Parity) -> list[str]:
         """For a gate that is its own inverse, this applies it on the parity."""
-        return [line] * form.constant + [f"if ({self._bits[bit]}) {{ {line} }}" for bit in form.bits]
+        always = [line] if form.constant else []
+        return [*always, *(f"if ({self._bits[bit]}) {{ {line} }}" for bit in form.bits)]
 
     def _relay(self, name: str, source: Value) -> Iterator[str]:
         if form := as_parity(source):
@@ -73,34 +96,42 @@ class Statements:
 
     def _store(self, name: str, form: Parity) -> list[str]:
         if not self._arithmetic:
-            flips = self._once_for_each_bit("x scratch[0];", form)
-            return ["reset scratch[0];", *flips, f"{name} = measure scratch[0];"]
+            self.needs_scratch = True
+            flips = self._once_for_each_bit(f"x {SCRATCH};", form)
+            return [f"reset {SCRATCH};", *flips, f"{name} = measure {SCRATCH};"]
         if not form.bits:
             return [f"{name} = {form.constant};"]
         total = " ^ ".join(self._bits[bit] for bit in form.bits)
         return [f"{name} = ~({total});" if form.constant else f"{name} = {total};"]
 
     def _conditional(self, body: Sequence[str], when: Value) -> Iterator[str]:
-        tree = decision_tree(when)
-        if (paths := len(true_paths(tree))) * len(body) > MOST_LINES:
+        if isinstance(always := decision_tree(when), bool):  # this also refuses too many bits
+            yield from body if always else ()
+            return
+        if (form := as_parity(when)) and len(form.bits) == 1:
+            yield from _block(f"{'!' if form.constant else ''}{self._bits[form.bits[0]]}", body)
+            return
+        asked = questions(when)
+        forms = [as_parity(question) or Parity((question,), 0) for question in asked]
+        rows = np.argwhere(tabulate(when, asked))
+        if len(rows) * len(body) > MAX_LINES:
             raise TooLargeError(
-                f"{len(body)} gates under a condition with {paths} cases take more than {MOST_LINES} lines "
-                "of OpenQASM. Let them depend on fewer bits."
+                f"{len(body)} gates under a condition with {len(rows)} cases take more than {MAX_LINES} "
+                "lines of OpenQASM. Let them depend on fewer bits."
             )
-        for question in questions(when):
-            if not isinstance(question, Bit) and (form := as_parity(question)):
-                if form not in self._parities:
-                    self._parities[form] = f"parities[{len(self._parities)}]"
-                    yield from self._store(self._parities[form], form)
-                self._bits[question] = self._parities[form]
-        yield from self._nested(tree, body)
+        if frozenset(forms) not in self._registers:
+            name, distinct = f"{self._key_prefix}{next(self._keys)}", list(dict.fromkeys(forms))
+            self._registers[frozenset(forms)] = name, distinct
+            yield f"bit[{len(distinct)}] {name};"
+            for place, own in enumerate(distinct):
+                yield from self._store(f"{name}[{place}]", own)
+        name, stored = self._registers[frozenset(forms)]
+        for row in rows.tolist():
+            answers = dict(zip(forms, row, strict=True))
+            # Two questions can be one parity, and then only equal answers occur.
+            if all(answers[own] == answer for own, answer in zip(forms, row, strict=True)):
+                yield from _block(f"{name} == {sum(answers[own] << k for k, own in enumerate(stored))}", body)
 
-    def _nested(self, tree: Fork | bool, body: Sequence[str]) -> list[str]:
-        if not isinstance(tree, Fork):
-            return list(body) if tree else []
-        zero, one = (
-            [f"  {line}" for line in self._nested(side, body)] for side in (tree.if_zero, tree.if_one)
-        )
-        if zero and one:
-            return [f"if ({self._bits[tree.bit]}) {{", *one, "} else {", *zero, "}"]
-        return [f"if ({'' if one else '!'}{self._bits[tree.bit]}) {{", *(one or zero), "}"]
+
+def _block(condition: str, body: Sequence[str]) -> list[str]:
+    return [f"if ({condition}) {{", *(f"  {line}" for line in body), "}"]

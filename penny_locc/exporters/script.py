@@ -6,137 +6,189 @@ import itertools
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+import pennylane as qml
 
-from penny_locc.backends.purification import DeviceProgram
+from penny_locc.backends.link_circuits import eigenvectors
+from penny_locc.backends.mixture import with_drawn_channels
+from penny_locc.backends.program import Prepare, Program, ProgramStep, joint_program
+from penny_locc.backends.purification import purification, qubits_for, with_purified_channels
+from penny_locc.backends.tapes import with_measured_resets
+from penny_locc.backends.targets import MAX_QUBITS
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.exporters import script_parts
-from penny_locc.exporters.layout import MOST_PREPARED_QUBITS, ExportLayout, condition_key, quoted
+from penny_locc.exporters.layout import MAX_PREPARED_QUBITS, ExportLayout, condition_key, late_links, quoted
 from penny_locc.exporters.manifest import tables
-from penny_locc.exporters.segments import Turn, Turns
+from penny_locc.exporters.segments import Segment, segments, values_of
 from penny_locc.protocol.formulas import as_parity, decision_tree, questions, true_paths
+from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.steps import Gate, Measure
 from penny_locc.protocol.values import Outcome, ReceivedBit, Value, walk
 from penny_locc.tasks.task import ScriptScoring
 
-MOST_QUBITS = 24
-WIDTH = 110
+MAX_SAMPLED_QUBITS = 20
+SHOTS = 500
+WIDTH = 96  # of a list's entries, which leaves room for indentation
 
 
 class Script:
+    """Exact if the purified circuit fits lightning, and else sampled, on the physical qubits alone."""
+
     def __init__(self, layout: ExportLayout, scoring: ScriptScoring | None) -> None:
         self._layout, self._scoring = layout, scoring or ScriptScoring(script_parts.PLAIN, {})
-        self._turns = turns = Turns(compile_protocol(layout.protocol, layout.network))
+        self._can_prepare = layout.can_prepare()
+        noisy = joint_program(compile_protocol(layout.protocol, layout.network), layout.network)
+        exact, sampled = _written(with_purified_channels(noisy)), _written(with_drawn_channels(noisy))
+        width = self._purified_width(exact) if self._can_prepare else 0
+        self.is_sampled = width > MAX_QUBITS and len(sampled.wires) <= MAX_SAMPLED_QUBITS
+        self.cannot_run = None if self.is_sampled else self._obstacle(width)
+        self._program = program = sampled if self.is_sampled else exact
+        self._late = late_links(program.steps)
         self._arrays: dict[str, str] = {}
         self._names: dict[Value, str] = {bit: f"m{k}" for bit, k in layout.bits.items()}
-        self._names |= {coin: f"flip{k}" for k, coin in enumerate(turns.coins)}
-        derived = [value for value in turns.values if value not in self._names]
+        for prefix, shared in (("coin", True), ("flip", False)):
+            bits = [bit for draw in program.draws if (draw.coin is not None) == shared for bit in draw.bits]
+            self._names |= {bit: f"{prefix}{k}" for k, bit in enumerate(bits)}
+        derived = [value for value in values_of(program) if value not in self._names]
         self._names |= {
             value: f"{'b' if isinstance(value, ReceivedBit) else 't'}{k}" for k, value in enumerate(derived)
         }
-        wires = dict.fromkeys([*layout.qubits, *(wire for step in turns.steps for wire in step.wires)])
-        self._wires = {wire: k for k, wire in enumerate(wires)}
-        self.cannot_run = self._obstacle()
+        self._wires = {wire: k for k, wire in enumerate(dict.fromkeys([*layout.qubits, *program.wires]))}
+        if self.is_sampled:
+            self._wires = {w: k for k, w in enumerate(filter(set(program.wires).__contains__, self._wires))}
+        self._next_wire = len(self._wires)
 
     def text(self) -> str:
-        functions = [*self._functions(), script_parts.RUNNING, self._scoring.main, script_parts.ENDING]
+        running = script_parts.SAMPLED if self.is_sampled else script_parts.EXACT
+        noise = script_parts.SAMPLED_NOISE if self.is_sampled else script_parts.EXACT_NOISE
+        functions = [*self._functions(), running, self._scoring.main, script_parts.ENDING]
         constants = list(self._constants())
         arrays = [f"{name} = {literal}" for literal, name in self._arrays.items()]
-        head = "\n".join([script_parts.HEADER, *self._notes(), "", *arrays, *constants, ""])
-        return "\n\n".join([head, script_parts.CONDITIONS, *functions])
+        head = [script_parts.HEADER.format(noise=noise), *self._notes(), "", *arrays, *constants, ""]
+        return "\n\n".join(["\n".join(head), script_parts.CONDITIONS, *functions])
 
-    def _obstacle(self) -> str | None:
-        prepared, turns = self._layout.preparations, self._turns
-        rest = "The node functions work alone, and locc.confirm runs them one by one."
-        if prepared is None:
+    def _purified_width(self, program: Program) -> int:
+        numbers = [step.link or 0 for step in program.steps if isinstance(step, Prepare)]
+        environments = max(
+            sum(qubits_for(eigenvectors(case.links[k].state).shape[1]) for k in numbers)
+            for case in self._layout.cases
+        )
+        return program.deferred_width + len(program.draws) + environments
+
+    def _obstacle(self, width: int) -> str | None:
+        rest = "The node functions work alone, and locc.confirm runs the protocol in other ways."
+        if not self._can_prepare:
             return (
-                f"A link takes more than {MOST_PREPARED_QUBITS} qubits to prepare, so it is left out. {rest}"
+                f"A link takes more than {MAX_PREPARED_QUBITS} qubits to prepare, so it is left out. {rest}"
             )
-        protocol = DeviceProgram(tuple(turns.steps), (), (), self._layout.protocol.outputs)
-        present = self._layout.qubits.keys() & set(protocol.wires)
-        sources = max(len({wire for step in steps for wire in step.wires} - present) for steps in prepared)
-        width = protocol.width + len(turns.coins) + sources
-        if width > MOST_QUBITS:
+        if width > MAX_QUBITS:
             return (
                 f"The joint circuit has {width} qubits, with those that purify links and noise, and this "
-                f"script simulates up to {MOST_QUBITS}. {rest}"
+                f"script simulates up to {MAX_QUBITS}, or samples up to {MAX_SAMPLED_QUBITS} without "
+                f"them. {rest}"
             )
         return None
 
     def _notes(self) -> Iterator[str]:
         layout = self._layout
         yield f"# The protocol {quoted(layout.protocol.name)}. Wires beyond these are the environment's."
-        for party in layout.network.parties:
-            yield f"# {quoted(party)} holds the wires {self._numbers(layout.network.wires(party))}."
+        for party, wires in layout.wires.items():
+            yield f"# {quoted(party)} holds the wires {self._numbers(w for w in wires if w in self._wires)}."
 
     def _constants(self) -> Iterator[str]:
-        layout, turns = self._layout, self._turns
-        decision = [*turns.accept, *filter(None, [turns.guess])]
+        program = self._program
+        guess = program.observed[0] if program.observed else None
+        judged = [value for value in walk([*program.accept, *program.observed]) if isinstance(value, Outcome)]
         constants = {
             "CANNOT_RUN": self.cannot_run,
-            "OUTPUTS": self._numbers(layout.protocol.outputs),
-            "JUDGED": [self._names[value] for value in walk(decision) if isinstance(value, Outcome)],
-            "ACCEPT": [self._names[condition] for condition in turns.accept],
-            "ANSWERS": [0] if turns.guess is None else list(turns.guess.domain),
+            "SHOTS": SHOTS if self.is_sampled else None,
+            **({"QUBITS": len(self._wires)} if self.is_sampled else {}),
+            "OUTPUTS": self._numbers(program.outputs),
+            "JUDGED": [self._names[bit] for bit in judged],
+            "ACCEPT": [self._names[condition] for condition in program.accept],
+            "ANSWERS": [0] if guess is None else list(guess.domain),
             **self._scoring.constants,
         }
         for name, value in constants.items():
             yield f"{name} = {_array(value) if isinstance(value, np.ndarray) else ascii(value)}"
         yield "# The accept rule and the guess, from the bits in JUDGED. A table's indices are its `of`."
-        found = tables(turns.accept, turns.guess, self._names)
+        found = tables(program.accept, guess, self._names)
         yield _block("TABLES = {", [f"{name!r}: {entry}," for name, entry in found.items()], "}")
-        yield "# For each of the task's cases, the purified inputs and links, with their wires."
-        cases = [_block("[", list(self._sources(steps)), "],") for steps in layout.preparations or ()]
+        yield "# For each of the task's cases, the inputs and the first links, with their wires."
+        early = [step for step in program.steps if isinstance(step, Prepare) and step not in self._late]
+        cases, first_free = [], self._next_wire
+        for case in self._layout.cases if self._can_prepare else ():
+            self._next_wire = first_free
+            sources = [self._source(replace(link, state=case.links[link.link or 0].state)) for link in early]
+            cases.append(_block("[", [f"({source})," for source in sources], "],"))
         yield _block("SOURCES = [", cases, "]")
 
-    def _sources(self, steps: Sequence[Gate]) -> Iterator[str]:
-        spare = itertools.count(len(self._wires) + len(self._turns.coins))
-        for step in steps:
-            wires = [self._wires[wire] if wire in self._layout.qubits else next(spare) for wire in step.wires]
-            yield f"({self._named(step.op.data[0])}, {wires}),"
+    def _source(self, link: Prepare) -> str:
+        """The arguments of the script's `prepare`."""
+        columns, wires = eigenvectors(link.state), self._numbers(link.wires)
+        if self.is_sampled:
+            return f"{self._named(columns.T)}, {wires}"
+        wires += self._new_wires(qubits_for(columns.shape[1]))
+        return f"{self._named(purification(columns))}, {wires}"
+
+    def _new_wires(self, count: int) -> list[int]:
+        self._next_wire += count
+        return list(range(self._next_wire - count, self._next_wire))
 
     def _functions(self) -> Iterator[str]:
-        turns = self._turns
-        body = [
-            f"bits[{self._names[coin]!r}] = coin({chance!r}, {len(self._wires) + k})"
-            for k, (coin, chance) in enumerate(turns.coins.items())
-        ]
-        body += [self._call(step) for step in turns.environment]
-        counts, taken = Counter(turn.party for turn in turns.turns), Counter[str]()
-        for turn in turns.turns:
-            taken[turn.party] += 1
-            name = self._layout.identifier(turn.party) + f"_turn{taken[turn.party]}" * (
-                counts[turn.party] > 1
-            )
-            yield self._node(name, turn)
+        body = []
+        for draw in self._program.draws:
+            names = [self._names[bit] for bit in draw.bits]
+            if self.is_sampled:
+                body.append(f"bits |= draw({names}, {self._named(draw.probabilities, 'WEIGHTS')})")
+            else:
+                body.append(
+                    f"bits[{names[0]!r}] = coin({float(draw.probabilities[1])!r}, {self._new_wires(1)[0]})"
+                )
+        parts = segments(self._program, self._layout.network.parties, self._late)
+        counts, taken = Counter(part.party for part in parts if isinstance(part, Segment)), Counter[str]()
+        for part in parts:
+            if isinstance(part, Prepare):
+                body += [f"prepare({self._source(part)})  # a link arrives"] if self._can_prepare else []
+                continue
+            taken[part.party] += 1
+            name = self._layout.identifier(part.party)
+            if counts[part.party] > 1:
+                name += f"_segment{taken[part.party]}"
+            yield self._node(name, part)
             body.append(
-                _wrapped(f"bits |= {name}(", [f"bits[{self._names[bit]!r}]" for bit in turn.takes], ")")
+                _wrapped(f"bits |= {name}(", [f"bits[{self._names[bit]!r}]" for bit in part.takes], ")")
             )
-        summary = '"""Every party in turn, on wires that hold the links. Returns all the bits by name."""'
+        summary = (
+            '"""Every party\'s segments, on wires that hold the SOURCES. Returns all the bits by name."""'
+        )
         yield _block("def protocol():", [summary, "bits = {}", *body, "return bits"]) + "\n"
 
-    def _node(self, name: str, turn: Turn) -> str:
-        body = [f"# {quoted(turn.party)}"]
-        for _, run in itertools.groupby(turn.items, condition_key):
+    def _node(self, name: str, segment: Segment) -> str:
+        body = [f"# {quoted(segment.party)}"]
+        for _, run in itertools.groupby(segment.items, condition_key):
             first, *rest = run
             if isinstance(first, Measure):
-                reset = ", reset=True" * first.reset
-                body.append(f"{self._names[first.outcome]} = qml.measure({self._wires[first.wire]}{reset})")
+                result = f"{self._names[first.outcome]} = " if first.outcome in self._names else ""
+                body.append(
+                    f"{result}qml.measure({self._wires[first.wire]}{', reset=True' if first.reset else ''})"
+                )
             elif isinstance(first, ReceivedBit):
                 body.append(f"{self._names[first]} = {self._formula(first.source)}")
-            else:
+            elif isinstance(first, Gate):
                 if first.when is not None:
                     body.append(f"when = {self._formula(first.when)} == 1")
                 body += [self._call(step) for step in (first, *rest) if isinstance(step, Gate)]
-        made = [f"{self._names[bit]!r}: {self._names[bit]}" for bit in turn.gives]
+        made = [f"{self._names[bit]!r}: {self._names[bit]}" for bit in segment.gives if bit in self._names]
         body.append(_wrapped("return {", made, "}"))
-        return _block(_wrapped(f"def {name}(", [self._names[bit] for bit in turn.takes], "):"), body) + "\n"
+        arguments = [self._names[bit] for bit in segment.takes]
+        return _block(_wrapped(f"def {name}(", arguments, "):"), body) + "\n"
 
     def _formula(self, value: Value) -> str:
         if form := as_parity(value):
-            words = [self._names[bit] for bit in form.bits] + ["1"] * form.constant
+            words = [self._names[bit] for bit in form.bits] + (["1"] if form.constant else [])
             return words[0] if len(words) == 1 else _wrapped("parity(", words, ")")
         bits = questions(value)
         patterns = [
@@ -152,9 +204,19 @@ class Script:
     def _numbers(self, wires: Iterable[str]) -> list[int]:
         return [self._wires[wire] for wire in wires]
 
-    def _named(self, array: Any) -> str:
-        kind = "STATE" if np.ndim(array) == 1 else "MATRIX"
+    def _named(self, array: np.ndarray, kind: str | None = None) -> str:
+        kind = kind or ("STATE" if np.ndim(array) == 1 else "MATRIX")
         return self._arrays.setdefault(_array(np.asarray(array)), f"{kind}{len(self._arrays)}")
+
+
+def _written(program: Program) -> Program:
+    """On the physical qubits, and in operations that PennyLane has by name."""
+    steps: list[ProgramStep] = []
+    program = with_measured_resets(program.placed())
+    for step in program.steps:
+        is_gate = isinstance(step, Gate) and not isinstance(step.op, qml.StatePrep)
+        steps += plain_steps([step]) if is_gate else [step]  # type: ignore[list-item]
+    return replace(program, steps=tuple(steps))
 
 
 def _array(array: np.ndarray) -> str:
@@ -170,7 +232,7 @@ def _wrapped(opening: str, words: Iterable[str], closing: str) -> str:
     """On one line if it fits."""
     lines = [""]
     for word in words:
-        if len(lines[-1]) + len(word) > WIDTH - 14:
+        if len(lines[-1]) + len(word) > WIDTH:
             lines.append("")
         lines[-1] += f"{word}, "
     if len(lines) == 1:

@@ -1,16 +1,21 @@
-"""The fixed text of the exported PennyLane script, but for the `main` that each task supplies."""
+"""The fixed text of the exported PennyLane script, but for the `main` that each task supplies.
+
+A task's `main` may call `run(case, rotate_outputs)`, and read OUTPUTS, SOURCES and ANSWERS.
+"""
 
 HEADER = '''\
 """An LOCC protocol, exported by penny-locc. It needs only PennyLane and its lightning plugin.
 
 Each node function acts on one party's wires, takes the bits that it reads, and returns the bits that it
 makes. Bits may be qml.measure outcomes or plain 0 and 1, so a node can also run alone in a QNode.
-The network's noise is included, as unitaries on extra wires and as coins that flip bits.
+{noise}
 """
 
 import numpy as np
 import pennylane as qml
 '''
+EXACT_NOISE = "The network's noise is included, as unitaries on extra wires and as coins that flip bits."
+SAMPLED_NOISE = "The network's noise is included: each shot draws its own errors, and is a pure circuit."
 
 CONDITIONS = '''\
 def parity(*bits):
@@ -29,52 +34,101 @@ def matches(bits, patterns):
     return holds
 
 
-def coin(chance, wire):
-    qml.RY(2 * np.arcsin(np.sqrt(chance)), wire)
-    return qml.measure(wire)
+def joint_probabilities(rows, weights):
+    """Each row has the bits in JUDGED, then the outputs' Z results. Gives an array over (guess, results)."""
+    values = dict(zip(JUDGED, rows.T))
+    for name, entry in TABLES.items():
+        values[name] = np.array(entry["table"])[tuple(values[source] for source in entry["of"])]
+    for name in ACCEPT:
+        weights = weights * values[name]
+    results = rows[:, len(JUDGED) :] @ 2 ** np.arange(len(OUTPUTS))[::-1]
+    guess = values.get("guess", 0)
+    return np.array([np.bincount(results, weights * (guess == k), 2 ** len(OUTPUTS)) for k in ANSWERS])
 '''
 
-RUNNING = '''\
+EXACT = '''\
+def coin(probability, wire):
+    qml.RY(2 * np.arcsin(np.sqrt(probability)), wire)
+    return qml.measure(wire)
+
+
+def prepare(purification, wires):
+    qml.StatePrep(purification, wires)
+
+
 def run(case, rotate_outputs=lambda: None):
-    """Exact chances, jointly with acceptance, as an array over (guess, Z results of the outputs)."""
+    """Exact probabilities, jointly with acceptance, as an array over (guess, Z results of the outputs)."""
 
     # Nothing is postselected on the device: PennyLane can weigh correlated branches wrongly.
     @qml.defer_measurements
     @qml.qnode(qml.device("lightning.qubit"))
     def circuit():
-        for vector, wires in SOURCES[case]:
-            qml.StatePrep(vector, wires)
+        for state, wires in SOURCES[case]:
+            prepare(state, wires)
         bits = protocol()
         rotate_outputs()
         read = [bits[name] for name in JUDGED] + [qml.measure(wire) for wire in OUTPUTS]
         return qml.probs(op=read) if read else qml.probs(wires=[0])
 
-    chances = circuit().reshape(2 ** len(JUDGED), 2 ** len(OUTPUTS), -1).sum(axis=2)
-    rows = np.arange(len(chances))
-    values = {name: rows >> (len(JUDGED) - 1 - k) & 1 for k, name in enumerate(JUDGED)}
-    for name, entry in TABLES.items():
-        values[name] = np.array(entry["table"])[tuple(values[source] for source in entry["of"])]
-    for name in ACCEPT:
-        chances = chances * np.reshape(values[name], (-1, 1))
-    guess = values.get("guess", 0) + 0 * rows
-    return np.array([chances[guess == answer].sum(axis=0) for answer in ANSWERS])
+    count = len(JUDGED) + len(OUTPUTS)
+    rows = np.arange(2**count)[:, None] >> np.arange(count)[::-1] & 1
+    return joint_probabilities(rows, circuit().reshape(len(rows), -1).sum(axis=1))
 '''
 
+SAMPLED = '''\
+RNG = np.random.default_rng(0)
+
+
+def draw(names, probabilities):
+    """Bits that read as the binary number k with probabilities[k]."""
+    number = RNG.choice(len(probabilities), p=probabilities)
+    return {name: int(digit) for name, digit in zip(names, np.binary_repr(number, len(names)))}
+
+
+def prepare(components, wires):
+    """One of the rows, whose squared norms are their probabilities."""
+    weights = np.linalg.norm(components, axis=1) ** 2
+    qml.StatePrep(components[RNG.choice(len(weights), p=weights / weights.sum())], wires, normalize=True)
+
+
+def run(case, rotate_outputs=lambda: None):
+    """Frequencies, jointly with acceptance, as an array over (guess, Z results of the outputs)."""
+    bits = {}
+
+    @qml.set_shots(1)
+    @qml.qnode(qml.device("lightning.qubit", wires=QUBITS, seed=RNG), mcm_method="one-shot")
+    def circuit():
+        for state, wires in SOURCES[case]:
+            prepare(state, wires)
+        bits.update(protocol())
+        rotate_outputs()
+        measured = [bits[name] for name in JUDGED if not isinstance(bits[name], int)]
+        return qml.sample(op=measured + [qml.measure(wire) for wire in OUTPUTS or [0]])
+
+    def shot():
+        results = iter(np.ravel(circuit()))
+        row = [bits[name] if isinstance(bits[name], int) else next(results) for name in JUDGED]
+        return row + [next(results) for _ in OUTPUTS]
+
+    return joint_probabilities(np.array([shot() for _ in range(SHOTS)], int), np.full(SHOTS, 1 / SHOTS))
+'''
 
 PLAIN = """\
 def main():
     for case in range(len(SOURCES)):
-        chances = run(case)
-        print("success probability:", chances.sum())
+        joint = run(case)
+        print("success probability:", joint.sum())
         if "guess" in TABLES:
-            print(f"joint chances of success and the guesses {ANSWERS}:", *chances.sum(axis=1))
+            print(f"joint probabilities of success and the guesses {ANSWERS}:", *joint.sum(axis=1))
         if OUTPUTS:
-            print("joint chances of success and the outputs' Z results:", *chances.sum(axis=0))
+            print("joint probabilities of success and the outputs' Z results:", *joint.sum(axis=0))
 """
 
 ENDING = """\
 if __name__ == "__main__":
     if CANNOT_RUN:
         raise SystemExit(CANNOT_RUN)
+    if SHOTS:
+        print("shots for each run:", SHOTS)
     main()
 """

@@ -53,7 +53,9 @@ def test_shots_agree_with_the_engine_within_sampling_error(job, device):
     # Aer and Braket take no seed from us, so they get a margin that chance does not reach.
     assert abs(check.value - exact.value) < 6 * check.stderr
     assert check.success_probability == pytest.approx(exact.success_probability, abs=0.03)
-    assert check.deferred_messages == (job != "distillation" and device != "lightning.qubit")
+    assert check.deferred_messages == (
+        job != "distillation" and device not in ("lightning.qubit", "qiskit.aer")
+    )
 
 
 @pytest.mark.parametrize("job", JOBS)

@@ -11,8 +11,9 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import penny_locc as locc
+from penny_locc.backends.link_circuits import pure_state_gates
 from penny_locc.exporters.qasm_statements import call
-from penny_locc.exporters.standard_gates import preparation
+from penny_locc.exporters.standard_gates import standard
 from penny_locc.protocol.gates import NAMED_GATES
 
 
@@ -106,7 +107,8 @@ def test_a_state_is_prepared_with_its_phases(zeros):
     vector = np.random.default_rng(0).normal(size=(8, 2)) @ (1, 1j)
     vector[zeros] = 0
     vector /= np.linalg.norm(vector)
-    lines = [call(gate, {w: f"q[{w}]" for w in "012"}) for gate in preparation(vector, "210")]
+    gates = [gate for step in pure_state_gates(vector, list("210")) for gate in standard(step.op)]
+    lines = [call(gate, {w: f"q[{w}]" for w in "012"}) for gate in gates]
     circuit = qasm3.loads('OPENQASM 3.0; include "stdgates.inc"; qubit[3] q;' + "\n".join(lines))
     assert_same_up_to_phase(Statevector(circuit).data, vector)
 

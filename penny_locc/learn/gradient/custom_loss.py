@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +13,7 @@ from penny_locc.errors import InputError
 from penny_locc.learn.gradient.optimiser import compiled, descend
 
 ITERATIONS = 1000
+TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,13 @@ class Fit:
     curve: list[float]
 
 
-def fit(loss: Callable[[Any], Any], starts: Sequence[np.ndarray], progress: Callable[[str], None]) -> Fit:
+def fit(
+    loss: Callable[[jax.Array], jax.Array], starts: Sequence[np.ndarray], progress: Callable[[str], None]
+) -> Fit:
     """The least loss that L-BFGS reaches from any of the starts."""
     shape = starts[0].shape
 
-    def real_number(vector: Any) -> Any:
+    def real_number(vector: jax.Array) -> jax.Array:
         found = jnp.asarray(loss(vector.reshape(shape)))
         if found.shape != () or not jnp.issubdtype(found.dtype, jnp.floating):
             raise InputError(
@@ -35,7 +37,7 @@ def fit(loss: Callable[[Any], Any], starts: Sequence[np.ndarray], progress: Call
             )
         return found
 
-    def everything(vector: Any) -> Any:
+    def everything(vector: jax.Array) -> jax.Array:
         value, gradient = jax.value_and_grad(real_number)(vector)
         return jnp.concatenate([value[None], gradient, value[None]])
 
@@ -49,7 +51,7 @@ def fit(loss: Callable[[Any], Any], starts: Sequence[np.ndarray], progress: Call
     fits = []
     for number, start in enumerate(starts, 1):
         losses: list[np.ndarray] = []
-        vector, last = descend(evaluate, start.ravel(), ITERATIONS, 1e-14, losses.append)
+        vector, last = descend(evaluate, start.ravel(), ITERATIONS, TOLERANCE, losses.append)
         if losses:
             fits.append(Fit(vector.reshape(shape), float(last[0]), np.ravel(losses).tolist()))
             progress(f"{number} starts, least loss {min(found.loss for found in fits):.6f}")

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, TypeGuard
+from dataclasses import dataclass, replace
+from typing import TypeGuard
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 
-from penny_locc.backends.execution import Execution, plan_execution
+from penny_locc.backends.execution import Execution
+from penny_locc.backends.planning import plan_execution
+from penny_locc.backends.targets import DevicesLike
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.errors import InputError, NoShotAcceptedError
 from penny_locc.network import Network
+from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.gates import euler_angles, is_named, plain_steps
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Gate, Step, gate
@@ -23,6 +27,9 @@ from penny_locc.tasks import Task
 # Controlled rotations have two frequencies, so the two-term rule does not hold for them.
 FIXED_GATES = ("CRX", "CRY", "CRZ", "IsingXY")
 SHORTFALL_WEIGHT = 10.0
+NO_SUCCESS = 1e-12
+EMPTY_STEPS = 3
+MEAN_DECAY, SQUARE_DECAY, SMALLEST_SLOPE = 0.8, 0.95, 1e-4  # of Adam
 
 
 class DeviceObjective:
@@ -33,7 +40,7 @@ class DeviceObjective:
         protocol: Protocol,
         task: Task,
         cases: Sequence[Network],
-        device: Any,
+        device: DevicesLike,
         shots: int | None,
         seed: int,
     ) -> None:
@@ -58,20 +65,21 @@ class DeviceObjective:
 
     def execution(self, angles: np.ndarray) -> Execution:
         circuit = self._task.circuit(self.protocol(angles), self._cases[0])
-        return plan_execution(circuit, self._cases, self._device, self._shots, self._task.needed_paulis())
+        needed = self._task.needed_paulis() if circuit.target is None else None
+        return plan_execution(circuit, self._cases, self._device, self._shots, needed)
 
     def measure(self, angles: np.ndarray) -> np.ndarray:
         execution = self.execution(angles)
         return execution.statistics(execution.run(self.rng))
 
-    def value(self, joint: Any) -> Any:
-        gain, success = self._task.totals(joint, self._circuit)
+    def value(self, joint: Array) -> Array:
+        weighted_value, success = self._task.totals(joint, self._circuit)
         if not self._circuit.accept:
-            return gain
-        if not jax.lax.stop_gradient(success) > 1e-12:
+            return weighted_value
+        if not jax.lax.stop_gradient(success) > NO_SUCCESS:
             raise NoShotAcceptedError("No shot was accepted during training. Use more shots.")
         shortfall = self._task.min_success / success - 1
-        return gain / success - SHORTFALL_WEIGHT * (shortfall**2 if shortfall > 0 else 0.0)
+        return weighted_value / success - SHORTFALL_WEIGHT * (shortfall**2 if shortfall > 0 else 0.0)
 
     def shift_gradient(self, angles: np.ndarray) -> tuple[float, np.ndarray]:
         """Shifts act on the joint statistics, which are sinusoids in each angle on every branch.
@@ -91,6 +99,15 @@ class DeviceObjective:
         return (above + below) / 2, (above - below) / (2 * reach) * direction
 
 
+@dataclass(frozen=True)
+class Ascent:
+    """`stopped_by` is what ended the training early, after the steps in `curve`."""
+
+    angles: np.ndarray
+    curve: list[float]
+    stopped_by: BaseException | None = None
+
+
 def ascend(
     objective: DeviceObjective,
     start: np.ndarray,
@@ -98,21 +115,48 @@ def ascend(
     steps: int,
     rate: float,
     progress: Callable[[str], None],
-) -> tuple[np.ndarray, list[float]]:
-    """Adam, with a rate that falls to zero so that shot noise averages out."""
+) -> Ascent:
+    """Adam, with a rate that falls to zero so that shot noise averages out.
+
+    Once a step is made, nothing that goes wrong loses the angles.
+    """
     objective.execution(start).announce(steps * (2 if method == "spsa" else 2 * len(start) + 1))
-    angles, mean, square, curve = start.copy(), 0.0, 0.0, []
-    for step in range(1, steps + 1):
-        left = 1 - (step - 1) / steps
-        if method == "spsa":
-            value, gradient = objective.spsa_gradient(angles, rate * (0.5 + left))
-        else:
-            value, gradient = objective.shift_gradient(angles)
-        mean, square = 0.8 * mean + 0.2 * gradient, 0.95 * square + 0.05 * np.mean(gradient**2)
-        angles = angles + rate * left * mean / (1 - 0.8**step) / (np.sqrt(square / (1 - 0.95**step)) + 1e-4)
-        curve.append(value)
-        progress(f"step {step} of {steps}: {value:.4f}")
-    return angles, curve
+    angles, mean, square = start.copy(), np.zeros(len(start)), 0.0
+    curve: list[float] = []
+    try:
+        for step in range(1, steps + 1):
+            left = 1 - (step - 1) / steps
+            value, gradient = _gradient(objective, angles, method, reach=rate * (0.5 + left))
+            mean = MEAN_DECAY * mean + (1 - MEAN_DECAY) * gradient
+            square = SQUARE_DECAY * square + (1 - SQUARE_DECAY) * np.mean(gradient**2)
+            scale = np.sqrt(square / (1 - SQUARE_DECAY**step)) + SMALLEST_SLOPE
+            angles = angles + rate * left * mean / (1 - MEAN_DECAY**step) / scale
+            curve.append(value)
+            progress(f"step {step} of {steps}: {value:.4f}")
+    except (Exception, KeyboardInterrupt) as error:
+        if not curve:
+            raise
+        return Ascent(angles, curve, error)
+    return Ascent(angles, curve)
+
+
+def _gradient(
+    objective: DeviceObjective, angles: np.ndarray, method: str, reach: float
+) -> tuple[float, np.ndarray]:
+    """A step in which no shot happens to be accepted is measured aweighted_value."""
+
+    def measured() -> tuple[float, np.ndarray]:
+        value, gradient = (
+            objective.spsa_gradient(angles, reach) if method == "spsa" else objective.shift_gradient(angles)
+        )
+        if not np.isfinite([value, *gradient]).all():
+            raise InputError("The objective has no finite slope at these angles. Use method='spsa'.")
+        return value, gradient
+
+    for _ in range(EMPTY_STEPS):
+        with contextlib.suppress(NoShotAcceptedError):
+            return measured()
+    return measured()
 
 
 def _with_angles(step: Step) -> Step:

@@ -1,0 +1,155 @@
+"""The noisy protocol as a Stim circuit, with its accept rule as detectors."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import stim
+
+from penny_locc.backends.program import Program, is_conjunction, joint_program, unrelayed
+from penny_locc.backends.stim_circuits import Lookup, StimText
+from penny_locc.compiler.circuit import compile_protocol
+from penny_locc.compiler.clifford import NotCliffordError, as_clifford
+from penny_locc.exporters.layout import ExportLayout, quoted
+from penny_locc.protocol.formulas import MAX_BITS, Parity, as_parity, questions
+from penny_locc.protocol.values import Outcome, Value, tabulate
+
+MAX_COINS = 4  # each string of their outcomes is a file of its own
+
+
+@dataclass(frozen=True)
+class StimFile:
+    """`coins` are the shared coins that this file takes as fixed, with the `probability` of that."""
+
+    text: str
+    case: int
+    coins: dict[str, int]
+    probability: float
+    records: dict[str, int]
+
+
+def stim_files(layout: ExportLayout, stabilisers: Sequence[str] | None) -> list[StimFile]:
+    """The target's `stabilisers` become observables. Raises NotCliffordError, which says why not."""
+    circuit = compile_protocol(layout.protocol, layout.network)
+    files = []
+    for number, case in enumerate(layout.cases):
+        as_clifford(circuit, case)
+        program = joint_program(circuit, case, noisy_readout=True).placed()
+        try:
+            files.append(_file(layout, program, number, {}, stabilisers))
+        except NotCliffordError as error:
+            if not layout.coins:
+                raise
+            if len(layout.coins) > MAX_COINS:
+                raise NotCliffordError(
+                    f"{error} Only up to {MAX_COINS} coins get a file for each outcome."
+                ) from None
+            for outcomes in itertools.product((0, 1), repeat=len(layout.coins)):
+                files.append(
+                    _file(
+                        layout, program, number, dict(zip(layout.coins, outcomes, strict=True)), stabilisers
+                    )
+                )
+    return files
+
+
+def _file(
+    layout: ExportLayout,
+    program: Program,
+    case: int,
+    fixed: dict[Value, int],
+    stabilisers: Sequence[str] | None,
+) -> StimFile:
+    bit_of: dict[Value, Value] = {draw.coin: draw.bits[0] for draw in program.draws if draw.coin is not None}
+    program = program.given({bit_of[coin]: outcome for coin, outcome in fixed.items()})
+    qubits = {wire: k for k, wire in enumerate(dict.fromkeys([*layout.qubits, *program.wires]))}
+    text = StimText(program, qubits)
+    if lookup := next((part for part in text.parts if isinstance(part, Lookup)), None):
+        raise NotCliffordError(
+            f"The correction on {', '.join(lookup.wires)} is looked up in a table, and Stim reacts only "
+            "to parities."
+        )
+    plain = unrelayed(program.accept)
+    checks = [check for condition in program.accept for check in _parity_checks(plain[condition])]
+    names = {bit: layout.names[bit] for bit in layout.bits} | {
+        bit: layout.names[c] for c, bit in bit_of.items()
+    }
+    records = {name: text.records[bit] for bit, name in names.items() if bit in text.records}
+    observables = []
+    for generator in map(stim.PauliString, stabilisers or ()):
+        observables.append(Parity((Outcome(""),), int(generator.sign == -1)))
+        text.record(observables[-1].bits[0], f"MPP {'*'.join(text.product(generator, program.outputs))}")
+    _declare(text, checks, observables)
+    header = [
+        f"# The protocol {quoted(layout.protocol.name)}, with the network's links and noise.",
+        "# A shot is accepted if no detector fires.",
+        f"# The outputs are the qubits {[qubits[w] for w in program.outputs]}.",
+    ]
+    if observables:
+        header.append(
+            "# The observables are the target's stabilisers: the fidelity is the probability that none flips."
+        )
+    coins = {layout.names[coin]: outcome for coin, outcome in fixed.items()}
+    probability = math.prod(
+        c.probability if fixed[c] else 1 - c.probability for c in layout.coins if c in fixed
+    )
+    return StimFile("\n".join([*header, *map(str, text.parts), ""]), case, coins, probability, records)
+
+
+def _declare(text: StimText, checks: Sequence[Parity], observables: Sequence[Parity]) -> None:
+    """Each fires where its parity is 1.
+
+    Stim compares with a run without noise. Where the parity is 1 in that run, a record that noise always
+    flips is added to it.
+    """
+    reference = stim.Circuit("\n".join(map(str, text.parts))).reference_sample()
+    forms, always = [*checks, *observables], Outcome("")
+    wrong = [
+        (form.constant + sum(int(reference[text.records[bit]]) for bit in form.bits)) % 2 for form in forms
+    ]
+    if any(wrong):
+        text.record(always, "MPAD(1) 0")
+    names = ["DETECTOR"] * len(checks) + [f"OBSERVABLE_INCLUDE({k})" for k in range(len(observables))]
+    for name, form, is_wrong in zip(names, forms, wrong, strict=True):
+        bits = (*form.bits, always) if is_wrong else form.bits
+        text.parts.append(" ".join([name, *map(text.lookback, bits)]))
+
+
+def _parity_checks(condition: Value) -> Iterator[Parity]:
+    """Parities that are all 0 just where the condition holds."""
+    if (form := as_parity(condition)) is not None:
+        if form.bits or not form.constant:
+            yield Parity(form.bits, 1 - form.constant)
+        return
+    if is_conjunction(condition):
+        yield from (check for argument in condition.inputs for check in _parity_checks(argument))
+        return
+    asked = questions(condition)
+    forms = [form for question in asked if (form := as_parity(question))]
+    if len(asked) > MAX_BITS:
+        raise NotCliffordError(
+            f"The accept rule reads more than {MAX_BITS} parities at once, too many to split up."
+        )
+    rows = np.argwhere(tabulate(condition, asked))
+    masks = _annihilator(rows ^ rows[0]) if len(rows) else []
+    if len(rows) << len(masks) != 2 ** len(asked):
+        raise NotCliffordError("The accept rule is no set of parity checks, which detectors are.")
+    for mask in masks:
+        bits: dict[Value, None] = {}
+        for form in itertools.compress(forms, mask):
+            bits = {bit: None for bit in (*bits, *form.bits) if (bit in bits) != (bit in form.bits)}
+        constant = int(mask @ rows[0]) + sum(form.constant for form in itertools.compress(forms, mask))
+        yield Parity(tuple(bits), constant % 2)
+
+
+def _annihilator(rows: np.ndarray) -> list[np.ndarray]:
+    """A basis of the masks whose product with every row is even."""
+    masks = list(np.eye(rows.shape[1], dtype=int))
+    while masks and (odd := np.argwhere(rows @ np.transpose(masks) % 2)).size:
+        row, pivot = rows[odd[0, 0]], masks.pop(odd[0, 1])
+        masks = [mask ^ pivot if mask @ row % 2 else mask for mask in masks]
+    return masks
