@@ -132,7 +132,7 @@ def _strings(needed: np.ndarray, qubits: int) -> list[list[int]]:
 def _is_product(string: stim.PauliString, group: Sequence[stim.PauliString]) -> bool:
     """Up to its sign, for a string that commutes with the group."""
     tableau = stim.Tableau.from_stabilizers(group, allow_underconstrained=True)
-    return all(string.commutes(tableau.x_output(k)) for k in range(len(group), len(string)))
+    return not tableau.inverse()(string)[len(group) :].weight
 
 
 @cache

@@ -154,7 +154,7 @@ class _Batch:
 
     def _add(self, wires: Sequence[str], vectors: np.ndarray) -> None:
         self._wires = [*wires, *self._wires]
-        product = vectors[:, None] * self._state.reshape(1, -1, self._size)
+        product = np.ascontiguousarray(vectors)[:, None] * self._state.reshape(1, -1, self._size)
         self._state = product.reshape(*[2] * len(self._wires), self._size)
 
     def _measure(self, step: Measure) -> None:
@@ -209,7 +209,7 @@ class _Batch:
             chosen = self._choose(every)[rows]
             probabilities = every[chosen, rows]
         after = np.einsum(
-            "abs,brs->ars", kraus.transpose(1, 2, 0)[..., chosen] / np.sqrt(probabilities), states
+            "abs,brs->ars", kraus.transpose(1, 2, 0).take(chosen, axis=2) / np.sqrt(probabilities), states
         )
         after = np.moveaxis(after.reshape(shape), front, axes)
         if len(rows) == self._size:

@@ -13,6 +13,7 @@ import numpy as np
 import openqasm3
 import pennylane as qml
 import pytest
+import stim
 from qiskit import qasm3
 from qiskit_aer import AerSimulator
 
@@ -20,11 +21,11 @@ import penny_locc as locc
 from penny_locc import engine
 from penny_locc.api.problem import Problem
 from penny_locc.compiler.circuit import compile_protocol
+from tests.exporters.helpers import BASES, measured_in, named_bits, value
 
 SHOTS = 2000
 ENDS = ["alice", "bob"]
 DAMPED = [{"channel": "amplitude_damping", "gamma": 0.3}]
-BASES = {1: "h {};", 2: "rx(pi / 2) {};", 3: ""}  # by the number of the Pauli
 
 
 def pairs(copies, names=ENDS, parties=None, **state):
@@ -112,13 +113,6 @@ def example(tmp_path_factory):
     return make
 
 
-def value(name, bits, manifest):
-    if name in bits:
-        return bits[name]
-    entry = manifest["values"][name]
-    return reduce(lambda table, source: table[value(source, bits, manifest)], entry["of"], entry["table"])
-
-
 def sample(text):
     """Each distinct shot, as its registers and its share."""
     circuit = qasm3.loads(text)
@@ -128,15 +122,6 @@ def sample(text):
         yield dict(zip((register.name for register in circuit.cregs), words, strict=True)), count / SHOTS
 
 
-def measured_in(text, paulis):
-    """Rotate the outputs where the file says to."""
-    return re.sub(
-        r"result\[(\d+)\] = measure (.*);",
-        lambda line: BASES[paulis[int(line[1])]].format(line[2]) + line[0],
-        text,
-    )
-
-
 def assert_statistics(text, manifest, exact, guesses, bases):
     """Compares, for each guess, the chance of success jointly with every product of the outputs' signs."""
     count = len(manifest["outputs"])
@@ -144,7 +129,7 @@ def assert_statistics(text, manifest, exact, guesses, bases):
         subsets = list(itertools.product((0, 1), repeat=count))
         found = np.zeros((len(guesses), len(subsets)))
         for registers, share in sample(measured_in(text, paulis)):
-            bits = {bit["name"]: registers["m"][bit["index"]] for bit in manifest["bits"]}
+            bits = named_bits(registers, manifest)
             if all(value(name, bits, manifest) for name in manifest["accept"]):
                 guess = value(manifest["guess"], bits, manifest) if manifest["guess"] else 0
                 found[guesses.index(guess)] += share * (-1) ** np.dot(subsets, registers.get("result", []))
@@ -241,6 +226,8 @@ def code_of(path):
     text = path.read_text(encoding="ascii")
     if path.suffix == ".py":
         return re.sub(r"(node\d+)\w*", r"\1", ast.dump(ast.parse(text)))
+    if path.suffix == ".stim":
+        return str(stim.Circuit(text))
     return openqasm3.dumps(openqasm3.parse(text))
 
 

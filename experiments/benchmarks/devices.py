@@ -1,0 +1,153 @@
+"""The default device check on large protocols, PennyLane's whole device suite, and fake IBM backends."""
+
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from itertools import combinations, pairwise
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pennylane as qml
+
+import penny_locc as locc
+from penny_locc.protocol.operations import parity_of
+
+ENDS = ["alice", "bob"]
+NOISY = {"gate_error": 0.01, "readout_error": 0.01}
+DAMPED = {"state": "bell", "noise": [{"channel": "amplitude_damping", "gamma": 0.03}]}
+
+
+def pairs(copies, hardware=None, **link):
+    link = {"between": ENDS, "state": "isotropic", "fidelity": 0.9, "copies": copies} | link
+    return locc.Network.from_dict({"parties": dict.fromkeys(ENDS, hardware), "links": [link]})
+
+
+def graph(shape, hardware=None, **link):
+    nx.set_node_attributes(shape, dict.fromkeys(shape, hardware or {}))
+    return locc.Network(shape, default_link=link)
+
+
+def check(kept, spent):
+    """One step of DEJMPS on two pairs."""
+    for own, other, sign in zip(kept, spent, (1, -1), strict=True):
+        qml.RX(sign * np.pi / 2, own)
+        qml.RX(sign * np.pi / 2, other)
+        qml.CNOT([own, other])
+    locc.accept(qml.measure(spent[0]) == qml.measure(spent[1]))
+
+
+def pumping(network):
+    """Each pair in turn checks the first, after one more has checked it."""
+    kept, *rest = (link.wires for link in network.links)
+    for k in range(0, len(rest), 2):
+        if k + 1 < len(rest):
+            check(rest[k], rest[k + 1])
+        check(kept, rest[k])
+
+
+def nested(links):
+    while len(links) > 1:
+        for kept, spent in zip(links[::2], links[1::2], strict=False):
+            check(kept, spent)
+        links = links[::2]
+    return links[0]
+
+
+def tree_code(network):
+    nested([link.wires for link in network.links])
+
+
+def distil_and_swap(network, task):
+    """Along a shortest path, with every copy of each link."""
+    hops = []
+    for ends in pairwise(nx.shortest_path(network.graph, *task.parties)):
+        copies = [link for link in network.links if set(link.parties) == set(ends)]
+        hops.append(nested([[link.wires_of(end)[0] for end in ends] for link in copies]))
+    flips, phases = [], []
+    for (_, left), (right, _) in pairwise(hops):
+        qml.CNOT([left, right])
+        qml.Hadamard(left)
+        flips.append(qml.measure(right))
+        phases.append(qml.measure(left))
+    qml.cond(parity_of(flips), qml.X)(hops[-1][1])
+    qml.cond(parity_of(phases), qml.Z)(hops[-1][1])
+    return [hops[0][0], hops[-1][1]]
+
+
+def repetition_codes(network, outputs):
+    """Majority votes against bit flips: each correction is looked up from its syndrome."""
+    links = [link.wires for link in network.links]
+    for kept, *checks in (links[k::outputs] for k in range(outputs)):
+        syndrome = []
+        for spent in checks:
+            for own, other in zip(kept, spent, strict=True):
+                qml.CNOT([own, other])
+            syndrome.append(qml.measure(spent[0]) ^ qml.measure(spent[1]))
+        qml.cond(2 * sum(syndrome) > len(syndrome), qml.X)(kept[1])
+    return [link[side] for side in (0, 1) for link in links[:outputs]]
+
+
+def ghz_from_pairs(network):
+    """Alice fuses a purified pair with each of the others."""
+    ends = network.parties
+    stars = [nested([link.wires for link in network.links if end in link.parties]) for end in ends[1:]]
+    for own, far in stars[1:]:
+        qml.CNOT([stars[0][0], own])
+        qml.cond(qml.measure(own), qml.X)(far)
+    return [stars[0][0], *(far for _, far in stars)]
+
+
+def cases():
+    distil, good = locc.Distill(ENDS), {"state": "isotropic", "fidelity": 0.96}
+    decaying = NOISY | {"memory": 3, "t1": 0.1, "t2": 0.15}
+    yield "4 noisy pairs, memory 3", pumping, pairs(4, NOISY | {"memory": 3}), distil
+    yield "5 noisy pairs", tree_code, pairs(5, NOISY), distil
+    yield "16 noisy pairs, memory 3", pumping, pairs(16, NOISY | {"memory": 3}), distil
+    yield "24 noisy pairs", tree_code, pairs(24, NOISY), distil
+    yield "16 pairs, memory 3, T1 decay", pumping, pairs(16, decaying, time=1e-3), distil
+    yield "8 pairs, perfect gates", tree_code, pairs(8), distil
+    yield "12 pairs to 1, by table", lambda net: repetition_codes(net, 1), pairs(12), distil
+    four = locc.Distill(ENDS, {"state": "vector", "vector": np.eye(16).ravel() / 4})
+    yield "20 pairs to 4, by tables", lambda net: repetition_codes(net, 4), pairs(20), four
+    star = graph(nx.star_graph(3), NOISY, copies=8, **good)
+    yield "GHZ from 24 noisy pairs", ghz_from_pairs, star, locc.Distill(range(4))
+    chain = graph(nx.path_graph(33), {"gate_error": 0.002, "readout_error": 0.002}, copies=4, **good)
+    yield "chain of 32 × 4, noisy gates", distil_and_swap, chain, locc.Distill([0, 32])
+    chain = graph(nx.path_graph(33), {"gate_error": 0.002}, copies=4, **DAMPED)
+    yield "damped chain of 32 × 4, noisy gates", distil_and_swap, chain, locc.Distill([0, 32])
+    chain = graph(nx.path_graph(9), copies=4, **DAMPED)
+    yield "damped chain of 8 × 4", distil_and_swap, chain, locc.Distill([0, 8])
+    mesh = graph(nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 10)), NOISY, copies=2, **good)
+    yield "50-node mesh, noisy gates", distil_and_swap, mesh, locc.Distill([0, 49])
+    line = graph(nx.path_graph(50), NOISY, state="isotropic", fidelity=0.995)
+    yield "GHZ of 50 parties", "fusion", line, None
+
+
+def default_checks(chosen=""):
+    print("| Case | Exact | Check | How | Seconds | Peak of the process, MiB |\n|---|---|---|---|---|---|")
+    for name, protocol, network, task in cases():
+        if not re.search(chosen, name):
+            continue
+        task = task or locc.Swap(network.parties)
+        result = locc.solve(network, task, protocol, bound=False, device=None)
+        start = time.process_time()
+        found = locc.confirm(result.protocol)
+        print(
+            f"| {name} | {result.value:.5f} at {result.success_probability:.3g} "
+            f"| {found.value:.5f} ± {found.stderr:.5f} at {found.success_probability:.3g} "
+            f"| {found.name}: {found.how} | {time.process_time() - start:.1f} "
+            f"| {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} |",
+            flush=True,
+        )
+
+
+def main():
+    default_checks()
+
+
+if __name__ == "__main__":
+    main()
