@@ -2,12 +2,8 @@
 
 import re
 import resource
-import subprocess
-import sys
-import tempfile
 import time
-from itertools import combinations, pairwise
-from pathlib import Path
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -97,7 +98,7 @@ def node_by_node(
         for node in nodes:
             own = list(itertools.islice(pending, node.messages))
             instruments[node.party] = own[0] if len(own) == 1 else np.stack(own)
-        return contraction.run().reshape(len(cases), *sizes(circuit.observed), -1)
+        return np.asarray(contraction.run()).reshape(len(cases), *sizes(circuit.observed), -1)
 
     return Execution("nodes", readouts, join, "replayed" if any(node.incoming for node in nodes) else "none")
 
@@ -142,6 +143,10 @@ def _contraction(
     circuit: Circuit, cases: Sequence[Network], nodes: Sequence[_Node], instruments: Mapping[str, np.ndarray]
 ) -> Contraction:
     """It reads `instruments` only when it is run."""
+
+    def instrument(party: str, shape: list[int]) -> np.ndarray:
+        return instruments[party].reshape(shape)
+
     tensors = TensorNetwork(circuit.accept)
     entering = {wire: tensors.new_index(4) for node in nodes for wire in node.inputs}
     leaving = {wire: tensors.new_index(4) for wire in circuit.outputs}
@@ -152,7 +157,7 @@ def _contraction(
         indices = [tensors.index(value) for value in (*node.incoming, *node.outcomes)]
         indices += [leaving[wire] for wire in node.outputs] + references
         shape = [tensors.sizes[index] for index in indices]
-        tensors.add(lambda party=node.party, shape=shape: instruments[party].reshape(shape), indices)
+        tensors.add(partial(instrument, node.party, shape), indices)
     shown = [add_links(tensors, cases, entering)]
     for value in circuit.observed:
         shown.append(tensors.open_index(tensors.index(value), shown))

@@ -29,9 +29,10 @@ from penny_locc.protocol.values import sizes, walk
 METHODS = ("auto", "joint", "nodes")
 EXACT_BUDGET = Budget(seconds=10.0, entries=1.1 * 2**26)
 # Work is counted in amplitudes times steps, and one core does about 2·10⁸ in a second.
-DEFAULT_WORK, MAX_DEFAULT_WORK, MAX_WORK = 6e8, 1e10, 1e11
+DEFAULT_WORK, MAX_DEFAULT_WORK, MAX_WORK = 8e8, 1e10, 1e11
 # The shots of a check that was given none. With fewer than the middle number, Stim is preferred.
 MIN_SHOTS, GOOD_SHOTS, DEFAULT_SHOTS = 2**8, 2**12, 2**15
+SHOTS_PER_CLONING, RAREST_SUCCESS = 2**10, 1e-12
 STIM_WORK, STIM_ACCEPTED = 1e10, 2e5  # shots times steps at most, and the accepted shots to aim for
 # Beyond this, holding all outputs for one joint measurement costs lightning more than it saves in shots.
 MAX_JOINTLY_READ = 10
@@ -93,10 +94,13 @@ class _Planner:
     def default_check(self, success: float) -> Execution:
         with contextlib.suppress(TooLargeError):
             return self.as_asked(EXACT_BUDGET)
+        success = max(success, RAREST_SUCCESS)
         exact = "An exact run on lightning.qubit would be too wide or slow"
-        stim_shots = min(STIM_WORK / (len(self.programs[0].steps) + 1), STIM_ACCEPTED / max(success, 1e-12))
+        stim_shots = min(STIM_WORK / (len(self.programs[0].steps) + 1), STIM_ACCEPTED / success)
+        # Cloning the accepted shots adds to the variance, about once for each factor e that is rejected.
+        good_shots = max(GOOD_SHOTS, int(SHOTS_PER_CLONING * (1 - math.log(success))))
         return _first_that_fits(
-            partial(self.trajectories, None, GOOD_SHOTS, DEFAULT_WORK, f"{exact}, so it was sampled."),
+            partial(self.trajectories, None, good_shots, DEFAULT_WORK, f"{exact}, so it was sampled."),
             partial(self.stim, 2 ** math.ceil(math.log2(max(stim_shots / len(self.cases), GOOD_SHOTS)))),
             partial(self.trajectories, None, GOOD_SHOTS, 2 * DEFAULT_WORK, f"{exact}, so it was sampled."),
             self.as_asked,
@@ -144,9 +148,8 @@ class _Planner:
             raise TooLargeError(
                 f"The joint circuit holds {width} qubits at once, too many for {least} shots on {DEFAULT}."
             )
-        count = shots or max(
-            least, min(DEFAULT_SHOTS, 2 ** math.floor(math.log2(max(DEFAULT_WORK / each, 1))))
-        )
+        affordable = min(DEFAULT_SHOTS, max(DEFAULT_WORK / max(each, 1), least))
+        count = shots or 2 ** round(math.log2(affordable))
         runs = [
             [partial(sampler.sample, count, splitting=shots is None) for sampler in own] for own in samplers
         ]

@@ -2,8 +2,19 @@
 
 import re
 from functools import reduce
+from unittest import mock
+
+from antlr4 import ParserATNSimulator, PredictionMode
+from qiskit import qasm3
 
 BASES = {1: "h {};", 2: "rx(pi / 2) {};", 3: ""}  # by the number of the Pauli
+
+
+def loads(text):
+    """Qiskit's importer, with its parser in the quick mode, which does not backtrack at every `if`."""
+    always_sll = property(lambda _: PredictionMode.SLL, lambda *_: None)
+    with mock.patch.object(ParserATNSimulator, "predictionMode", always_sll, create=True):
+        return qasm3.loads(text)
 
 
 def value(name, bits, manifest):

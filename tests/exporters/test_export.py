@@ -14,14 +14,13 @@ import openqasm3
 import pennylane as qml
 import pytest
 import stim
-from qiskit import qasm3
 from qiskit_aer import AerSimulator
 
 import penny_locc as locc
 from penny_locc import engine
 from penny_locc.api.problem import Problem
 from penny_locc.compiler.circuit import compile_protocol
-from tests.exporters.helpers import BASES, measured_in, named_bits, value
+from tests.exporters.helpers import BASES, loads, measured_in, named_bits, value
 
 SHOTS = 2000
 ENDS = ["alice", "bob"]
@@ -115,7 +114,7 @@ def example(tmp_path_factory):
 
 def sample(text):
     """Each distinct shot, as its registers and its share."""
-    circuit = qasm3.loads(text)
+    circuit = loads(text)
     aer = AerSimulator(seed_simulator=1, max_parallel_threads=1, shot_branching_enable=True)
     for key, count in aer.run(circuit, shots=SHOTS).result().get_counts().items():
         words = [list(map(int, word)) for word in key[::-1].split()]
@@ -142,7 +141,7 @@ def assert_statistics(text, manifest, exact, guesses, bases):
 def test_the_network_gives_the_engines_statistics_on_aer(example, name):
     _, folder, manifest, exact, guesses = example(name)
     alone = (folder / manifest["network"]).read_text()
-    assert qasm3.loads(alone).num_qubits >= len(manifest["qubits"])
+    assert loads(alone).num_qubits >= len(manifest["qubits"])
     for simulation, wanted in zip(manifest["simulations"], exact, strict=True):
         bases = {"|0>": [3], "|1>": [3], "|+>": [1], "|+i>": [2]}.get(simulation["input"], BASES)
         text = (folder / simulation["file"]).read_text()

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from qiskit import qasm3
 from qiskit_aer import AerSimulator
 from scipy.stats import binom
 
@@ -23,7 +22,7 @@ from penny_locc.exporters.manifest import manifest
 from penny_locc.exporters.openqasm import OpenQasm
 from penny_locc.protocol.recording import record
 from tests import dense
-from tests.exporters.helpers import BASES, measured_in, named_bits, value
+from tests.exporters.helpers import BASES, loads, measured_in, named_bits, value
 from tests.properties.random_cases import random_case
 
 EXAMPLES = int(os.environ.get("PENNY_LOCC_EXAMPLES", "16"))
@@ -44,7 +43,7 @@ def assert_sampled_from(frequencies, shots, statistics, bases):
 def on_aer(protocol, network, bases, seed, shots):
     layout = ExportLayout(protocol, [network])
     described = json.loads(manifest(layout, {}, []))
-    circuit = qasm3.loads(measured_in(OpenQasm(layout).simulation(network, ""), bases))
+    circuit = loads(measured_in(OpenQasm(layout).simulation(network, ""), bases))
     frequencies = np.zeros(4)
     for key, count in AER.run(circuit, shots=shots, seed_simulator=seed).result().get_counts().items():
         words = [list(map(int, word)) for word in key[::-1].split()]
