@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, SupportsFloat
 
 import numpy as np
@@ -48,20 +48,47 @@ class Relayed:
     party: Hashable
 
     def __call__(self, *bits: ArrayLike) -> np.ndarray:
-        return self.inner.processing_fn(*bits)
+        return _processed([self.inner], bits)[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """The processing function of `parity_of`. `keys` names the measurement behind each argument."""
+    """The processing function of `parity_of`."""
 
     terms: tuple[MeasurementValue, ...]
-    keys: tuple[Hashable, ...]
 
     def __call__(self, *bits: ArrayLike) -> np.ndarray:
-        bit_of = dict(zip(self.keys, bits, strict=True))
-        terms = [term.processing_fn(*(bit_of[key] for key in _keys(term))) != 0 for term in self.terms]
-        return np.sum(terms, axis=0) % 2
+        return np.sum([term != 0 for term in _processed(self.terms, bits)], axis=0) % 2
+
+
+def _processed(values: Sequence[MeasurementValue], bits: Sequence[ArrayLike]) -> list[np.ndarray]:
+    bit_of = dict(zip(map(measurement_key, measurements_of(values)), bits, strict=True))
+    return [value.processing_fn(*(bit_of[key] for key in _keys(value))) for value in values]
+
+
+class Derived(MeasurementValue):
+    """Made from `parts`. Its measurements are listed only on demand, as that is quadratic along a chain."""
+
+    def __init__(self, parts: Sequence[MeasurementValue], function: Relayed | Sum) -> None:
+        self.parts, self._processing_fn = parts, function
+
+    @cached_property
+    def measurements(self) -> list[Operator]:
+        return measurements_of(self.parts)
+
+
+def measurements_of(values: Sequence[MeasurementValue]) -> list[Operator]:
+    found: dict[Hashable, Operator] = {}
+    pending, seen = list(reversed(values)), set()
+    while pending:
+        if id(value := pending.pop()) in seen:
+            continue
+        seen.add(id(value))
+        if isinstance(value, Derived):
+            pending += reversed(value.parts)
+        else:
+            found.update((measurement_key(measurement), measurement) for measurement in value.measurements)
+    return list(found.values())
 
 
 def to_pennylane(value: Value, known: Mapping[Value, MeasurementValue | int]) -> MeasurementValue | int:

@@ -12,7 +12,7 @@ from pennylane.ops import MeasurementValue
 
 from penny_locc.errors import InputError
 from penny_locc.protocol.arrays import Array, is_traced
-from penny_locc.protocol.conditions import ConditionReader, Relayed, Sum, measurement_key
+from penny_locc.protocol.conditions import ConditionReader, Derived, Relayed, Sum, measurement_key
 from penny_locc.protocol.values import Coin, Outcome, possible
 
 Parameters = TypeVar("Parameters")
@@ -94,10 +94,7 @@ def coin(probability: float = 0.5) -> MeasurementValue:
 
 def parity_of(bits: Sequence[MeasurementValue]) -> MeasurementValue:
     """The bits' sum modulo 2, in time linear in their number. With `^` it is quadratic."""
-    if len(bits) == 1:
-        return bits[0]
-    measurements = {measurement_key(m): m for bit in bits for m in bit.measurements}
-    return MeasurementValue(list(measurements.values()), Sum(tuple(bits), tuple(measurements)))
+    return bits[0] if len(bits) == 1 else Derived(tuple(bits), Sum(tuple(bits)))
 
 
 def accept(condition: MeasurementValue | bool, *, by: Hashable = None) -> None:
@@ -152,7 +149,7 @@ def relay(bit: MeasurementValue, party: Hashable) -> MeasurementValue:
     """
     if not isinstance(bit, MeasurementValue):
         raise InputError(f"locc.relay takes a bit made from qml.measure outcomes; got {bit!r}.")
-    return MeasurementValue(bit.measurements, Relayed(bit, party))
+    return Derived([bit], Relayed(bit, party))
 
 
 def switch(

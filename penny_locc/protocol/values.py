@@ -22,6 +22,8 @@ MAX_TABLE = 2**20
 SMALL_TABLE = 256
 MAX_COARSENED = 10_000
 MAX_TABULATED_BITS = 16
+XOR = np.array([[0, 1], [1, 0]])
+XOR.setflags(write=False)
 
 
 class Value:
@@ -165,7 +167,7 @@ def truth(value: Value) -> Value:
 def parity(bits: Sequence[Value]) -> Value:
     total = bits[0]
     for bit in bits[1:]:
-        total = Computed((total, bit), np.array([[0, 1], [1, 0]]))
+        total = Computed((total, bit), XOR)
     return total
 
 
