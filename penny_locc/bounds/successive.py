@@ -17,7 +17,7 @@ from scipy import sparse
 
 from penny_locc.bounds.programs.blocks import diagonal_layout, identity
 from penny_locc.bounds.programs.program import EPSILON, ConicProgram, Constraint
-from penny_locc.bounds.programs.solver import certified
+from penny_locc.bounds.programs.solver import LOOSE_GAP, certified
 from penny_locc.bounds.programs.values import Bipartite
 from penny_locc.bounds.reductions import better_links
 from penny_locc.bounds.symmetry.bell import bell_weights
@@ -152,7 +152,7 @@ def _tangent(source: Space, overlap: float, lines: Sequence[Line], success: floa
     program = _program(source, overlap, lines, success)
     probability = sparse.csr_array(source.overlaps) @ contract_right(source, np.ones(2)) / success
     program.constraints.append(Constraint(-probability, np.ones(1), diagonal_layout(1)))
-    solution = certified(program, SECONDS_PER_SOLVE)
+    solution = certified(program, SECONDS_PER_SOLVE, LOOSE_GAP)
     if not solution.multipliers:
         return Line(1.0, 0.0)
     slope = max(0.0, float(solution.multipliers[-1][0].real))
@@ -171,7 +171,7 @@ def _when_certain(cuts: Sequence[Crossing], affordable: dict[int, Space]) -> flo
             program = _program(source, cuts[run[0]].overlap, [Line(before, 0.0)], 1.0)
             one = identity(source.layout)
             program.constraints.append(Constraint(contract_right(source, np.ones(2)), -one, source.layout))
-            solution = certified(program, SECONDS_PER_SOLVE)
+            solution = certified(program, SECONDS_PER_SOLVE, LOOSE_GAP)
             if not solution.multipliers:
                 continue
             slope = max(0.0, float((solution.multipliers[0] @ one).real))

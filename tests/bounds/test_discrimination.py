@@ -31,7 +31,7 @@ def test_loccnet_bell_state_against_a_damped_one(states, gamma, ppt, helstrom):
 
 
 @pytest.mark.parametrize("count", [3, 4])
-def test_k_bell_states_are_told_apart_with_chance_two_over_k(states, count):
+def test_k_bell_states_are_told_apart_with_probability_two_over_k(states, count):
     """Values from Cosentino's thesis. A second copy settles it: one is measured in Z and one in X."""
     bells = [states.bell(index) for index in range(count)]
     assert 2 / count <= discrimination_bound(bells, equal(count)).value <= 2 / count + 1e-8
@@ -99,6 +99,26 @@ def test_reduced_program_equals_the_dense_one(states, helped):
     povm = [cp.Variable((16, 16), hermitian=True) for _ in priors]
     constraints = [sum(povm) == np.eye(16), *(m >> 0 for m in povm)]
     constraints += [cp.partial_transpose(m, (4, 4), 1) >> 0 for m in povm]
-    chance = sum(p * cp.real(cp.trace(m @ rho)) for p, m, rho in zip(priors, povm, whole, strict=True))
-    expected = cp.Problem(cp.Maximize(chance), constraints).solve(solver="SCS", eps=1e-7, max_iters=4000)
+    probability = sum(p * cp.real(cp.trace(m @ rho)) for p, m, rho in zip(priors, povm, whole, strict=True))
+    expected = cp.Problem(cp.Maximize(probability), constraints).solve(solver="SCS", eps=1e-7, max_iters=4000)
     assert bound.value == pytest.approx(expected, abs=2e-6)
+
+
+def test_excluding_one_of_four_product_states_needs_an_entangled_measurement(states):
+    """Pusey, Barrett and Rudolph exclude one without error. Local measurements err with sin⁴(π/8)."""
+    kets = [np.array([1, 0]), np.array([1, 1]) / np.sqrt(2)]
+    ensemble = [states.pure(np.kron(a, b)) for a in kets for b in kets]
+    local = 1 - np.sin(np.pi / 8) ** 4
+    assert local <= discrimination_bound(ensemble, equal(4), exclude=True).value <= local + 1e-7
+    assert global_discrimination([state.matrix for state in ensemble], equal(4), exclude=True) > 1 - 1e-9
+
+
+@pytest.mark.parametrize("success", [0.01, 0.4, 0.5, 0.7, 0.95])
+def test_two_pure_states_with_an_inconclusive_outcome(states, success):
+    """Chefles and Barnett's trade-off. There is no error up to the success 1 − |⟨a|b⟩|."""
+    first, second = states.unitary(4)[:2]
+    pair = [states.pure(first), states.pure(0.6 * first + 0.8 * second)]
+    expected = 1 if success <= 0.4 else (1 + np.sqrt(0.4 * (2 * success - 0.4)) / success) / 2
+    overall = global_discrimination([state.matrix for state in pair], equal(2), success=success)
+    for value in (overall, discrimination_bound(pair, equal(2), success=success).value):
+        assert expected <= value <= expected + 1e-6

@@ -31,7 +31,8 @@ class Solution:
     converged: bool
 
 
-def certified(program: ConicProgram, seconds: float = limits.SECONDS) -> Solution:
+def certified(program: ConicProgram, seconds: float, enough: float = TIGHT_GAP) -> Solution:
+    """Tries one solver after another, until the certificate is within `enough` of the estimate."""
     model = Model(program, program.real, seconds)
     best, multipliers, gap = np.inf, [], np.inf
     for settings in model.plan:
@@ -41,14 +42,14 @@ def certified(program: ConicProgram, seconds: float = limits.SECONDS) -> Solutio
             if (value := certify(program, latest)) < best:
                 best, multipliers = value, latest
             gap = min(gap, abs(min(best, 1.0) - min(estimate, 1.0)))
-            if gap <= TIGHT_GAP:
+            if gap <= enough:
                 break
     return Solution(best, multipliers, gap <= LOOSE_GAP)
 
 
 def upper_bound(program: ConicProgram, seconds: float = limits.SECONDS) -> float:
     """A certified bound on the program, clipped at 1 because every score here is."""
-    solution = certified(program, seconds)
+    solution = certified(program, seconds, TIGHT_GAP)
     value = min(1.0, solution.value)
     if not solution.converged:
         warn_loose(value)

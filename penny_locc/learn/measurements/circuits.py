@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
 from penny_locc.learn.measurements.ensemble import Ensemble, Register
+from penny_locc.learn.measurements.training import Trainer
 from penny_locc.learn.measurements.trees import Move, Tree
 from penny_locc.network.levels import qubits_for
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, Select, Step
 from penny_locc.protocol.values import Outcome
 from penny_locc.tasks.guessing import Answers
+
+
+NEVER = 1e-12  # of the success probability
 
 
 def protocol_of(tree: Tree, answers: Answers, ensemble: Ensemble, judge: str) -> Protocol:
@@ -30,14 +35,48 @@ def protocol_of(tree: Tree, answers: Answers, ensemble: Ensemble, judge: str) ->
         own = list(_measurement(move, isometries, register, support, reads))
         results.append([step.outcome for step in own if isinstance(step, Measure)])
         steps += own
-    padding = [(0, 2 ** qubits_for(move.outcomes) - move.outcomes) for move in tree.shape]
-    # Outcomes that never occur count as answered if all others are.
-    given = np.pad(answers.given, padding, constant_values=answers.given.min() == 1)
-    padded = replace(answers, guesses=np.pad(answers.guesses, padding), given=given)
     bits = [bit for own in results for bit in own]
-    return Protocol(
-        "learned", _with_resets(steps), padded.accept(bits), guess=padded.guess(bits), judge=judge
+    padding = [(0, 2 ** qubits_for(move.outcomes) - move.outcomes) for move in tree.shape]
+    occurs = Trainer(ensemble).probabilities(tree).sum(axis=-1) > NEVER * answers.success
+    guesses, given, occurs = (
+        np.pad(table, padding).ravel() for table in (answers.guesses, answers.given, occurs)
     )
+    settled = _settle(guesses, given, occurs)
+    depths = accumulate((isinstance(step, Measure) for step in steps), initial=0)
+    steps = [_idle_where(step, settled, bits, depth) for step, depth in zip(steps, depths, strict=False)]
+    final = replace(answers, guesses=guesses, given=given)
+    return Protocol("learned", _with_resets(steps), final.accept(bits), guess=final.guess(bits), judge=judge)
+
+
+def _settle(guesses: np.ndarray, given: np.ndarray, occurs: np.ndarray) -> list[np.ndarray]:
+    """For each number of bits, the histories after which the answer is known. Fills it in below them."""
+    settled = []
+    for depth in range(qubits_for(guesses.size)):
+        live = occurs.reshape(2**depth, -1)
+        tables = [table.reshape(live.shape) for table in (guesses, given)]
+        # A history that never occurs takes the answer of one that does.
+        first = np.where(
+            live.any(axis=1), live.argmax(axis=1) + live.shape[1] * np.arange(len(live)), occurs.argmax()
+        )
+        values = [table.ravel()[first, None] for table in tables]
+        known = np.all(
+            [(table == own) | ~live for table, own in zip(tables, values, strict=True)], axis=(0, 2)
+        )
+        for table, own in zip(tables, values, strict=True):
+            table[known] = own[known]
+        # Any outcome may now occur there.
+        live[known] = True
+        settled.append(known.reshape([2] * depth))
+    return settled
+
+
+def _idle_where(step: Step, settled: list[np.ndarray], bits: list[Outcome], depth: int) -> Step:
+    """No gate is needed once the answer is known, whatever the bits that the party has not heard."""
+    if not isinstance(step, Select):
+        return step
+    unheard = tuple(axis for axis, bit in enumerate(bits[:depth]) if bit not in step.reads)
+    idle = settled[depth].all(axis=unheard).reshape(-1, 1, 1)
+    return replace(step, matrices=np.where(idle, np.eye(2 ** len(step.wires)), step.matrices))
 
 
 def _measurement(

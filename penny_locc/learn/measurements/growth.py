@@ -42,7 +42,9 @@ AGREEING_STARTS = 5
 AGREEING_STARTS_WITHOUT_GAIN = 30
 SETTLED_PERIOD = 16
 KEPT_TREES = 4
-BISECTIONS = 12
+BISECTIONS = 8
+STARTS_PER_BISECTION = 3
+SPARE_BITS = 2
 
 
 @dataclass(frozen=True)
@@ -182,19 +184,22 @@ class Growth:
         return trees.bits(tree.shape) <= self.max_bits and trees.fits(tree.shape, self.ensemble, self.limited)
 
 
-def likelier(found: Found, ensemble: Ensemble, seed: int) -> Found:
+def likelier(found: Found, ensemble: Ensemble, limited: frozenset[int], rounds: int, seed: int) -> Found:
     """As good a tree that declines less often. It is only sought where the value has levelled off."""
     rng, value = np.random.default_rng(seed), found.value
+    max_bits = trees.bits(found.tree.shape) + SPARE_BITS
     low, high = found.answers.success, 1.0
     wanted = min(2 * low, (1 + low) / 2)
     for step in range(BISECTIONS):
         trainer = Trainer(replace(ensemble, min_success=wanted))
-        starts = [found.tree, trees.random_tree(found.tree.shape, ensemble, rng)]
-        explored = max((Found(*trainer.explore(s, SOFTNESS[1:])) for s in starts), key=lambda own: own.value)
-        if explored.value > value - PROMISING:
-            explored = Found(*trainer.polish(explored.tree))
-        if explored.value > value - EQUAL_VALUE:
-            found, low = explored, explored.answers.success
+        shapes = [
+            trees.random_shape(ensemble, limited, rounds, max_bits, rng) for _ in range(STARTS_PER_BISECTION)
+        ]
+        starts = [found.tree, *(trees.random_tree(shape, ensemble, rng) for shape in shapes)]
+        explored = (trainer.explore(start, SOFTNESS[1:]) for start in starts)
+        polished = (Found(*trainer.polish(tree)) for tree, own in explored if own.value > value - PROMISING)
+        if as_good := next((own for own in polished if own.value > value - EQUAL_VALUE), None):
+            found, low = as_good, as_good.answers.success
         elif step == 0:
             break
         else:

@@ -100,12 +100,10 @@ def propose(
         if is_last:
             break
     assert best is not None
-    if (
-        is_perfect
-        and best.answers.success < ALWAYS
-        and (found := likelier(best, ensemble, options.seed)) is not best
-    ):
-        yield from _for_hardware(found, ensemble, network, task)
+    if is_perfect and best.answers.success < ALWAYS:
+        found = likelier(best, ensemble, limited, options.rounds, options.seed)
+        if found is not best:
+            yield from _for_hardware(found, ensemble, network, task)
     if limited and is_perfect and best.value < 1 - WORTH_A_NOTE:
         _try_ancillas(ensemble, limited, options, best.value, note)
 
