@@ -17,7 +17,6 @@ from penny_locc.protocol.steps import Measure, Select, Step
 from penny_locc.protocol.values import Outcome
 from penny_locc.tasks.guessing import Answers
 
-
 NEVER = 1e-12  # of the success probability
 
 

@@ -42,7 +42,8 @@ AGREEING_STARTS = 5
 AGREEING_STARTS_WITHOUT_GAIN = 30
 SETTLED_PERIOD = 16
 KEPT_TREES = 4
-BISECTIONS = 8
+FIRST_RAISE = 1.05
+BISECTIONS = 9
 STARTS_PER_BISECTION = 3
 SPARE_BITS = 2
 
@@ -189,7 +190,7 @@ def likelier(found: Found, ensemble: Ensemble, limited: frozenset[int], rounds: 
     rng, value = np.random.default_rng(seed), found.value
     max_bits = trees.bits(found.tree.shape) + SPARE_BITS
     low, high = found.answers.success, 1.0
-    wanted = min(2 * low, (1 + low) / 2)
+    wanted = min(FIRST_RAISE * low, (1 + low) / 2)
     for step in range(BISECTIONS):
         trainer = Trainer(replace(ensemble, min_success=wanted))
         shapes = [
