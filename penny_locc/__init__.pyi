@@ -8,7 +8,7 @@ from .api.upper_bound import bound
 from .errors import InputError, LoccWarning, NoShotAcceptedError, TooLargeError
 from .library import protocols
 from .network import Network
-from .protocol.operations import accept, relay, switch
+from .protocol.operations import accept, coin, relay, switch
 from .protocol.protocol import Protocol
 from .studies.frontiers import frontier
 from .studies.runner import run
@@ -34,6 +34,7 @@ __all__ = [
     "accept",
     "bound",
     "branches",
+    "coin",
     "compile",
     "confirm",
     "draw",

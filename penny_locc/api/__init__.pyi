@@ -1,9 +1,19 @@
-from .devices import device_name
+from .devices import device_name, with_device_check
 from .export_files import export
 from .pictures import draw
 from .problem import Problem
 from .result import Result
-from .solver import solve
+from .solver import solve, solve_frontier
 from .upper_bound import bound
 
-__all__ = ["Problem", "Result", "bound", "device_name", "draw", "export", "solve"]
+__all__ = [
+    "Problem",
+    "Result",
+    "bound",
+    "device_name",
+    "draw",
+    "export",
+    "solve",
+    "solve_frontier",
+    "with_device_check",
+]

@@ -178,7 +178,7 @@ def _run(
     task, cases = problem.task, problem.cases
     assert task is not None
     circuit = task.circuit(protocol, cases[0])
-    needed = task.needed_paulis() if circuit.target is None else None
+    needed = task.needed_paulis(circuit) if circuit.target is None else None
     execution = plan_execution(circuit, cases, device, shots, needed, method, expected_success)
     name = "stim" if execution.method == "stabiliser" else device_name(device, shots)
     execution.announce()

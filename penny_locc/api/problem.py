@@ -61,6 +61,7 @@ class Problem:
         network = read_network(network)
         if task is not None and not isinstance(task, Task):
             task = read_task(task)
+        task = None if task is None else task.on(network)
         return cls(network, task, [network] if task is None else task.cases(network))
 
     def protocol(self, given: ProtocolLike) -> Protocol:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from penny_locc.api import upper_bound
 from penny_locc.api.devices import device_name, with_device_check
 from penny_locc.api.problem import Problem
@@ -76,7 +78,7 @@ def solve(
                 baselines["noise_blind"] = evaluate(blind.protocol, network, task)
             except InputError as error:
                 notes.append(f"No baseline noise_blind: {error}")
-    settings = options.model_dump() if learning else {"seed": options.seed}
+    settings: dict[str, Any] = options.model_dump() if learning else {"seed": options.seed}
     result = replace(_scored(protocol, problem, notes), baselines=baselines, curve=curve, settings=settings)
     if bound:
         report("bounding")
@@ -120,6 +122,7 @@ def _baselines(problem: Problem) -> tuple[dict[str, Score], list[str]]:
 
 
 def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
+    assert problem.task is not None
     try:
         found = upper_bound.bound(
             problem.network, problem.task, success=result.success_probability, extension=extension
@@ -132,3 +135,13 @@ def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
         )
     # Both are right to rounding, and a bound stays one when raised.
     return replace(result, bound=max(found.value, result.value), bound_method=found.method)
+
+
+def solve_frontier(network: Any, task: Any, *, points: int, **options: Any) -> list[Result]:
+    results = []
+    for level in np.linspace(
+        task.min_success if task.min_success < 1 else task.frontier_start, 1, points
+    ).tolist():
+        result = solve(network, task.with_fields(min_success=level), **options)
+        results.append(replace(result, settings=result.settings | {"min_success": level}))
+    return results

@@ -1,109 +1,104 @@
-"""Entanglement swapping and GHZ fusion: one procedure, as a Bell pair is a GHZ state of two."""
+"""Swapping, fusion and checks on GHZ states. A Bell pair is the GHZ state of two, so one procedure serves."""
 
 from __future__ import annotations
 
-import operator
 from collections import defaultdict, deque
-from collections.abc import Mapping, Sequence
-from functools import reduce
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
-import pennylane as qml
+from penny_locc.library import cliffords
+from penny_locc.library.builder import ONE, Parity, ProtocolBuilder, Share
+from penny_locc.library.cliffords import Rotation, X, Y, Z
 
-from penny_locc.library.protocols import dejmps
-from penny_locc.library.routes import pauli_frame, wire_at
-from penny_locc.network import Link, Network
-from penny_locc.protocol.operations import relay
-
-Share = Mapping[str, str]  # a GHZ-like state: each holder's wire
-Signal = tuple[str, Any]  # a party and a bit that it measured
+# A share that is yet to be made, so that its links arrive no sooner than they are needed.
+Pending = tuple[Sequence[str], Callable[[], Share]]
 
 
-def aligned(link: Link) -> Share:
-    """Turn the link into the nearest thing to Φ+ or GHZ that one Pauli gate gives."""
-    if pauli := pauli_frame(link)[0]:
-        (qml.X, qml.Y, qml.Z)[pauli - 1](link.wires[-1])
-    return {party: wire_at(link, party) for party in link.parties}
+def fuse(builder: ProtocolBuilder, kept: Share, added: Share, party: str) -> None:
+    """Join `added` to `kept` at a party that holds a qubit of each. It keeps one of the two."""
+    builder.controlled(kept[party], Z, added[party], X)
+    differ = builder.measure(added[party], Z)
+    for other, wire in added.items():
+        if other != party:
+            builder.correct(wire, X, differ)
+    for other, wire in added.items():
+        if other != party and kept.setdefault(other, wire) != wire:
+            builder.correct(kept[other], Z, builder.measure(wire, X))
 
 
-def distilled(shares: Sequence[Share]) -> Share:
-    """DEJMPS on pairs between the same two parties."""
-    a, b = shares[0]
-    return dict(zip((a, b), dejmps([s[a] for s in shares], [s[b] for s in shares]), strict=True))
+def measure_out(builder: ProtocolBuilder, share: Share, party: str) -> None:
+    """The party leaves the state, which stays a GHZ state of the others."""
+    phase = builder.measure(share.pop(party), X)
+    builder.correct(next(iter(share.values())), Z, phase)
 
 
-def fuse(network: Network, shares: Sequence[Share], ends: Sequence[str]) -> Share:
-    """Join a tree of shares into one GHZ state among the ends.
+def check(builder: ProtocolBuilder, kept: Share, spent: Share, stabiliser: Mapping[str, int]) -> None:
+    """Spend a GHZ state of its holders to measure a stabiliser of `kept`, and accept if it holds."""
+    # XYY and the like have the eigenvalue −1.
+    total: Parity = ONE if list(stabiliser.values()).count(Y) % 4 else frozenset()
+    for party, pauli in stabiliser.items():
+        builder.controlled(spent[party], Z, kept[party], pauli)
+        total ^= builder.measure(spent[party], X)
+    builder.require_zero(total)
 
-    Each party compares its qubits and helpers measure theirs away. An end corrects by the parity of the
-    comparisons on its path to the first end, and the last end also corrects the phase.
-    """
-    held: dict[str, list[Share]] = defaultdict(list)
-    for share in shares:
-        for party in share:
-            held[party].append(share)
-    kept: dict[str, str] = {}
-    flips: dict[str, list[Signal]] = {}
-    phases: list[Signal] = []
-    joined: set[int] = set()
-    queue: deque[tuple[str, Share, list[Signal]]] = deque([(ends[0], held[ends[0]][0], [])])
+
+def rotate_pair(builder: ProtocolBuilder, pair: Share, rotation: Rotation) -> None:
+    """Permute a pair's errors, leaving Φ+ as it is."""
+    first, second = pair.values()
+    builder.rotate(first, rotation)
+    builder.rotate(second, cliffords.mirrored(rotation))
+
+
+def fuse_tree(builder: ProtocolBuilder, shares: Sequence[Pending], ends: Sequence[str]) -> Share:
+    """Join a tree of shares into one GHZ state among the ends. Helpers measure their qubits away."""
+    held = defaultdict(list)
+    for number, (parties, _) in enumerate(shares):
+        for party in parties:
+            held[party].append(number)
+    joined, wanted = {held[ends[0]][0]}, set(ends)
+    state = shares[held[ends[0]][0]][1]()
+    state = {ends[0]: state[ends[0]]} | state
+    queue = deque(state)
+    seen = set(state)
     while queue:
-        party, arrived, path = queue.popleft()
-        if party in kept:  # a second way to a party that is joined already
-            qml.Hadamard(arrived[party])
-            phases.append((party, qml.measure(arrived[party])))
-            continue
-        kept[party], flips[party] = arrived[party], path
-        for share in held[party]:
-            if id(share) in joined:
-                continue
-            joined.add(id(share))
-            onward = path
-            if share is not arrived:
-                qml.CNOT([kept[party], share[party]])
-                onward = [*path, (party, qml.measure(share[party]))]
-            queue.extend((other, share, onward) for other in share if other != party)
-        if party not in ends:
-            qml.Hadamard(kept[party])
-            phases.append((party, qml.measure(kept[party])))
-    for end in ends:
-        correct(network, flips[end], qml.X, kept[end])
-    correct(network, phases, qml.Z, kept[ends[-1]])
-    return {end: kept[end] for end in ends}
+        party = queue.popleft()
+        for number in held[party]:
+            if number not in joined:
+                joined.add(number)
+                parties, make = shares[number]
+                fuse(builder, state, make(), party)
+                queue.extend(other for other in parties if other not in seen)
+                seen.update(parties)
+        if party not in wanted:
+            measure_out(builder, state, party)
+    for party in [party for party in state if party not in wanted]:  # reached again through a second source
+        measure_out(builder, state, party)
+    return state
 
 
-def graph_state(network: Network, edges: Sequence[Share]) -> Share:
+def fuse_edges(builder: ProtocolBuilder, edges: Sequence[Pending]) -> Share:
     """A graph state from one Φ+ for each of its edges."""
-    for edge in edges:
-        qml.Hadamard(list(edge.values())[1])
-    kept: dict[str, str] = {}
-    signals: dict[str, list[Signal]] = defaultdict(list)
-    crossed = []
-    for edge in edges:
-        bits = []
-        for party, wire in edge.items():
-            if kept.setdefault(party, wire) != wire:
-                qml.CNOT([kept[party], wire])
-                bits.append((party, qml.measure(wire)))
-        crossed.append(bits)
-    for edge, bits in zip(edges, crossed, strict=True):
-        for party, bit in bits:
-            signals[next(other for other in edge if other != party)].append((party, bit))
-    for party, wire in kept.items():
-        correct(network, signals[party], qml.Z, wire)
+    kept: Share = {}
+    for _, make in edges:
+        pair = make()
+        builder.rotate(list(pair.values())[1], cliffords.GATES["Hadamard"])
+        for party, other in zip(pair, reversed(pair), strict=True):
+            if kept.setdefault(party, pair[party]) != pair[party]:
+                builder.controlled(kept[party], Z, pair[party], X)
+                builder.correct(pair[other], Z, builder.measure(pair[party], Z))
+                pair[party] = kept[party]
     return kept
 
 
-def correct(network: Network, signals: Sequence[Signal], pauli: Any, wire: str) -> None:
-    """Apply `pauli` on the parity of the signals. Parties on the way add their own bits and pass one on."""
-    if not signals:
-        return
-    receiver = network.owner(wire)
-    bits: dict[str, list[Any]] = defaultdict(list)
-    for party, bit in signals:
-        bits[party].append(bit)
-    while senders := [party for party in bits if not network.can_send(party, receiver)]:
-        route = max((network.classical_route(party, receiver) for party in senders), key=len)
-        passed = relay(reduce(operator.xor, bits.pop(route[0])), route[0])
-        bits[route[1]] = [relay(reduce(operator.xor, [*bits[route[1]], passed]), route[1])]
-    qml.cond(reduce(operator.xor, (bit for own in bits.values() for bit in own)), pauli)(wire)
+def graph_from_hub(
+    builder: ProtocolBuilder,
+    hub: str,
+    spokes: Mapping[str, Callable[[], Share]],
+    edges: Sequence[Sequence[str]],
+) -> Share:
+    """A graph state from one Φ+ between a helper and each vertex: the helper applies every CZ itself."""
+    pairs = {vertex: make() for vertex, make in spokes.items()}
+    for first, second in edges:
+        builder.controlled(pairs[first][hub], Z, pairs[second][hub], Z)
+    for vertex, pair in pairs.items():
+        builder.correct(pair[vertex], Z, builder.measure(pair[hub], X))
+    return {vertex: pair[vertex] for vertex, pair in pairs.items()}

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
 
 import pennylane as qml
 
 from penny_locc.errors import InputError
-from penny_locc.protocol.operations import accept
+from penny_locc.protocol.operations import accept, coin
 
 __all__ = ["bbpssw", "bell_discrimination", "dejmps", "epl", "four_copy", "s_state", "teleport"]
 
@@ -21,20 +21,81 @@ Wires = Sequence[str]
 
 
 def dejmps(a: Wires, b: Wires) -> tuple[str, str]:
-    """Deutsch et al. (1996). More than two pairs are distilled two by two until one is left."""
-    return _nested(a, b, rotate=True)
+    """Distil by the protocol of Deutsch et al. (1996). More than two pairs are distilled two by two.
+
+    Two pairs with the weights A, B, C, D of Φ+, Ψ+, Φ−, Ψ− give F = (A² + D²)/P with the success
+    probability P = (A + D)² + (B + C)².
+
+    Args:
+        a: One party's halves of the pairs.
+        b: The other party's halves, in the same order.
+
+    Returns:
+        The two wires of the pair that is kept.
+
+    Raises:
+        InputError: If the parties' numbers of wires do not fit.
+
+    Examples:
+        >>> def distil(network):
+        ...     return locc.protocols.dejmps(network.wires("alice"), network.wires("bob"))
+        >>> round(locc.evaluate(distil, "networks/two_pairs.yaml", locc.Distill(["alice", "bob"])).value, 4)
+        0.9698
+    """
+    return _nested("dejmps", a, b, partial(_compare, rotate=True))
 
 
 def bbpssw(a: Wires, b: Wires) -> tuple[str, str]:
-    """The circuit of Bennett et al. (1996), nested as `dejmps` is.
+    """Distil by the protocol of Bennett et al. (1996), nested as `dejmps` is.
 
-    Results are twirled back to isotropic form between levels. The input pairs are not twirled.
+    Shared coins twirl every pair to isotropic form. With q = (1 − F)/3, two pairs of fidelity F then give
+    (F² + q²)/P with the success probability P = F² + 2Fq + 5q².
+
+    Args:
+        a: One party's halves of the pairs.
+        b: The other party's halves, in the same order.
+
+    Returns:
+        The two wires of the pair that is kept.
+
+    Raises:
+        InputError: If the parties' numbers of wires do not fit.
+
+    Examples:
+        >>> def distil(network):
+        ...     return locc.protocols.bbpssw(network.wires("alice"), network.wires("bob"))
+        >>> round(locc.evaluate(distil, "networks/two_pairs.yaml", locc.Distill(["alice", "bob"])).value, 4)
+        0.8841
     """
-    return _nested(a, b, rotate=False)
+    return _nested("bbpssw", a, b, _compare, before_first=_twirl, before_later=_cycle_errors)
+
+
+def bbpssw_on_isotropic(a: Wires, b: Wires) -> tuple[str, str]:
+    """The same, for inputs that need no twirl."""
+    return _nested("bbpssw", a, b, _compare, before_later=_cycle_errors)
 
 
 def epl(a: Wires, b: Wires) -> tuple[str, str]:
-    """Extreme photon loss: from two copies of p·Ψ± + (1−p)·|11⟩⟨11| (or |00⟩), Φ+ with chance p²/2."""
+    """Distil after extreme photon loss: two copies of p·Ψ± + (1−p)·|11⟩⟨11| give Φ+ with probability p²/2.
+
+    Args:
+        a: One party's halves of the pairs.
+        b: The other party's halves, in the same order.
+
+    Returns:
+        The two wires of the pair that is kept.
+
+    Raises:
+        InputError: If the parties' numbers of wires do not fit.
+
+    Examples:
+        >>> def distil(network):
+        ...     return locc.protocols.epl(network.wires("alice"), network.wires("bob"))
+        >>> link = {"between": ["alice", "bob"], "state": "single_click", "alpha": 0.4, "copies": 2}
+        >>> network = {"parties": ["alice", "bob"], "links": [link]}
+        >>> round(locc.evaluate(distil, network, locc.Distill(["alice", "bob"])).value, 4)
+        1.0
+    """
     _check_pairs("epl", a, b, 2)
     for wires in (a, b):
         qml.CNOT(wires)
@@ -43,8 +104,26 @@ def epl(a: Wires, b: Wires) -> tuple[str, str]:
     return a[0], b[0]
 
 
-def s_state(a: Wires, b: Wires, p: Any) -> tuple[str, str]:
-    """LOCCNet's circuit for two S states: fidelity (1+√(2p−p²))/2 with chance p²−p³/2."""
+def s_state(a: Wires, b: Wires, p: float) -> tuple[str, str]:
+    """LOCCNet's circuit for two S states: F = (1 + √(2p − p²))/2 with the success probability p² − p³/2.
+
+    Args:
+        a: One party's halves of the pairs.
+        b: The other party's halves, in the same order.
+        p: The weight of Φ+ in each state.
+
+    Returns:
+        The two wires of the pair that is kept.
+
+    Raises:
+        InputError: If the parties' numbers of wires do not fit.
+
+    Examples:
+        >>> def distil(network):
+        ...     return locc.protocols.s_state(network.wires("alice"), network.wires("bob"), 0.7)
+        >>> round(locc.evaluate(distil, "networks/two_pairs.yaml", locc.Distill(["alice", "bob"])).value, 4)
+        0.977
+    """
     _check_pairs("s_state", a, b, 2)
     qml.CNOT([a[1], a[0]])
     qml.CNOT([b[1], b[0]])
@@ -56,7 +135,24 @@ def s_state(a: Wires, b: Wires, p: Any) -> tuple[str, str]:
 
 
 def four_copy(a: Wires, b: Wires) -> tuple[str, str]:
-    """LOCCNet's circuit for four isotropic pairs: fidelity (1−2p+9p²)/(4−8p+12p²)."""
+    """LOCCNet's circuit for four isotropic pairs: F = (1 − 2p + 9p²)/(4 − 8p + 12p²).
+
+    Args:
+        a: One party's halves of the pairs.
+        b: The other party's halves, in the same order.
+
+    Returns:
+        The two wires of the pair that is kept.
+
+    Raises:
+        InputError: If the parties' numbers of wires do not fit.
+
+    Examples:
+        >>> def distil(network):
+        ...     return locc.protocols.four_copy(network.wires("alice"), network.wires("bob"))
+        >>> round(locc.evaluate(distil, "networks/four_pairs.yaml", locc.Distill(["alice", "bob"])).value, 4)
+        0.9369
+    """
     _check_pairs("four_copy", a, b, 4)
     for wires, sign in ((a, 1), (b, -1)):
         for k in range(4):
@@ -68,8 +164,24 @@ def four_copy(a: Wires, b: Wires) -> tuple[str, str]:
     return a[0], b[0]
 
 
-def bell_discrimination(a: str, b: str, gamma: float = 0.0) -> Any:
-    """Tell Φ+ (guess 0) from Φ− damped by `gamma` on both qubits (guess 1). Returns the guess."""
+def bell_discrimination(a: str, b: str, gamma: float = 0.0) -> qml.ops.MeasurementValue:
+    """Tell Φ+ from a damped Φ−, which succeeds with the probability ½ + √((2 − 2γ + γ²)/8).
+
+    Args:
+        a: The wire of the party that measures first.
+        b: The other party's wire.
+        gamma: The amplitude damping that both qubits of Φ− have suffered.
+
+    Returns:
+        The guess: 0 for Φ+ and 1 for Φ−.
+
+    Examples:
+        >>> def guess():
+        ...     return locc.protocols.bell_discrimination("alice[0]", "bob[0]")
+        >>> task = locc.Discriminate(["alice", "bob"], ["phi+", "phi-"])
+        >>> round(locc.evaluate(guess, {"parties": ["alice", "bob"]}, task).value, 4)
+        1.0
+    """
     angle = math.pi - math.atan2(2 - gamma, gamma)  # the paper's arctan((2−γ)/γ), also at γ = 0
     qml.RY(math.pi / 2, a)
     qml.cond(qml.measure(a), lambda: qml.RY(-angle, b), lambda: qml.RY(angle, b))()
@@ -77,7 +189,23 @@ def bell_discrimination(a: str, b: str, gamma: float = 0.0) -> Any:
 
 
 def teleport(source: str, a: str, b: str) -> str:
-    """Send the qubit `source` through the pair (a, b). Returns b."""
+    """Teleport a qubit. Through a pair of fidelity F, the mean fidelity is (2F + 1)/3.
+
+    Args:
+        source: The wire to be sent.
+        a: The sender's half of the pair.
+        b: The receiver's half.
+
+    Returns:
+        The wire `b`, which now holds the qubit.
+
+    Examples:
+        >>> def send():
+        ...     return [locc.protocols.teleport("alice[0]", "alice[1]", "bob[0]")]
+        >>> task = locc.SimulateChannel("alice", "bob")
+        >>> round(locc.evaluate(send, "networks/two_pairs.yaml", task).value, 4)
+        0.9
+    """
     qml.CNOT([source, a])
     qml.Hadamard(source)
     phase, flip = qml.measure(source), qml.measure(a)
@@ -95,30 +223,59 @@ def in_groups(
     return [pair[0] for pair in kept] + list(a[whole:]), [pair[1] for pair in kept] + list(b[whole:])
 
 
-def _nested(a: Wires, b: Wires, rotate: bool) -> tuple[str, str]:
-    def once(left: Wires, right: Wires) -> tuple[str, str]:
-        for wires, sign in ((left, 1), (right, -1)):
-            for wire in wires if rotate else ():
-                qml.RX(sign * math.pi / 2, wire)
-            qml.CNOT(wires)
-        twirls = not rotate and len(a) > 2
-        accept(qml.measure(left[1], reset=twirls) == qml.measure(right[1]))
-        if twirls:
-            _twirl(left[0], right[0], left[1])
-        return left[0], right[0]
+def _nested(
+    name: str,
+    a: Wires,
+    b: Wires,
+    step: Callable[[Wires, Wires], None],
+    before_first: Callable[[str, str], None] | None = None,
+    before_later: Callable[[str, str], None] | None = None,
+) -> tuple[str, str]:
+    """Two by two, level by level. Each pair is finished before the next is begun, to spare the memory."""
+    _check_pairs(name, a, b, max(len(a), 1))
+    levels = [len(a)]
+    while levels[-1] > 1:
+        levels.append((levels[-1] + 1) // 2)
 
-    _check_pairs("dejmps" if rotate else "bbpssw", a, b, max(len(a), 1))
-    while len(a) > 1:
-        a, b = in_groups(once, 2, a, b)
-    return a[0], b[0]
+    def made(level: int, number: int) -> int:
+        """The input pair whose wires hold pair `number` of this level, ready for its next step."""
+        if level == 0:
+            if before_first and len(a) > 1:
+                before_first(a[number], b[number])
+            return number
+        kept = made(level - 1, 2 * number)
+        if 2 * number + 1 < levels[level - 1]:
+            spent = made(level - 1, 2 * number + 1)
+            step([a[kept], a[spent]], [b[kept], b[spent]])
+            if before_later and levels[level] > 1:
+                before_later(a[kept], b[kept])
+        return kept
+
+    kept = made(len(levels) - 1, 0)
+    return a[kept], b[kept]
 
 
-def _twirl(a: str, b: str, spare: str) -> None:
-    """Cycle the three errors of a Bell-diagonal pair 0, 1 or 2 times, by coins tossed on a spare |0⟩."""
-    qml.RY(2 * math.acos(math.sqrt(1 / 3)), spare)
-    once = qml.measure(spare)
-    qml.Hadamard(spare)
-    for condition in (once, once & qml.measure(spare)):
+def _compare(a: Wires, b: Wires, rotate: bool = False) -> None:
+    for wires, sign in ((a, 1), (b, -1)):
+        for wire in wires if rotate else ():
+            qml.RX(sign * math.pi / 2, wire)
+        qml.CNOT(wires)
+    accept(qml.measure(a[1]) == qml.measure(b[1]))
+
+
+def _twirl(a: str, b: str) -> None:
+    """Make any pair isotropic, at the same fidelity."""
+    for pauli in (qml.X, qml.Z):
+        heads = coin(1 / 2)
+        for wire in (a, b):
+            qml.cond(heads, pauli)(wire)
+    _cycle_errors(a, b)
+
+
+def _cycle_errors(a: str, b: str) -> None:
+    """Make a Bell-diagonal pair isotropic, by cycling its three errors 0, 1 or 2 times."""
+    once = coin(2 / 3)
+    for condition in (once, once & coin(1 / 2)):
         for wire, sign in ((a, 1), (b, -1)):
             qml.cond(condition, qml.Rot)(0, math.pi / 2, sign * math.pi / 2, wire)
 

@@ -1,17 +1,29 @@
-"""Choose which links a textbook protocol uses, by their quality."""
+"""Choose the links that a protocol uses, by their quality and by the hardware on the way.
+
+Ties are broken by the parties' names and the links' states, never by the order of the links.
+"""
 
 from __future__ import annotations
 
 import itertools
-import math
-from collections.abc import Collection, Sequence
-from functools import reduce
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import networkx as nx
 import numpy as np
 
+from penny_locc.library import hardware
+from penny_locc.library.alignment import Alignment, pauli_alignment
 from penny_locc.network import Link, Network
-from penny_locc.network.linalg import BELL_PAIR, PAULIS
+from penny_locc.network.linalg import BELL_PAIR
+
+HOP_COST = 1e-9  # among perfect links, the fewest
+SHORTENING_COSTS = (0.003, 0.01, 0.03, 0.1, 0.3, 100.0)  # for each hop, where links are rationed
+MAX_DELAY_LEVELS = 32
+# Which of XX, ZZ and YY a search for routes looks after: all three, or one where links are biased.
+_EMPHASES = np.array([[0, 1, 1, 1], [0, 3, 0, 0], [0, 0, 3, 0], [0, 0, 0, 3]]) / 3
+
+Align = Callable[[Link], Alignment]
 
 
 def is_plain(link: Link) -> bool:
@@ -34,46 +46,128 @@ def pairs_between(network: Network, a: str, b: str) -> list[Link]:
     return [link for link in network.links if is_plain(link) and set(link.parties) == {a, b}]
 
 
-def pauli_frame(link: Link) -> tuple[int, float]:
-    """The Pauli on the link's last qubit that brings it closest to Φ+ or GHZ, and that fidelity."""
-    ideal = np.zeros(len(link.state))
-    ideal[[0, -1]] = math.sqrt(0.5)
-    turned = [reduce(np.kron, [np.eye(len(ideal) // 2), pauli]) @ ideal for pauli in PAULIS]
-    fidelities = [float((vector.conj() @ link.state @ vector).real) for vector in turned]
-    best = next(k for k, fidelity in enumerate(fidelities) if fidelity > max(fidelities) - 1e-12)
-    return best, fidelities[best]
+def parallel_links(network: Network) -> dict[frozenset[str], list[Link]]:
+    """The plain links of each set of parties."""
+    groups = defaultdict(list)
+    for link in filter(is_plain, network.links):
+        groups[frozenset(link.parties)].append(link)
+    return groups
 
 
-def best_tree(network: Network, ends: Sequence[str], used: Collection[Link] = ()) -> list[Link] | None:
-    """Links that join the ends at the least loss, or None. Exact for two ends, near it for more.
+def best_tree(
+    network: Network, ends: Sequence[str], used: Collection[Link] = (), align: Align = pauli_alignment
+) -> list[Link] | None:
+    """Links that join the ends at the least loss, or None. For two ends they are in order along the route."""
+    return next(iter(candidate_trees(network, ends, used, align)), None)
 
-    A link costs −log p, where p is that of the isotropic state of equal fidelity: under swapping,
-    these add up.
+
+def candidate_trees(
+    network: Network,
+    ends: Sequence[str],
+    used: Collection[Link] = (),
+    align: Align = pauli_alignment,
+    max_links: int | None = None,
+) -> list[list[Link]]:
+    """The trees that may be best, the likeliest first.
+
+    Losses in links, gates, readout and messages add up along a tree. Decay does not: the outputs wait for
+    the slowest bit. So the search is repeated without the farthest relays and the slowest links.
     """
-    graph = nx.empty_graph(network.parties)
-    for number, link in enumerate(network.links):
-        if is_plain(link) and link not in used:
-            mixed = 1 / len(link.state)
-            cost = 1e-9 - math.log(min(1, max((pauli_frame(link)[1] - mixed) / (1 - mixed), 1e-6)))
-            graph.add_edges_from(((number, party) for party in link.parties), weight=cost / 2)
-    reachable = nx.node_connected_component(graph, ends[0])
-    if not reachable.issuperset(ends):
+    links = [link for link in network.links if is_plain(link) and link not in used]
+    links.sort(key=lambda link: (sorted(link.parties), link.state.tobytes(), link.time))
+    factors = {party: hardware.swap_factors(network, party, ends[-1]) for party in network.parties}
+    rates = sum(hardware.decay_rates(network.party(end)) for end in ends)
+    decays = any(hardware.decay_rates(network.party(party)).any() for party in network.parties)
+    # A relay with room for one qubit cannot swap.
+    cramped = {party for party in network.parties if network.party(party).memory == 1} - set(ends)
+    links = [link for link in links if len(link.parties) > 2 or not cramped.intersection(link.parties)]
+
+    def wait(link: Link) -> float:
+        senders = [party for party in link.parties if len(ends) > 2 or party not in ends]
+        return link.time + max((hardware.delay(network, party, ends[-1]) for party in senders), default=0.0)
+
+    def correlations(link: Link) -> np.ndarray:
+        own = align(link).correlations
+        return own if len(own) == 4 else np.array([1.0, *[own[1:].mean()] * 3])
+
+    def fidelity(tree: list[Link]) -> float:
+        holders = [party for link in tree for party in link.parties]
+        for end in ends:
+            holders.remove(end)
+        total = np.prod(
+            [*map(correlations, tree), *(np.sqrt(abs(factors[party])) for party in holders)], axis=0
+        )
+        return round(float((total * np.exp(-rates * max(map(wait, tree)) if decays else 0)).mean()), 14)
+
+    biased = len(ends) == 2 and any(np.ptp(correlations(link)[1:]) > 1e-12 for link in links)
+    found: dict[tuple[Link, ...], None] = {}
+    hop_costs = (HOP_COST,) if max_links is None else (HOP_COST, *SHORTENING_COSTS)
+    for emphasis, hop_cost in itertools.product(_EMPHASES if biased else _EMPHASES[:1], hop_costs):
+        party_loss = {party: hardware.loss(float(own @ emphasis)) / 2 for party, own in factors.items()}
+        losses = {link: hop_cost + hardware.loss(float(correlations(link) @ emphasis)) for link in links}
+        for tree in _ever_quicker(links, losses, party_loss, ends, wait if decays else None):
+            if max_links is None or len(tree) <= max_links:
+                found[tuple(tree)] = None
+    return sorted(map(list, found), key=fidelity, reverse=True)
+
+
+def _ever_quicker(
+    links: list[Link],
+    losses: dict[Link, float],
+    party_loss: dict[str, float],
+    ends: Sequence[str],
+    wait: Callable[[Link], float] | None,
+) -> Iterator[list[Link]]:
+    for _ in range(MAX_DELAY_LEVELS):
+        if (tree := _lightest_tree(links, losses, party_loss, ends)) is None:
+            return
+        yield tree
+        if wait is None:
+            return
+        longest = max(map(wait, tree))
+        links = [link for link in links if wait(link) < longest]
+
+
+def _lightest_tree(
+    links: list[Link], losses: dict[Link, float], party_loss: dict[str, float], ends: Sequence[str]
+) -> list[Link] | None:
+    """Exact for two ends, and near it for more."""
+    # Whole numbers as nodes: networkx iterates over sets, and the order of strings varies by process.
+    node = {party: k for k, party in enumerate(sorted(party_loss), len(links))}
+    graph = nx.empty_graph([node[end] for end in ends])
+    for number, link in enumerate(links):
+        for party in sorted(link.parties):
+            graph.add_edge(number, node[party], weight=losses[link] / 2 + party_loss[party])
+    terminals = [node[end] for end in ends]
+    reachable = nx.node_connected_component(graph, terminals[0])
+    if not reachable.issuperset(terminals):
         return None
     if len(ends) == 2:
-        nodes = nx.shortest_path(graph, *ends, weight="weight")
+        nodes = nx.shortest_path(graph, *terminals, weight="weight")
     else:
-        # Whole numbers as nodes: networkx iterates over sets, and the order of strings varies by process.
-        kept = [node for node in graph if node in reachable]
-        numbered = nx.relabel_nodes(graph.subgraph(kept), {node: k for k, node in enumerate(kept)})
-        ordered = nx.Graph(sorted((min(u, v), max(u, v), data) for u, v, data in numbered.edges(data=True)))
-        tree = nx.approximation.steiner_tree(ordered, [kept.index(end) for end in ends], weight="weight")
-        nodes = [kept[k] for k in sorted(tree)]
-    return [network.links[node] for node in nodes if isinstance(node, int)]
+        graph.remove_nodes_from(graph.nodes - reachable)
+        nodes = sorted(nx.approximation.steiner_tree(graph, terminals, weight="weight"))
+    return [links[number] for number in nodes if number < len(links)]
 
 
-def disjoint_trees(network: Network, ends: Sequence[str], most: int) -> list[list[Link]]:
+def disjoint_trees(network: Network, ends: Sequence[str], limit: int) -> list[list[Link]]:
     """The best tree, then the best among the links that are left, and so on."""
     trees: list[list[Link]] = []
-    while len(trees) < most and (tree := best_tree(network, ends, set(itertools.chain(*trees)))):
+    while len(trees) < limit and (tree := best_tree(network, ends, set(itertools.chain(*trees)))):
         trees.append(tree)
     return trees
+
+
+def edge_routes(network: Network, edges: Sequence[Sequence[str]]) -> list[list[Link]] | None:
+    """A route of its own for each edge of a graph state, or None. Neighbours are served first."""
+    groups, found = parallel_links(network), {}
+    used: set[Link] = set()
+    for number in sorted(range(len(edges)), key=lambda number: frozenset(edges[number]) not in groups):
+        direct = groups.get(frozenset(edges[number]), [])
+        best = max(direct, key=lambda link: pauli_alignment(link).fidelity, default=None)
+        route = best_tree(network, edges[number], used) if best is None else [best]
+        if route is None:
+            return None
+        found[number] = route
+        used.update(route)
+    return [found[number] for number in range(len(edges))]

@@ -4,227 +4,319 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
-from typing import Any
+from functools import cached_property, partial
 
 import networkx as nx
 import numpy as np
 import pennylane as qml
-from scipy.stats import unitary_group
 
 from penny_locc.errors import InputError
-from penny_locc.library import protocols
-from penny_locc.library.fusion import Share, aligned, distilled, fuse, graph_state
-from penny_locc.library.routes import (
-    best_tree,
-    disjoint_trees,
-    is_isotropic,
-    is_plain,
-    pairs_between,
-    pauli_frame,
-    wire_at,
-)
-from penny_locc.network import Link, Network
+from penny_locc.library import protocols, qudits, routes, stages
+from penny_locc.library.alignment import pauli_alignment, target_rotations
+from penny_locc.library.builder import ProtocolBuilder, Share
+from penny_locc.library.fusion import Pending, fuse_edges, fuse_tree
+from penny_locc.library.published import CIRCUITS
+from penny_locc.library.routes import wire_at
+from penny_locc.network import Link, Network, Target
 from penny_locc.protocol.operations import accept
+from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.recording import record
 
-# The pairs that each stage takes, and whether it can be repeated on its own results.
-STAGES = {
-    "dejmps": (2, True),
-    "bbpssw": (2, True),
-    "four_copy": (4, True),
-    "s_state": (2, False),
-    "epl": (2, False),
-}
-NESTING = ("dejmps", "bbpssw")  # these take any number of pairs
-MOST_ROUTES = 4
+MAX_ROUTES = 4
+MAX_SCORED_TREES = 6
 MAX_HERALDED_QUBITS = 10
 
-# Given a protocol that always succeeds, runs it and keeps only its best outcomes.
-Herald = Callable[[Callable[[], Any]], Any]
+QuantumFunction = Callable[[], object]
+Maker = Callable[[ProtocolBuilder], list[Share]]  # makes each copy of Φ+ or GHZ
+
+
+@dataclass(frozen=True)
+class Prebuilt:
+    """A quantum function that can also give its steps directly, which is quicker than recording them."""
+
+    build: Callable[[], Protocol]
+
+    def __call__(self) -> object:
+        return self.build()()
+
+
+def swapped(network: Network, tree: Sequence[Link], ends: Sequence[str]) -> Protocol:
+    """Φ+ or GHZ among the ends, by swapping and fusing along a tree of links."""
+    builder = ProtocolBuilder(network, ends[-1])
+    share = _joined(builder, [[link] for link in tree], ends)
+    return builder.finished(settled(builder, [share], ends))
+
+
+def settled(
+    builder: ProtocolBuilder,
+    shares: Sequence[Share],
+    ends: Sequence[str],
+    rotations: Sequence[np.ndarray] = (),
+) -> list[str]:
+    """Correct GHZ states and rotate them to the target. Returns their wires, party by party."""
+    hears_first = builder.network.can_send(ends[0], ends[-1]) or not builder.network.can_send(
+        ends[-1], ends[0]
+    )
+    for share in shares:
+        builder.gather_corrections(share, ends if hears_first else ends[::-1])
+        for end, unitary in itertools.zip_longest(ends, rotations):
+            builder.settle(share[end], unitary)
+    return [share[end] for end in ends for share in shares]
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
-    """The pure state that `parties` should share. `edges` are given if it is a graph state."""
+class Textbook:
+    """`value_of` scores a protocol exactly. `heralded` keeps only its best outcomes, if that is allowed."""
 
-    parties: tuple[str, ...]
-    target: np.ndarray
-    edges: Sequence[Sequence[str]] = ()
+    network: Network
+    target: Target
+    max_links: int | None
+    any_outputs: bool  # whether any number of copies of the target will do
+    value_of: Callable[[Protocol], float]
+    heralded: Callable[[QuantumFunction], object] | None
 
     @property
-    def qubits_each(self) -> int:
-        return (len(self.target).bit_length() - 1) // len(self.parties)
+    def ends(self) -> tuple[str, ...]:
+        return self.target.parties
 
-
-def named(goal: Goal, network: Network, herald: Herald | None = None) -> dict[str, Callable[[], Any]]:
-    ends = goal.parties
-    tree = best_tree(network, ends) if goal.qubits_each == 1 else None
-    if tree is None:
-        return {"do_nothing": lambda: None, "product_state": partial(_product_state, goal, network)}
-    found: dict[str, Callable[[], Share]] = {}
-    direct = _is_direct(tree, ends)
-    joining = "swap" if len(ends) == 2 else "fusion"
-    found[joining] = partial(_joined, network, ends, tree)
-    if not direct and any(len(_parallel(network, link)) > 1 for link in tree):
-        found[f"distill_then_{joining}"] = partial(_joined, network, ends, tree, distil=True)
-    routes = disjoint_trees(network, ends, MOST_ROUTES) if len(ends) == 2 else []
-    if len(routes) > 1 and any(len(route) > 1 for route in routes):
-        found["swap_then_distill"] = lambda: distilled([_joined(network, ends, route) for route in routes])
-    functions: dict[str, Callable[[], Any]] = {name: partial(_turned, goal, f) for name, f in found.items()}
-    if not direct and herald is not None and sum(len(link.wires) for link in tree) <= MAX_HERALDED_QUBITS:
-        functions[f"heralded_{joining}"] = partial(herald, functions[joining])
-    if direct:
-        functions["do_nothing"] = lambda: [wire_at(tree[0], end) for end in ends]
-    if len(ends) == 2 and len(tree) == 1 and not direct:
-        functions["measure_out"] = partial(_measure_out, goal, tree[0])
-    if fused := _graph_fusion(goal, network):
-        functions["fusion"] = fused
-    functions["product_state"] = partial(_product_state, goal, network)
-    stages = {name: in_stages(goal, network, [name], required=False) for name in STAGES}
-    return {name: function for name, function in stages.items() if function} | functions
-
-
-def baselines(goal: Goal, network: Network, names: Iterable[str]) -> list[str]:
-    """The general protocols, and the paper's own where the links are those that it was made for."""
-    links = [link.label.split()[0] for link in network.links if "+" not in link.label]
-    fits = {"s_state": links == ["s_state"] * 2, "four_copy": links == ["isotropic"] * 4, "epl": False}
-    fits["measure_out"] = any(link.label.split()[0] in ("w", "vector", "matrix") for link in network.links)
-    if (tree := best_tree(network, goal.parties)) is not None:
-        frames = [pauli_frame(link) for link in tree]
-        fits["product_state"] = math.prod(fidelity for _, fidelity in frames) < np.abs(goal.target).max() ** 2
-        # Along one link they only turn it, which is news only if it needs turning.
-        fits["swap"] = fits["fusion"] = not _is_direct(tree, goal.parties) or frames[0][0] != 0
-    return [name for name in names if fits.get(name, True)]
-
-
-def remarks(goal: Goal, network: Network) -> list[str]:
-    """Where a baseline is not what its name leads one to expect."""
-    graph = network.graph
-    if apart := [end for end in goal.parties if not nx.has_path(graph, goal.parties[0], end)]:
-        return [f"No links lead from {goal.parties[0]} to {apart[0]}, so they cannot become entangled."]
-    pairs = pairs_between(network, *goal.parties) if len(goal.target) == 4 else []
-    if len(pairs) > 1 and any(pauli_frame(link)[0] for link in pairs):
-        return ["dejmps and bbpssw are made for links near Φ+, which these are not."]
-    if len(pairs) > 1 and not all(map(is_isotropic, pairs)):
-        return ["bbpssw does not twirl its input, so on these links it is not the published protocol."]
-    return []
-
-
-def _is_direct(tree: Sequence[Link], ends: Sequence[str]) -> bool:
-    return len(tree) == 1 and set(tree[0].parties) == set(ends)
-
-
-def _product_state(goal: Goal, network: Network) -> None:
-    """Give the links up, and prepare the basis state that overlaps most with the target."""
-    wires = [network.wires(party)[k] for party in goal.parties for k in range(goal.qubits_each)]
-    for wire, bit in zip(wires, f"{np.abs(goal.target).argmax():0{len(wires)}b}", strict=True):
-        qml.measure(wire, reset=True)
-        if bit == "1":
-            qml.X(wire)
-
-
-def in_stages(
-    goal: Goal, network: Network, stages: Sequence[str], required: bool = True
-) -> Callable[[], Any] | None:
-    """Each stage acts on groups of what the last one kept; the last repeats while it can."""
-    if not set(stages) <= STAGES.keys() or len(goal.parties) != 2 or goal.qubits_each > 1:
-        return None
-    pairs = pairs_between(network, *goal.parties)
-    needed = int(np.prod([STAGES[name][0] for name in stages]))
-    if len(pairs) < needed:
-        if required:
-            raise InputError(
-                f"{'+'.join(stages)} needs {needed} pairs between {' and '.join(goal.parties)}; "
-                f"the network has {len(pairs)}."
+    @cached_property
+    def named(self) -> dict[str, QuantumFunction]:
+        """Every named protocol that fits."""
+        if not self._trees:
+            return (
+                {"do_nothing": lambda: None} | self._product_state() | qudits.named(self.network, self.target)
             )
-        return None
+        found = {name: self.in_stages([name]) for name in stages.STAGES if self._fits([name])}
+        for name, circuit in CIRCUITS.items():
+            if len(circuit.pairs) <= len(self._pairs) and (
+                self.any_outputs or len(circuit.outputs) == self.target.copies
+            ):
+                found[name] = self._built(partial(stages.run_circuit, circuit, self._pairs, self.ends))
+        found |= self._along_trees()
+        tree = self._trees[0]
+        if self._is_direct:
+            found["do_nothing"] = lambda: [wire_at(own[0], end) for end in self.ends for own in self._trees]
+        elif len(self.ends) == 2 and len(tree) == 1 == self.target.copies:
+            found["measure_out"] = self._built(
+                lambda builder: [self._recorded(builder, partial(_measure_out, tree[0], self.ends))]
+            )
+        if self._edge_routes is not None:
+            found["fusion"] = Prebuilt(self._graph_state)
+        return found | self._product_state()
 
-    def run() -> Share:
-        used = pairs if STAGES[stages[-1]][1] else pairs[:needed]
-        a, b = ([wire_at(link, end) for link in used] for end in goal.parties)
-        for number, name in enumerate(itertools.chain(stages, itertools.repeat(stages[-1])), 1):
-            if len(a) < STAGES[name][0]:
-                break
-            step = getattr(protocols, name)
-            if name in NESTING and number >= len(stages):
-                return dict(zip(goal.parties, step(a, b), strict=True))
-            if name == "s_state":
-                step = partial(step, p=min(1.0, 2 * abs(pairs[0].state[0, 3])))
-            a, b = protocols.in_groups(step, STAGES[name][0], a, b)
-        return dict(zip(goal.parties, (a[0], b[0]), strict=True))
+    def baselines(self) -> list[str]:
+        """The general protocols, and special ones where the links are those that they were made for."""
+        kinds = [link.label.split()[0] for link in self.network.links if "+" not in link.label]
+        fits = {
+            "s_state": kinds == ["s_state"] * 2,
+            "four_copy": kinds == ["isotropic"] * 4,
+            "epl": all(map(stages.suits_epl, self._pairs[:2])),
+            "measure_out": any(
+                link.label.split()[0] in ("w", "vector", "matrix") for link in self.network.links
+            ),
+        }
+        if self._trees and self.target.ket is not None:
+            alignments = [pauli_alignment(link) for link in self._trees[0]]
+            fits["product_state"] = (
+                math.prod(own.fidelity for own in alignments) < np.abs(self.target.ket).max() ** 2
+            )
+            # Along one link they only rotate it, which is news only if it needs that.
+            fits["swap"] = fits["fusion"] = not self._is_direct or _needs_rotation(self._trees[0][0])
+        return [name for name in self.named if fits.get(name, True)]
 
-    return partial(_turned, goal, run)
-
-
-def _parallel(network: Network, link: Link) -> list[Link]:
-    return pairs_between(network, *link.parties) if len(link.parties) == 2 else [link]
-
-
-def _joined(network: Network, ends: Sequence[str], tree: Sequence[Link], distil: bool = False) -> Share:
-    groups = [_parallel(network, link) if distil else [link] for link in tree]
-    shares = [
-        distilled([aligned(link) for link in own]) if len(own) > 1 else aligned(own[0]) for own in groups
-    ]
-    return fuse(network, shares, ends)
-
-
-def _graph_fusion(goal: Goal, network: Network) -> Callable[[], Any] | None:
-    """For a graph state, where each of its edges has a route of its own."""
-    edges = goal.edges
-    routes: list[list[Link]] = []
-    for edge in edges:
-        if (route := best_tree(network, edge, set(itertools.chain(*routes)))) is None:
-            return None
-        routes.append(route)
-    if set(itertools.chain(*edges)) != set(goal.parties):
-        return None
-
-    def run() -> list[str]:
-        kept = graph_state(
-            network, [_joined(network, e, route) for e, route in zip(edges, routes, strict=True)]
-        )
-        return [kept[party] for party in goal.parties]
-
-    return run
-
-
-def _measure_out(goal: Goal, source: Link) -> list[str]:
-    """The other holders of one source measure Z and herald 0: from a W state, a perfect Ψ+."""
-    assert is_plain(source)
-
-    def run() -> Share:
-        for party in source.parties:
-            if party not in goal.parties:
-                accept(qml.measure(wire_at(source, party)) == 0)
-        qml.X(wire_at(source, goal.parties[1]))
-        return {end: wire_at(source, end) for end in goal.parties}
-
-    return _turned(goal, run)
-
-
-def _turned(goal: Goal, make_ghz: Callable[[], Share]) -> list[str]:
-    """Run a protocol that aims at Φ+ or GHZ, then turn each qubit towards the target."""
-    share = make_ghz()
-    wires = [share[party] for party in goal.parties]
-    for wire, unitary in zip(wires, _turns(goal.target), strict=False):
-        qml.QubitUnitary(unitary, wire)
-    return wires
-
-
-def _turns(target: np.ndarray) -> list[np.ndarray]:
-    """One-qubit unitaries that bring GHZ closest to the target, improving one at a time."""
-    qubits = len(target).bit_length() - 1
-    if abs(target[0] + target[-1]) ** 2 / 2 > 1 - 1e-12:
+    def remarks(self) -> list[str]:
+        """Where a baseline is not what its name leads one to expect."""
+        reached = nx.node_connected_component(self.network.graph, self.ends[0])
+        if apart := [end for end in self.ends if end not in reached]:
+            return [f"No links lead from {self.ends[0]} to {apart[0]}, so they cannot become entangled."]
+        levels = {dimension for link in self.network.links for dimension in link.dimensions}
+        if (
+            set(self.target.dimensions) == {2}
+            and len(levels) == 1
+            and (dimension := levels.pop()).bit_count() > 1
+        ):
+            return [f"The target is of qubits. For qudits, give it `dimension: {dimension}`."]
+        if len(self._pairs) > 1 and any(map(_needs_rotation, self._pairs)):
+            return ["dejmps and bbpssw are made for links near Φ+, which these are not."]
         return []
-    best: tuple[float, list[np.ndarray]] = (0.0, [])
-    for seed in range(4):
-        turns = list(unitary_group.rvs(2, size=qubits, random_state=seed))
-        for k in itertools.islice(itertools.cycle(range(qubits)), 100 * qubits):
-            moved = np.moveaxis(target.reshape([2] * qubits), k, 0).reshape(2, -1)
-            others = [reduce(np.kron, [u[:, bit] for u in turns[:k] + turns[k + 1 :]]) for bit in (0, 1)]
-            left, overlap, right = np.linalg.svd(moved @ np.conj(others).T)
-            turns[k] = left @ right
-        best = max(best, (overlap.sum(), turns), key=lambda found: found[0])
-    return best[1]
+
+    def in_stages(self, names: Sequence[str]) -> QuantumFunction:
+        """With several outputs, each is distilled from its own share of the pairs."""
+        copies = self.target.copies
+        if not self._fits(names):
+            raise InputError(
+                f"{'+'.join(names)} needs {stages.pairs_needed(names) * copies} pairs between "
+                f"{' and '.join(self.ends)}; it may use {len(self._pairs)}."
+            )
+        groups = [partial(stages.run_stages, names, self._pairs[k::copies], self.ends) for k in range(copies)]
+        return self._built(lambda builder: [self._recorded(builder, group) for group in groups])
+
+    def has_stages(self, names: Sequence[str]) -> bool:
+        return set(names) <= stages.STAGES.keys() and len(self.ends) == 2 and self.target.qubits_per_copy == 1
+
+    def _fits(self, names: Sequence[str]) -> bool:
+        return len(self._pairs) >= stages.pairs_needed(names) * self.target.copies
+
+    @cached_property
+    def _pairs(self) -> list[Link]:
+        if len(self.ends) > 2 or self.target.qubits_per_copy > 1:
+            return []
+        return routes.pairs_between(self.network, *self.ends)[: self.max_links]
+
+    @cached_property
+    def _trees(self) -> list[list[Link]]:
+        """One for each copy of the target; none if there are too few."""
+        if self.target.qubits_per_copy > 1:
+            return []
+        if self.target.copies > 1:
+            trees = routes.disjoint_trees(self.network, self.ends, self.target.copies)
+            return trees if len(trees) == self.target.copies else []
+        trees = routes.candidate_trees(self.network, self.ends, max_links=self.max_links)
+        if len(trees) > 1:
+            trees = [max(trees[:MAX_SCORED_TREES], key=self._value_along)]
+        return trees
+
+    def _value_along(self, tree: list[Link]) -> float:
+        try:
+            return round(self.value_of(self._built(partial(self._join_each, [tree], 1)).build()), 13)
+        except InputError:  # such as a relay that no classical channel leaves
+            return -1.0
+
+    @property
+    def _is_direct(self) -> bool:
+        return all(len(tree) == 1 and set(tree[0].parties) == set(self.ends) for tree in self._trees)
+
+    def _along_trees(self) -> dict[str, QuantumFunction]:
+        joining, trees = "swap" if len(self.ends) == 2 else "fusion", self._trees
+        found: dict[str, QuantumFunction] = {joining: self._built(partial(self._join_each, trees, 1))}
+        if self.target.copies > 1:
+            return found
+        budget, tree = self.max_links or len(self.network.links), trees[0]
+        per_link = len(self.network.links) if self.max_links is None else self.max_links // len(tree)
+        if not self._is_direct and per_link > 1 and any(len(self._parallel(link)) > 1 for link in tree):
+            found[f"distill_then_{joining}"] = self._built(partial(self._join_each, trees, per_link))
+        paths = routes.disjoint_trees(self.network, self.ends, MAX_ROUTES) if len(self.ends) == 2 else []
+        paths = [path for k, path in enumerate(paths) if sum(map(len, paths[: k + 1])) <= budget]
+        if len(paths) > 1 and any(len(path) > 1 for path in paths):
+            found["swap_then_distill"] = self._built(partial(self._swap_then_distill, paths))
+        is_small = sum(len(link.wires) for link in tree) <= MAX_HERALDED_QUBITS
+        if not self._is_direct and self.heralded is not None and is_small:
+            found[f"heralded_{joining}"] = partial(self.heralded, found[joining])
+        return found
+
+    @cached_property
+    def _groups(self) -> dict[frozenset[str], list[Link]]:
+        return routes.parallel_links(self.network)
+
+    def _parallel(self, link: Link) -> list[Link]:
+        return self._groups[frozenset(link.parties)] if len(link.parties) == 2 else [link]
+
+    def _join_each(self, trees: list[list[Link]], per_link: int, builder: ProtocolBuilder) -> list[Share]:
+        grouped = (
+            [self._parallel(link)[:per_link] if per_link > 1 else [link] for link in tree] for tree in trees
+        )
+        return [_joined(builder, groups, self.ends) for groups in grouped]
+
+    def _swap_then_distill(self, paths: list[list[Link]], builder: ProtocolBuilder) -> list[Share]:
+        shares = self._join_each(paths, 1, builder)
+        settled(builder, shares, self.ends)
+        return [_distilled(builder, shares)]
+
+    def _recorded(self, builder: ProtocolBuilder, function: Callable[[], Share]) -> Share:
+        with qml.QueuingManager.stop_recording():
+            protocol = record(lambda: list(function().values()), self.network)
+        return dict(zip(self.ends, builder.embed(protocol), strict=True))
+
+    def _built(self, make: Maker) -> Prebuilt:
+        """A protocol that aims at Φ+ or GHZ, and then rotates each qubit towards the target."""
+
+        def build() -> Protocol:
+            builder = ProtocolBuilder(self.network, self.ends[-1])
+            return builder.finished(settled(builder, make(builder), self.ends, self._rotations))
+
+        return Prebuilt(build)
+
+    @cached_property
+    def _rotations(self) -> list[np.ndarray]:
+        return target_rotations(self.target)[0]
+
+    @cached_property
+    def _edge_routes(self) -> list[list[Link]] | None:
+        """For a graph state, a route of its own for each edge."""
+        if self.target.copies > 1 or set(itertools.chain(*self.target.edges)) != set(self.ends):
+            return None
+        return routes.edge_routes(self.network, self.target.edges)
+
+    def _graph_state(self) -> Protocol:
+        builder = ProtocolBuilder(self.network, self.ends[-1])
+        edges = zip(self.target.edges, self._edge_routes or (), strict=True)
+        kept = fuse_edges(
+            builder,
+            [(edge, partial(_joined, builder, [[link] for link in route], edge)) for edge, route in edges],
+        )
+        for end in self.ends:
+            builder.settle(kept[end])
+        return builder.finished([kept[end] for end in self.ends])
+
+    def _product_state(self) -> dict[str, QuantumFunction]:
+        """Give the links up, and prepare the basis state that overlaps most with the target."""
+        if (ket := self.target.ket) is None:
+            return {}
+
+        def prepare() -> None:
+            bits = iter(f"{np.abs(ket).argmax():0{len(ket).bit_length() - 1}b}")
+            for party, count in zip(self.ends, self.target.qubit_counts, strict=True):
+                share = list(itertools.islice(bits, count // self.target.copies))
+                for wire, bit in zip(self.network.wires(party), share * self.target.copies, strict=False):
+                    qml.measure(wire, reset=True)
+                    if bit == "1":
+                        qml.X(wire)
+
+        return {"product_state": prepare}
+
+
+def _needs_rotation(link: Link) -> bool:
+    return not all(np.array_equal(unitary, np.eye(2)) for unitary in pauli_alignment(link).unitaries)
+
+
+def _joined(builder: ProtocolBuilder, groups: Sequence[Sequence[Link]], ends: Sequence[str]) -> Share:
+    """Distil each group of parallel links by DEJMPS, and join the results."""
+
+    def one_from(group: Sequence[Link]) -> Share:
+        shares = [builder.take(link, pauli_alignment(link)) for link in group]
+        if len(shares) == 1:
+            return shares[0]
+        settled(builder, shares, group[0].parties)
+        return _distilled(builder, shares)
+
+    pending: list[Pending] = [(group[0].parties, partial(one_from, group)) for group in groups]
+    return fuse_tree(builder, pending, ends)
+
+
+def _distilled(builder: ProtocolBuilder, shares: Sequence[Share]) -> Share:
+    a, b = shares[0]
+    with qml.QueuingManager.stop_recording():
+        dejmps = record(
+            partial(protocols.dejmps, [s[a] for s in shares], [s[b] for s in shares]), builder.network
+        )
+    return dict(zip((a, b), builder.embed(dejmps), strict=True))
+
+
+def _measure_out(source: Link, ends: Sequence[str]) -> Share:
+    """The other holders of one source measure Z and herald 0: from a W state, a perfect Ψ+."""
+    for party in source.parties:
+        if party not in ends:
+            accept(qml.measure(wire_at(source, party)) == 0)
+    qml.X(wire_at(source, ends[1]))
+    return {end: wire_at(source, end) for end in ends}
+
+
+def aligned(link: Link) -> Link:
+    return link
+
+
+def fuse(network: Network, tree: Sequence[Link], ends: Sequence[str]) -> Share:
+    (protocol := swapped(network, tree, ends))()
+    return dict(zip(ends, protocol.outputs, strict=True))

@@ -12,6 +12,7 @@ from typing import Any, Self, TypeAlias
 import networkx as nx
 import numpy as np
 
+from penny_locc import drawing
 from penny_locc.errors import InputError
 from penny_locc.network.graphs import load_topology
 from penny_locc.network.levels import even_qubits, ghz_ket
@@ -360,6 +361,9 @@ class Network:
             for party in self._parties.values()
         )
         return self._of(replace(self._description, parties=parties, classical_error=0.0))
+
+    def _repr_html_(self) -> str:
+        return drawing.network_html(self)
 
     def __repr__(self) -> str:
         labels = Counter(link.label for link in self._links)

@@ -2,7 +2,7 @@ from .discriminate import Discriminate
 from .entangle import Distill, Swap
 from .heralding import heralded
 from .kinds import read_task
-from .scoring import as_protocol
+from .scoring import as_protocol, score
 from .simulate_channel import SimulateChannel
 from .task import Score, Task
 
@@ -16,4 +16,5 @@ __all__ = [
     "as_protocol",
     "heralded",
     "read_task",
+    "score",
 ]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -19,17 +18,17 @@ from penny_locc.protocol.values import Computed
 from penny_locc.tasks.task import Task
 
 
-def heralded(task: Task, network: Network, function: Callable[[], Any]) -> Any:
+def heralded(task: Task, network: Network, function: Callable[[], object]) -> object:
     """A protocol that always succeeds, keeping only its best outcomes: as few as min_success allows."""
     with qml.QueuingManager.stop_recording():
         protocol = forwarded(replace(record(function, network), judge=task.parties[-1]), network)
         bits = MessageRouter(network).deliver_all(outcomes(protocol.steps), task.parties[-1])
-        joint = engine.statistics(compile_protocol(protocol, network, decision_bits=bits))
-    gain, chance = task.weighted_values(joint.reshape(1, 2 ** len(bits), -1))
-    values = gain / np.maximum(chance, 1e-12)
+        joint = np.asarray(engine.statistics(compile_protocol(protocol, network, decision_bits=bits)))
+    weighted, probability = task.weighted_values(joint.reshape(1, 2 ** len(bits), -1))
+    values = weighted / np.maximum(probability, 1e-12)
     order = np.argsort(-values)
     last = order[
-        min(int(np.searchsorted(np.cumsum(chance[order]), task.min_success - 1e-12)), len(order) - 1)
+        min(int(np.searchsorted(np.cumsum(probability[order]), task.min_success - 1e-12)), len(order) - 1)
     ]
     kept = (values > values[last] - 1e-9).astype(np.int64).reshape([2] * len(bits))
     return replace(protocol, accept=() if kept.all() else (Computed(tuple(bits), kept),))()

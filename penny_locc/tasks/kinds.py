@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import ConfigDict
 
@@ -21,7 +21,7 @@ class _Kind(Spec):
     kind: Annotated[str, one_of(*KINDS)]
 
 
-def read_task(data: Any, *, where: str = "task", base: Path | None = None) -> Task:
+def read_task(data: object, *, where: str = "task", base: Path | None = None) -> Task:
     """A task from its mapping in an experiment file, or from `Task.to_dict`."""
     spec = validate(_Kind, data, where)
     return KINDS[spec.kind].read(spec.model_extra or {}, where, base)

@@ -6,11 +6,11 @@ import inspect
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from penny_locc import engine
 from penny_locc.compiler.forwarding import forwarded
 from penny_locc.errors import InputError
+from penny_locc.library.textbook import Prebuilt
 from penny_locc.network import Network
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
@@ -18,15 +18,18 @@ from penny_locc.reading.fields import normal_key
 from penny_locc.tasks.task import Score, Task
 
 
-def as_protocol(given: Any, task: Task | None, cases: Sequence[Network]) -> Protocol:
+def as_protocol(given: object, task: Task | None, cases: Sequence[Network]) -> Protocol:
     """`given` is a Protocol, a name, or a quantum function of (), (network) or (network, task)."""
     network = cases[0]
     if isinstance(given, Protocol):
         protocol = given
     elif isinstance(given, str) and task is not None:
         name = normal_key(given).replace(" ", "")
-        protocol = record(task.function(name, network), network, name)
-        protocol = forwarded(replace(protocol, judge=task.parties[-1]), network)
+        function = task.function(name, network)
+        if isinstance(function, Prebuilt):
+            protocol = replace(function.build(), name=name)
+        else:
+            protocol = forwarded(replace(record(function, network, name), judge=task.parties[-1]), network)
     elif callable(given):
         name = getattr(given, "__name__", "protocol")
         parameters = inspect.signature(given).parameters.values()
@@ -53,12 +56,15 @@ def as_protocol(given: Any, task: Task | None, cases: Sequence[Network]) -> Prot
 
 def score(protocol: Protocol, task: Task, cases: Sequence[Network]) -> Score:
     circuit = task.circuit(protocol, cases[0])
-    gain, success = task.totals(engine.statistics(circuit, cases), circuit)
-    value = engine.heralded(gain, success, circuit)
-    return Score(_unit(value), _unit(success) if circuit.accept else 1.0)
+    weighted, success = task.totals(engine.statistics(circuit, cases), circuit)
+    value = engine.heralded(weighted, success, circuit)
+    return Score(
+        float(value) if task.is_rate else _unit(float(value)),
+        _unit(float(success)) if circuit.accept else 1.0,
+    )
 
 
-def _unit(number: Any) -> float:
+def _unit(number: float) -> float:
     """Rounding may put a probability 1e-16 outside [0, 1]; anything more would be a fault of ours."""
     if not -1e-7 <= number <= 1 + 1e-7:
         raise ArithmeticError(f"The engine computed the probability {number}.")

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import unitary_group
 
 import penny_locc as locc
-from penny_locc.learn.clifford.codes import annealed_code
 from penny_locc.learn.gradient import optimiser
+from penny_locc.learn.gradient.code_starts import annealed_code
 from tests import dense
 from tests.samples import AB, ABC, PHI, chain, damping, network, noisy_bell_task, pairs
 

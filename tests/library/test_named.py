@@ -127,7 +127,7 @@ def test_swapping_along_fifty_parties_multiplies_the_strengths(channels):
     assert result.value == pytest.approx(0.25 + 0.75 * np.prod(strengths), abs=1e-12)
     assert result.resources.bits_sent == 96
     assert result.resources.rounds == (1 if channels == "all" else 48)
-    assert result.bound == pytest.approx(0.25 + 0.75 * 0.95, abs=1e-8)
+    assert result.bound == pytest.approx(0.5, abs=1e-8)  # which |00⟩ attains
 
 
 def test_the_route_is_chosen_by_quality_and_any_bell_state_serves():

@@ -21,10 +21,10 @@ def test_yu_duan_ying_is_bounded_by_seven_eighths_and_by_three_quarters_with_an_
     assert locc.bound(network(AB), task, extension=2).value == pytest.approx(3 / 4, abs=1e-5)
 
 
-def test_a_chain_is_bounded_across_its_weakest_link():
+def test_a_chain_is_bounded_by_plain_swapping():
     found = locc.bound(chain([0.9, 0.6, 0.95, 0.8]), locc.Swap(AB))
-    assert found.value == pytest.approx(0.7, abs=1e-8)
-    assert found.method.endswith("across alice, r1 | r2, r3, bob")
+    assert found.value == pytest.approx(0.25 + 0.75 * 0.9 * 0.6 * 0.95 * 0.8, abs=1e-8)
+    assert "across all cuts" in found.method
 
 
 def test_the_order_of_a_links_parties_is_honoured():

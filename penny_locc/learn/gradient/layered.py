@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from penny_locc.compiler.noise import is_ideal
+from penny_locc.compiler.routing import is_ideal
 from penny_locc.errors import InputError
 from penny_locc.learn.gradient.ansatz import Ansatz, useful_wires
 from penny_locc.learn.gradient.trainer import TrainingProblem

@@ -65,7 +65,7 @@ class DeviceObjective:
 
     def execution(self, angles: np.ndarray) -> Execution:
         circuit = self._task.circuit(self.protocol(angles), self._cases[0])
-        needed = self._task.needed_paulis() if circuit.target is None else None
+        needed = self._task.needed_paulis(circuit) if circuit.target is None else None
         return plan_execution(circuit, self._cases, self._device, self._shots, needed)
 
     def measure(self, angles: np.ndarray) -> np.ndarray:

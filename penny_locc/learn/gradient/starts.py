@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from penny_locc.learn.gradient.templates import Slot, Template
+from penny_locc.library.alignment import pair_frame
 from penny_locc.library.routes import pairs_between, wire_at
 from penny_locc.network import Network
 from penny_locc.network.linalg import permute_qubits
@@ -66,7 +67,7 @@ class Mirror:
 
     @classmethod
     def of(cls, network: Network, task: Task) -> Mirror | None:
-        if task.target_pair is None:
+        if (target := task.entangled_target) is None or target.qubit_counts != (1, 1):
             return None
         pairs = pairs_between(network, *task.parties)
         partner = {wire_at(link, task.parties[0]): wire_at(link, task.parties[1]) for link in pairs}
@@ -74,10 +75,10 @@ class Mirror:
         for link in pairs:
             state = link.state if link.parties == task.parties else permute_qubits(link.state, [1, 0])
             wire = wire_at(link, task.parties[0])
-            frames[partner[wire]] = _frame(np.linalg.eigh(state)[1][:, -1])
+            frames[partner[wire]] = pair_frame(np.linalg.eigh(state)[1][:, -1])
             turn = np.kron(np.eye(2), frames[partner[wire]])
             states[wire] = turn.conj().T @ state @ turn
-        return cls(partner, frames, _frame(task.target_pair), states) if pairs else None
+        return cls(partner, frames, pair_frame(target.vector), states) if pairs else None
 
     def spans(self, slots: Sequence[Slot]) -> bool:
         """Whether the slots are one for each party, on the two halves of the same pairs."""
@@ -113,12 +114,6 @@ class Mirror:
                 found = self.reflect(slots[source], matrices[source], image, first, last)
                 result[number] = result[number] if found is None else found
         return result
-
-
-def _frame(vector: np.ndarray) -> np.ndarray:
-    """The unitary W for which (1 ⊗ W)Φ+ is closest to the vector."""
-    left, _, right = np.linalg.svd(vector.reshape(2, 2).T)
-    return left @ right
 
 
 def starting_masks(template: Template, mirror: Mirror | None, min_success: float) -> list[np.ndarray]:

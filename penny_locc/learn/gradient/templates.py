@@ -13,7 +13,7 @@ import networkx as nx
 import pennylane as qml
 
 from penny_locc.compiler.forwarding import MessageRouter
-from penny_locc.compiler.noise import coupling_graph, is_ideal
+from penny_locc.compiler.routing import coupling_graph, is_ideal
 from penny_locc.errors import TooLargeError
 from penny_locc.learn.gradient.ansatz import Ansatz, useful_wires
 from penny_locc.network import Network

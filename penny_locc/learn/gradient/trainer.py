@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from penny_locc.learn.clifford.codes import annealed_code
 from penny_locc.learn.gradient.ansatz import Ansatz
+from penny_locc.learn.gradient.code_starts import annealed_code
 from penny_locc.learn.gradient.descent import Descent, Trained
 from penny_locc.learn.gradient.objective import Objective
 from penny_locc.learn.gradient.optimiser import Isometries

@@ -1,0 +1,66 @@
+"""Secret key and ebits from pairs, in the limit of many runs. Differentiable in JAX."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache, reduce
+from types import ModuleType
+
+import numpy as np
+
+from penny_locc.network import Link
+
+RATES = {
+    "bb84": "BB84 key per attempt",
+    "six_state": "six-state key per attempt",
+    "yield": "ebits per attempt",
+}
+MAX_RATE_OUTPUTS = 4
+
+# Rows: no error, a phase flip, a bit flip, both. Columns: II, XX, YY, ZZ.
+_BELL_SIGNS = np.array([[1, 1, -1, 1], [1, -1, 1, 1], [1, 1, 1, -1], [1, -1, -1, -1]]) / 4
+
+
+def correlated_paulis(pairs: int) -> np.ndarray:
+    """The Pauli strings that are the same at both ends, as positions in the outputs' statistics."""
+    return np.arange(4**pairs) * (4**pairs + 1)
+
+
+@cache
+def _to_weights(pairs: int) -> np.ndarray:
+    return reduce(np.kron, [_BELL_SIGNS] * pairs).T
+
+
+def bell_weights(statistics: np.ndarray) -> np.ndarray:
+    """The probability of each string of Bell states, from Pauli statistics along the last axis."""
+    pairs = statistics.shape[-1].bit_length() // 4
+    return statistics[..., correlated_paulis(pairs)] @ _to_weights(pairs)
+
+
+def fraction(objective: str, weights: np.ndarray, xp: ModuleType = np) -> np.ndarray:
+    """Key bits or ebits for each accepted run, from Bell weights that add up to 1. Below 0 there are none.
+
+    For k pairs, BB84 gives k − H(bit errors) − H(phase errors). The others give k − H(Bell weights).
+    """
+    pairs = weights.shape[-1].bit_length() // 2
+
+    def entropy(probabilities: np.ndarray) -> np.ndarray:
+        flat = xp.maximum(probabilities.reshape(*weights.shape[:-1], -1), 1e-300)
+        return -(flat * xp.log2(flat)).sum(axis=-1)
+
+    if objective != "bb84":
+        return pairs - entropy(weights)
+    errors = weights.reshape(*weights.shape[:-1], *[2] * (2 * pairs))
+    bit_axes = np.arange(-2 * pairs, 0, 2)
+    return pairs - sum(entropy(errors.sum(axis=tuple((bit_axes + shift).tolist()))) for shift in (0, 1))
+
+
+def attempts(links: Iterable[Link]) -> float:
+    """Σ 1/herald_probability over the links of the two parties for whom that is largest."""
+    spent: dict[tuple[str, str], float] = defaultdict(float)
+    for link in links:
+        for ends in itertools.combinations(sorted(link.parties), 2):
+            spent[ends] += 1 / link.herald_probability
+    return max(spent.values(), default=1.0)
