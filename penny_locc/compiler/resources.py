@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -58,7 +58,10 @@ def resources(protocol: Protocol, network: Network) -> Resources:
         programs[network.owner(step.wires[0])].append(step)
     router = Router(network, schedule.places)
     router.occupy(schedule.places)
-    gates = {party: _two_qubit_gates(program, router) for party, program in programs.items()}
+    gates = {
+        party: _two_qubit_gates(program, router, network.party(party).coupling is not None)
+        for party, program in programs.items()
+    }
     touched = touched_links(network, [*(wire for step in steps for wire in step.wires), *protocol.outputs])
     links_used = sum(not is_input(network.links[index]) for index in touched)
     return Resources(sum(value.is_message for value in values), _rounds(steps), gates, links_used)
@@ -80,25 +83,47 @@ def _rounds(steps: Sequence[Step]) -> int:
     return max(wire_depth.values(), default=0)
 
 
-def _two_qubit_gates(program: Sequence[Step], router: Router) -> int:
+def _two_qubit_gates(program: Sequence[Step], router: Router, is_coupled: bool) -> int:
     """The most that one run applies: of gates under conditions that exclude each other, one counts."""
-    costs: Counter[Value | None] = Counter()
+    under: dict[Value, list[Gate]] = defaultdict(list)
+    always = 0
     for step in plain_steps([step for step in program if len(step.wires) > 1]):
         assert isinstance(step, Gate)
-        costs[step.when] += _cost(step, router)
-    always = costs.pop(None, 0)
-    conditions = [condition for condition in costs if condition is not None]
-    if not conditions:
-        return always
-    bits = variables_in(conditions)
-    if len(bits) > MAX_TABULATED_BITS:
-        return always + sum(costs.values())
-    return always + int(np.max(sum(costs[condition] * tabulate(condition, bits) for condition in conditions)))
+        if step.when is None:
+            always += _cost(step, router)
+        else:
+            under[step.when].append(step)
+    bits = variables_in(under)
+    if not under or len(bits) > MAX_TABULATED_BITS:
+        return always + sum(_cost(step, router) for steps in under.values() for step in steps)
+
+    def upper_bound(step: Gate) -> int:
+        is_matrix = type(step.op) is qml.QubitUnitary and not is_coupled
+        return _generic_cost(len(step.wires)) if is_matrix else _cost(step, router)
+
+    # Splitting a matrix into gates is slow, so only those in the branch that may cost most are split.
+    holds = {condition: tabulate(condition, bits).astype(bool).ravel() for condition in under}
+    bounds = {condition: sum(map(upper_bound, steps)) for condition, steps in under.items()}
+    totals = np.zeros(2 ** len(bits), int)
+    for condition, bound in bounds.items():
+        totals[holds[condition]] += bound
+    while True:
+        branch = totals.argmax()
+        unsettled = [condition for condition in bounds if holds[condition][branch]]
+        if not unsettled:
+            return always + int(totals[branch])
+        for condition in unsettled:
+            totals[holds[condition]] += sum(_cost(s, router) for s in under[condition]) - bounds.pop(
+                condition
+            )
 
 
 def _cost(step: Gate, router: Router) -> int:
-    qubits = len(step.wires)
-    if isinstance(step.op, qml.QubitUnitary) and qubits > LARGEST_SYNTHESIS:
-        # What the Shannon decomposition takes for a generic matrix; carrying it out takes minutes.
-        return math.ceil(0.75 * 4**qubits - 1.5 * 2**qubits) - 3 * 4 ** (qubits - 2)
+    if isinstance(step.op, qml.QubitUnitary) and len(step.wires) > LARGEST_SYNTHESIS:
+        return _generic_cost(len(step.wires))  # carrying it out takes minutes
     return sum(map(is_two_qubit_gate, router.route(step)))
+
+
+def _generic_cost(qubits: int) -> int:
+    """The CNOTs that the Shannon decomposition takes for a generic matrix, and at most for any."""
+    return math.ceil(0.75 * 4**qubits - 1.5 * 2**qubits) - 3 * 4 ** (qubits - 2)

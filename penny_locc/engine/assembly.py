@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from penny_locc.compiler.circuit import Circuit
-from penny_locc.engine.blocks import Block, Operators, controls, group
+from penny_locc.engine.blocks import Block, Operators, as_selects, controls, group
 from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Plan, contract, plan
 from penny_locc.engine.layers import layered
 from penny_locc.engine.parities import with_shared_parities
@@ -76,7 +76,7 @@ def prepare(
     circuit: Circuit, cases: Sequence[Network], paulis: Mapping[str, int], quick: bool = False
 ) -> Contraction:
     """The cheaper of gate-by-gate and fused contraction. `quick` settles for a first plan."""
-    circuit = with_shared_parities(circuit)
+    circuit = with_shared_parities(replace(circuit, steps=tuple(as_selects(circuit.steps))))
     best = _Assembler(circuit, cases, paulis).assemble(0, quick)
     if best.cost > WORTH_FUSING * len(best.network.tensors) and not quick:
         fused = _Assembler(circuit, cases, paulis).assemble(WIDEST_BLOCK)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import jax
@@ -12,11 +14,12 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.engine.pauli import array_namespace, plain, transfer_matrices
-from penny_locc.protocol.arrays import Array
+from penny_locc.protocol.arrays import Array, is_traced
 from penny_locc.protocol.gates import is_named
 from penny_locc.protocol.steps import Gate, Measure, Select, Step
-from penny_locc.protocol.values import Value, tabulate, variables_in
+from penny_locc.protocol.values import Computed, Value, sizes, tabulate, variables_in
 
+SHORT_HISTORY = 3  # bits
 WIDEST_CONDITION = 6  # a condition on more bits than this is one index, not one for each bit
 
 
@@ -58,6 +61,31 @@ def group(steps: Sequence[Step], widest: int) -> list[Block]:
         blocks[number] = block
         last.update(dict.fromkeys(block.wires, number))
     return list(blocks.values())
+
+
+def as_selects(steps: Iterable[Step]) -> Iterator[Step]:
+    """Join unitaries for single histories of the same bits into the one Select that saving took apart."""
+
+    def run_of(step: Step) -> tuple[tuple[str, ...], tuple[Value, ...]] | None:
+        if not isinstance(step, Gate) or type(step.op) not in (qml.QubitUnitary, qml.Rot):
+            return None
+        when = step.when
+        if not isinstance(when, Computed) or len(when.arguments) <= SHORT_HISTORY or when.table.sum() != 1:
+            return None
+        return None if any(map(is_traced, step.op.data)) else (step.wires, when.arguments)
+
+    for key, run in itertools.groupby(steps, run_of):
+        gates = list(run)
+        if key is None or len(gates) == 1:
+            yield from gates
+            continue
+        wires, reads = key
+        matrices = np.tile(np.eye(2 ** len(wires), dtype=complex), (math.prod(sizes(reads)), 1, 1))
+        for step in gates:
+            assert isinstance(step, Gate) and isinstance(step.when, Computed)
+            history = step.when.table.argmax()
+            matrices[history] = _matrix(step.op) @ matrices[history]
+        yield Select(matrices, wires, reads)
 
 
 def controls(step: Gate | Select) -> tuple[Value, ...]:

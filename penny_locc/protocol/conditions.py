@@ -25,6 +25,7 @@ from penny_locc.protocol.values import (
     walk,
 )
 
+MAX_LOOKUP_BITS = 14
 Processing = Callable[..., SupportsFloat]
 
 
@@ -37,7 +38,16 @@ class Replayed:
     constants: Mapping[Value, int]
 
     def __call__(self, *bits: ArrayLike) -> np.ndarray:
+        # Deferring measurements calls this once for each string of bits.
+        if len(bits) <= MAX_LOOKUP_BITS and all(type(bit) is int and bit in (0, 1) for bit in bits):
+            return self._table[bits]  # type: ignore[index]
         return evaluate(self.value, {**self.constants, **dict(zip(self.leaves, bits, strict=True))})
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        shape = [2] * len(self.leaves)
+        grids = dict(zip(self.leaves, np.indices(shape, sparse=True), strict=True))
+        return np.broadcast_to(evaluate(self.value, {**self.constants, **grids}), shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -218,3 +218,22 @@ def test_an_arrangement_keeps_the_protocols_own_steps():
     steps = arrange(protocol, net).steps
     assert set(steps) == set(protocol.steps)
     assert [step.wire for step in steps if isinstance(step, Measure)][:2] == ["alice[1]", "bob[1]"]
+
+
+def test_sixteen_decaying_pairs_match_a_pair_by_pair_calculation():
+    t1, seconds = 50.0, 0.1
+    net = pairs(16, "s_state", both(memory=2, t1=t1), p=0.9, time=seconds)
+    state = net.links[0].state
+    for _ in range(15):
+        links = [{"between": AB, "state": "matrix", "matrix": own} for own in (state, net.links[0].state)]
+
+        def one_round():
+            for party, sign in zip(AB, (1, -1), strict=True):
+                qml.RX(sign * np.pi / 2, f"{party}[0]")
+                qml.AmplitudeDamping(1 - np.exp(-seconds / t1), f"{party}[0]")
+                qml.CNOT([f"{party}[0]", f"{party}[1]"])
+            locc.accept(qml.measure("alice[1]") == qml.measure("bob[1]"))
+
+        state, _ = dense.simulate(network(AB, links), one_round, ["alice[0]", "bob[0]"])
+        state /= np.trace(state)
+    assert locc.evaluate(pumping, net, DISTILL).value == pytest.approx((PHI @ state @ PHI).real, abs=1e-11)

@@ -1,5 +1,6 @@
 """The engine against the dense reference and PennyLane's own devices."""
 
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -10,11 +11,15 @@ from scipy.stats import binom, unitary_group
 
 import penny_locc as locc
 from penny_locc.compiler.circuit import compile_protocol
+from penny_locc.compiler.resources import resources
 from penny_locc.engine import assembly
 from penny_locc.engine.results import statistics
+from penny_locc.protocol.operations import parity_of
 from penny_locc.protocol.recording import record
+from penny_locc.protocol.steps import Measure, Select
+from penny_locc.protocol.values import Outcome
 from tests import dense
-from tests.samples import AB, PHI, chain, pairs, random_network, random_protocol
+from tests.samples import AB, PHI, chain, network, pairs, random_network, random_protocol
 
 
 def random_case(seed):
@@ -135,3 +140,64 @@ def test_branches_list_the_reference_probabilities():
     assert np.allclose(np.tensordot(table.probabilities * table.accepted, table.states, 1), state, atol=1e-12)
     assert np.allclose(table.state * table.success_probability, state, atol=1e-12)
     assert len(repr(table).splitlines()) == 17
+
+
+def test_a_tree_scores_and_costs_the_same_once_saved():
+    net = pairs(4, "s_state", p=0.6)
+    bits = tuple(Outcome(party) for party in ("alice", "alice", "alice", "bob"))
+    matrices = unitary_group.rvs(4, size=16, random_state=0)
+    matrices[:15] = [qml.CRY.compute_matrix(k) for k in range(15)]
+    steps = [Measure(wire, bit) for wire, bit in zip([*net.wires("alice")[1:], "bob[3]"], bits, strict=True)]
+    tree = locc.Protocol("tree", (*steps, Select(matrices, ("bob[1]", "bob[0]"), bits)))
+    loaded = locc.Protocol.from_dict(tree.to_dict())
+    expected, _ = dense.fidelity(net, loaded, ["alice[0]", "bob[0]"], PHI)
+    for protocol in (tree, loaded):
+        assert locc.evaluate(protocol, net, locc.Distill(AB)).value == pytest.approx(expected, abs=1e-12)
+        assert resources(protocol, net).two_qubit_gates["bob"] == 3
+    assert resources(replace(loaded, steps=loaded.steps[:-1]), net).two_qubit_gates["bob"] == 2
+
+
+def test_layers_of_trainable_gates_match_the_plain_product():
+    net, rng = pairs(3, "s_state", p=0.6), np.random.default_rng(0)
+    wires = net.wires("alice")
+
+    def weighted(angles):
+        def protocol():
+            qml.Hadamard(wires[1])
+            for layer in angles:
+                qml.U3(*layer, wires[0])
+                qml.RY(layer[0], wires[2])
+                qml.CNOT([wires[2], wires[0]])
+                qml.RX(layer[1], wires[1])
+                qml.CH(wires[:2])
+            locc.accept(qml.measure(wires[1]) == qml.measure("bob[2]"))
+            return ["alice[0]", "bob[0]"]
+
+        circuit = compile_protocol(record(protocol, net), net)
+        return assembly._Assembler(circuit, [net], {}).assemble(widest=9).run().ravel() @ np.arange(16)
+
+    angles = rng.normal(size=(2, 3))
+    value, gradient = jax.jit(jax.value_and_grad(weighted))(angles)
+    assert float(value) == pytest.approx(weighted(angles), abs=1e-12)
+    assert np.allclose(gradient, qml.grad(weighted)(qml.numpy.array(angles)), rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_many_long_parities_share_their_terms(noisy):
+    """Each party flips its qubit on the parity of all bits before it, which come by channels of their own."""
+    count, heads, flip = 40, 0.05, 0.01 if noisy else 0
+    net = network({k: {"ancillas": 2} for k in range(count)}, classical_error=flip)
+
+    @qml.qnode(qml.device("locc.network", network=net))
+    def correlation():
+        bits = []
+        for k in range(count):
+            if bits:
+                qml.cond(parity_of(bits), qml.X)(f"{k}[1]")
+            qml.RY(2 * np.arcsin(np.sqrt(heads)), f"{k}[0]")
+            bits.append(qml.measure(f"{k}[0]"))
+        return qml.expval(qml.prod(*(qml.Z(f"{k}[1]") for k in range(1, count))))
+
+    read_an_odd_number_of_times, messages = count // 2, count * (count - 1) // 2
+    expected = (1 - 2 * heads) ** read_an_odd_number_of_times * (1 - 2 * flip) ** messages
+    assert correlation() == pytest.approx(expected, rel=1e-9, abs=0)

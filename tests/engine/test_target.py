@@ -92,3 +92,24 @@ def test_stabilisers_that_define_no_state_are_refused():
     for target in [("+XX",), ("+XX", "+ZI"), ("+XX", "+XX")]:
         with pytest.raises(locc.InputError, match="stabilisers"):
             engine.statistics(replace(circuit, target=target))
+
+
+@pytest.mark.parametrize("graph", [nx.cycle_graph(50), nx.star_graph(49), nx.ladder_graph(25)])
+def test_a_graph_state_of_fifty_qubits_with_rotated_vertices(graph):
+    """The graph state is an even superposition, so rotations about Z leave the fidelity Π cos²(θ/2)."""
+    net = network({"lab": {"ancillas": 50}})
+    wires, angles = net.wires(), np.linspace(0, 0.3, 50)
+
+    def prepare_state():
+        for wire, angle in zip(wires, angles, strict=True):
+            qml.Hadamard(wire)
+            qml.RZ(angle, wire)
+        for a, b in graph.edges:
+            qml.CZ([wires[a], wires[b]])
+        return wires
+
+    letters = [
+        ["X" if u == v else "Z" if graph.has_edge(u, v) else "I" for u in range(50)] for v in range(50)
+    ]
+    circuit = replace(compile_protocol(record(prepare_state, net), net), target=tuple(map("".join, letters)))
+    assert engine.statistics(circuit)[0] == pytest.approx([1, np.prod(np.cos(angles / 2) ** 2)], abs=1e-12)
