@@ -10,10 +10,11 @@ import pennylane as qml
 from pennylane.ops import MeasurementValue
 from pennylane.tape import QuantumScript
 
+from penny_locc.backends.deferral import with_measured_resets
 from penny_locc.backends.mixture import as_mixture
 from penny_locc.backends.program import Prepare, Program, joint_program, program_of, reset
 from penny_locc.backends.purification import purified, with_tossed_draws
-from penny_locc.backends.tapes import branching_method, portable, with_measured_resets
+from penny_locc.backends.tapes import branching_method, portable
 from penny_locc.backends.targets import DEFAULT, MAX_QUBITS, PURE_SIMULATORS, DeviceLike, DeviceSpec
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.errors import InputError, TooLargeError

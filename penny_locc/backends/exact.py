@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
+from penny_locc.backends.deferral import cases_of, deferred, with_single_bit_corrections
 from penny_locc.backends.program import Program
 from penny_locc.backends.records import Estimate, all_records, cell_count
-from penny_locc.backends.tapes import deferred, execute, portable
+from penny_locc.backends.tapes import execute, gates_and_records, portable
 from penny_locc.backends.targets import DeviceSpec
 from penny_locc.engine.pauli import transfer_matrices
-from penny_locc.protocol.steps import gate
 
 CHUNK_ENTRIES = 2**20
 # Measured on one core. They only decide between an exact run and a sampled one.
@@ -29,21 +30,24 @@ def run_exactly(programs: Sequence[Program], device: DeviceSpec, _: np.random.Ge
 
 
 def estimated_seconds(program: Program) -> float:
-    passes = sum(2 ** max(0, len(step.wires) - 2) for step in program.steps)
+    cases, gates, passes = cache(cases_of), 0, 0.0
+    for step in with_single_bit_corrections(program.steps):
+        for case in cases(step.reads[0]) if step.reads else [{}]:
+            gates, passes = gates + 1, passes + 2.0 ** (max(0, len(step.wires) - 2) - len(case) / 2)
     entries = cell_count(program) * 4.0 ** len(program.outputs)
     return (
         SECONDS_PER_CIRCUIT
-        + SECONDS_PER_STEP * len(program.steps)
+        + SECONDS_PER_STEP * gates
         + SECONDS_PER_AMPLITUDE * passes * 2.0**program.deferred_width
         + SECONDS_PER_ENTRY * entries
     )
 
 
 def _from_probabilities(program: Program, device: DeviceSpec) -> np.ndarray:
-    operations, wires = deferred(portable(program, device))
+    operations, wires = gates_and_records(deferred(portable(program, device)))
     probabilities = np.ones(1)
     if wires:
-        tape = QuantumScript([*operations, *map(qml.Identity, wires)], [qml.probs(wires=wires)])
+        tape = QuantumScript(operations, [qml.probs(wires=wires)])
         probabilities = np.asarray(execute([tape], device)[0], dtype=float).ravel()
     return all_records(program.outcomes).counts(program, probabilities)
 
@@ -69,11 +73,9 @@ def _from_state(program: Program, device: DeviceSpec) -> np.ndarray:
 
 def _branches(program: Program, device: DeviceSpec) -> np.ndarray:
     """The final state, with axes for the outcomes, for what is traced out, and for the outputs."""
-    outputs = list(program.outputs)
-    idle = [gate(qml.Identity, wires=wire) for wire in outputs]
-    operations, bit_wires = deferred(Program((*program.steps, *idle)))
-    # Lightning returns only the wires that some operation touches.
-    tape = QuantumScript([*operations, *map(qml.Identity, bit_wires)], [qml.state()])
+    program = deferred(program)
+    (operations, bit_wires), outputs = gates_and_records(program), list(program.outputs)
+    tape = QuantumScript(operations, [qml.state()])
     wires = tape.wires.tolist()
     state = np.asarray(execute([tape], device)[0]).reshape(2 ** len(wires), -1)[:, 0]
     order = bit_wires + [wire for wire in wires if wire not in bit_wires + outputs] + outputs

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +34,8 @@ def as_mixture(program: Program) -> Program:
 
 def with_drawn_channels(program: Program) -> Program:
     """A channel that is no mixture of unitaries, such as amplitude damping, borrows a spare qubit."""
-    return replace(program, steps=tuple(part for step in program.steps for part in _pure_steps(step)))
+    noise = {bit for draw in program.draws if len(draw.bits) > 1 for bit in draw.bits}
+    return replace(program, steps=tuple(part for step in program.steps for part in _pure_steps(step, noise)))
 
 
 def with_signed_decay(program: Program, resets: bool) -> tuple[Program, float]:
@@ -97,11 +98,12 @@ def unitary_weights(channel: qml.operation.Channel) -> np.ndarray | None:
     )
 
 
-def _pure_steps(step: ProgramStep) -> Sequence[ProgramStep]:
+def _pure_steps(step: ProgramStep, noise: Collection[Value]) -> Sequence[ProgramStep]:
     if not isinstance(step, Gate) or not step.is_channel:
         return [step]
     if step.is_reset:
-        return [step] if step.when is None else _borrowing(step)
+        # No device resets under a condition, but the resets of signed decay are decided before it runs.
+        return [step] if step.when is None or step.when in noise else _borrowing(step)
     if (weights := _pauli_weights(step)) is not None:
         draw = new_draw(weights)
         return [draw, *_pauli_gates(draw.bits, step.wires, step.when)]

@@ -5,18 +5,15 @@ from __future__ import annotations
 import heapq
 from collections.abc import Sequence
 
+from penny_locc.backends.deferral import with_measured_resets
 from penny_locc.backends.program import Draw, Program, ProgramStep
-from penny_locc.protocol.steps import Gate, Measure
+from penny_locc.protocol.steps import Measure
 from penny_locc.protocol.values import Outcome, Value, walk
 
 
 def narrow_order(program: Program) -> list[ProgramStep]:
     """The steps without the draws. Every qubit ends in a measurement, which traces out those not read."""
-    steps = [
-        Measure(step.wires[0], Outcome(""), reset=True) if _is_plain_reset(step) else step
-        for step in program.steps
-        if not isinstance(step, Draw)
-    ]
+    steps = [step for step in with_measured_resets(program).steps if not isinstance(step, Draw)]
     last = {wire: step for step in steps for wire in step.wires}
     closed: list[ProgramStep] = []
     for step in steps:
@@ -35,10 +32,6 @@ def held_qubits(steps: Sequence[ProgramStep]) -> list[int]:
         if isinstance(step, Measure):
             held.remove(step.wire)
     return counts
-
-
-def _is_plain_reset(step: ProgramStep) -> bool:
-    return isinstance(step, Gate) and step.when is None and step.is_reset
 
 
 def _needs(steps: Sequence[ProgramStep]) -> list[set[int]]:

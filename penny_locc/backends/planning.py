@@ -80,8 +80,9 @@ class _Planner:
     def __init__(
         self, circuit: Circuit, cases: Sequence[Network], device: DeviceSpec, wanted: Wanted
     ) -> None:
-        self.circuit, self.cases, self.device, self.wanted = circuit, cases, device, wanted
+        self.circuit, self.cases, self.wanted = circuit, cases, wanted
         self.programs = [joint_program(circuit, case) for case in cases]
+        self.device = replace(device, must_react=self.programs[0].has_feed_forward)
 
     def as_asked(self, budget: Budget | None = None) -> Execution:
         plans = [

@@ -104,14 +104,12 @@ class Program:
 
     @property
     def deferred_width(self) -> int:
-        """Qubits once measurements are deferred: a reset or a reused wire needs a spare one."""
+        """Qubits once measurements are deferred: each that is followed by another use needs a spare one."""
         last = {wire: step for step in self.steps for wire in step.wires}
         measured = [step for step in self.steps if isinstance(step, Measure)]
-        reused = {
-            *self.outputs,
-            *(step.wire for step in measured if step.reset or last[step.wire] is not step),
-        }
-        return len(self.wires) + sum(step.wire in reused for step in measured)
+        return len(self.wires) + sum(
+            last[step.wire] is not step or step.wire in self.outputs for step in measured
+        )
 
     @property
     def has_feed_forward(self) -> bool:

@@ -17,8 +17,8 @@ from qiskit.circuit import Clbit
 from qiskit.circuit.classical import expr
 from qiskit_ibm_runtime import SamplerV2
 
+from penny_locc.backends.deferral import deferred, with_single_bit_corrections
 from penny_locc.backends.program import Program
-from penny_locc.backends.tapes import deferred, with_single_bit_corrections
 from penny_locc.backends.targets import DeviceSpec, unwrapped
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.protocol.formulas import Fork, as_parity, decision_tree
@@ -59,14 +59,8 @@ def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, see
 
 def qiskit_circuit(program: Program, dynamic: bool) -> QuantumCircuit:
     """The register m holds the outcomes in order. No `if` is nested, and none holds a measurement."""
-    if dynamic:
-        steps = [
-            step for step in with_single_bit_corrections(program.steps) if isinstance(step, Gate | Measure)
-        ]
-    else:
-        operations, wires = deferred(program)
-        readings = [Measure(wire, bit) for wire, bit in zip(wires, program.outcomes, strict=True)]  # type: ignore[arg-type]
-        steps = [*map(Gate, operations), *readings]
+    runnable = program if dynamic else deferred(program)
+    steps = [step for step in with_single_bit_corrections(runnable.steps) if isinstance(step, Gate | Measure)]
     qubits = {wire: k for k, wire in enumerate(dict.fromkeys(wire for step in steps for wire in step.wires))}
     record = ClassicalRegister(len(program.outcomes), "m")
     circuit = QuantumCircuit(QuantumRegister(len(qubits), "q"), record)

@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from penny_locc import backends
+from penny_locc.backends.deferral import with_measured_resets
 from penny_locc.backends.mixture import as_mixture, components
 from penny_locc.backends.program import Program
 from penny_locc.backends.purification import with_purified_states
 from penny_locc.backends.records import Estimate, Records, cell_count
-from penny_locc.backends.tapes import sample_tapes, with_measured_resets
+from penny_locc.backends.tapes import sample_tapes
 from penny_locc.backends.targets import OWN_SIMULATORS, QISKIT, DeviceSpec
 from penny_locc.errors import TooLargeError
 

@@ -46,6 +46,7 @@ class DeviceSpec:
 
     device: DeviceLike
     shots: int | None = None
+    must_react: bool = True  # whether any gate of what it will run waits for a measurement
 
     def __post_init__(self) -> None:
         if not isinstance(self.device, str | qml.devices.Device | qml.devices.LegacyDevice):
@@ -107,9 +108,10 @@ class DeviceSpec:
 
     @property
     def is_dynamic(self) -> bool:
-        """Whether it measures and resets in mid-circuit, and reacts. Other devices need that deferred."""
+        """Whether it measures and resets in mid-circuit, and reacts if it must. Else that is deferred."""
         if self.name in QISKIT:
-            return {"if_else", "reset"} <= set(self.plugin.backend.target.operation_names)
+            supported = self.plugin.backend.target.operation_names
+            return "reset" in supported and ("if_else" in supported or not self.must_react)
         return self.shots is not None and self.name in PURE_SIMULATORS
 
     @property

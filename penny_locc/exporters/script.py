@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 import pennylane as qml
 
+from penny_locc.backends.deferral import with_measured_resets
 from penny_locc.backends.link_circuits import eigenvectors
 from penny_locc.backends.mixture import with_drawn_channels
 from penny_locc.backends.program import Prepare, Program, ProgramStep, joint_program
 from penny_locc.backends.purification import purification, qubits_for, with_purified_channels
-from penny_locc.backends.tapes import with_measured_resets
 from penny_locc.backends.targets import MAX_QUBITS
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.exporters import script_parts
@@ -75,7 +75,12 @@ class Script:
             sum(qubits_for(eigenvectors(case.links[k].state).shape[1]) for k in numbers)
             for case in self._layout.cases
         )
-        return program.deferred_width + len(program.draws) + environments
+        # PennyLane gives a qubit that is ever reused or reset a spare one for each of its measurements.
+        last = {wire: step for step in program.steps for wire in step.wires}
+        measured = [step for step in program.steps if isinstance(step, Measure)]
+        reused = {*program.outputs, *(s.wire for s in measured if s.reset or last[s.wire] is not s)}
+        spares = sum(step.wire in reused for step in measured)
+        return len(program.wires) + spares + len(program.draws) + environments
 
     def _obstacle(self, width: int) -> str | None:
         rest = "The node functions work alone, and locc.confirm runs the protocol in other ways."

@@ -97,6 +97,50 @@ def test_parameter_shift_fine_tunes_a_protocol_made_for_other_noise():
     assert result.value == pytest.approx(0.860555, abs=1e-4)
 
 
+def conclusive(angles):
+    qml.RY(angles[0], "alice[0]")
+    locc.accept(qml.measure("alice[0]"))
+    return ["bob[0]"]
+
+
+def test_a_protocol_that_breaks_the_rules_of_the_task_is_refused_before_any_training():
+    def loss(*_):
+        raise AssertionError("The loss must not be reached.")
+
+    with pytest.raises(locc.InputError, match="inputs="):
+        locc.train(conclusive, loss, network(AB), noisy_bell_task(0.5), shape=1)
+
+
+def test_a_loss_may_take_several_input_states_with_no_rules_of_a_task():
+    states = [{"state": "vector", "vector": vector} for vector in ([0.6, 0, 0.8, 0], [0, 1, 0, 0])]
+
+    def loss(first, second):
+        return first.success_probability
+
+    result = locc.train(conclusive, loss, network(AB), inputs=states, shape=1, restarts=2)
+    # Alice's outcome 1 then rules out the first state, and has the probability 1 − |⟨a|b⟩|² on the second.
+    assert (result.value, result.success_probability) == pytest.approx((0, 0.64 / 2), abs=1e-6)
+    assert locc.branches(result.protocol, network(AB), inputs=states, case=1).state[1, 1] == pytest.approx(1)
+    with pytest.raises(locc.InputError, match="Give the network"):
+        locc.branches(result.protocol)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"inputs": []}, "one or more states"),
+        ({"inputs": ["bell"], "holders": ["alice", "carl"]}, "unknown party"),
+        ({"inputs": ["bell"], "task": locc.Distill(AB)}, "not both"),
+        ({"holders": AB}, "inputs="),
+        ({"shape": -1}, "shape does not"),
+        ({"shape": 0}, "at least one parameter"),
+    ],
+)
+def test_faulty_inputs_are_named(options, message):
+    with pytest.raises(locc.InputError, match=message):
+        locc.train(filtered, lambda b: b.success_probability, NET, **{"shape": 1} | options)
+
+
 def test_two_losses_that_differ_only_in_the_array_they_use_do_not_share_code():
     targets = [np.outer(PHI, PHI), np.diag([0, 0.5, 0.5, 0])]
 

@@ -185,9 +185,8 @@ def test_another_device_refuses_accept_and_does_not_ignore_it():
 def test_pennylanes_device_suite_passes(shots, tmp_path):
     # These need qml.state() to be a vector, which device.toml declares unsupported.
     declared = ["backprop_state", "BasisRotation", "FlipSign", "MottonenStatePreparation_state"]
-    suite = Path(qml.__file__).parent / "devices" / "tests"
-    command = [sys.executable, "-m", "pytest", str(suite), "--device=locc.network", f"--shots={shots}"]
-    command += ["-q", "-p", "no:cacheprovider", "-k", " and ".join(f"not test_{name}" for name in declared)]
+    command = [Path(sys.executable).with_name("pl-device-test"), "--device=locc.network", f"--shots={shots}"]
+    command += ["-p", "no:cacheprovider", "-k", " and ".join(f"not test_{name}" for name in declared)]
     finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stdout[-3000:]
     assert int(re.search(r"(\d+) passed", finished.stdout)[1]) > 350

@@ -36,3 +36,9 @@ def measured_in(text, paulis):
 def named_bits(registers, manifest):
     bits = {bit["name"]: registers["m"][bit["index"]] for bit in manifest["bits"]}
     return bits | {coin["name"]: registers["coins"][coin["index"]] for coin in manifest.get("coins", ())}
+
+
+def assert_flat(text):
+    """No `if` holds another, or a measurement."""
+    bodies = re.findall(r"\bif \([^)]*\) \{([^}]*)\}", text)
+    assert not re.search(r"\b(if|measure|reset)\b", " ".join(bodies)) and "else" not in text

@@ -20,7 +20,7 @@ import penny_locc as locc
 from penny_locc import engine
 from penny_locc.api.problem import Problem
 from penny_locc.compiler.circuit import compile_protocol
-from tests.exporters.helpers import BASES, loads, measured_in, named_bits, value
+from tests.exporters.helpers import BASES, assert_flat, loads, measured_in, named_bits, value
 
 SHOTS = 2000
 ENDS = ["alice", "bob"]
@@ -146,6 +146,7 @@ def test_the_network_gives_the_engines_statistics_on_aer(example, name):
         bases = {"|0>": [3], "|1>": [3], "|+>": [1], "|+i>": [2]}.get(simulation["input"], BASES)
         text = (folder / simulation["file"]).read_text()
         assert alone.split("\n\n")[-1] in text + "\n"
+        assert_flat(text)
         assert_statistics(text, manifest, wanted, guesses, bases)
 
 
@@ -169,6 +170,7 @@ def joined_nodes(folder, manifest, simulation):
         sent.update(node["outputs"])
         text = (folder / node["file"]).read_text()
         openqasm3.parse(text)
+        assert_flat(text)
         assert re.findall(r"^input bit (\w+);", text, re.M) == node["inputs"]
         assert re.findall(r"^output bit (\w+);", text, re.M) == node["outputs"]
         body = "\n\n".join(text.split("\n\n")[2:])

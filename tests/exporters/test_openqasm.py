@@ -1,6 +1,7 @@
 """The gates and statements of exported OpenQASM. test_export.py runs whole protocols."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pennylane as qml
@@ -94,6 +95,16 @@ def test_two_qubit_gates_obey_the_coupling_map(tmp_path):
     found = assert_exports(circuit, network, tmp_path)
     pairs = [[found.find_bit(qubit).index for qubit in gate.qubits] for gate in found.data]
     assert all(abs(a - b) == 1 for pair in pairs for a, b in itertools.pairwise(pair))
+
+
+@pytest.mark.parametrize("kind", [qml.CRX, qml.CRY, qml.CRZ, qml.ControlledPhaseShift, qml.IsingXY, qml.RX])
+@pytest.mark.parametrize("angle", [-0.3, -1e-20, 7.0, -2 * np.pi, 13.0])
+def test_a_gate_stays_the_same_when_its_angles_are_taken_modulo_two_pi(kind, angle):
+    op = kind(angle, ["a[0]", "a[1]"][: kind.num_wires])
+    qubits = {"a[0]": "q[1]", "a[1]": "q[0]"}
+    gates = [replace(gate, angles=tuple(x % (2 * np.pi) for x in gate.angles)) for gate in standard(op)]
+    text = 'OPENQASM 3.0; include "stdgates.inc"; qubit[2] q;' + "".join(call(gate, qubits) for gate in gates)
+    assert_same_up_to_phase(Operator(qasm3.loads(text)).data, qml.matrix(op, list(qubits)))
 
 
 def test_angles_keep_every_digit(tmp_path):
