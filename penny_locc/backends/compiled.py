@@ -15,7 +15,14 @@ from penny_locc.backends.mixture import as_mixture
 from penny_locc.backends.program import Prepare, Program, joint_program, program_of, reset
 from penny_locc.backends.purification import purified, with_tossed_draws
 from penny_locc.backends.tapes import branching_method, portable
-from penny_locc.backends.targets import DEFAULT, MAX_QUBITS, PURE_SIMULATORS, DeviceLike, DeviceSpec
+from penny_locc.backends.targets import (
+    DEFAULT,
+    MAX_QUBITS,
+    OWN_SIMULATORS,
+    PURE_SIMULATORS,
+    DeviceLike,
+    DeviceSpec,
+)
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network, read_state
@@ -195,7 +202,8 @@ def _branches(device: DeviceSpec) -> bool:
 
 def _single_circuit(program: Program, device: DeviceSpec) -> Program:
     if not _branches(device):
-        return portable(purified(program, device.mixed), device)
+        pure = purified(program, device.mixed)
+        return pure if device.name in OWN_SIMULATORS else portable(pure, device)
     # A qubit is named after the output that it ends up holding, so that a user's measurement finds it.
     names = {qubit: wire for wire, qubit in reversed(list(program.placement.items()))}
     names |= {program.placement.get(wire, wire): wire for wire in program.outputs}

@@ -73,7 +73,7 @@ def _from_state(program: Program, device: DeviceSpec) -> np.ndarray:
 
 def _branches(program: Program, device: DeviceSpec) -> np.ndarray:
     """The final state, with axes for the outcomes, for what is traced out, and for the outputs."""
-    program = deferred(program)
+    program = deferred(portable(program, device))
     (operations, bit_wires), outputs = gates_and_records(program), list(program.outputs)
     tape = QuantumScript(operations, [qml.state()])
     wires = tape.wires.tolist()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,11 +19,11 @@ from penny_locc.backends.targets import DeviceSpec
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.engine.assembly import MAX_COST, MAX_ENTRIES, Contraction, add_links, planned
 from penny_locc.engine.target import add_target
-from penny_locc.engine.tensors import TensorNetwork
+from penny_locc.engine.tensors import TensorNetwork, flips
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network
 from penny_locc.network.linalg import BELL_PAIR
-from penny_locc.protocol.steps import Step, outcomes
+from penny_locc.protocol.steps import Measure, Step, outcomes
 from penny_locc.protocol.values import Coin, Outcome, Value, sizes, walk
 
 MAX_INSTRUMENT = 2**26
@@ -42,7 +42,10 @@ class Budget:
 
 @dataclass(frozen=True)
 class _Node:
-    """A party's instrument: a map from `inputs` to `outputs` and outcomes, for each of `incoming`."""
+    """A party's instrument: a map from `inputs` to `outputs` and outcomes, for each of `incoming`.
+
+    `later_flips` are readout errors that are left to the join, where they cost an exact run no qubits.
+    """
 
     party: str
     steps: list[Step]
@@ -50,6 +53,7 @@ class _Node:
     outcomes: list[Outcome]
     outputs: list[str]
     inputs: list[str]
+    later_flips: dict[Value, float]
 
     @property
     def messages(self) -> int:
@@ -63,8 +67,11 @@ class _Node:
 def node_by_node(
     circuit: Circuit, cases: Sequence[Network], devices: Mapping[str, DeviceSpec], budget: Budget
 ) -> Execution:
+    exact = all(device.shots is None for device in devices.values())
     nodes = [
-        node for party in circuit.network.parties if (node := _node(circuit, party)).steps or node.outputs
+        node
+        for party in circuit.network.parties
+        if (node := _node(circuit, party, exact)).steps or node.outputs
     ]
     for node in nodes:
         if node.party not in devices:
@@ -113,12 +120,19 @@ def _check_budget(seconds: float, entries: float, budget: Budget) -> None:
         raise TooLargeError("Node by node this takes too long, or too much memory.")
 
 
-def _node(circuit: Circuit, party: str) -> _Node:
+def _node(circuit: Circuit, party: str, exact: bool) -> _Node:
     network, steps = circuit.network, circuit.program(party)
     wires = network.wires(party)
     outputs = [wire for wire in circuit.outputs if wire in wires]
     used = {*outputs, *(wire for step in steps for wire in step.wires)} - set(network.ancillas(party))
-    return _Node(party, steps, _incoming(steps), outcomes(steps), outputs, [w for w in wires if w in used])
+    read = set(walk((value for step in steps for value in step.reads), lambda node: node.is_message))
+    unread = [s for s in steps if exact and isinstance(s, Measure) and s.flip and s.outcome not in read]
+    steps = [
+        replace(step, flip=0.0) if isinstance(step, Measure) and step in unread else step for step in steps
+    ]
+    inputs = [wire for wire in wires if wire in used]
+    flipped: dict[Value, float] = {step.outcome: step.flip for step in unread}
+    return _Node(party, steps, _incoming(steps), outcomes(steps), outputs, inputs, flipped)
 
 
 def _readouts(node: _Node, device: DeviceSpec) -> list[Readout]:
@@ -154,7 +168,12 @@ def _contraction(
         references = [tensors.new_index(4) for _ in node.inputs]
         for wire, reference in zip(node.inputs, references, strict=True):
             tensors.add(TRANSPOSE, [entering[wire], reference])
-        indices = [tensors.index(value) for value in (*node.incoming, *node.outcomes)]
+        true_results = {outcome: tensors.new_index(2) for outcome in node.later_flips}
+        for outcome, result in true_results.items():
+            tensors.add(flips(node.later_flips[outcome]), [result, tensors.index(outcome)])
+        indices = [
+            true_results.get(value, tensors.index(value)) for value in (*node.incoming, *node.outcomes)
+        ]
         indices += [leaving[wire] for wire in node.outputs] + references
         shape = [tensors.sizes[index] for index in indices]
         tensors.add(partial(instrument, node.party, shape), indices)

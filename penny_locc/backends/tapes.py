@@ -10,10 +10,11 @@ import numpy as np
 import pennylane as qml
 from pennylane.ops import MeasurementValue
 from pennylane.tape import QuantumScript
+from scipy.linalg import null_space
 
 from penny_locc.backends.deferral import deferred
 from penny_locc.backends.link_circuits import pure_state_gates
-from penny_locc.backends.program import Program
+from penny_locc.backends.program import Program, ProgramStep
 from penny_locc.backends.targets import OWN_SIMULATORS, DeviceSpec
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.protocol.replay import replay
@@ -22,12 +23,15 @@ from penny_locc.protocol.values import Value
 
 # Following the tree of outcomes beats running each shot, until the tree is as large as the shots are many.
 MIN_SHOTS_PER_BRANCH = 2
+MAX_MATRIX_QUBITS = 6
 
 
 def portable(program: Program, device: DeviceSpec) -> Program:
     """Plugins differ in how they take matrices and state preparation, so they get plain gates."""
     if device.name in OWN_SIMULATORS:
-        return program
+        return (
+            replace(program, steps=tuple(map(_in_one_pass, program.steps))) if device.gives_state else program
+        )
     steps: list[Gate | Measure] = []
     for step in program.operations:
         if isinstance(step, Gate) and isinstance(step.op, qml.StatePrep):
@@ -36,6 +40,18 @@ def portable(program: Program, device: DeviceSpec) -> Program:
             steps.append(step)
     plain = [step for step in native_steps(steps) if isinstance(step, Gate | Measure) and step.wires]
     return replace(program, steps=tuple(plain))
+
+
+def _in_one_pass(step: ProgramStep) -> ProgramStep:
+    """PennyLane would split a StatePrep into dozens of gates, each a pass over the whole state."""
+    if (
+        not isinstance(step, Gate)
+        or not isinstance(step.op, qml.StatePrep)
+        or len(step.wires) > MAX_MATRIX_QUBITS
+    ):
+        return step
+    column = np.asarray(step.op.data[0], dtype=complex)[:, None]
+    return gate(qml.QubitUnitary, np.hstack([column, null_space(column.conj().T)]), wires=step.wires)
 
 
 def sample_tapes(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, seed: int) -> list[np.ndarray]:

@@ -98,9 +98,9 @@ class DeviceSpec:
         if isinstance(self.device, str) or self.name in PURE_SIMULATORS:
             return self.is_local
         # qml.add_noise wraps a device in a class of its own.
-        is_stock = type(self.plugin).__module__.startswith(("pennylane.devices.", "braket."))
+        is_stock = type(self.plugin).__name__ in ("DefaultMixed", "BraketLocalQubitDevice")
         noise = [getattr(self.plugin, name, None) for name in ("readout_err", "_noise_model")]
-        return self.name in EXACT and is_stock and all(own is None for own in noise)
+        return is_stock and all(own is None for own in noise)
 
     @property
     def gives_state(self) -> bool:

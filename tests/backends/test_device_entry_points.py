@@ -206,7 +206,11 @@ def test_shifts_refuse_a_gate_that_noise_splits():
 
 @pytest.mark.parametrize(
     "call",
-    [lambda f: jax.jit(f)(0.7), lambda f: jax.vmap(f)(jnp.ones(2)), lambda f: f(np.array([0.1, 0.7]))],
+    [
+        lambda f: jax.jit(f)(0.7),
+        lambda f: jax.jit(jax.vmap(f))(jnp.ones(2)),
+        lambda f: f(np.array([0.1, 0.7])),
+    ],
     ids=["jit", "vmap", "broadcasting"],
 )
 def test_heralded_samples_need_fill_shots_for_a_fixed_shape(call):

@@ -24,7 +24,7 @@ def exported(protocol, net, folder, task=DISTILL):
 
 def on_aer(text, manifest, shots):
     """The success probability, and ⟨ZZ⟩ of the outputs given success."""
-    circuit, signs = loads(text), []
+    circuit, signs = loads(text).decompose("link*"), []
     for key in AerSimulator(seed_simulator=1).run(circuit, shots=shots, memory=True).result().get_memory():
         words = [list(map(int, word)) for word in key[::-1].split()]
         registers = dict(zip((register.name for register in circuit.cregs), words, strict=True))
@@ -131,6 +131,7 @@ CLIFFORD = {
 }
 
 
+@pytest.mark.skipif(not hasattr(DISTILL, "stabilisers"), reason="The task does not give its stabilisers.")
 @pytest.mark.parametrize("name", CLIFFORD)
 def test_stim_samples_the_success_probability_from_detectors_and_the_fidelity_from_observables(
     name, tmp_path
