@@ -39,7 +39,7 @@ def in_every_format(key: str, folder: Path) -> dict[str, locc.Network]:
     nx.write_graphml(flat, folder / "net.graphml")
     nx.write_gml(flat, folder / "net.gml")
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*were ignored", locc.LoccWarning)
+        warnings.filterwarnings("ignore", ".*(were ignored|the id wins)", locc.LoccWarning)
         return {
             "networkx": locc.Network(graph, default_link=LINK),
             "node-link": locc.Network.from_dict(data, default_link=LINK),
@@ -53,7 +53,8 @@ def check(key: str, folder: Path) -> int:
     graph = nx.node_link_graph(topohub.get(key), edges="edges")
     start = next(iter(graph))
     end, hops = max(nx.shortest_path_length(graph, start).items(), key=lambda item: item[1])
-    names = [name for _, name in graph.nodes(data="name")]
+    # A name serves if it is no other node's name or id.
+    names = [*(name for _, name in graph.nodes(data="name")), *map(str, graph)]
     ends = [name if names.count(name := graph.nodes[node]["name"]) == 1 else node for node in (start, end)]
     km = nx.shortest_path_length(graph, start, end, weight="dist")
     agreeing = 0

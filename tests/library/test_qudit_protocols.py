@@ -58,3 +58,8 @@ def test_the_better_route_is_taken_and_other_dimensions_do_not_fit():
     network = locc.Network(ordered, default_link={"state": "isotropic", "dimension": 3, "fidelity": 1})
     assert score("swap", network, bell(3)) == pytest.approx((1, 1))
     assert qudits.named(network, read_target(bell(4), ["a", "b"])) == {}
+
+
+def test_a_named_swap_passes_its_bits_along_the_links():
+    network = locc.Network.from_dict(chain(4, 3, 1).to_dict() | {"classical_channels": "links"})
+    assert locc.evaluate("swap", network, locc.Swap([0, 3], bell(3))).value == pytest.approx(1)

@@ -138,3 +138,7 @@ def test_bad_networks_are_refused(change, error, message):
 def test_reading_a_network_needs_no_simulator():
     code = "import sys, penny_locc.network; sys.exit('jax' in sys.modules or 'pennylane' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+
+
+def test_a_notebook_shows_a_picture():
+    assert "<img" in chain()._repr_html_()
