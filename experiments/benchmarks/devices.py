@@ -1,8 +1,9 @@
-"""The default device check on large protocols, PennyLane's whole device suite, and fake IBM backends."""
+"""The default device check on large protocols, and runs on fake IBM backends."""
 
 import re
 import resource
 import time
+from importlib.util import find_spec
 from itertools import pairwise
 
 import networkx as nx
@@ -105,9 +106,8 @@ def cases():
     yield "16 noisy pairs, memory 3", pumping, pairs(16, NOISY | {"memory": 3}), distil
     yield "24 noisy pairs", tree_code, pairs(24, NOISY), distil
     yield "16 pairs, memory 3, T1 decay", pumping, pairs(16, decaying, time=1e-3), distil
-    yield "8 pairs, perfect gates", tree_code, pairs(8), distil
     yield "12 pairs to 1, by table", lambda net: repetition_codes(net, 1), pairs(12), distil
-    four = locc.Distill(ENDS, {"state": "vector", "vector": np.eye(16).ravel() / 4})
+    four = locc.Distill(ENDS, outputs=4)
     yield "20 pairs to 4, by tables", lambda net: repetition_codes(net, 4), pairs(20), four
     star = graph(nx.star_graph(3), NOISY, copies=8, **good)
     yield "GHZ from 24 noisy pairs", ghz_from_pairs, star, locc.Distill(range(4))
@@ -120,7 +120,11 @@ def cases():
     mesh = graph(nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 10)), NOISY, copies=2, **good)
     yield "50-node mesh, noisy gates", distil_and_swap, mesh, locc.Distill([0, 49])
     line = graph(nx.path_graph(50), NOISY, state="isotropic", fidelity=0.995)
-    yield "GHZ of 50 parties", "fusion", line, None
+    yield "GHZ of 50 parties, noisy gates", "fusion", line, locc.Swap(range(50))
+    line = graph(nx.path_graph(50), NOISY, **DAMPED)
+    yield "GHZ of 50 parties, damped links", "fusion", line, locc.Swap(range(50))
+    # Last, as it sets the peak of the process.
+    yield "8 pairs, perfect gates", tree_code, pairs(8), distil
 
 
 def default_checks(chosen=""):
@@ -128,7 +132,6 @@ def default_checks(chosen=""):
     for name, protocol, network, task in cases():
         if not re.search(chosen, name):
             continue
-        task = task or locc.Swap(network.parties)
         result = locc.solve(network, task, protocol, bound=False, device=None)
         start = time.process_time()
         found = locc.confirm(result.protocol)
@@ -141,8 +144,30 @@ def default_checks(chosen=""):
         )
 
 
+def fake_backends():
+    from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeNairobiV2
+
+    distil, ends = locc.Distill(ENDS), locc.Swap([0, 2])
+    line, small = graph(nx.path_graph(3), state="isotropic", fidelity=0.95), pairs(5, {"memory": 3})
+    print("\n| Case | Backend | Exact | On the backend | How |\n|---|---|---|---|---|")
+    for name, protocol, network, task, backend, shots in [
+        ("DEJMPS, p = 0.8", "dejmps", pairs(2, fidelity=0.85), distil, FakeGuadalupeV2(), 4000),
+        ("learned swapping", "learn", line, ends, FakeNairobiV2(), 2000),
+        ("learned, 5 pairs in memory 3", "learn", small, distil, FakeNairobiV2(), 1000),
+    ]:
+        device = qml.device("qiskit.remote", wires=backend.num_qubits, backend=backend)
+        result = locc.solve(network, task, protocol, bound=False, device=device, shots=shots)
+        found = result.device
+        print(
+            f"| {name} | {backend.name} | {result.value:.4f} "
+            f"| {found.value:.4f} ± {found.stderr:.4f} | {found.how} |"
+        )
+
+
 def main():
     default_checks()
+    if find_spec("pennylane_qiskit"):
+        fake_backends()
 
 
 if __name__ == "__main__":

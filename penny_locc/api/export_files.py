@@ -62,7 +62,7 @@ def export(
     else:
         notes.append(f"No simulation.qasm: a link takes more than {MAX_PREPARED_QUBITS} qubits to prepare.")
     try:
-        for found in stim_files(layout, getattr(problem.task, "stabilisers", None)):
+        for found in stim_files(layout, problem.task.stabilisers if problem.task else None):
             coins = "_coins" + "".join(map(str, found.coins.values())) if found.coins else ""
             name = f"protocol{suffixes[found.case]}{coins}.stim"
             files[name] = found.text

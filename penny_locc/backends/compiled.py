@@ -29,7 +29,7 @@ from penny_locc.network import Network, read_state
 from penny_locc.protocol.conditions import to_pennylane
 from penny_locc.protocol.replay import replay
 from penny_locc.protocol.steps import gate, outcomes
-from penny_locc.protocol.values import Coin, ReceivedBit, Value, all_of, compute, messages_in, walk
+from penny_locc.protocol.values import Coin, ReceivedBit, Value, all_of, compute, messages_in
 
 Known = dict[Value, MeasurementValue | int]
 ACCEPTED = "accepted"
@@ -40,7 +40,7 @@ class Compiled:
 
     def __init__(self, circuit: Circuit, cases: Sequence[Network]) -> None:
         self._circuit, self._cases = circuit, cases
-        self._coins: list[Value] = [value for value in circuit.values() if isinstance(value, Coin)]
+        self._coins = [value for value in circuit.values() if isinstance(value, Coin)]
 
     def __repr__(self) -> str:
         return f"<Compiled protocol for {', '.join(self._circuit.network.parties)}>"
@@ -52,17 +52,18 @@ class Compiled:
             party: Its name.
 
         Returns:
-            The senders, in the order of the QNode's arguments. Shared coins come last, as "coin 0", "coin 1"
-            and so on: give each the same value at every party.
+            The senders, in the order of the QNode's arguments.
 
         Examples:
             >>> locc.compile("swap", "networks/swap.yaml", locc.Swap(["alice", "bob"])).messages("bob")
             ['relay', 'relay']
         """
-        return [
-            bit.source.party if isinstance(bit, ReceivedBit) else f"coin {self._coins.index(bit)}"  # type: ignore[attr-defined]
-            for bit in self._received(party)
-        ]
+        return [message.source.party for message in self._received(party)]  # type: ignore[attr-defined]
+
+    @property
+    def coins(self) -> list[float]:
+        """For each shared coin, the probability that it is 1."""
+        return [coin.probability for coin in self._coins]
 
     def node(
         self,
@@ -72,10 +73,11 @@ class Compiled:
         shots: int | None = None,
         measure: Callable[[list[MeasurementValue]], object] | None = None,
     ) -> qml.QNode:
-        """Make one party's QNode, which is called as `node(*messages, state=None)`.
+        """Make one party's QNode, which is called as `node(*messages, state=None, coins=None)`.
 
         `state` is a vector or density matrix on the party's qubits other than its ancillas; the default is
-        |0…0⟩. Under `memory`, with shots and no `state`, the QNode reuses its qubits.
+        |0…0⟩. Under `memory`, with shots and no `state`, the QNode reuses its qubits. `coins` has a bit for
+        each of `compiled.coins`, the same at every party; without it, the node tosses those that it reads.
 
         Args:
             party: Its name.
@@ -100,8 +102,9 @@ class Compiled:
         inputs = tuple(wire for wire in network.wires(name) if wire not in network.ancillas(name))
         outputs = [wire for wire in self._circuit.outputs if network.owner(wire) == name]
         alone = program_of(steps, (), outcomes(steps), outputs, received)
+        tosses = {draw.coin: draw.bits[0] for draw in alone.draws}
 
-        def program(*messages: int, state: object = None) -> object:
+        def program(*messages: int, state: object = None, coins: Sequence[int] | None = None) -> object:
             if len(messages) != len(received) or any(bit not in (0, 1) for bit in messages):
                 raise InputError(
                     f"{name} takes {len(received)} bits, from {self.messages(name)}; got {list(messages)}."
@@ -112,6 +115,11 @@ class Compiled:
                 whole = replace(
                     alone, steps=(Prepare(inputs, _local_state(state, name, inputs)), *alone.steps)
                 )
+            if coins is not None:
+                if len(coins) != len(self._coins) or any(bit not in (0, 1) for bit in coins):
+                    raise InputError(f"coins must be {len(self._coins)} bits; got {list(coins)}.")
+                pairs = zip(self._coins, coins, strict=True)
+                whole = whole.given({tosses[coin]: int(bit) for coin, bit in pairs if coin in tosses})
             single = _single_circuit(whole, spec)
             known: Known = {bit: int(sent) for bit, sent in zip(received, messages, strict=True)}
             replay(single.operations, known)
@@ -185,14 +193,9 @@ class Compiled:
 
         return _qnode(qml.map_wires(network, borrowed) if borrowed else network, spec, len(single.outcomes))
 
-    def _received(self, party: Hashable) -> list[Value]:
-        reads = [
-            value
-            for step in self._circuit.program(self._circuit.network.party(party).name)
-            for value in step.reads
-        ]
-        own = set(walk(reads, lambda node: node.is_message))
-        return [*messages_in(reads), *(coin for coin in self._coins if coin in own)]
+    def _received(self, party: Hashable) -> list[ReceivedBit]:
+        steps = self._circuit.program(self._circuit.network.party(party).name)
+        return messages_in(value for step in steps for value in step.reads)
 
 
 def _branches(device: DeviceSpec) -> bool:

@@ -21,11 +21,12 @@ from penny_locc.backends.records import Estimate, GroupedEstimate, Records, cell
 from penny_locc.protocol.steps import Gate, Measure
 from penny_locc.protocol.values import Value, walk
 
-BATCH_AMPLITUDES = 2**19  # 8 MiB, which stays in the processor's cache
+BATCH_AMPLITUDES = 2**21  # 32 MiB
 MAX_BATCH = 2**14
 MIN_SPLIT_BATCH = 2**7  # so that a batch hardly ever dies out in one check
 GROUPS = 64
 SHOT_OVERHEAD = 8  # the work on one shot's records in one step, in amplitudes
+BATCH_OVERHEAD = 50_000  # and that of one step on a whole batch
 
 
 class Trajectories:
@@ -35,8 +36,10 @@ class Trajectories:
         self.program, self._steps = program, narrow_order(program)
         held = held_qubits(self._steps)
         self.width = max(held, default=0)
+        self._batch = min(MAX_BATCH, max(BATCH_AMPLITUDES >> self.width, 1))
+        overhead = SHOT_OVERHEAD + BATCH_OVERHEAD / self._batch
         self.work = sum(
-            SHOT_OVERHEAD + _passes(step) * 2**qubits for step, qubits in zip(self._steps, held, strict=True)
+            overhead + _passes(step) * 2**qubits for step, qubits in zip(self._steps, held, strict=True)
         )
 
     def sample(self, shots: int, rng: np.random.Generator, splitting: bool = False) -> Estimate:
@@ -44,7 +47,7 @@ class Trajectories:
 
         The estimate stays unbiased, and a success probability of 0.001 costs no more shots than one of 1.
         """
-        size = min(MAX_BATCH, max(BATCH_AMPLITUDES >> self.width, MIN_SPLIT_BATCH if splitting else 1))
+        size = max(self._batch, MIN_SPLIT_BATCH) if splitting and self.program.accept else self._batch
         size = min(size, _power_of_two(shots))
         device, checks = qml.device("lightning.qubit"), self._checks()
         cells, lightest = cell_count(self.program) + 1, 1.0

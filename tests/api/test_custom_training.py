@@ -97,6 +97,19 @@ def test_parameter_shift_fine_tunes_a_protocol_made_for_other_noise():
     assert result.value == pytest.approx(0.860555, abs=1e-4)
 
 
+@pytest.mark.parametrize(("method", "steps"), [("spsa", 25), ("parameter_shift", 12)])
+def test_fine_tuning_follows_a_rate(method, steps):
+    def misaligned():
+        qml.RY(0.3, "alice[0]")
+
+    net, task = pairs(1, "isotropic", fidelity=0.95), locc.Distill(AB, objective="bb84")
+    result = locc.fine_tune(misaligned, net, task, method=method, steps=steps, shots=4000)
+    error = 2 * 0.05 / 3
+    best = 1 + 2 * (error * np.log2(error) + (1 - error) * np.log2(1 - error))
+    assert locc.evaluate(misaligned, net, task).value < best - 0.15 and result.value > best - 0.02
+    assert 0 < abs(result.device.value - result.value) < 5 * result.device.stderr
+
+
 def conclusive(angles):
     qml.RY(angles[0], "alice[0]")
     locc.accept(qml.measure("alice[0]"))

@@ -4,7 +4,6 @@ import numpy as np
 import pennylane as qml
 
 import penny_locc as locc
-from penny_locc.protocol.operations import coin
 from tests.samples import AB, pairs
 
 DISTILL = locc.Distill(AB)
@@ -36,7 +35,7 @@ def pumping(network):
 
 def half_the_time(network):
     """A shared coin chooses between comparing two pairs and doing nothing."""
-    heads, (kept, spent) = coin(0.6), (link.wires for link in network.links)
+    heads, (kept, spent) = locc.coin(0.6), (link.wires for link in network.links)
     for own, other in zip(kept, spent, strict=True):
         qml.cond(heads, qml.CNOT)([own, other])
     locc.accept(~heads | (qml.measure(spent[0]) == qml.measure(spent[1])))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import pairwise
 
+import networkx as nx
 import numpy as np
 import pennylane as qml
 import pytest
@@ -168,8 +169,9 @@ def test_a_shared_coin_runs_in_every_way(options):
 def test_a_node_takes_the_coins_as_arguments_and_the_joint_qnode_tosses_them():
     net = held_by(None, 2, "s_state", p=0.7)
     compiled, exact = locc.compile(half_the_time, net, DISTILL), locc.evaluate(half_the_time, net, DISTILL)
-    assert compiled.messages("alice") == compiled.messages("bob") == ["coin 0"]
-    assert [compiled.node("bob")(heads, state=[0, 0, 1, 0]).argmax() for heads in (0, 1)] == [1, 3]
+    assert (compiled.messages("bob"), compiled.coins) == ([], [0.6])
+    assert compiled.node("bob")(state=[0, 0, 1, 0]) == pytest.approx([0, 0.4, 0, 0.6])
+    assert [compiled.node("bob")(coins=[heads], state=[0, 0, 1, 0]).argmax() for heads in (0, 1)] == [1, 3]
     accepted = compiled.joint()()[4:, 4:]
     assert (PHI @ accepted @ PHI).real == pytest.approx(exact.value * exact.success_probability)
 
@@ -200,6 +202,25 @@ def test_several_outputs_are_read_in_one_setting(monkeypatch):
     two = locc.Distill(AB, {"state": "vector", "vector": np.eye(4).ravel() / 2})
     result = sampled(lambda: None, held_by(None, 2, "s_state", p=0.7), two)
     assert result.value == pytest.approx(0.85**2) and result.device.circuits == 1
+
+
+@pytest.mark.parametrize("objective", ["bb84", "six_state", "yield"])
+def test_a_rate_is_checked_with_its_standard_error(objective):
+    net, task = held_by(None, 4, fidelity=0.92), locc.Distill(AB, objective=objective, outputs=2)
+    exact = sampled("code_422", net, task)
+    check = locc.confirm(exact.protocol, shots=2000)
+    assert exact.value > 0.2 and exact.device.shots is None and 0 < check.stderr < 0.03
+    assert_agrees(check, exact)
+
+
+@pytest.mark.parametrize(
+    "link", [{"state": "isotropic", "p": 0.98}, {"state": "bell", "noise": [damping(0.02)]}]
+)
+def test_a_ghz_state_of_twelve_parties_is_checked_exactly_and_with_shots(link):
+    net = locc.Network(nx.path_graph(12), default_link=link)
+    exact = sampled("fusion", net, locc.Swap(range(12)))
+    assert exact.device.shots is None
+    assert_agrees(locc.confirm(exact.protocol, shots=1024), exact)
 
 
 def test_a_guess_beside_an_accept_rule_is_checked():

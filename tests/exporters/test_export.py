@@ -70,6 +70,13 @@ def two_rounds():
     locc.accept(qml.measure("alice[1]") + answer < 2)
 
 
+def declining():
+    qml.Hadamard("alice[0]")
+    qml.Hadamard("bob[0]")
+    locc.accept(qml.measure("alice[0]") == 0)
+    return qml.measure("bob[0]")
+
+
 NOISY_BELL = [{"state": "bell"}, {"state": "bell", "which": "phi-", "noise": DAMPED}]
 SETTINGS = {
     "distill": (pairs(2, state="s_state", p=0.6), locc.Distill(ENDS), "dejmps"),
@@ -83,6 +90,11 @@ SETTINGS = {
         pairs(1, parties={end: {"ancillas": 1} for end in ENDS}, state="bell"),
         locc.Distill(ENDS),
         two_rounds,
+    ),
+    "may decline": (
+        locc.Network(nx.empty_graph(ENDS)),
+        locc.Discriminate(ENDS, NOISY_BELL, min_success=0.1),
+        declining,
     ),
     "three guesses": (
         locc.Network(nx.empty_graph(ENDS)),

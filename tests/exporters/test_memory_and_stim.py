@@ -4,6 +4,7 @@ import json
 import re
 import runpy
 
+import networkx as nx
 import numpy as np
 import openqasm3
 import pennylane as qml
@@ -127,11 +128,16 @@ CLIFFORD = {
     "odd parity": (differ, held_by(None, 2, fidelity=0.6), DISTILL),
     "one rule": (both_checks_at_once, held_by(NOISY, 3), DISTILL),
     "ghz": (lambda: None, network(ABC, [GHZ]), locc.Distill(ABC)),
+    "two outputs": ("code_422", held_by(NOISY, 4), locc.Distill(AB, outputs=2)),
+    "large target": (
+        "fusion",
+        locc.Network(nx.path_graph(20), default_link={"state": "isotropic", "p": 0.99}),
+        locc.Swap(range(20)),
+    ),
     "singlet": (lambda: None, held_by(None, 1, "psi-", noise=GHZ["noise"]), locc.Distill(AB, "psi-")),
 }
 
 
-@pytest.mark.skipif(not hasattr(DISTILL, "stabilisers"), reason="The task does not give its stabilisers.")
 @pytest.mark.parametrize("name", CLIFFORD)
 def test_stim_samples_the_success_probability_from_detectors_and_the_fidelity_from_observables(
     name, tmp_path

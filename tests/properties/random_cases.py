@@ -8,7 +8,6 @@ import pennylane as qml
 from scipy.stats import unitary_group
 
 import penny_locc as locc
-from penny_locc.protocol.operations import coin
 from tests.samples import AB, network, random_state
 
 LAYOUTS = [[AB, AB], [["alice", "carol"], ["carol", "bob"]], [AB], [["alice", "bob", "carol"]]]
@@ -70,7 +69,7 @@ def _protocol(net, seed, is_clifford, reuses, outputs, channels):
     rng, bits = np.random.default_rng([seed, 1]), []
     usable = {party: net.wires(party) for party in net.parties}
     if rng.random() < 0.5:
-        bits.append(coin(rng.uniform(0.2, 0.8)))
+        bits.append(locc.coin(rng.uniform(0.2, 0.8)))
     if reuses:
         _gate(rng, usable["alice"][:2], is_clifford)()
         bits.append(qml.measure(usable["alice"].pop(1)))
