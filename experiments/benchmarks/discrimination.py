@@ -8,9 +8,8 @@ NETWORK = {"parties": {"alice": {"ancillas": 1}, "bob": {"ancillas": 1}}}
 
 
 def main() -> None:
-    print(
-        "| States | Rounds | Value | Lightning | Bound | Bits sent | CPU time |\n|---|---|---|---|---|---|---|"
-    )
+    print("| States | Rounds | Value | Lightning | Bound | Bits sent | CPU time |")
+    print("|---|---|---|---|---|---|---|")
     for states in ("trine", "domino", "tiles"):
         for rounds in (1, 2, 3, 4):
             start = time.process_time()

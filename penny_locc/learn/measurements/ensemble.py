@@ -60,6 +60,7 @@ class Ensemble:
 
     `states` has a row for each vector, with a 1 at the state that it belongs to. `hops[a, b]` counts the
     messages from register a to b. `left_out` counts the copies and links for which there was no room.
+    Each of `further_copies` maps the wires to those of as many copies among these.
     """
 
     registers: tuple[Register, ...]
@@ -69,6 +70,7 @@ class Ensemble:
     min_success: float
     hops: np.ndarray
     left_out: int
+    further_copies: tuple[dict[str, str], ...]
 
 
 def ensemble_of(network: Network, task: Guessing) -> Ensemble:
@@ -107,9 +109,21 @@ def ensemble_of(network: Network, task: Guessing) -> Ensemble:
         [len(first.classical_route(a, b)) - 1 if router.reaches(a, b) else math.inf for b in names]
         for a in names
     ]
+    further = _further_copies(first.links[: len(first.links) - len(network.links)], chosen)
     return Ensemble(
-        tuple(registers), vectors, states, task.rewards, task.min_success, np.array(hops), left_out
+        tuple(registers), vectors, states, task.rewards, task.min_success, np.array(hops), left_out, further
     )
+
+
+def _further_copies(copies: Sequence[Link], chosen: list[int]) -> tuple[dict[str, str], ...]:
+    count = len(chosen)
+    if not chosen or chosen[-1] >= len(copies):
+        return ()
+    blocks = [
+        [wire for link in copies[start : start + count] for wire in link.wires]
+        for start in range(0, len(copies) - count + 1, count)
+    ]
+    return tuple(dict(zip(blocks[0], block, strict=True)) for block in blocks[1:])
 
 
 def _roots(link: Link) -> np.ndarray:

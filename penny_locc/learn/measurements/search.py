@@ -19,9 +19,11 @@ from penny_locc.learn.measurements.ensemble import (
     ensemble_of,
 )
 from penny_locc.learn.measurements.growth import STARTS_PER_SWEEP, Found, Growth, likelier
+from penny_locc.learn.measurements.trees import bits
 from penny_locc.learn.options import LearnOptions
 from penny_locc.network import Network
 from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.steps import on_wires
 from penny_locc.reading.notes import ProgressLine, Say, ignore
 from penny_locc.tasks import Task
 
@@ -30,6 +32,7 @@ HINT_SWEEPS = 1
 WORTH_A_NOTE = 1e-4
 ALWAYS = 1 - 1e-9
 MAX_BITS = 11
+MAX_REPEATED_BITS = 14
 # Gate errors are charged by splitting each unitary into two-qubit gates, and they soon spoil a large tree.
 MAX_NOISY_BITS = 5
 MAX_NOISY_WIDTH = 3
@@ -51,7 +54,7 @@ def covers(network: Network, task: Task, options: LearnOptions) -> bool:
 def propose(
     network: Network, task: Task, options: LearnOptions, progress: Say = ignore, note: Say = ignore
 ) -> Iterator[Protocol]:
-    """Better and better protocols with up to `options.rounds` rounds. `note` takes remarks for the reader.
+    """Protocols with up to `options.rounds` rounds. `note` takes remarks for the reader.
 
     The search without any ancilla is part of the search with them. More than one a party adds nothing.
     """
@@ -60,7 +63,7 @@ def propose(
     ensemble = ensemble_of(network, cast(Guessing, task))
     if ensemble.left_out:
         note(
-            f"The measurement trees leave out {ensemble.left_out} of the copies and links: they hold at most "
+            f"A measurement tree leaves out {ensemble.left_out} of the copies and links: it holds at most "
             f"{MAX_QUBITS_EACH} qubits a party, or its memory, and {MAX_QUBITS} in all; fewer if mixed."
         )
     if not ensemble.registers:
@@ -104,6 +107,8 @@ def propose(
         found = likelier(best, ensemble, limited, options.rounds, options.seed)
         if found is not best:
             yield from _for_hardware(found, ensemble, network, task)
+    if ensemble.further_copies and growths[0].best is not None:
+        yield from _repeated(growths[0].best, ensemble, network, task)
     if limited and is_perfect and best.value < 1 - WORTH_A_NOTE:
         _try_ancillas(ensemble, limited, options, best.value, note)
 
@@ -124,6 +129,19 @@ def _for_hardware(found: Found, ensemble: Ensemble, network: Network, task: Task
         yield protocol
     elif all(len(step.wires) <= MAX_NOISY_WIDTH for step in protocol.steps):
         yield task.finish(replace(protocol, guess=None, accept=()), cases)
+
+
+def _repeated(found: Found, ensemble: Ensemble, network: Network, task: Task) -> Iterator[Protocol]:
+    """A tree that needs no ancilla, on one block of copies after another, and one guess from all outcomes."""
+    blocks = min(1 + len(ensemble.further_copies), MAX_REPEATED_BITS // bits(found.tree.shape))
+    parts = [protocol_of(found.tree, found.answers, ensemble, task.parties[-1]) for _ in range(blocks)]
+    moves = [{}, *ensemble.further_copies]
+    steps = [on_wires(step, moved) for part, moved in zip(parts, moves, strict=False) for step in part.steps]
+    if blocks > 1 and (_is_perfect(network) or all(len(step.wires) <= MAX_NOISY_WIDTH for step in steps)):
+        cases = task.cases(network)
+        yield task.finish(
+            forwarded(Protocol("learned", tuple(steps), judge=task.parties[-1]), cases[0]), cases
+        )
 
 
 def _try_ancillas(

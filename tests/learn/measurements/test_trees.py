@@ -139,7 +139,14 @@ def test_a_memory_with_no_room_keeps_the_ancilla_and_the_link_out():
     assert best(network(small), TRINE).value == pytest.approx(best(network(AB), TRINE, confirm=False).value)
     net, task, notes = network(small, [{"between": AB, "state": "bell"}]), locc.Discriminate(AB, BELL), []
     assert best(net, task, notes, rounds=0).value == pytest.approx(0.5)
-    assert "leave out 1" in notes[0] and not covers(net, task, LearnOptions())
+    assert "leaves out 1" in notes[0] and not covers(net, task, LearnOptions())
+
+
+def test_copies_that_do_not_fit_the_memory_are_measured_one_after_another():
+    """A majority of three guesses that are each right with probability 0.9."""
+    net = network({party: {"memory": 1} for party in AB})
+    task = locc.Discriminate(AB, [[1, 0, 0, 0], [0.6, 0.8, 0, 0]], copies=3)
+    assert best(net, task).value == pytest.approx(0.9**3 + 3 * 0.9**2 * 0.1, abs=1e-6)
 
 
 def test_a_party_that_cannot_be_heard_is_traced_out():
