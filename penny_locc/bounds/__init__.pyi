@@ -1,5 +1,5 @@
 from .channels import channel_bound, choi_fidelity_bound, diamond_distance
-from .cuts import Side, best_bound, on_supports, qubits_by_side, split
+from .cuts import Side, best_bound, on_supports, split
 from .discrimination import discrimination_bound, global_discrimination
 from .distillation import fidelity_bound
 from .programs.values import Bipartite, Bound
@@ -19,7 +19,6 @@ __all__ = [
     "global_discrimination",
     "on_supports",
     "plob",
-    "qubits_by_side",
     "rate_bound",
     "split",
     "target_bound",

@@ -163,12 +163,6 @@ def split(state: Link | State, parties: Sequence[str], side: Side) -> Bipartite:
     return Bipartite(moved.reshape(matrix.shape), (first, len(matrix) // first))
 
 
-def qubits_by_side(dimension: int, parties: Sequence[str], side: Side) -> tuple[list[int], list[int]]:
-    qubits = dimension.bit_length() - 1
-    inside = [parties[k * len(parties) // qubits] in side for k in range(qubits)]
-    return [k for k in range(qubits) if inside[k]], [k for k in range(qubits) if not inside[k]]
-
-
 def on_supports(states: Sequence[Bipartite]) -> list[Bipartite]:
     """Without the levels that no state occupies."""
     occupied = np.any([state.matrix.any(axis=1) for state in states], axis=0).reshape(states[0].dims)

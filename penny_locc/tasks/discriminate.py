@@ -22,6 +22,7 @@ from penny_locc.tasks.task import Decision, ScriptScoring, Task, distinct
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
     from penny_locc.compiler.circuit import Circuit
+    from penny_locc.protocol.arrays import Array
     from penny_locc.protocol.protocol import Protocol
 
 MAX_COPIES = 64
@@ -166,7 +167,7 @@ class Discriminate(Task):
             best = (shares * weighted).sum(axis=0) + scale * entropy
         return best, probabilities.sum(axis=0)
 
-    def totals(self, joint: np.ndarray, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
+    def totals(self, joint: Array, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
         probabilities = self.priors[:, None] * joint[:, :, 0]
         # A guess of 0 or 1 has both in its domain, and a larger domain may hold numbers that never occur.
         named = np.arange(len(self.states))[:, None] == np.array(circuit.observed[0].domain)

@@ -21,6 +21,7 @@ from penny_locc.tasks.task import Decision, ScriptScoring, Task
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
+    from penny_locc.protocol.arrays import Array
     from penny_locc.protocol.protocol import Protocol
 
 # |0⟩, |1⟩, |+⟩ and |+i⟩ as (1, x, y, z). A channel's action on these fixes it on all.
@@ -185,10 +186,9 @@ class SimulateChannel(Task):
             return {}
 
         def teleport() -> list[str]:
-            pair = library.fuse(network, [library.aligned(link) for link in tree], self.parties)
-            return [
-                library.protocols.teleport(network.links[0].wires[0], *(pair[end] for end in self.parties))
-            ]
+            swapping = library.swapped(network, tree, self.parties)
+            swapping()
+            return [library.protocols.teleport(network.links[0].wires[0], *swapping.outputs)]
 
         return {"teleportation": teleport}
 
@@ -243,7 +243,7 @@ def _matrices(states: np.ndarray) -> np.ndarray:
     return np.tensordot(states, PAULIS, 1) / 2
 
 
-def _transfer(joint: np.ndarray) -> np.ndarray:
+def _transfer(joint: Array) -> np.ndarray:
     """The simulated channel's Pauli transfer matrix."""
     return (np.linalg.inv(PROBES) @ joint.sum(axis=1)).T
 

@@ -109,13 +109,18 @@ def ensemble_of(network: Network, task: Guessing) -> Ensemble:
         [len(first.classical_route(a, b)) - 1 if router.reaches(a, b) else math.inf for b in names]
         for a in names
     ]
-    further = _further_copies(first.links[: len(first.links) - len(network.links)], chosen)
+    further = _further_copies(first, len(first.links) - len(network.links), chosen)
     return Ensemble(
         tuple(registers), vectors, states, task.rewards, task.min_success, np.array(hops), left_out, further
     )
 
 
-def _further_copies(copies: Sequence[Link], chosen: list[int]) -> tuple[dict[str, str], ...]:
+def _further_copies(network: Network, given: int, chosen: list[int]) -> tuple[dict[str, str], ...]:
+    """Every copy that a protocol touches takes its place in a memory from the start."""
+    first = network.links[0]
+    memories = {party: network.party(party).memory for party in first.parties}
+    room = [memory // len(first.wires_of(party)) for party, memory in memories.items() if memory is not None]
+    copies = network.links[: min([given, *room])]
     count = len(chosen)
     if not chosen or chosen[-1] >= len(copies):
         return ()

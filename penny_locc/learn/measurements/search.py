@@ -133,15 +133,12 @@ def _for_hardware(found: Found, ensemble: Ensemble, network: Network, task: Task
 
 def _repeated(found: Found, ensemble: Ensemble, network: Network, task: Task) -> Iterator[Protocol]:
     """A tree that needs no ancilla, on one block of copies after another, and one guess from all outcomes."""
-    blocks = min(1 + len(ensemble.further_copies), MAX_REPEATED_BITS // bits(found.tree.shape))
-    parts = [protocol_of(found.tree, found.answers, ensemble, task.parties[-1]) for _ in range(blocks)]
-    moves = [{}, *ensemble.further_copies]
-    steps = [on_wires(step, moved) for part, moved in zip(parts, moves, strict=False) for step in part.steps]
-    if blocks > 1 and (_is_perfect(network) or all(len(step.wires) <= MAX_NOISY_WIDTH for step in steps)):
-        cases = task.cases(network)
-        yield task.finish(
-            forwarded(Protocol("learned", tuple(steps), judge=task.parties[-1]), cases[0]), cases
-        )
+    cases, judge = task.cases(network), task.parties[-1]
+    moves = [{}, *ensemble.further_copies][: MAX_REPEATED_BITS // bits(found.tree.shape)]
+    blocks = [(protocol_of(found.tree, found.answers, ensemble, judge).steps, moved) for moved in moves]
+    steps = [on_wires(step, moved) for block, moved in blocks for step in block]
+    if len(moves) > 1 and (_is_perfect(network) or all(len(s.wires) <= MAX_NOISY_WIDTH for s in steps)):
+        yield task.finish(forwarded(Protocol("learned", tuple(steps), judge=judge), cases[0]), cases)
 
 
 def _try_ancillas(
