@@ -28,6 +28,7 @@ from penny_locc.protocol.values import Coin, Outcome, Value, sizes, walk
 
 MAX_INSTRUMENT = 2**26
 MULTIPLICATIONS_PER_SECOND = 4e9
+SECONDS_TO_ORDER = 0.01  # for each tensor, generously
 # Half of a Bell pair shows the transpose of the input, which flips the sign of Y.
 TRANSPOSE = np.diag([1.0, 1, -1, 1])
 
@@ -93,7 +94,7 @@ def node_by_node(
     _check_budget(overhead, sum(node.entries for node in nodes), budget)
     readouts = [readout for node in nodes for readout in _readouts(node, devices[node.party])]
     instruments: dict[str, np.ndarray] = {}
-    contraction = _contraction(circuit, cases, nodes, instruments)
+    contraction = _contraction(circuit, cases, nodes, instruments, budget)
     if contraction.largest > MAX_ENTRIES or contraction.cost > MAX_COST:
         raise TooLargeError("The parties' instruments are too large to join through the links.")
     if budget.seconds < math.inf:
@@ -154,7 +155,11 @@ def _readouts(node: _Node, device: DeviceSpec) -> list[Readout]:
 
 
 def _contraction(
-    circuit: Circuit, cases: Sequence[Network], nodes: Sequence[_Node], instruments: Mapping[str, np.ndarray]
+    circuit: Circuit,
+    cases: Sequence[Network],
+    nodes: Sequence[_Node],
+    instruments: Mapping[str, np.ndarray],
+    budget: Budget,
 ) -> Contraction:
     """It reads `instruments` only when it is run."""
 
@@ -183,6 +188,8 @@ def _contraction(
     outputs = list(leaving.values())
     if circuit.target is not None:
         outputs = [add_target(tensors, circuit.target, outputs)]
+        # Corrections at many outputs tie the parties together, and the search for an order is then long.
+        _check_budget(SECONDS_TO_ORDER * len(tensors.tensors), 0, budget)
     return planned(tensors, shown + outputs)
 
 

@@ -279,3 +279,11 @@ def is_conjunction(value: Value) -> bool:
     if not isinstance(value, Computed) or any(argument.domain != (0, 1) for argument in value.arguments):
         return False
     return np.count_nonzero(value.table) == 1 and bool(value.table.flat[-1])
+
+
+def never_measured(steps: Sequence[ProgramStep], outputs: Sequence[str] = ()) -> list[str]:
+    """The qubits that get a conditional gate and are never read. Aer cannot load a circuit with such."""
+    read = {*outputs, *(step.wire for step in steps if isinstance(step, Measure))}
+    return list(
+        dict.fromkeys(wire for step in steps if step.reads for wire in step.wires if wire not in read)
+    )

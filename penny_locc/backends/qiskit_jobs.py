@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -18,13 +19,13 @@ from qiskit.circuit.classical import expr
 from qiskit_ibm_runtime import SamplerV2
 
 from penny_locc.backends.deferral import deferred, with_single_bit_corrections
-from penny_locc.backends.program import Program
+from penny_locc.backends.program import Program, never_measured
 from penny_locc.backends.targets import DeviceSpec, unwrapped
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.protocol.formulas import Fork, as_parity, decision_tree
 from penny_locc.protocol.gates import euler_angles
 from penny_locc.protocol.steps import Gate, Measure
-from penny_locc.protocol.values import Value
+from penny_locc.protocol.values import Outcome, Value
 
 _METHODS = {"PauliX": "x", "PauliY": "y", "PauliZ": "z", "Hadamard": "h", "S": "s", "CNOT": "cx", "CZ": "cz"}
 
@@ -59,6 +60,8 @@ def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, see
 
 def qiskit_circuit(program: Program, dynamic: bool) -> QuantumCircuit:
     """The register m holds the outcomes in order. No `if` is nested, and none holds a measurement."""
+    idle = [Measure(wire, Outcome("")) for wire in never_measured(program.steps)] if dynamic else []
+    program = replace(program, steps=(*program.steps, *idle))
     runnable = program if dynamic else deferred(program)
     steps = [step for step in with_single_bit_corrections(runnable.steps) if isinstance(step, Gate | Measure)]
     qubits = {wire: k for k, wire in enumerate(dict.fromkeys(wire for step in steps for wire in step.wires))}

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from penny_locc.backends.link_circuits import eigenvectors, link_steps, pure_state_gates, toss
-from penny_locc.backends.program import Draw, Prepare, ProgramStep, without_relays
+from penny_locc.backends.program import Draw, Prepare, ProgramStep, never_measured, without_relays
 from penny_locc.compiler.messages import owner
 from penny_locc.exporters.layout import ExportLayout, Item, in_causal_order, quoted
 from penny_locc.exporters.qasm_statements import SCRATCH, Statements, call
@@ -57,6 +57,9 @@ class OpenQasm:
         if readout:
             registers.append(f"bit[{len(readout)}] result;")
             readout.insert(0, "// The outputs, in Z. To read another basis, rotate them here.")
+        if unread := never_measured(self._steps, layout.outputs):
+            registers.append(f"bit[{len(unread)}] unread;  // only because Aer needs these qubits measured")
+            readout += [f"unread[{k}] = measure {self._qubits[wire]};" for k, wire in enumerate(unread)]
         prepared = {*layout.used, *(wire for link in self._links for wire in link.wires)}
         return self._file(
             f"from the links' states{description}, with perfect gates, measurements and messages.",

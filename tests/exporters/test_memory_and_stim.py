@@ -98,6 +98,16 @@ def test_a_coin_is_tossed_in_the_joint_files_and_is_an_input_of_each_node(tmp_pa
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(exact.value, abs=1e-9)
 
 
+def test_aer_runs_a_correction_on_a_qubit_that_nobody_reads(tmp_path):
+    def idle():
+        qml.cond(qml.measure("alice[1]"), qml.X)("bob[2]")
+
+    net = held_by({"ancillas": 1}, 2, "bell", length=0)
+    manifest, _ = exported(idle, net, tmp_path)
+    assert on_aer((tmp_path / "simulation.qasm").read_text(), manifest, 10) == (6, 1, 1)
+    assert locc.confirm(idle, net, DISTILL, device="qiskit.aer", shots=10).value == pytest.approx(1)
+
+
 def test_a_mixed_pair_is_prepared_with_one_cnot_and_no_extra_qubit(tmp_path):
     exported("dejmps", held_by(None, 2, "bell", noise=[damping(0.2)]), tmp_path)
     text = (tmp_path / "simulation.qasm").read_text()
