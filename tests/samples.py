@@ -84,3 +84,20 @@ def random_protocol(net, seed, moves=4):
         return [net.wires(party)[0] for party in AB]
 
     return protocol
+
+
+def check_occupancy(circuit):
+    """Replay the arrivals: no wire is used before it arrives, or after its qubit has passed on."""
+    net, holder = circuit.network, {}
+    linked = {wire for link in net.links for wire in link.wires}
+    seen = set()
+    for position, step in enumerate([*circuit.steps, None]):
+        for wire in (w for at, link in circuit.arrivals if at == position for w in net.links[link].wires):
+            holder[circuit.placement[wire]] = wire
+        for wire in circuit.outputs if step is None else step.wires:
+            if wire not in linked and wire not in seen:
+                holder[circuit.placement[wire]] = wire
+            seen.add(wire)
+            assert holder[circuit.placement[wire]] == wire
+    for party in net.parties:
+        assert set(holder) & set(net.wires(party)) <= set(net.wires(party)[: net.party(party).memory])

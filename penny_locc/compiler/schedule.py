@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from penny_locc.compiler.memory import Job, OutOfMemoryError, Program
@@ -15,6 +15,8 @@ from penny_locc.protocol.steps import Measure, Step
 from penny_locc.protocol.values import Outcome
 
 Edge = frozenset[str]
+Postponements = frozenset[tuple[int, int]]  # (a link, another that must start before it)
+RETRIES_PER_LINK = 8
 
 
 @dataclass(frozen=True)
@@ -49,35 +51,29 @@ def touched_links(network: Network, wires: Iterable[str]) -> list[int]:
 
 def schedule(jobs: Sequence[Job], outputs: Sequence[str], network: Network) -> Schedule:
     """Only each party's own order of jobs matters, and not how they are interleaved."""
-    postponed: dict[int, set[int]] = defaultdict(set)
-    while True:
-        run = _Run(jobs, outputs, network, postponed)
-        if run.play():
-            return run.result
+    first = run = _Run(jobs, outputs, network, frozenset())
+    pending: list[Postponements] = []
+    tried: set[Postponements] = set()
+    while not run.play():
         # A link that came before its holder needed it may have taken the place of a more urgent one.
-        conflict = next(((e, w) for e, w in run.conflicts() if not _waits_for(w, e, postponed)), None)
-        if conflict is None:
-            raise run.refusal()
-        postponed[conflict[0]].add(conflict[1])
-
-
-def _waits_for(link: int, other: int, postponed: Mapping[int, set[int]]) -> bool:
-    reached, pending = set(), [link]
-    while pending:
-        if (current := pending.pop()) not in reached:
-            reached.add(current)
-            pending.extend(postponed.get(current, ()))
-    return other in reached
+        for conflict in reversed(list(run.conflicts())):
+            if (more := run.postponed | {conflict}) not in tried and conflict[::-1] not in more:
+                tried.add(more)
+                pending.append(more)
+        if not pending or len(tried) - len(pending) >= RETRIES_PER_LINK * len(network.links):
+            raise first.refusal()
+        run = _Run(jobs, outputs, network, pending.pop())
+    return run.result
 
 
 class _Run:
-    """One simulation, event by event. A link does not start before those that `postponed` lists for it."""
+    """One simulation, event by event."""
 
     def __init__(
-        self, jobs: Sequence[Job], outputs: Sequence[str], network: Network, postponed: Mapping[int, set[int]]
+        self, jobs: Sequence[Job], outputs: Sequence[str], network: Network, postponed: Postponements
     ) -> None:
         self.result = Schedule([])
-        self._network, self._postponed = network, postponed
+        self._network, self.postponed = network, postponed
         self._programs = _programs(jobs, outputs, network)
         stepped = set(touched_links(network, (wire for job in jobs for wire in job.wires)))
         self._links = sorted(stepped.union(touched_links(network, outputs)))
@@ -229,7 +225,8 @@ class _Run:
 
         for index in sorted(self._wanted, key=urgency):
             edge = frozenset(self._network.links[index].parties)
-            if edge in self._busy or not self._started.issuperset(self._postponed.get(index, ())):
+            urgent = (other for link, other in self.postponed if link == index)
+            if edge in self._busy or not self._started.issuperset(urgent):
                 continue
             if all(program.has_room(wires) for program, wires in self._shares(index)):
                 del self._wanted[index]

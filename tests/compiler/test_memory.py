@@ -12,7 +12,7 @@ from penny_locc.compiler.resources import resources
 from penny_locc.protocol.recording import record
 from penny_locc.protocol.steps import Measure
 from tests import dense
-from tests.samples import AB, ABC, PHI, network, pairs
+from tests.samples import AB, ABC, PHI, check_occupancy, network, pairs
 
 DISTILL = locc.Distill(AB)
 
@@ -38,23 +38,6 @@ def both(**hardware):
 def dephased(seconds, t2):
     """The fidelity of a Bell pair whose two qubits wait so long in all."""
     return (1 + np.exp(-seconds / t2)) / 2
-
-
-def check_occupancy(circuit):
-    """Replay the arrivals: no wire is used before it arrives, or after its qubit has passed on."""
-    net, holder = circuit.network, {}
-    linked = {wire for link in net.links for wire in link.wires}
-    seen = set()
-    for position, step in enumerate([*circuit.steps, None]):
-        for wire in (w for at, link in circuit.arrivals if at == position for w in net.links[link].wires):
-            holder[circuit.placement[wire]] = wire
-        for wire in circuit.outputs if step is None else step.wires:
-            if wire not in linked and wire not in seen:
-                holder[circuit.placement[wire]] = wire
-            seen.add(wire)
-            assert holder[circuit.placement[wire]] == wire
-    for party in net.parties:
-        assert set(holder) & set(net.wires(party)) <= set(net.wires(party)[: net.party(party).memory])
 
 
 def test_memory_alone_changes_no_value_and_reuses_qubits():

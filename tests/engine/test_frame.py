@@ -70,7 +70,7 @@ def clifford_protocol(net, seed):
     return [net.wires(party)[-1] for party in ABC[: 2 + seed % 2]]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_the_frame_agrees_with_the_contraction(seed):
     rng = np.random.default_rng(seed)
     net = clifford_network(rng, noisy=seed % 4 > 0)

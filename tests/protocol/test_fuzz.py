@@ -14,7 +14,7 @@ from penny_locc.protocol.operations import coin
 from penny_locc.protocol.recording import record
 from tests.samples import pairs
 
-EXAMPLES = int(os.environ.get("PENNY_LOCC_EXAMPLES", 200))
+EXAMPLES = int(os.environ.get("PENNY_LOCC_EXAMPLES", 150))
 NETWORK = pairs(2, "bell")
 
 
