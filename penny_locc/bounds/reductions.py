@@ -17,6 +17,7 @@ from penny_locc.bounds.symmetry.bell import bell_weights
 from penny_locc.bounds.symmetry.phases import NEGLIGIBLE
 from penny_locc.network.linalg import BELL_PAIR
 
+ROUNDED_SHARE = 0.75  # a bound that is not exact anyway is not worth the largest program
 BELL_BASIS = np.array([[0, 1, -1, 0], [0, 1, 1, 0], [1, 0, 0, -1], [1, 0, 0, 1]]) / np.sqrt(2)
 
 
@@ -86,7 +87,7 @@ def better_links(links: Sequence[Bipartite], max_size: int) -> list[Bipartite]:
             weights.append(own.clip(min=0))
         else:
             others.append(link)
-    if _size(weights) <= max_size:
+    if _size(weights) <= max_size and len(weights) <= limits.MAX_ISOTROPIC_COPIES:
         return list(links)
     # A pair of weight ½ or less is separable, and so can be made from nothing.
     weights = [own for own in weights if own[-1] > 1 / 2]
@@ -100,13 +101,14 @@ def better_links(links: Sequence[Bipartite], max_size: int) -> list[Bipartite]:
         for groups in range(1, len(weights) + 1):
             raised = [part[-1] for part in np.array_split(fidelities, groups) for _ in part]
             options.append([np.append((1 - fidelity) * errors, fidelity) for fidelity in raised])
-    fitting = [option for option in [weights, *options] if _size(option) <= max_size] or options[:1]
-    chosen = min(fitting, key=_coherent_information)
+    fitting = [option for option in [weights, *options] if _size(option) <= ROUNDED_SHARE * max_size]
+    chosen = min(fitting or options[:1], key=_quality)
     return [*others, *(Bipartite(BELL_BASIS.T * own @ BELL_BASIS, (2, 2)) for own in chosen)]
 
 
-def _coherent_information(weights: Sequence[np.ndarray]) -> float:
-    return sum(1 + own[own > 0] @ np.log2(own[own > 0]) for own in weights)
+def _quality(weights: Sequence[np.ndarray]) -> tuple[float, float]:
+    """A PPT bound follows the fidelities most, and then how unevenly the errors are spread."""
+    return round(sum(own[-1] for own in weights), 9), sum(own @ own for own in weights)
 
 
 def _size(weights: Sequence[np.ndarray]) -> int:

@@ -71,8 +71,8 @@ def successive_bound(cuts: Sequence[Crossing], success: float, *, solve: bool = 
             lines = [closed, *(_tangent(space, cut.overlap, known, level) for level in sorted(levels))]
     value = min(line.fidelity(success) for line in [closed, *lines])
     if success >= 1 and affordable:
-        return min(value, _when_certain(cuts, affordable))
-    return value
+        value = min(value, _when_certain(cuts, affordable))
+    return float(value)
 
 
 def has_closed_form(link: Bipartite) -> bool:

@@ -21,7 +21,7 @@ from penny_locc.network import Network, Target
 
 MAX_SINGLE_CUTS = 6
 # Bell-diagonal links are rounded up until they need no more variables than this.
-MAX_SIZE_ALONE = 260
+MAX_SIZE_ALONE = 290
 MAX_SIZE_AMONG_CUTS = 100
 SECONDS_AMONG_CUTS = 2.0
 

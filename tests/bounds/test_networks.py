@@ -205,6 +205,11 @@ def test_many_unequal_pairs_get_a_bound():
     assert worst.value < target_bound(net, target([0, 1]), 0.5).value < best.value
 
 
+def test_beyond_the_linear_program_the_closed_form_is_left():
+    found = target_bound(network([(0, 1)], isotropic(0.52), 60), target([0, 1]), 0.5)
+    assert found.value == pytest.approx(1 / (1 + (0.48 / 0.52) ** 60), abs=1e-9)
+
+
 def test_qutrits_are_bounded_in_their_true_dimension():
     """The generalised XOR of Alber et al. succeeds with probability 0.6259; a separate program gave this."""
     fidelity, rest = 0.7, 0.3 / 8
