@@ -12,6 +12,7 @@ from penny_locc.compiler.noise import with_noise
 from penny_locc.compiler.routing import is_ideal
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.network import Network
+from penny_locc.protocol.bulk import collector_paused
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Step
 from penny_locc.protocol.values import ReceivedBit, Value, walk
@@ -52,6 +53,7 @@ class Circuit:
         return programs
 
 
+@collector_paused()
 def compile_protocol(
     protocol: Protocol, network: Network, decision_bits: Sequence[Value] = (), refereed: Sequence[Value] = ()
 ) -> Circuit:

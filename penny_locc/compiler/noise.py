@@ -13,14 +13,12 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.compiler.arrangement import Arrangement
-from penny_locc.compiler.routing import coupling_graph, is_ideal, is_two_qubit_gate, routed
+from penny_locc.compiler.routing import is_two_qubit_gate
 from penny_locc.compiler.timing import BitTimes
 from penny_locc.network import Network
 from penny_locc.network.linalg import PAULIS
 from penny_locc.protocol.steps import Gate, Measure, Step, gate
 from penny_locc.protocol.values import Value
-
-__all__ = ["GateError", "coupling_graph", "is_ideal", "routed", "with_noise"]
 
 NEGLIGIBLE_AMPLITUDE = 1e-12
 
@@ -29,7 +27,7 @@ class GateError(qml.QubitChannel):
     """ρ → (1−p)ρ + p·I/4 on two qubits. `probabilities` are those of II, IX, …, ZZ."""
 
     def __init__(self, p: float, wires: Sequence[str]) -> None:
-        self.probabilities = self.chances = np.array([1 - 15 * p / 16] + [p / 16] * 15)
+        self.probabilities = np.array([1 - 15 * p / 16] + [p / 16] * 15)
         pairs = itertools.product(PAULIS, PAULIS)
         kraus = [math.sqrt(c) * np.kron(*pair) for c, pair in zip(self.probabilities, pairs, strict=True)]
         super().__init__(kraus, wires)

@@ -15,12 +15,14 @@ from penny_locc.engine.pauli import array_namespace
 from penny_locc.errors import InputError
 from penny_locc.network import Network
 from penny_locc.protocol.arrays import Array
+from penny_locc.protocol.bulk import collector_paused
 
 SAFE_SUCCESS = 1e-8  # of the terms that were summed; below it, rounding reaches the eighth digit
 NEVER = 1e-24
 LEAST_TRACED_SUCCESS = 1e-14
 
 
+@collector_paused()
 def statistics(
     circuit: Circuit, cases: Sequence[Network] = (), paulis: Mapping[str, int] | None = None
 ) -> Array:

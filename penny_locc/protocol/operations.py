@@ -111,12 +111,11 @@ def accept(condition: MeasurementValue | bool, *, by: Hashable = None) -> None:
 
     Examples:
         >>> def compare():
-        ...     for party in ("alice", "bob"):
-        ...         qml.CNOT([f"{party}[0]", f"{party}[1]"])
         ...     locc.accept(qml.measure("alice[1]") == qml.measure("bob[1]"))
-        >>> task = locc.Distill(["alice", "bob"])
-        >>> locc.evaluate(compare, "networks/two_pairs.yaml", task).success_probability < 1
-        True
+        >>> link = {"between": ["alice", "bob"], "state": "isotropic", "p": 0.8, "copies": 2}
+        >>> pairs = {"parties": ["alice", "bob"], "links": [link]}
+        >>> round(locc.evaluate(compare, pairs, locc.Distill(["alice", "bob"])).success_probability, 6)
+        0.9
     """
     if not isinstance(condition, MeasurementValue | bool):
         raise InputError(

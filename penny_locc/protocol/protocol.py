@@ -61,7 +61,8 @@ class Protocol(ProtocolContent):
         Examples:
             >>> task, pairs = locc.Distill(["alice", "bob"]), "networks/two_pairs.yaml"
             >>> protocol = locc.solve(pairs, task, "dejmps", bound=False, device=None).protocol
-            >>> protocol({"bob[0]": "bob[1]", "bob[1]": "bob[0]"})
+            >>> with qml.tape.QuantumTape():
+            ...     protocol({"bob[0]": "bob[1]", "bob[1]": "bob[0]"})
             ['alice[0]', 'bob[1]']
         """
         moved = dict(wires or {})
