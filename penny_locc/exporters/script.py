@@ -29,7 +29,7 @@ from penny_locc.protocol.values import Outcome, ReceivedBit, Value, walk
 from penny_locc.tasks.task import ScriptScoring
 
 MAX_SAMPLED_QUBITS = 20
-SHOTS = 500
+SHOTS = 200
 WIDTH = 96  # of a list's entries, which leaves room for indentation
 
 
@@ -108,8 +108,7 @@ class Script:
         judged = [value for value in walk([*program.accept, *program.observed]) if isinstance(value, Outcome)]
         constants = {
             "CANNOT_RUN": self.cannot_run,
-            "SHOTS": SHOTS if self.is_sampled else None,
-            **({"QUBITS": len(self._wires)} if self.is_sampled else {}),
+            **({"SHOTS": SHOTS, "QUBITS": len(self._wires)} if self.is_sampled else {}),
             "OUTPUTS": self._numbers(program.outputs),
             "JUDGED": [self._names[bit] for bit in judged],
             "ACCEPT": [self._names[condition] for condition in program.accept],

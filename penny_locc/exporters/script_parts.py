@@ -110,7 +110,9 @@ def run(case, rotate_outputs=lambda: None):
         row = [bits[name] if isinstance(bits[name], int) else next(results) for name in JUDGED]
         return row + [next(results) for _ in OUTPUTS]
 
-    return joint_probabilities(np.array([shot() for _ in range(SHOTS)], int), np.full(SHOTS, 1 / SHOTS))
+    counts = joint_probabilities(np.array([shot() for _ in range(SHOTS)], int), np.ones(SHOTS))
+    print(f"the figures are estimates; accepted shots of {SHOTS}:", int(counts.sum()))
+    return counts / SHOTS
 '''
 
 PLAIN = """\
@@ -128,7 +130,5 @@ ENDING = """\
 if __name__ == "__main__":
     if CANNOT_RUN:
         raise SystemExit(CANNOT_RUN)
-    if SHOTS:
-        print("shots for each run:", SHOTS)
     main()
 """

@@ -67,20 +67,19 @@ def test_the_network_file_calls_a_source_where_a_link_arrives(tmp_path):
     ("net", "shots"),
     [
         (held_by({"memory": 2}, 3, "s_state", p=0.7), None),
-        (held_by(NOISY | {"memory": 2, "t1": 0.01}, 3, fidelity=0.8, time=1e-3), 150),
+        (held_by(NOISY | {"memory": 2, "t1": 0.01}, 3, fidelity=0.8, time=1e-3), 200),
     ],
     ids=["exact", "sampled"],
 )
 def test_the_script_reuses_qubits(net, shots, tmp_path, capsys):
     _, exact = exported(pumping, net, tmp_path)
     path = tmp_path / "run_protocol.py"
-    path.write_text(path.read_text().replace("SHOTS = 500", f"SHOTS = {shots}"))
     assert "holds the wires [2, 3]" in path.read_text()
     runpy.run_path(path, run_name="__main__")
     printed = dict(line.split(": ") for line in capsys.readouterr().out.splitlines())
-    assert printed.get("shots for each run") == (str(shots) if shots else None)
+    assert (f"the figures are estimates; accepted shots of {shots}" in printed) == (shots is not None)
     found = float(printed["fidelity"]), float(printed["success probability"])
-    assert found == pytest.approx((exact.value, exact.success_probability), abs=0.17 if shots else 1e-9)
+    assert found == pytest.approx((exact.value, exact.success_probability), abs=0.15 if shots else 1e-9)
 
 
 def test_a_coin_is_tossed_in_the_joint_files_and_is_an_input_of_each_node(tmp_path, capsys):
