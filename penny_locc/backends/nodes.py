@@ -35,10 +35,10 @@ TRANSPOSE = np.diag([1.0, 1, -1, 1])
 
 @dataclass(frozen=True)
 class Budget:
-    """What an exact run may take before a sampled one is preferred."""
+    """What a run may take before another way is preferred. `entries` are those of all instruments."""
 
     seconds: float = math.inf
-    entries: float = math.inf
+    entries: float = 2**28
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ from penny_locc.protocol.values import sizes, walk
 
 METHODS = ("auto", "joint", "nodes")
 EXACT_BUDGET = Budget(seconds=10.0, entries=1.1 * 2**26)
+LONG_EXACT_BUDGET = Budget(seconds=120.0, entries=2**27)  # where sampling is slow too
 # Work is counted in amplitudes times steps, and one core does about 2·10⁸ in a second.
 DEFAULT_WORK, MAX_DEFAULT_WORK, MAX_WORK = 8e8, 1e10, 1e11
 # The shots of a check that was given none. With fewer than the middle number, Stim is preferred.
@@ -96,17 +97,21 @@ class _Planner:
         with contextlib.suppress(TooLargeError):
             return self.as_asked(EXACT_BUDGET)
         success = max(success, RAREST_SUCCESS)
-        exact = "An exact run on lightning.qubit would be too wide or slow"
-        stim_shots = min(STIM_WORK / (len(self.programs[0].steps) + 1), STIM_ACCEPTED / success)
+        reason = f"An exact run on {DEFAULT} would be too wide or slow, so it was sampled."
+        lightning = partial(self.trajectories, None, fallback=reason)
         # Cloning the accepted shots adds to the variance, about once for each factor e that is rejected.
         good_shots = max(GOOD_SHOTS, int(SHOTS_PER_CLONING * (1 - math.log(success))))
-        return _first_that_fits(
-            partial(self.trajectories, None, good_shots, DEFAULT_WORK, f"{exact}, so it was sampled."),
-            partial(self.stim, 2 ** math.ceil(math.log2(max(stim_shots / len(self.cases), GOOD_SHOTS)))),
-            partial(self.trajectories, None, GOOD_SHOTS, 2 * DEFAULT_WORK, f"{exact}, so it was sampled."),
-            self.as_asked,
-            partial(self.trajectories, None, MIN_SHOTS, MAX_DEFAULT_WORK, f"{exact}, so it was sampled."),
-        )
+        affordable = STIM_WORK / len(self.cases) / (len(self.programs[0].steps) + 1)
+        stim_shots = 2 ** math.ceil(math.log2(max(min(affordable, STIM_ACCEPTED / success), GOOD_SHOTS)))
+        stim = partial(self.stim, stim_shots)
+        slower = [
+            partial(lightning, GOOD_SHOTS, 2 * DEFAULT_WORK),
+            partial(self.as_asked, LONG_EXACT_BUDGET),
+            partial(lightning, MIN_SHOTS, MAX_DEFAULT_WORK),
+        ]
+        # Stim cannot clone, so where success is very rare it comes last.
+        plans = [stim, *slower] if stim_shots * success >= MIN_SHOTS else [*slower, stim, slower[-1]]
+        return _first_that_fits(partial(lightning, good_shots, DEFAULT_WORK), *plans)
 
     def sampled_check(self, shots: int) -> Execution:
         return _first_that_fits(

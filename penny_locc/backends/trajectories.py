@@ -22,6 +22,7 @@ from penny_locc.protocol.steps import Gate, Measure
 from penny_locc.protocol.values import Value, walk
 
 BATCH_AMPLITUDES = 2**21  # 32 MiB
+MAX_AMPLITUDES = 2**23
 MAX_BATCH = 2**14
 MIN_SPLIT_BATCH = 2**7  # so that a batch hardly ever dies out in one check
 GROUPS = 64
@@ -47,7 +48,9 @@ class Trajectories:
 
         The estimate stays unbiased, and a success probability of 0.001 costs no more shots than one of 1.
         """
-        size = max(self._batch, MIN_SPLIT_BATCH) if splitting and self.program.accept else self._batch
+        size = self._batch
+        if splitting and self.program.accept:
+            size = max(size, min(MIN_SPLIT_BATCH, MAX_AMPLITUDES >> self.width))
         size = min(size, _power_of_two(shots))
         device, checks = qml.device("lightning.qubit"), self._checks()
         cells, lightest = cell_count(self.program) + 1, 1.0

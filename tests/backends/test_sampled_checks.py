@@ -141,6 +141,13 @@ def test_where_lightning_is_too_slow_stim_samples_a_clifford_protocol_and_says_s
     assert 0 < result.device.stderr < 0.004 and "Stim sampled it" in result.notes[-1]
 
 
+def test_a_wide_protocol_that_is_not_clifford_keeps_its_result_and_says_why_it_has_no_check(monkeypatch):
+    monkeypatch.setattr(planning, "MAX_QUBITS", 4)
+    result = locc.solve(held_by(NOISY, 7, "s_state", p=0.9), DISTILL, pumping, bound=False)
+    assert (result.device, result.check_failure) == (None, None)
+    assert result.notes[-1].startswith("No device check: The joint circuit holds 6 qubits at once")
+
+
 def test_a_protocol_that_holds_thirty_qubits_at_once_goes_to_stim():
     def all_at_once(net):
         for party in AB:
