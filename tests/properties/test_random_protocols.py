@@ -5,6 +5,7 @@ import os
 from functools import partial
 
 import numpy as np
+import pennylane as qml
 import pytest
 from qiskit_aer import AerSimulator
 from scipy.stats import binom
@@ -22,6 +23,7 @@ from penny_locc.exporters.manifest import manifest
 from penny_locc.exporters.openqasm import OpenQasm
 from penny_locc.protocol.recording import record
 from tests import dense
+from tests.backends.protocols import assert_agrees
 from tests.exporters.helpers import BASES, loads, measured_in, named_bits, value
 from tests.properties.random_cases import random_case
 
@@ -85,3 +87,13 @@ def test_the_engine_the_dense_reference_lightning_stim_a_saved_file_and_aer_agre
     plain = record(partial(case.protocol, channels=False), case.quiet)
     without_channels = np.ravel(engine.statistics(compile_protocol(plain, case.quiet)))
     assert_sampled_from(on_aer(plain, case.quiet, bases, seed, 1000), 1000, without_channels, bases)
+
+
+@pytest.mark.parametrize("seed", range(min(EXAMPLES // 4, 200)))
+def test_hardware_noise_is_the_same_node_by_node_and_as_a_mixture_on_a_device_object(seed):
+    case, task = random_case(10**6 + seed), locc.Distill(["alice", "bob"])
+    protocol = record(partial(case.protocol, channels=True), case.noisy)
+    exact = locc.evaluate(protocol, case.noisy, task)
+    assert_agrees(locc.confirm(protocol, case.noisy, task, method="nodes"), exact)
+    device = qml.device("lightning.qubit", wires=12, seed=seed)
+    assert_agrees(locc.confirm(protocol, case.noisy, task, device=device, shots=100), exact)
