@@ -3,97 +3,257 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
-import numpy as np
-
+from penny_locc import learn as learner
 from penny_locc.api import upper_bound
 from penny_locc.api.devices import device_name, with_device_check
-from penny_locc.api.problem import Problem
-from penny_locc.api.result import Result
+from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
+from penny_locc.api.result import Alternative, Result
+from penny_locc.backends.targets import DevicesLike
 from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.learn import search
-from penny_locc.learn.gradient.descent import SUCCESS_SLACK
-from penny_locc.learn.options import LearnOptions
-from penny_locc.protocol.gates import plain_steps
+from penny_locc.learn.options import LearnOptions, Spread
+from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.fields import validate
-from penny_locc.tasks import Score
+from penny_locc.reading.notes import ProgressLine, ignore
+from penny_locc.tasks import Score, Task
 from penny_locc.tasks.scoring import as_protocol, score
+from penny_locc.compiler.memory import OutOfMemoryError
 
 ROUNDING = 1e-9
+SUCCESS_ROUNDING = 1e-11
 
 
-def evaluate(protocol: Any, network: Any = None, task: Any = None) -> Score:
-    """The exact value and success probability of a protocol: a Protocol, a name or a quantum function."""
+def evaluate(
+    protocol: ProtocolLike, network: NetworkLike | None = None, task: TaskLike | None = None
+) -> Score:
+    """Score a protocol exactly, with the network's noise.
+
+    For distillation the value is F = ⟨ψ|ρ|ψ⟩ / tr ρ and the success probability is tr ρ, where ρ is the
+    unnormalised accepted state.
+
+    Args:
+        protocol: A Protocol, the name of one, or a quantum function.
+        network: A Network, a networkx graph, a path or a dict. By default the protocol's own.
+        task: A task or its dict. By default the protocol's own.
+
+    Returns:
+        The value and the success probability.
+
+    Raises:
+        InputError: If the protocol does not fit the network or the task, or can never succeed.
+        TooLargeError: If scoring it would take too much memory or time.
+
+    Examples:
+        >>> round(locc.evaluate("swap", "networks/swap.yaml", locc.Swap(["alice", "bob"])).value, 6)
+        0.79
+    """
     problem = Problem.of(protocol, network, task)
     assert problem.task is not None
     return score(problem.protocol(protocol), problem.task, problem.cases)
 
 
 def solve(
-    network: Any,
-    task: Any,
-    protocol: Any = "learn",
+    network: NetworkLike,
+    task: TaskLike,
+    protocol: ProtocolLike = "learn",
     *,
-    learn: Mapping[str, Any] | None = None,
+    learn: Mapping[str, object] | None = None,
     bound: bool = True,
     extension: int = 1,
-    device: Any = "lightning.qubit",
+    device: DevicesLike | None = "lightning.qubit",
     shots: int | None = None,
     progress: Callable[[str], None] | None = None,
-    spread: search.Spread = map,
+    spread: Spread = map,
 ) -> Result:
-    """Learn a protocol for the task, or take the one given, and put it beside the baselines and the bound.
+    """Find an LOCC protocol for a task, and compare it with known protocols and an upper bound.
 
-    `learn` holds the options of an experiment's `learn:` section. `device=None` skips the device check.
-    `progress` is called with a line of text now and then. `spread` is a `map` that runs the restarts.
+    For distillation this maximises F = ⟨ψ|ρ|ψ⟩ / tr ρ subject to tr ρ ≥ min_success, where ρ is the
+    unnormalised accepted state. The searches are heuristic: `result.gap` says how far the optimum may be.
+    Ctrl-C ends them early, and gives the best protocol so far with `result.unfinished`.
+
+    Args:
+        network: The parties and their links: a Network, a networkx graph, a path or a dict.
+        task: What they should achieve, such as `Distill(["alice", "bob"])`, or its dict.
+        protocol: "learn", or a protocol to take as it is: a Protocol, a name or a quantum function.
+        learn: The learner's options, such as `{"seed": 1, "rounds": 2, "effort": 4}`.
+        bound: Whether to compute the upper bound.
+        extension: 2 or more tightens the bound by a symmetric extension, for small cases.
+        device: Where to confirm the result: a name, a device, or one for each party. None skips that.
+        shots: For each circuit of that check. By default it is exact where that is affordable.
+        progress: Called with a line of text now and then.
+        spread: A `map` that runs the restarts of gradient descent, perhaps on a cluster.
+
+    Returns:
+        The protocol with its value, success probability, baselines, bound and device check.
+
+    Raises:
+        InputError: If an argument is wrong, or the protocol does not fit.
+        TooLargeError: If the problem is beyond every search.
+
+    Examples:
+        >>> result = locc.solve("networks/swap.yaml", locc.Swap(["alice", "bob"]))
+        >>> round(result.value, 6), result.optimal
+        (0.79, True)
     """
-    problem = Problem.of(protocol, network, task)
-    network, task = problem.network, problem.task
-    options = validate(LearnOptions, {} if learn is None else learn, "learn")
-    validate(upper_bound.BoundOptions, {"extension": extension}, "bound")
-    report = progress or (lambda _: None)
-    learning = isinstance(protocol, str) and protocol.strip().lower() == "learn"
-    if device is not None:
-        device_name(device, shots)
-    if learning:
-        search.check_size(network, task)
-    else:
-        protocol = problem.protocol(protocol)
-    baselines, notes = _baselines(problem)
-    curve: list[float] = []
-    if learning:
-        learned = search.learn(network, task, options, baselines, report, spread)
-        # In the form that is saved, so that the file evaluates to the very number reported.
-        protocol = problem.protocol(
-            replace(learned.protocol, steps=tuple(plain_steps(learned.protocol.steps)))
+    solver = _Solver.of(
+        Problem.of(protocol, network, task), learn, bound, extension, device, shots, progress, spread
+    )
+    if isinstance(protocol, str) and protocol.strip().lower() == "learn":
+        return solver.learned()[0]
+    return solver.given(protocol)
+
+
+def solve_frontier(
+    network: NetworkLike,
+    task: TaskLike,
+    *,
+    points: int,
+    learn: Mapping[str, object] | None = None,
+    bound: bool = True,
+    extension: int = 1,
+    device: DevicesLike | None = "lightning.qubit",
+    shots: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    spread: Spread = map,
+) -> list[Result]:
+    """A result for each of up to `points` levels of success, from one search."""
+    problem = Problem.of(None, network, task)
+    assert problem.task is not None
+    # A swap must always succeed by default, which would leave nothing to trade.
+    if problem.task.min_success == 1:
+        problem = replace(problem, task=problem.task.with_fields(min_success=problem.task.frontier_start))
+    return _Solver.of(problem, learn, bound, extension, device, shots, progress, spread).learned(points)
+
+
+@dataclass(frozen=True)
+class _Solver:
+    problem: Problem
+    task: Task
+    options: LearnOptions
+    extension: int | None  # None for no bound
+    device: DevicesLike | None
+    shots: int | None
+    progress: Callable[[str], None]
+    spread: Spread
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        learn: Mapping[str, object] | None,
+        bound: bool,
+        extension: int,
+        device: DevicesLike | None,
+        shots: int | None,
+        progress: Callable[[str], None] | None,
+        spread: Spread,
+    ) -> _Solver:
+        """Checks all that it can, before any long work."""
+        assert problem.task is not None
+        options = validate(LearnOptions, {} if learn is None else learn, "learn")
+        validate(upper_bound.BoundOptions, {"extension": extension}, "bound")
+        if bound and extension > 1 and (problem.task.is_rate or problem.task.transmits_input):
+            problem.task.bound(problem.network, 1.0, extension)  # which refuses it
+        if device is not None:
+            device_name(device, shots, problem.network)
+        return cls(
+            problem,
+            problem.task,
+            options,
+            extension if bound else None,
+            device,
+            shots,
+            progress or ignore,
+            spread,
         )
-        curve, notes = learned.curve, notes + learned.notes
-        if options.noise_blind:
-            ideal = Problem.of(None, network.without_noise(), task)
-            blind = search.learn(ideal.network, task, options, _baselines(ideal)[0], report, spread)
+
+    def given(self, given: ProtocolLike) -> Result:
+        protocol = self.problem.protocol(given)
+        _, baselines, notes = _baselines(self.problem)
+        result = replace(
+            _scored(protocol, self.problem, notes), baselines=baselines, settings={"seed": self.options.seed}
+        )
+        return self._checked(result, self.problem)
+
+    def learned(self, points: int | None = None) -> list[Result]:
+        learner.check_size(self.problem.network, self.task)
+        protocols, baselines, notes = _baselines(self.problem)
+        search = learner.Search(
+            self.problem.network, self.task, self.options, protocols, self.progress, self.spread
+        )
+        answers = [search.learn()] if points is None else search.frontier(points)
+        results: list[Result] = []
+        for answer in answers:
+            problem, settings = self.problem, self.options.model_dump()
+            if points is not None:
+                problem = replace(problem, task=self.task.with_fields(min_success=answer.min_success))
+                settings["min_success"] = answer.min_success
+            result = replace(
+                _scored(problem.protocol(answer.entry.protocol), problem, notes + answer.notes),
+                baselines=baselines,
+                curve=answer.curve,
+                settings=settings,
+                unfinished=answer.unfinished or any(earlier.unfinished for earlier in results),
+                searches=list(answer.searches),
+                alternatives=[
+                    Alternative(
+                        label,
+                        own.value,
+                        own.success,
+                        own.links or 0,
+                        own.gates or 0,
+                        problem.protocol(own.protocol),
+                    )
+                    for label, own in answer.alternatives.items()
+                ],
+            )
             try:
-                baselines["noise_blind"] = evaluate(blind.protocol, network, task)
-            except InputError as error:
-                notes.append(f"No baseline noise_blind: {error}")
-    settings: dict[str, Any] = options.model_dump() if learning else {"seed": options.seed}
-    result = replace(_scored(protocol, problem, notes), baselines=baselines, curve=curve, settings=settings)
-    if bound:
-        report("bounding")
-        result = _with_bound(result, problem, extension)
-    if device is not None:
-        report(f"confirming on {device_name(device, shots)}")
-        result = with_device_check(result, problem, device, shots, options.seed)
-    return result
+                if not result.unfinished:
+                    result = self._checked(self._with_noise_blind(result, problem), problem)
+            except KeyboardInterrupt:
+                note = (
+                    "Unfinished: the search is complete, but the bound and the device check were interrupted."
+                )
+                result = replace(result, unfinished=True, notes=[*result.notes, note])
+            results.append(result)
+        return results
+
+    def _with_noise_blind(self, result: Result, problem: Problem) -> Result:
+        if not self.options.noise_blind:
+            return result
+        ideal = Problem.of(None, problem.network.without_noise(), problem.task)
+        assert ideal.task is not None
+        search = learner.Search(
+            ideal.network, ideal.task, self.options, _baselines(ideal)[0], self.progress, self.spread
+        )
+        blind = search.learn()
+        if blind.unfinished:
+            raise KeyboardInterrupt
+        try:
+            found = evaluate(blind.entry.protocol, problem.network, problem.task)
+        except InputError as error:
+            return replace(result, notes=[*result.notes, f"No baseline noise_blind: {error}"])
+        return replace(result, baselines=result.baselines | {"noise_blind": found})
+
+    def _checked(self, result: Result, problem: Problem) -> Result:
+        if self.extension is not None:
+            self.progress(ProgressLine("bounding", 1.0, result.value))
+            result = _with_bound(result, problem, self.extension)
+        if self.device is not None:
+            self.progress(
+                ProgressLine(f"confirming on {device_name(self.device, self.shots)}", 1.0, result.value)
+            )
+            result = with_device_check(result, problem, self.device, self.shots, self.options.seed)
+        return result
 
 
-def _scored(protocol: Any, problem: Problem, notes: list[str]) -> Result:
+def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
     task, cases = problem.task, problem.cases
     assert task is not None
     found, metrics = score(protocol, task, cases), {}
-    if found.success_probability < task.min_success - 10 * SUCCESS_SLACK:
+    if found.success_probability < task.min_success - SUCCESS_ROUNDING:
         notes = [
             *notes,
             f"min_success was not met: {found.success_probability:.10g} is below {task.min_success:g}.",
@@ -108,17 +268,23 @@ def _scored(protocol: Any, problem: Problem, notes: list[str]) -> Result:
     )
 
 
-def _baselines(problem: Problem) -> tuple[dict[str, Score], list[str]]:
+def _baselines(problem: Problem) -> tuple[dict[str, Protocol], dict[str, Score], list[str]]:
     task, cases = problem.task, problem.cases
     assert task is not None
     task.outputs(cases[0])
-    baselines, notes = {}, task.remarks(cases[0])
+    protocols, scores, notes = {}, {}, task.remarks(cases[0])
+    too_wide = []
     for name in task.baselines(cases[0]):
         try:
-            baselines[name] = score(as_protocol(name, task, cases), task, cases)
+            protocol = as_protocol(name, task, cases)
+            scores[name], protocols[name] = score(protocol, task, cases), protocol
+        except OutOfMemoryError:
+            too_wide.append(name)
         except InputError as error:
             notes.append(f"No baseline {name}: {error}")
-    return baselines, notes
+    if too_wide:
+        notes.append(f"No baseline {', '.join(too_wide)}: the memory is too small.")
+    return protocols, scores, notes
 
 
 def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
@@ -135,13 +301,3 @@ def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
         )
     # Both are right to rounding, and a bound stays one when raised.
     return replace(result, bound=max(found.value, result.value), bound_method=found.method)
-
-
-def solve_frontier(network: Any, task: Any, *, points: int, **options: Any) -> list[Result]:
-    results = []
-    for level in np.linspace(
-        task.min_success if task.min_success < 1 else task.frontier_start, 1, points
-    ).tolist():
-        result = solve(network, task.with_fields(min_success=level), **options)
-        results.append(replace(result, settings=result.settings | {"min_success": level}))
-    return results

@@ -1,1 +1,5 @@
-"""The search for protocols."""
+"""The search for protocols: three kinds of search, and the archive that they share."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from penny_locc.reading.fields import Count, Number, Probability, Spec, one_of
+
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # like `map`, perhaps on a cluster
 
 
 class LearnOptions(Spec):

@@ -18,6 +18,7 @@ RATES = {
     "yield": "ebits per attempt",
 }
 MAX_RATE_OUTPUTS = 4
+LEAST_FRACTION = 1e-7
 
 # Rows: no error, a phase flip, a bit flip, both. Columns: II, XX, YY, ZZ.
 _BELL_SIGNS = np.array([[1, 1, -1, 1], [1, -1, 1, 1], [1, 1, 1, -1], [1, -1, -1, -1]]) / 4
@@ -64,3 +65,13 @@ def attempts(links: Iterable[Link]) -> float:
         for ends in itertools.combinations(sorted(link.parties), 2):
             spent[ends] += 1 / link.herald_probability
     return max(spent.values(), default=1.0)
+
+
+def standing(objective: str, weights: np.ndarray, fidelity: np.ndarray, xp: ModuleType = np) -> np.ndarray:
+    """What training raises: key for each run, from Bell weights jointly with success. With none, F − 1.
+
+    The fraction itself would not do below 0, since a product state brings it to 0.
+    """
+    success = weights.sum(axis=-1)
+    per_run = fraction(objective, weights / success[..., None], xp)
+    return xp.where(per_run > LEAST_FRACTION, success * per_run, xp.minimum(fidelity - 1, 0.0))

@@ -17,6 +17,8 @@ from penny_locc.protocol.recording import record
 from penny_locc.reading.fields import normal_key
 from penny_locc.tasks.task import Score, Task
 
+LEAST_RATE = 1e-14  # below this it is rounding
+
 
 def as_protocol(given: object, task: Task | None, cases: Sequence[Network]) -> Protocol:
     """`given` is a Protocol, a name, or a quantum function of (), (network) or (network, task)."""
@@ -69,3 +71,11 @@ def _unit(number: float) -> float:
     if not -1e-7 <= number <= 1 + 1e-7:
         raise ArithmeticError(f"The engine computed the probability {number}.")
     return min(max(float(number), 0.0), 1.0)
+
+
+def standing(protocol: Protocol, task: Task, cases: Sequence[Network]) -> tuple[float, float]:
+    """The value and the success probability. Where a rate is 0, F − 1 says how close it comes."""
+    found = score(protocol, task, cases)
+    if task.is_rate and found.value < LEAST_RATE * found.success_probability:
+        return task.metrics(protocol, cases)["fidelity"] - 1, found.success_probability
+    return found.value, found.success_probability

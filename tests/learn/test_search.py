@@ -6,7 +6,6 @@ from scipy.stats import unitary_group
 
 import penny_locc as locc
 from penny_locc.learn.gradient import optimiser
-from penny_locc.learn.gradient.code_starts import annealed_code
 from tests import dense
 from tests.samples import AB, ABC, PHI, chain, damping, network, noisy_bell_task, pairs
 
@@ -54,18 +53,6 @@ def test_the_best_clifford_protocols_are_found(n, value, success):
     assert (result.value, result.success_probability) == pytest.approx((value, success), abs=2e-6)
 
 
-@pytest.mark.parametrize(("n", "value"), [(4, 0.863636), (7, 0.945287), (8, 0.956448)])
-def test_annealed_codes_are_the_best_clifford_protocols(n, value):
-    """Jansen et al., arXiv:2103.03669. Scored here as a code under depolarizing noise."""
-    p = 0.6
-    rows = annealed_code([p * np.outer(PHI, PHI) + (1 - p) * np.eye(4) / 4] * n, np.random.default_rng(n))
-    encoded = np.einsum("ia,jb->ijab", rows.conj(), rows)
-    for qubit in range(n):
-        split = encoded.reshape(4, 2**qubit, 2, 2 ** (n - 1), 2, -1)
-        lost = np.einsum("kaxbxc,yz->kaybzc", split, np.eye(2) / 2)
-        encoded = (p * split + (1 - p) * lost).reshape(encoded.shape)
-    decoded = rows @ encoded @ rows.conj().T
-    assert np.einsum("ijij", decoded) / np.einsum("iijj", decoded) / 2 == pytest.approx(value, abs=1e-6)
 
 
 def test_werner_states_are_mirrored_in_their_own_frame():

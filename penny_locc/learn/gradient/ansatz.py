@@ -1,19 +1,25 @@
-"""The ladder of protocol shapes that the learner climbs, from the smallest to the one asked for.
+"""The ansätze that gradient descent trains, from the smallest to the one asked for.
 
-A larger request holds every rung of a smaller one, with the same seeds. That is why another round
-or another ancilla cannot give a worse answer.
+A larger request holds every candidate of a smaller one, with the same seeds. That is why another round or
+another ancilla cannot give a worse answer.
 """
 
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
+from penny_locc.errors import InputError
+from penny_locc.learn.context import useful_links
 from penny_locc.network import Network
+from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import Task
 
-MOST_ANCILLA_CHOICES = 12
+MAX_ANCILLA_CHOICES = 12
+MAX_REACTING_RELAYS = 3
 Layers = tuple[tuple[str, ...], ...]
 
 
@@ -27,7 +33,7 @@ class Ansatz:
     cnots: tuple[int, ...] | None = None  # for the multi-qubit blocks in turn; None: general unitaries
     unitary: tuple[str, ...] = ()  # parties that keep general unitaries all the same
     single: bool = False  # train one accepted outcome alone
-    baseline: str | None = None  # instead of layers: this textbook protocol, with trainable turns
+    refines: str | None = None  # instead of layers: rotations in the problem's start, which has this name
 
     @property
     def rounds(self) -> int:
@@ -36,15 +42,15 @@ class Ansatz:
     def contains(self, other: Ansatz) -> bool:
         own = dict(self.ancillas)
         return (
-            other.baseline is None
+            other.refines is None
             and other.rounds <= self.rounds
             and all(count <= own.get(party, 0) for party, count in other.ancillas)
         )
 
     def __str__(self) -> str:
-        if self.baseline:
-            return f"from {self.baseline}"
-        words = ["one outcome" if self.single else f"{self.rounds} round{'s' * (self.rounds != 1)}"]
+        if self.refines:
+            return f"from {self.refines}"
+        words = ["one outcome" if self.single else f"{self.rounds} round{'' if self.rounds == 1 else 's'}"]
         if self.ancillas:
             words.append("ancillas " + "+".join(str(count) for _, count in self.ancillas))
         if self.cnots is not None:
@@ -52,31 +58,56 @@ class Ansatz:
         return ", ".join(words)
 
 
-def useful_wires(network: Network, task: Task) -> dict[str, list[str]]:
-    """The link halves and inputs of each party that takes part. Dead ends of the graph do not."""
-    links = list(network.links)
-    while True:
-        neighbours: dict[str, set[str]] = {}
-        for link in links:
-            for party in link.parties:
-                neighbours.setdefault(party, set()).update(link.parties)
-        dead = {party for party, near in neighbours.items() if len(near) == 2 and party not in task.parties}
-        if not dead:
-            break
-        links = [link for link in links if len(link.parties) > 2 or not dead.intersection(link.parties)]
-        if dead <= {party for link in links for party in link.parties}:
-            break
-    wires = {wire for link in links for wire in link.wires}
-    found = {party: [wire for wire in network.wires(party) if wire in wires] for party in network.parties}
-    return {party: own for party, own in found.items() if own or party in task.parties}
+@dataclass(frozen=True)
+class TrainingProblem:
+    network: Network
+    task: Task
+    seed: int
+    general: bool  # whether blocks may be general unitaries
+    links: tuple[int, ...] | None = None  # the only ones to use
+    start: Protocol | None = None
+
+    @cached_property
+    def cases(self) -> list[Network]:
+        return self.task.cases(self.network)
+
+    @cached_property
+    def wires(self) -> dict[str, list[str]]:
+        """The link halves and inputs of each party that takes part."""
+        network = self.cases[0]
+        links = (
+            useful_links(network, self.task.parties)
+            if self.links is None
+            else [network.links[k] for k in self.links]
+        )
+        used = {
+            wire
+            for link in [*links, *(own for own in network.links if own.label == "input")]
+            for wire in link.wires
+        }
+        found = {party: [wire for wire in network.wires(party) if wire in used] for party in network.parties}
+        return {party: own for party, own in found.items() if own or party in self.task.parties}
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        """Each party's first wires, among those that it may use."""
+        network, outputs = self.cases[0], []
+        for party, count in Counter(map(network.owner, self.task.outputs(network))).items():
+            own = [*self.wires[party], *network.ancillas(party)] or network.wires(party)
+            if len(own) < count:
+                raise InputError(f"{party} has too few qubits for the target")
+            outputs += own[:count]
+        return tuple(outputs)
 
 
-def shapes(network: Network, task: Task, rounds: int) -> Iterator[Ansatz]:
-    wires = useful_wires(network, task)
+def candidates(problem: TrainingProblem, rounds: int) -> Iterator[Ansatz]:
+    network, task, wires = problem.cases[0], problem.task, problem.wires
     helpers = tuple(party for party in wires if party not in task.parties)
     for count in range(rounds + 1):
-        for ancillas in _ancilla_choices(network, task, list(wires)):
-            for layers in _orders(network, task, helpers, count):
+        for ancillas in _ancilla_choices(network, list(wires)):
+            ends_can_measure = any(len(wires[end]) > 1 or end in dict(ancillas) for end in task.parties)
+            reacting = _reacting_orders(task, helpers, count, ends_can_measure)
+            for layers in dict.fromkeys([*_orders(network, task, helpers, count), *reacting]):
                 repeats = len({party for layer in layers for party in layer}) < sum(map(len, layers))
                 if task.decision != "guess" or not repeats:
                     yield Ansatz(layers, ancillas)
@@ -84,13 +115,13 @@ def shapes(network: Network, task: Task, rounds: int) -> Iterator[Ansatz]:
                     yield Ansatz(layers, ancillas, gradual=True)
 
 
-def _ancilla_choices(network: Network, task: Task, parties: list[str]) -> list[tuple[tuple[str, int], ...]]:
-    most = [network.party(party).ancillas for party in parties]
+def _ancilla_choices(network: Network, parties: list[str]) -> list[tuple[tuple[str, int], ...]]:
+    limits = [network.party(party).ancillas for party in parties]
     choices = list(
-        itertools.islice(itertools.product(*(range(n + 1) for n in most)), MOST_ANCILLA_CHOICES + 1)
+        itertools.islice(itertools.product(*(range(n + 1) for n in limits)), MAX_ANCILLA_CHOICES + 1)
     )
-    if len(choices) > MOST_ANCILLA_CHOICES:
-        choices = [tuple(min(level, n) for n in most) for level in range(max(most) + 1)]
+    if len(choices) > MAX_ANCILLA_CHOICES:
+        choices = [tuple(min(level, n) for n in limits) for level in range(max(limits) + 1)]
     return [
         tuple((party, n) for party, n in zip(parties, choice, strict=True) if n)
         for choice in sorted(choices, key=sum)
@@ -112,7 +143,26 @@ def _orders(network: Network, task: Task, helpers: tuple[str, ...], rounds: int)
         if task.decision == "guess" or not network.can_send(*ends):
             yield tuple((ends[(rounds - k) % 2],) for k in range(rounds + 1))
     elif task.decision == "guess":
-        turns = [(ends[-1 - k % len(ends)],) for k in range(rounds, -1, -1)]
-        yield (ends[: max(len(ends) - rounds, 1)], *turns[1:]) if rounds < len(ends) else tuple(turns)
+        movers = [(ends[-1 - k % len(ends)],) for k in range(rounds, -1, -1)]
+        yield (ends[: max(len(ends) - rounds, 1)], *movers[1:]) if rounds < len(ends) else tuple(movers)
     else:
         yield (ends,) * (rounds + 1)
+
+
+def _reacting_orders(
+    task: Task, helpers: tuple[str, ...], rounds: int, ends_can_measure: bool
+) -> Iterator[Layers]:
+    """Orders in which a relay hears something before it moves: from the ends, or from another relay."""
+    ends = task.parties
+    if not 0 < len(helpers) <= MAX_REACTING_RELAYS:
+        return
+    if ends_can_measure and rounds == 1 and task.decision == "accept":
+        yield ends, helpers
+    if ends_can_measure and rounds == 2:
+        yield ends, helpers, ends
+    if 1 < rounds <= len(helpers):
+        yield (
+            helpers[: len(helpers) - rounds + 1],
+            *((helper,) for helper in helpers[len(helpers) - rounds + 1 :]),
+            ends,
+        )

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from penny_locc.compiler.routing import is_ideal
 from penny_locc.errors import InputError
-from penny_locc.learn.gradient.ansatz import Ansatz, useful_wires
-from penny_locc.learn.gradient.trainer import TrainingProblem
+from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.options import LearnOptions
 from penny_locc.network import Network
 
@@ -25,10 +25,10 @@ def is_general(network: Network, options: LearnOptions) -> bool:
     return ideal and options.ansatz != "layered" and options.layers is None
 
 
-def layered(shape: Ansatz, problem: TrainingProblem, options: LearnOptions) -> list[Ansatz]:
-    """The shape with more and more CNOTs. Under `auto`, parties with perfect gates keep their unitaries."""
-    network = problem.task.cases(problem.network)[0]
-    wires, ancillas = useful_wires(network, problem.task), dict(shape.ancillas)
+def layered(ansatz: Ansatz, problem: TrainingProblem, options: LearnOptions) -> list[Ansatz]:
+    """The ansatz with more and more CNOTs. Under `auto`, parties with perfect gates keep their unitaries."""
+    network = problem.cases[0]
+    wires, ancillas = problem.wires, dict(ansatz.ancillas)
     automatic = options.ansatz == "auto" and options.layers is None
     unitary = tuple(party for party in wires if automatic and is_ideal(network.party(party)))
     widths = [len(own) + ancillas.get(party, 0) for party, own in wires.items() if party not in unitary]
@@ -40,8 +40,21 @@ def layered(shape: Ansatz, problem: TrainingProblem, options: LearnOptions) -> l
     elif widest <= 1 or all(network.party(party).gate_error == 0 for party in wires):
         counts = [(3 * max(per_layer, 0),)]
     elif widest == 2:
-        counts = [(0,), (1,), *[(1, 2), (2, 1)] * (widths.count(2) == 2), (2,), (3,)]
+        uneven = [(1, 2), (2, 1)] if widths.count(2) == 2 else []
+        counts = [(0,), (1,), *uneven, (2,), (3,)]
     else:
-        # With fewer CNOTs than join the qubits an ancilla adds nothing, and those designs came before.
+        # With fewer CNOTs than join the qubits an ancilla adds nothing, and those ansätze came before.
         counts = [(n,) for n in (*([] if ancillas else [0, 1]), *range(widest - 1, 2 * widest - 1))]
-    return [replace(shape, cnots=count, unitary=unitary) for count in counts]
+    return [replace(ansatz, cnots=count, unitary=unitary) for count in counts]
+
+
+def cnot_layers(
+    width: int, cnots: Iterable[tuple[int, int]]
+) -> Iterator[tuple[tuple[int, int] | None, Sequence[int]]]:
+    """The hardware-efficient ansatz, as each layer's CNOT and the qubits that are then rotated.
+
+    It begins with a rotation of every qubit, and each CNOT is followed by one of its two.
+    """
+    yield None, range(width)
+    for pair in cnots:
+        yield pair, pair

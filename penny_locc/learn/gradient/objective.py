@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -16,10 +17,12 @@ from penny_locc.engine.assembly import prepare
 from penny_locc.learn.gradient.optimiser import compiled
 from penny_locc.learn.gradient.templates import Template, filled
 from penny_locc.network import Network
+from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.steps import outcomes
-from penny_locc.tasks import Task
+from penny_locc.tasks import Task, rates
 
 INFIDELITY_FLOOR = 1e-3  # keeps the logarithm finite at a perfect value
+NO_KEY_LOSS = 50.0  # above the loss of any rate
 NEGLIGIBLE = 1e-11  # a branch less likely than this has no meaningful value
 
 
@@ -32,32 +35,53 @@ class LossWeights(NamedTuple):
     softness: float = 0.0
 
 
-def loss_of(value: Any, success: Any, knobs: Any, xp: Any) -> Any:
-    reward, least, stiffness, _ = knobs
-    shortfall = xp.maximum(xp.log(least / success), 0.0)
-    return xp.log(1 + INFIDELITY_FLOOR - value) - reward * xp.log(success) + stiffness / 2 * shortfall**2
+def loss_of(
+    value: Array, success: Array, weights: LossWeights | Array, is_rate: bool, xp: ModuleType
+) -> Array:
+    reward, least, stiffness = weights[0], weights[1], weights[2]
+    penalty = stiffness / 2 * xp.maximum(xp.log(least / success), 0.0) ** 2
+    if not is_rate:
+        return xp.log(1 + INFIDELITY_FLOOR - value) - reward * xp.log(success) + penalty
+    # Without key the value is F − 1, and the fidelity is trained until there is some.
+    logarithm = xp.log(xp.where(value > 0, value, INFIDELITY_FLOOR - value))
+    return xp.where(value > 0, -logarithm, NO_KEY_LOSS + logarithm) + penalty
+
+
+def value_of(totals: Array, task: Task, xp: ModuleType) -> Array:
+    """From sums of rows of `BranchScores.rows`."""
+    value = totals[..., 0] / totals[..., 1]
+    return (
+        rates.standing(task.objective, cast(np.ndarray, totals[..., 2:]), cast(np.ndarray, value), xp)
+        if task.is_rate
+        else value
+    )
 
 
 @dataclass(frozen=True)
 class BranchScores:
-    """For each string of decision_bits outcomes: value times chance, and chance."""
+    """A row for each string of decision bits: p·value, its probability p, and for a rate the Bell weights."""
 
-    gain: np.ndarray
-    chance: np.ndarray
+    rows: np.ndarray
+    task: Task
 
     def score(self, mask: np.ndarray) -> tuple[float, float]:
-        success = float(mask @ self.chance)
-        return (float(mask @ self.gain) / success if success > NEGLIGIBLE else 0.0), success
+        totals = mask @ self.rows
+        if not totals[1] > NEGLIGIBLE:
+            return (-1.0 if self.task.is_rate else 0.0), float(totals[1])
+        return float(value_of(totals, self.task, np)), float(totals[1])
 
-    def best_mask(self, knobs: LossWeights, required: float = 0.0) -> np.ndarray:
+    def best_mask(self, weights: LossWeights, required: float = 0.0) -> np.ndarray:
         """Accept the branches of highest value, as many as makes the loss least and reaches `required`."""
-        possible = np.flatnonzero(self.chance > NEGLIGIBLE)
-        order = possible[np.argsort(-self.gain[possible] / self.chance[possible], kind="stable")]
-        success = np.cumsum(self.chance[order])
-        value = np.minimum(np.cumsum(self.gain[order]) / success, 1.0)
-        losses = np.where(success >= required, loss_of(value, success, knobs, np), np.inf)
+        possible = np.flatnonzero(self.rows[:, 1] > NEGLIGIBLE)
+        order = possible[np.argsort(-self.rows[possible, 0] / self.rows[possible, 1], kind="stable")]
+        totals = np.cumsum(self.rows[order], axis=0)
+        values, success = value_of(totals, self.task, np), totals[:, 1]
+        losses = loss_of(
+            values if self.task.is_rate else np.minimum(values, 1.0), success, weights, self.task.is_rate, np
+        )
+        losses = np.where(success >= required, losses, np.inf)
         count = np.argmin(losses) + 1 if np.isfinite(losses).any() else len(order)
-        mask = np.zeros(len(self.chance))
+        mask = np.zeros(len(self.rows))
         mask[order[:count] if count < len(order) else slice(None)] = 1
         return mask
 
@@ -69,50 +93,52 @@ class Objective:
         self.template, self.task, self.cases = template, task, cases
         refereed = outcomes(template.steps) if task.decision == "branches" else []
         decision_bits = list(template.decision_bits.values())
-        self._circuit = compile_protocol(template.protocol, cases[0], decision_bits, refereed)
+        self._circuit = task.prepared(compile_protocol(template.protocol, cases[0], decision_bits, refereed))
         self._has_guess = template.rest.guess is not None
         self.branches = 2 ** len(decision_bits)
-        job = prepare(self._circuit, cases, {})
-        self.cost, self.largest = job.cost, job.largest
+        contraction = prepare(self._circuit, cases, {})
+        self.cost, self.largest = contraction.cost, contraction.largest
 
-    def statistics(self, matrices: Sequence[Any]) -> Any:
-        """Shape (cases, branches, Paulis). Rows that a slot does not hold are never accepted."""
+    def rows(self, matrices: Sequence[Array], softness: float = 0.0) -> Array:
+        """Those of `BranchScores`. Rows of a unitary that a slot does not hold are never accepted."""
+        xp = engine.array_namespace(*matrices)
         square = [
-            stack if stack.shape[1] == stack.shape[2] else _padded(stack, engine.array_namespace(stack))
+            stack
+            if stack.shape[1] == stack.shape[2]
+            else xp.pad(stack, ((0, 0), (0, stack.shape[2] - stack.shape[1]), (0, 0)))
             for stack in matrices
         ]
-        joint = engine.statistics(
+        statistics = engine.statistics(
             replace(self._circuit, steps=filled(self._circuit.steps, square)), self.cases
         )
-        return joint.reshape(len(self.cases), -1, joint.shape[-1])
+        joint = xp.reshape(statistics, (len(self.cases), -1, statistics.shape[-1]))
+        columns = (
+            self.task.totals(joint, self._circuit)
+            if self._has_guess
+            else self.task.weighted_values(joint, softness)
+        )
+        rows = xp.stack([xp.ravel(column) for column in columns], axis=1)
+        if self.task.is_rate:
+            rows = xp.concatenate([rows, rates.bell_weights(joint[0])], axis=1)
+        return rows.sum(axis=0, keepdims=True) if self.branches == 1 else rows
 
-    def weighted_values(self, matrices: Sequence[Any], softness: Any = 0.0) -> tuple[Any, Any]:
-        joint = self.statistics(matrices)
-        xp = engine.array_namespace(joint)
-        if self._has_guess:
-            gain, chance = self.task.totals(joint, self._circuit)
-        else:
-            gain, chance = self.task.weighted_values(joint, softness)
-        if self.branches == 1:
-            return xp.sum(gain).reshape(1), xp.sum(chance).reshape(1)
-        return gain, chance
+    def branch_scores(self, rows: Array) -> BranchScores:
+        return BranchScores(np.reshape(rows, (self.branches, -1)), self.task)
 
     def compile(
-        self, matrices_of: Callable[..., Sequence[Any]], size: int, *extra: Any
+        self, matrices_of: Callable[..., Sequence[Array]], size: int, *extra: object
     ) -> Callable[..., np.ndarray]:
-        """(vector, mask, knobs, *extra) → the loss, its gradient, the gains and the chances, end to end."""
+        """(vector, mask, loss weights, *extra) → the loss, its gradient and the rows, end to end."""
 
-        def loss(vector: Any, mask: Any, knobs: Any, *extra: Any) -> tuple[Any, Any]:
-            gain, chance = self.weighted_values(matrices_of(vector, *extra), knobs[3])
-            success = jnp.sum(mask * chance)
-            return loss_of(jnp.sum(mask * gain) / success, success, knobs, jnp), (gain, chance)
+        def loss(
+            vector: jax.Array, mask: jax.Array, weights: jax.Array, *extra: object
+        ) -> tuple[Array, Array]:
+            rows = self.rows(matrices_of(vector, *extra), cast(float, weights[3]))
+            totals = mask @ rows
+            return loss_of(value_of(totals, self.task, jnp), totals[1], weights, self.task.is_rate, jnp), rows
 
-        def everything(*arguments: Any) -> Any:
-            (value, branches), gradient = jax.value_and_grad(loss, has_aux=True)(*arguments)
-            return jnp.concatenate([value[None], gradient, *branches])
+        def everything(*arguments: jax.Array) -> jax.Array:
+            (value, rows), gradient = jax.value_and_grad(loss, has_aux=True)(*arguments)
+            return jnp.concatenate([value[None], gradient, rows.ravel()])
 
         return compiled(everything, np.zeros(size), np.ones(self.branches), np.ones(4), *extra)
-
-
-def _padded(stack: Any, xp: Any) -> Any:
-    return xp.pad(stack, ((0, 0), (0, stack.shape[2] - stack.shape[1]), (0, 0)))

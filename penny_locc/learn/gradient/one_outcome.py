@@ -8,20 +8,21 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from penny_locc.learn.gradient.descent import EQUAL_VALUE, REWARDS, SUCCESS_SLACK, Trained, best_of
-from penny_locc.learn.gradient.objective import BranchScores, LossWeights
+from penny_locc.learn.gradient.objective import LossWeights
 from penny_locc.learn.gradient.starts import Solution, embedded
-from penny_locc.learn.gradient.symmetric_outcomes import Copier, completed
+from penny_locc.learn.gradient.symmetric_outcomes import OutcomeCopier, completed
 from penny_locc.learn.gradient.trainer import Trainer
 
-DEAREST_RETRAINING = 5e8
+MAX_RETRAINING_COST = 5e8
+RETRAINING_REACH = 0.97  # retraining can make up a shortfall in success down to this share
 
 
-def widened(
+def with_symmetric_outcomes(
     single: Trainer, branches: list[Trained], whole: Trainer, progress: Callable[[str], None]
 ) -> Trained:
     """`branches` are solutions of `single`; the result is one of `whole`, which has all the outcomes."""
     branch = branches[best_of(branches, single.min_success)]
-    progress(f"{single.design}: looking for more outcomes of value {branch.value:.6f}")
+    progress(f"{single.ansatz}: looking for more outcomes of value {branch.value:.6f}")
     found = list(_candidates(single, branch, whole, progress))
     best = found[best_of(found, whole.min_success)]
     best.curve = branch.curve
@@ -33,17 +34,17 @@ def _candidates(
 ) -> Iterator[Trained]:
     slots, rng, mirror = single.template.slots, whole.generator(0), whole.mirror
     rows = [stack[0] for stack in single.space.unpack(branch.vector)]
-    retrains = whole.objective.cost < DEAREST_RETRAINING
+    retrains = whole.objective.cost < MAX_RETRAINING_COST
 
     def matrices(first_rows: Sequence[np.ndarray]) -> list[np.ndarray]:
         unitaries = tuple(completed(own)[None] for own in first_rows)
         return embedded(Solution(tuple(slots), unitaries, (), np.ones(1)), whole.template)[0]
 
     copier = None
-    if mirror and mirror.spans(slots):
-        copier = Copier(rows, slots[0].wires, mirror)
+    if mirror and mirror.spans(slots) and mirror.pairs.keys() >= set(slots[0].wires):
+        copier = OutcomeCopier(rows, slots[0].wires, mirror)
         rows = copier.exact(rng)
-    table = BranchScores(*whole.objective.weighted_values(start := matrices(rows)))
+    table = whole.objective.branch_scores(whole.objective.rows(start := matrices(rows)))
     mask = table.best_mask(LossWeights(REWARDS[-1], 1.0, 0.0), whole.min_success - SUCCESS_SLACK)
     yield (found := Trained(whole.space.pack(start), mask, *table.score(mask)))
     if not retrains:
@@ -52,9 +53,9 @@ def _candidates(
         yield whole.retrain([found.vector], mask)
     outcomes = math.isqrt(len(mask))
     for doublings in range(len(rows[0]).bit_length() - 1, outcomes.bit_length()) if copier else ():
-        if 2**doublings * branch.success < 0.97 * whole.min_success and 2**doublings < outcomes:
+        if 2**doublings * branch.success < RETRAINING_REACH * whole.min_success and 2**doublings < outcomes:
             continue
-        progress(f"{whole.design}: retraining with {2**doublings} accepted outcomes")
+        progress(f"{whole.ansatz}: retraining with {2**doublings} accepted outcomes")
         assert copier is not None
         agreeing = np.diag(np.arange(outcomes) < 2**doublings).ravel().astype(float)
         starts = [whole.space.pack(matrices(own)) for own in copier.nearly(doublings, rng)]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -12,6 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import minimize
 
+from penny_locc.engine import array_namespace
+from penny_locc.protocol.arrays import Array
+
+Evaluate = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # of a vector, a mask and loss weights
 Shape = tuple[int, int, int]
 KEPT_EXECUTABLES = 128
 # The older code generator compiles many small operations in half the time, and runs them as fast.
@@ -19,14 +24,14 @@ COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 _executables: OrderedDict[bytes, Any] = OrderedDict()
 
 
-def compiled(function: Callable[..., Any], *example: Any) -> Callable[..., np.ndarray]:
+def compiled(function: Callable[..., Array], *example: object) -> Callable[..., np.ndarray]:
     """`jax.jit` for a function that returns one array, with the arrays it closes over made arguments.
 
     Points of a sweep differ only in those arrays, so they share one executable.
     """
     traced = jax.make_jaxpr(function)(*example)
 
-    def run(constants: list[Any], *arguments: Any) -> Any:
+    def run(constants: list[jax.Array], *arguments: object) -> jax.Array:
         return jax.core.eval_jaxpr(traced.jaxpr, constants, *jax.tree.leaves(arguments))[0]
 
     constants = [jnp.asarray(constant) for constant in traced.consts]
@@ -84,33 +89,74 @@ class Isometries:
         self._groups: dict[tuple[int, int], list[int]] = {}
         for number, shape in enumerate(shapes):
             self._groups.setdefault(shape[1:], []).append(number)
+        self._counts = {key: sum(shapes[k][0] for k in group) for key, group in self._groups.items()}
         self.size = 2 * sum(int(np.prod(shape)) for shape in shapes)
 
     def pack(self, stacks: Sequence[np.ndarray]) -> np.ndarray:
-        flat = np.concatenate([stacks[k].ravel() for group in self._groups.values() for k in group])
-        return np.concatenate([flat.real, flat.imag])
+        return _as_real([stacks[k] for group in self._groups.values() for k in group])
 
-    def unpack(self, vector: Any) -> list[Any]:
-        xp: Any = np if isinstance(vector, np.ndarray) else jnp
+    def split(self, vector: Array) -> list[Array]:
+        """The stacks, as the vector holds them."""
+        xp = array_namespace(vector)
         flat = vector[: self.size // 2] + 1j * vector[self.size // 2 :]
-        stacks: dict[int, Any] = {}
-        for (rows, columns), group in self._groups.items():
-            ends = np.cumsum([self.shapes[k][0] for k in group])
-            block, flat = xp.split(flat, [ends[-1] * rows * columns])
-            together = orthonormal(block.reshape(-1, rows, columns))
-            stacks.update(zip(group, xp.split(together, ends[:-1]), strict=True))
-        return [stacks[k] for k in range(len(self.shapes))]
+        order = [k for group in self._groups.values() for k in group]
+        parts = dict(
+            zip(
+                order, xp.split(flat, np.cumsum([math.prod(self.shapes[k]) for k in order])[:-1]), strict=True
+            )
+        )
+        return [parts[k].reshape(shape) for k, shape in enumerate(self.shapes)]
+
+    def unpack(self, vector: np.ndarray) -> list[np.ndarray]:
+        """The stacks, with their rows made orthonormal."""
+        return [
+            np.asarray(stack) for stack in self.split(_as_real([rows for _, rows in self._factored(vector)]))
+        ]
+
+    def through_rows(self, evaluate: Evaluate) -> Evaluate:
+        """From a loss of orthonormal rows to one of any vector.
+
+        NumPy does this part. Batched LAPACK calls in compiled JAX code can wait for each other for ever.
+        """
+
+        def extended(vector: np.ndarray, mask: np.ndarray, weights: np.ndarray) -> np.ndarray:
+            factored = self._factored(vector)
+            found = evaluate(_as_real([rows for _, rows in factored]), mask, weights).copy()
+            slopes = []
+            for (factor, rows), slope in zip(factored, self._grouped(found[1 : 1 + self.size]), strict=True):
+                overlaps = slope @ _adjoint(rows)
+                lower = np.tril(overlaps, -1)
+                mixing = lower + _adjoint(lower) + overlaps.real * np.eye(rows.shape[1])
+                slopes.append(np.linalg.solve(factor, slope - mixing @ rows))
+            found[1 : 1 + self.size] = _as_real(slopes)
+            return found
+
+        return extended
+
+    def _grouped(self, vector: np.ndarray) -> Iterator[np.ndarray]:
+        flat, start = vector[: self.size // 2] + 1j * vector[self.size // 2 :], 0
+        for (rows, columns), count in self._counts.items():
+            yield flat[start : start + count * rows * columns].reshape(count, rows, columns)
+            start += count * rows * columns
+
+    def _factored(self, vector: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Gram–Schmidt: each group as R†·Q, with R triangular. Its diagonal is positive, so Q is smooth."""
+        found = []
+        for matrices in self._grouped(vector):
+            columns, factor = np.linalg.qr(_adjoint(matrices))
+            signs = np.where(np.diagonal(factor, axis1=1, axis2=2).real < 0, -1, 1)[:, :, None]
+            found.append((signs * factor, signs * _adjoint(columns)))
+        return found
 
     def random(self, rng: np.random.Generator) -> list[np.ndarray]:
         """Haar-random."""
         return self.unpack(rng.normal(size=self.size))
 
 
-def orthonormal(matrices: Any) -> Any:
-    """Gram–Schmidt on the rows. Unlike LAPACK's QR it is smooth: no row ever changes sign."""
-    if isinstance(matrices, np.ndarray):
-        q, r = np.linalg.qr(matrices.conj().swapaxes(1, 2))
-        signs = np.sign(np.diagonal(r, axis1=1, axis2=2).real)
-        return (q * signs[:, None, :]).conj().swapaxes(1, 2)
-    factor = jnp.linalg.cholesky(matrices @ matrices.conj().swapaxes(1, 2), symmetrize_input=False)
-    return jax.scipy.linalg.solve_triangular(factor, matrices, lower=True)
+def _adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(1, 2)
+
+
+def _as_real(groups: Sequence[np.ndarray]) -> np.ndarray:
+    flat = np.concatenate([group.ravel() for group in groups])
+    return np.concatenate([flat.real, flat.imag])

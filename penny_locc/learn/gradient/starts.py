@@ -10,7 +10,6 @@ import numpy as np
 
 from penny_locc.learn.gradient.templates import Slot, Template
 from penny_locc.library.alignment import pair_frame
-from penny_locc.library.routes import pairs_between, wire_at
 from penny_locc.network import Network
 from penny_locc.network.linalg import permute_qubits
 from penny_locc.tasks import Task
@@ -18,7 +17,7 @@ from penny_locc.tasks import Task
 
 @dataclass(frozen=True)
 class Solution:
-    """Trained matrices with the names that another design knows them by."""
+    """Trained matrices with the names that another ansatz knows them by."""
 
     slots: tuple[Slot, ...]
     matrices: tuple[np.ndarray, ...]
@@ -67,18 +66,25 @@ class Mirror:
 
     @classmethod
     def of(cls, network: Network, task: Task) -> Mirror | None:
-        if (target := task.entangled_target) is None or target.qubit_counts != (1, 1):
+        """Qudits are mirrored as they are, qubit by qubit."""
+        target = task.entangled_target
+        if target is None or len(task.parties) > 2 or len(set(target.qubit_counts)) > 1:
             return None
-        pairs = pairs_between(network, *task.parties)
-        partner = {wire_at(link, task.parties[0]): wire_at(link, task.parties[1]) for link in pairs}
+        partner: dict[str, str] = {}
         frames, states = {}, {}
-        for link in pairs:
-            state = link.state if link.parties == task.parties else permute_qubits(link.state, [1, 0])
-            wire = wire_at(link, task.parties[0])
-            frames[partner[wire]] = pair_frame(np.linalg.eigh(state)[1][:, -1])
-            turn = np.kron(np.eye(2), frames[partner[wire]])
-            states[wire] = turn.conj().T @ state @ turn
-        return cls(partner, frames, pair_frame(target.vector), states) if pairs else None
+        for link in network.links:
+            if set(link.parties) != set(task.parties) or len(set(link.dimensions)) > 1:
+                continue
+            first, second = map(link.wires_of, task.parties)
+            partner.update(zip(first, second, strict=True))
+            frames.update(dict.fromkeys(second, np.eye(2)))
+            if len(first) == 1:
+                state = link.state if link.parties == task.parties else permute_qubits(link.state, [1, 0])
+                frames[second[0]] = pair_frame(np.linalg.eigh(state)[1][:, -1])
+                rotation = np.kron(np.eye(2), frames[second[0]])
+                states[first[0]] = rotation.conj().T @ state @ rotation
+        target_frame = pair_frame(target.vector) if target.qubit_counts == (1, 1) else np.eye(2)
+        return cls(partner, frames, target_frame, states) if partner else None
 
     def spans(self, slots: Sequence[Slot]) -> bool:
         """Whether the slots are one for each party, on the two halves of the same pairs."""
@@ -102,7 +108,7 @@ class Mirror:
     def apply(
         self, template: Template, matrices: list[np.ndarray], parties: Sequence[str]
     ) -> list[np.ndarray]:
-        slots, output = template.slots, template.rest.outputs[1]
+        slots, output = template.slots, template.rest.outputs[-1]
         numbers = {slot.key: number for number, slot in enumerate(slots)}
         result = list(matrices)
         for number, image in enumerate(slots):

@@ -6,8 +6,8 @@ to each other fit in one measurement; copies that are nearly so are a good start
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +28,7 @@ SHORTLIST = 8
 Group = list[int] | None  # the Paulis that a link allows; None if it allows every unitary
 
 
-class Copier:
+class OutcomeCopier:
     """Copies of a branch: `rows` of each of two parties whose `wires` are the halves of pairs."""
 
     def __init__(self, rows: Sequence[np.ndarray], wires: Sequence[str], mirror: Mirror) -> None:
@@ -53,29 +53,29 @@ class Copier:
         return self._for_each_party(best)
 
     def nearly(self, doublings: int, rng: np.random.Generator) -> list[list[np.ndarray]]:
-        """Choose all the turns at once, for little overlap among 2^doublings copies. Returns a shortlist."""
+        """A shortlist of 2^doublings copies with little overlap, from choosing all rotations at once."""
         shape = (doublings, len(self._groups), 4)
 
-        def copies(vector: Any, xp: Any) -> Any:
+        def copies(vector: np.ndarray, xp: ModuleType) -> np.ndarray:
             quaternions = vector.reshape(shape)
             unit = quaternions / xp.linalg.norm(quaternions, axis=-1, keepdims=True)
             rows = self._branch
-            for turns in xp.tensordot(unit, QUATERNIONS, 1):
-                rows = xp.concatenate([rows, _times(rows, turns)], axis=1)
+            for rotations in xp.tensordot(unit, QUATERNIONS, 1):
+                rows = xp.concatenate([rows, _times(rows, rotations)], axis=1)
             return rows
 
-        def overlap(vector: Any) -> Any:
+        def overlap(vector: np.ndarray) -> jax.Array:
             rows = copies(vector, jnp)
             fault = rows @ rows.conj().swapaxes(1, 2) - np.eye(rows.shape[1])
             return jnp.sum(fault.real**2 + fault.imag**2)
 
-        def with_gradient(vector: Any) -> Any:
+        def with_gradient(vector: np.ndarray) -> jax.Array:
             return jnp.hstack(jax.value_and_grad(overlap)(vector))
 
         evaluate = compiled(with_gradient, np.ones(shape).ravel())
         ends: list[tuple[float, np.ndarray]] = []
         while len(ends) < JOINT_STARTS and not (ends and ends[-1][0] < ORTHOGONAL_ENOUGH):
-            # Near the identity: the turns that work touch few qubits.
+            # Near the identity: the rotations that work touch few qubits.
             start = np.eye(4)[0] + 0.18 * rng.normal(size=shape)
             vector, found = descend(evaluate, start.ravel(), 600, 1e-9)
             ends.append((found[0], vector))
@@ -109,7 +109,7 @@ def _symmetry(state: np.ndarray) -> Group:
 def _orthogonal_copy(
     accepted: np.ndarray, groups: list[Group], rng: np.random.Generator, attempt: int
 ) -> np.ndarray | None:
-    """Turn one qubit at a time. The overlap is quadratic in its quaternion, so each turn is exact."""
+    """Rotate one qubit at a time. The overlap is quadratic in its quaternion, so each rotation is exact."""
     rows = accepted
     if attempt % 2:
         rows = _times(rows, [np.tensordot(_least(_noise(rng), group), QUATERNIONS, 1) for group in groups])
@@ -117,12 +117,12 @@ def _orthogonal_copy(
     for sweep in range(60):
         before = overlap
         for qubit in rng.permutation(len(groups)):
-            turned = np.stack([_on_qubit(rows, u, qubit) for u in QUATERNIONS])
-            overlaps = (turned @ against).reshape(4, -1)
+            rotated = np.stack([_on_qubit(rows, u, qubit) for u in QUATERNIONS])
+            overlaps = (rotated @ against).reshape(4, -1)
             form = (overlaps @ overlaps.conj().T).real
             quaternion = _least(form + 1e-13 * _noise(rng), groups[qubit])
             rows, overlap = (
-                np.tensordot(quaternion, turned, 1),
+                np.tensordot(quaternion, rotated, 1),
                 quaternion @ form @ quaternion / rows.shape[1],
             )
             if overlap < ORTHOGONAL * 1e-3:
@@ -144,12 +144,12 @@ def _least(form: np.ndarray, group: Group) -> np.ndarray:
     return np.eye(4)[min(group, key=lambda k: form[k, k])]
 
 
-def _on_qubit(rows: Any, unitary: Any, qubit: int) -> Any:
+def _on_qubit(rows: np.ndarray, unitary: np.ndarray, qubit: int) -> np.ndarray:
     halves = rows.reshape(-1, 2, 1, rows.shape[-1] >> (qubit + 1))
     return (halves[:, 0] * unitary[0, :, None] + halves[:, 1] * unitary[1, :, None]).reshape(rows.shape)
 
 
-def _times(rows: Any, unitaries: Any) -> Any:
+def _times(rows: np.ndarray, unitaries: Iterable[np.ndarray]) -> np.ndarray:
     for qubit, unitary in enumerate(unitaries):
         rows = _on_qubit(rows, unitary, qubit)
     return rows

@@ -1,38 +1,41 @@
-"""Protocols with trainable blocks: LOCCNet's tree for a design, or a textbook protocol with turns."""
+"""Protocols with trainable blocks: LOCCNet's tree, or a given protocol with rotations put in."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import networkx as nx
+import numpy as np
 import pennylane as qml
 
 from penny_locc.compiler.forwarding import MessageRouter
 from penny_locc.compiler.routing import coupling_graph, is_ideal
 from penny_locc.errors import TooLargeError
-from penny_locc.learn.gradient.ansatz import Ansatz, useful_wires
+from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
+from penny_locc.learn.gradient.layered import cnot_layers
 from penny_locc.network import Network
+from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.steps import Measure, Select, Step, gate
-from penny_locc.protocol.values import Bit, Outcome, Value, compute, sizes
-from penny_locc.tasks import Task
+from penny_locc.protocol.steps import Measure, Select, Step, gate, outcomes
+from penny_locc.protocol.values import Bit, Outcome, Value, all_of, coins_in, compute, sizes, tabulate
 
 MAX_HISTORY_BITS = 6
 MAX_JUDGED_BITS = 16
 MAX_QUBITS = 8
-WIDEST_TURN = 3
+MAX_WHOLE_QUBITS = 3
+MAX_SHORT_QUBITS = 24  # up to here, a start also gets rotations before each two-qubit gate
+MAX_RECHOSEN_BITS = 8
 
 
 @dataclass(frozen=True)
 class Slot:
     """A trainable stack of unitaries, one for each history; or only their first `rows` rows."""
 
-    key: Hashable  # names the same block in another design
+    key: Hashable  # names the same block in another ansatz
     wires: tuple[str, ...]
     history: tuple[Hashable, ...]  # the keys of the bits that it reads
     shape: tuple[int, int, int]
@@ -43,6 +46,7 @@ class Template:
     steps: list[Step] = field(default_factory=list)
     slots: list[Slot] = field(default_factory=list)
     decision_bits: dict[Hashable, Bit] = field(default_factory=dict)  # the bits that the decision may read
+    first_mask: np.ndarray | None = None  # the strings of those bits that a given start accepts
     rest: Protocol = field(default_factory=lambda: Protocol("learned", ()))
 
     @property
@@ -50,7 +54,7 @@ class Template:
         return replace(self.rest, name="learned", steps=tuple(self.steps))
 
     def add_slot(
-        self, key: Hashable, wires: Sequence[str], history: dict[Hashable, Any], rows: int | None = None
+        self, key: Hashable, wires: Sequence[str], history: Mapping[Hashable, Value], rows: int | None = None
     ) -> None:
         reads, size = tuple(history.values()), 2 ** len(wires)
         self.steps.append(Select(None, tuple(wires), reads, len(self.slots)))
@@ -59,7 +63,7 @@ class Template:
         )
 
 
-def filled(steps: Sequence[Step], matrices: Sequence[Any]) -> tuple[Step, ...]:
+def filled(steps: Sequence[Step], matrices: Sequence[Array]) -> tuple[Step, ...]:
     return tuple(
         replace(step, matrices=matrices[step.slot])
         if isinstance(step, Select) and step.slot is not None
@@ -68,41 +72,44 @@ def filled(steps: Sequence[Step], matrices: Sequence[Any]) -> tuple[Step, ...]:
     )
 
 
-def tree(design: Ansatz, network: Network, task: Task) -> Template:
+def tree(ansatz: Ansatz, problem: TrainingProblem) -> Template:
     """A block for each move and each history of the outcomes before it."""
-    outputs, judge, post = task.outputs(network), task.parties[-1], MessageRouter(network)
+    network, task = problem.cases[0], problem.task
+    outputs, judge, router = problem.outputs, task.parties[-1], MessageRouter(network)
     template = Template(rest=Protocol("learned", (), outputs=outputs, judge=judge))
-    useful = useful_wires(network, task)
-    moves = Counter(party for layer in design.layers for party in layer)
+    useful = problem.wires
+    moves = Counter(party for layer in ansatz.layers for party in layer)
     made: Counter[str] = Counter()
     spent: set[str] = set()
     bits: dict[Hashable, Bit] = {}
-    counts = itertools.chain(design.cnots or (), itertools.repeat((design.cnots or (0,))[-1]))
-    for depth, layer in enumerate(design.layers):
+    counts = itertools.chain(ansatz.cnots or (), itertools.repeat((ansatz.cnots or (0,))[-1]))
+    for depth, layer in enumerate(ansatz.layers):
         known = dict(bits)
         for party in layer:
-            ancillas = network.ancillas(party)[: dict(design.ancillas).get(party, 0)]
+            ancillas = network.ancillas(party)[: dict(ansatz.ancillas).get(party, 0)]
             kept = [wire for wire in outputs if network.owner(wire) == party]
             spare = [wire for wire in useful[party] if wire not in kept and wire not in spent]
             ancillas = [wire for wire in ancillas if wire not in kept]
             wires = kept + spare + ancillas
             left = moves[party] - made[party]
-            move = (party, -left if design.gradual else made[party])
+            move = (party, -left if ansatz.gradual else made[party])
             made[party] += 1
             history = {
-                key: post.deliver(bit, party) for key, bit in known.items() if post.reaches(bit.party, party)
+                key: router.deliver(bit, party)
+                for key, bit in known.items()
+                if router.reaches(bit.party, party)
             }
             if len(wires) > MAX_QUBITS or (wires and len(history) > MAX_HISTORY_BITS):
                 raise TooLargeError(f"party {party} needs 2^{len(history)} blocks of width {len(wires)}")
-            is_read = depth < design.rounds or task.decision in ("accept", "guess")
+            is_read = depth < ansatz.rounds or task.decision in ("accept", "guess")
             if not wires or not (kept or is_read):
                 continue
-            if design.cnots is None or party in design.unitary:
+            if ansatz.cnots is None or party in ansatz.unitary:
                 template.add_slot((*move, 0), wires, history)
             else:
                 _add_layers(template, move, wires, history, next(counts) if len(wires) > 1 else 0, network)
             measured = (
-                (spare[: len(spare) // left] if design.gradual else spare) + ancillas if is_read else []
+                (spare[: len(spare) // left] if ansatz.gradual else spare) + ancillas if is_read else []
             )
             for wire in measured:
                 bits[(*move, wire)] = outcome = Outcome(party)
@@ -110,11 +117,11 @@ def tree(design: Ansatz, network: Network, task: Task) -> Template:
             spent.update(measured)
     if task.decision in ("accept", "guess"):
         template.decision_bits = {
-            key: post.deliver(bit, judge) for key, bit in bits.items() if post.reaches(bit.party, judge)
+            key: router.deliver(bit, judge) for key, bit in bits.items() if router.reaches(bit.party, judge)
         }
-    if len(template.decision_bits) > MAX_JUDGED_BITS and not design.single:
+    if len(template.decision_bits) > MAX_JUDGED_BITS and not ansatz.single:
         raise TooLargeError(f"the decision would be a table over {len(template.decision_bits)} outcomes")
-    return _one_outcome(template, outputs) if design.single else template
+    return _one_outcome(template, outputs) if ansatz.single else template
 
 
 def _one_outcome(template: Template, outputs: Sequence[str]) -> Template:
@@ -133,47 +140,67 @@ def _add_layers(
     template: Template,
     move: tuple[str, int],
     wires: list[str],
-    history: dict[Hashable, Any],
+    history: Mapping[Hashable, Value],
     cnots: int,
     network: Network,
 ) -> None:
-    """Hardware-efficient: a turn on each qubit, then CNOTs along the coupling map, each with two turns."""
-    graph = coupling_graph(network, move[0]).subgraph(wires)
-    if network.party(move[0]).coupling is None:
-        graph = nx.cycle_graph(wires) if len(wires) > 2 else nx.path_graph(wires)
-    edges = [(a, b) for a, b in itertools.combinations(wires, 2) if graph.has_edge(a, b)]
-    edges.sort(key=lambda edge: wires.index(edge[1]) - wires.index(edge[0]))
+    """CNOTs go round a ring, or along the coupling map."""
+    graph = nx.cycle_graph(wires) if len(wires) > 2 else nx.path_graph(wires)
+    if network.party(move[0]).coupling is not None:
+        graph = coupling_graph(network, move[0])
+    edges = [
+        (a, b) for a, b in itertools.combinations(range(len(wires)), 2) if graph.has_edge(wires[a], wires[b])
+    ]
+    edges.sort(key=lambda edge: edge[1] - edge[0])
     numbers = itertools.count()
-    for wire in wires:
-        template.add_slot((*move, next(numbers)), [wire], history)
-    for edge in itertools.islice(itertools.cycle(edges), cnots):
-        template.steps.append(gate(qml.CNOT, wires=edge))
-        for wire in edge:
-            template.add_slot((*move, next(numbers)), [wire], history)
+    for pair, rotated in cnot_layers(len(wires), itertools.islice(itertools.cycle(edges), cnots)):
+        if pair is not None:
+            template.steps.append(gate(qml.CNOT, wires=[wires[k] for k in pair]))
+        for qubit in rotated:
+            template.add_slot((*move, next(numbers)), [wires[qubit]], history)
 
 
-def with_turns(baseline: Protocol, network: Network, general: bool) -> Template:
-    """A textbook protocol with trainable unitaries put in, which leave its messages as small as they are.
+def with_rotations(start: Protocol, problem: TrainingProblem) -> Template:
+    """The protocol with trainable local unitaries put in, which leave its messages as small as they are.
 
-    Each party gets one before it starts, and each output one for every value of its corrections.
+    Each qubit gets one before it is first used and before it is measured, and each output one for every value
+    of its corrections. If the outcomes are few, which of them to accept is chosen anew.
     """
-    template = Template(rest=baseline)
-    numbers = itertools.count()
-    used = {*baseline.outputs, *(wire for step in baseline.steps for wire in step.wires)}
-    turned_whole: set[str] = set()
-    for party in network.parties:
-        wires = [wire for wire in network.wires(party) if wire in used]
-        whole = general and is_ideal(network.party(party)) and 1 < len(wires) <= WIDEST_TURN
-        turned_whole.update(wires if whole else ())
-        for group in [wires] if whole else [[wire] for wire in wires]:
-            template.add_slot(next(numbers), group, {})
-    corrections: dict[str, dict[Hashable, Value]] = {wire: {} for wire in baseline.outputs}
-    for step in baseline.steps:
-        if isinstance(step, Measure) and step.wire not in turned_whole:
-            template.add_slot(next(numbers), [step.wire], {})
+    network, template, numbers = problem.cases[0], Template(rest=start), itertools.count()
+    used = {*start.outputs, *(wire for step in start.steps for wire in step.wires)}
+    begun: set[str] = set()
+    for party in map(network.party, network.parties):
+        wires = [wire for wire in network.wires(party.name) if wire in used]
+        if (
+            problem.general
+            and is_ideal(party)
+            and party.memory is None
+            and 1 < len(wires) <= MAX_WHOLE_QUBITS
+        ):
+            template.add_slot(next(numbers), wires, {})
+            begun.update(wires)
+    rotated_whole, is_short = set(begun), len(used) <= MAX_SHORT_QUBITS
+    corrections: dict[str, dict[Hashable, Value]] = {wire: {} for wire in start.outputs}
+    for step in start.steps:
+        everywhere = isinstance(step, Measure) or (is_short and len(step.wires) > 1)
+        for wire in step.wires:
+            if wire not in begun or (everywhere and wire not in rotated_whole):
+                template.add_slot(next(numbers), [wire], {})
+        begun.update(step.wires)
         template.steps.append(step)
         for wire in corrections.keys() & set(step.wires):
             corrections[wire].update({value: value for value in step.reads})
     for wire, history in corrections.items():
         template.add_slot(next(numbers), [wire], dict(list(history.items())[-MAX_HISTORY_BITS:]))
+    bits = outcomes(start.steps)
+    heard = all(network.can_send(bit.party, start.judge) for bit in bits)
+    if (
+        problem.task.decision == "accept"
+        and 0 < len(bits) <= MAX_RECHOSEN_BITS
+        and heard
+        and not coins_in(start.accept)
+    ):
+        template.decision_bits = dict(enumerate(bits))
+        template.first_mask = np.ravel(tabulate(all_of(start.accept), bits)).astype(float)
+        template.rest = replace(start, accept=())
     return template

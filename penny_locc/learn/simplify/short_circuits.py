@@ -1,4 +1,4 @@
-"""A stage's blocks as circuits of CNOTs and turns, with the CNOTs' places given as data.
+"""A trainer's blocks as circuits of CNOTs and rotations, with the CNOTs' places given as data.
 
 Trying another layout then needs no compiling.
 """
@@ -9,15 +9,16 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 
+from penny_locc.learn.gradient.layered import cnot_layers
 from penny_locc.learn.gradient.templates import Slot
 from penny_locc.protocol.steps import Gate, Select, Step, gate
+from penny_locc.protocol.values import Value
 
 CnotLayout = tuple[tuple[int, int], ...]  # each CNOT's control and target, as positions in the slot's wires
 
@@ -39,7 +40,7 @@ class Circuits:
     def size(self) -> int:
         return sum(map(math.prod, self.shapes))
 
-    def split(self, vector: Any) -> list[Any]:
+    def split(self, vector: np.ndarray) -> list[np.ndarray]:
         """Views, for NumPy."""
         ends = np.cumsum([math.prod(shape) for shape in self.shapes])
         return [vector[end - math.prod(s) : end].reshape(s) for s, end in zip(self.shapes, ends, strict=True)]
@@ -48,9 +49,8 @@ class Circuits:
         """The angles that a layout has: all of the first layer, then those on each CNOT's qubits."""
         used = np.zeros(self.size, bool)
         for own, layout in zip(self.split(used), layouts, strict=True):
-            own[:, 0] = True
-            for layer, pair in enumerate(layout, 1):
-                own[:, layer, list(pair)] = True
+            for layer, (_, rotated) in enumerate(cnot_layers(own.shape[2], layout)):
+                own[:, layer, list(rotated)] = True
         return used
 
     def cnots(self, layouts: Sequence[CnotLayout]) -> list[np.ndarray]:
@@ -61,11 +61,11 @@ class Circuits:
             for slot, depth, layout in zip(self.slots, self.depths, layouts, strict=True)
         ]
 
-    def matrices(self, vector: Any, cnots: Sequence[Any]) -> list[Any]:
+    def matrices(self, vector: np.ndarray, cnots: Sequence[np.ndarray]) -> list[jax.Array]:
         found = []
         for angles, own in zip(self.split(vector), cnots, strict=True):
-            turns = qml.Rot.compute_matrix(*angles.reshape(-1, 3).T).reshape(*angles.shape[:3], 2, 2)
-            layers = reduce(_kron, [turns[:, :, qubit] for qubit in range(angles.shape[2])]) @ own
+            rotations = qml.Rot.compute_matrix(*angles.reshape(-1, 3).T).reshape(*angles.shape[:3], 2, 2)
+            layers = reduce(_kron, [rotations[:, :, qubit] for qubit in range(angles.shape[2])]) @ own
             layers = layers.swapaxes(0, 1)
             found.append(jax.lax.scan(lambda total, layer: (layer @ total, None), layers[0], layers[1:])[0])
         return found
@@ -79,19 +79,19 @@ class Circuits:
                 yield step
                 continue
             histories = [step.history_is(history) for history in range(len(angles[step.slot]))]
-            for layer, pair in enumerate((None, *layouts[step.slot])):
+            for layer, (pair, rotated) in enumerate(cnot_layers(len(step.wires), layouts[step.slot])):
                 if pair is not None:
                     yield gate(qml.CNOT, wires=[step.wires[k] for k in pair])
-                for qubit in pair or range(len(step.wires)):
+                for qubit in rotated:
                     own = angles[step.slot][:, layer, qubit]
                     if (own == own[0]).all():
-                        yield from _turn(own[0], step.wires[qubit], None)
+                        yield from _rotation(own[0], step.wires[qubit], None)
                     else:
-                        for turn, when in zip(own, histories, strict=True):
-                            yield from _turn(turn, step.wires[qubit], when)
+                        for rotation, when in zip(own, histories, strict=True):
+                            yield from _rotation(rotation, step.wires[qubit], when)
 
 
-def _turn(angles: np.ndarray, wire: str, when: Any) -> Iterator[Gate]:
+def _rotation(angles: np.ndarray, wire: str, when: Value | None) -> Iterator[Gate]:
     first, middle, last = (math.remainder(angle, 2 * math.pi) for angle in angles)
     if middle and (first or last):
         yield gate(qml.Rot, first, middle, last, wires=wire, when=when)
@@ -101,7 +101,7 @@ def _turn(angles: np.ndarray, wire: str, when: Any) -> Iterator[Gate]:
         yield gate(qml.RZ, total, wires=wire, when=when)
 
 
-def _kron(a: Any, b: Any) -> Any:
+def _kron(a: jax.Array, b: jax.Array) -> jax.Array:
     size = a.shape[-1] * b.shape[-1]
     return jnp.reshape(a[..., :, None, :, None] * b[..., None, :, None, :], (*a.shape[:-2], size, size))
 

@@ -1,4 +1,4 @@
-"""Shorten a learned protocol: drop CNOTs, drop turns and snap angles, retraining after each change."""
+"""Shorten a learned protocol: drop CNOTs, drop rotations and snap angles, retraining after each change."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from penny_locc.learn.simplify.short_circuits import Circuits, CnotLayout
 from penny_locc.protocol.gates import euler_angles
 from penny_locc.protocol.protocol import Protocol
 
-DEAREST_STEP = 4e7
-MOST_BLOCKS = 60
+MAX_STEP_COST = 4e7
+MAX_BLOCKS = 60
 TRIES = 48
 ROUNDING = 1e-9
 QUARTER = math.pi / 2
@@ -33,46 +33,49 @@ class Candidate:
 
 
 def simplified(
-    stage: Trainer, trained: Trained, loss: float, progress: Callable[[str], None]
+    trainer: Trainer, trained: Trained, loss: float, progress: Callable[[str], None]
 ) -> tuple[Protocol, str]:
     """A shorter protocol whose value is at most `loss` lower and that still meets min_success; and a note."""
-    if stage.objective.cost > DEAREST_STEP or len(stage.template.slots) > MOST_BLOCKS:
-        return stage.protocol(trained), "Not simplified: the protocol is too large to retrain gate by gate."
+    if trainer.objective.cost > MAX_STEP_COST or len(trainer.template.slots) > MAX_BLOCKS:
+        note = "Not simplified: the protocol is too large to retrain gate by gate."
+        return trainer.protocol(trained), note
     with threadpool_limits(1):
-        shortener = _Shortener(stage, trained, loss)
+        shortener = _Shortener(trainer, trained, loss)
         best = shortener.first()
         if best is None:
-            return stage.protocol(trained), f"Not simplified: no short circuit came within {loss:g}."
+            return trainer.protocol(trained), f"Not simplified: no short circuit came within {loss:g}."
         while True:
             progress(f"simplifying: {sum(map(len, best.layouts))} CNOTs in the learned blocks")
             if (shorter := shortener.fewer_cnots(best)) is None:
                 break
             best = shorter
-        progress("simplifying: dropping turns and snapping angles")
+        progress("simplifying: dropping rotations and snapping angles")
         best = shortener.snapped(best)
-    steps = list(shortener.circuits.steps(stage.template.steps, best.trained.vector, best.layouts))
+    steps = list(shortener.circuits.steps(trainer.template.steps, best.trained.vector, best.layouts))
     note = f"Simplified, at a loss of {max(0.0, trained.value - best.trained.value):.1g} in value."
     if best.trained.success < trained.success - 1e-4:
-        note += (
-            f" A longer circuit succeeds with chance {trained.success:.4g}; raise min_success to keep that."
-        )
-    return stage.protocol(best.trained, steps), note
+        note += f" A longer circuit succeeds with probability {trained.success:.4g}; raise min_success to keep that."
+    return trainer.protocol(best.trained, steps), note
 
 
 class _Shortener:
-    def __init__(self, stage: Trainer, original: Trained, loss: float) -> None:
-        self.stage, self.original, self.loss = stage, original, max(loss, ROUNDING)
+    def __init__(self, trainer: Trainer, original: Trained, loss: float) -> None:
+        self.trainer, self.original, self.loss = trainer, original, max(loss, ROUNDING)
         self.least_value = original.value - self.loss
-        self.least_success = min(stage.min_success, original.success)
-        self.widths = [len(slot.wires) for slot in stage.template.slots]
+        self.least_success = min(trainer.min_success, original.success)
+        self.widths = [len(slot.wires) for slot in trainer.template.slots]
         depths = [{1: 0, 2: 3}.get(width, width * width - 2) for width in self.widths]
-        self.circuits = Circuits(stage.template.slots, depths)
+        self.circuits = Circuits(trainer.template.slots, depths)
         empty = self.circuits.cnots([()] * len(depths))
-        self.evaluate = stage.objective.compile(self.circuits.matrices, self.circuits.size, empty)
-        self.rng = stage.generator(2**31)
+        self.evaluate = trainer.objective.compile(self.circuits.matrices, self.circuits.size, empty)
+        self.rng = trainer.generator(2**31)
         self.masks = [original.mask]
-        if stage.chooses:
-            plain = starting_masks(stage.template, stage.mirror, stage.min_success)
+        if trainer.chooses:
+            plain = (
+                []
+                if trainer.ansatz.refines
+                else starting_masks(trainer.template, trainer.mirror, trainer.min_success)
+            )
             self.masks = [mask for mask in plain if mask.sum() <= original.mask.sum()][:2] or self.masks
 
     def first(self) -> Candidate | None:
@@ -85,7 +88,9 @@ class _Shortener:
     def fewer_cnots(self, best: Candidate) -> Candidate | None:
         counts = [len(layout) for layout in best.layouts]
         deepest = [k for k, count in enumerate(counts) if count and count == max(counts)]
-        choices = [deepest] * (len(deepest) > 1) + [[k] for k, count in enumerate(counts) if count]
+        choices = [[k] for k, count in enumerate(counts) if count]
+        if len(deepest) > 1:
+            choices.insert(0, deepest)
         for chosen in choices:
             fewer = [count - (k in chosen) for k, count in enumerate(counts)]
             tries = itertools.islice(
@@ -96,10 +101,10 @@ class _Shortener:
         return None
 
     def snapped(self, best: Candidate) -> Candidate:
-        """Whole turns to nothing first, then single angles to 0, then to a multiple of π/2."""
-        turns = np.arange(self.circuits.size).reshape(-1, 3)[::-1]
-        singles = turns.reshape(-1, 1)
-        for groups, to_zero in ((turns, True), (singles, True), (singles, False)):
+        """Whole rotations to nothing first, then single angles to 0, then to a multiple of π/2."""
+        rotations = np.arange(self.circuits.size).reshape(-1, 3)[::-1]
+        singles = rotations.reshape(-1, 1)
+        for groups, to_zero in ((rotations, True), (singles, True), (singles, False)):
             for group in groups:
                 if best.free[group].all():
                     vector, free = best.trained.vector.copy(), best.free.copy()
@@ -113,9 +118,9 @@ class _Shortener:
         """The first start that keeps the value and `success`, or if `settle` the likeliest of that value."""
         good = []
         for start in starts:
-            trainer = self._trainer(start)
-            found = trainer.explore(start.trained.vector, start.trained.mask)
-            if found.value < self.least_value - 1e-3 or trainer.polish(found).value < self.least_value:
+            descent = self._descent(start)
+            found = descent.explore(start.trained.vector, start.trained.mask)
+            if found.value < self.least_value - 1e-3 or descent.polish(found).value < self.least_value:
                 continue
             # Training leaves the success probability less exact than the value, which is stationary.
             if found.success >= success * (1 - 1e-5) - self.loss and found.meets(self.least_success):
@@ -124,19 +129,23 @@ class _Shortener:
                 good.append(replace(start, trained=found))
         return max(good, key=lambda candidate: candidate.trained.success, default=None)
 
-    def _trainer(self, start: Candidate) -> Descent:
+    def _descent(self, start: Candidate) -> Descent:
         cnots = self.circuits.cnots(start.layouts)
 
-        def evaluate(vector: np.ndarray, mask: np.ndarray, knobs: np.ndarray) -> np.ndarray:
-            return self.evaluate(vector, mask, knobs, cnots)
+        def evaluate(vector: np.ndarray, mask: np.ndarray, weights: np.ndarray) -> np.ndarray:
+            return self.evaluate(vector, mask, weights, cnots)
 
-        return Descent(evaluate, self.stage.min_success, self.stage.chooses, iterations=200).restricted(
-            start.free
-        )
+        return Descent(
+            evaluate,
+            self.trainer.objective.branch_scores,
+            self.trainer.min_success,
+            self.trainer.chooses,
+            iterations=200,
+        ).restricted(start.free)
 
     def _fresh(self, counts: Sequence[int]) -> Iterator[Candidate]:
         """Random layouts and angles. Every other start gives like blocks mirrored circuits."""
-        known = self.stage.space.unpack(self.original.vector)
+        known = self.trainer.space.unpack(self.original.vector)
         for attempt in range(TRIES):
             vector = self.rng.uniform(-math.pi, math.pi, self.circuits.size)
             angles = self.circuits.split(vector)
@@ -145,7 +154,7 @@ class _Shortener:
                 twin = next((j for j in range(k) if (self.widths[j], counts[j]) == (width, counts[k])), None)
                 if width == 1 and attempt % 2 == 0:
                     angles[k][:, 0, 0] = [euler_angles(matrix) for matrix in known[k]]
-                elif twin is not None and self.stage.mirror is not None and (attempt % 4 or width > 2):
+                elif twin is not None and self.trainer.mirror is not None and (attempt % 4 or width > 2):
                     layouts[k], angles[k][:] = layouts[twin], angles[twin][0] * [-1, 1, -1]
             free = self.circuits.in_use(layouts)
             yield Candidate(

@@ -1,0 +1,3 @@
+from .search import Search, check_size
+
+__all__ = ["Search", "check_size"]

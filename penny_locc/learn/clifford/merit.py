@@ -1,0 +1,162 @@
+"""How good a distribution of Pauli errors is. Compiled, as the annealers ask millions of times.
+
+Errors are held by their Fourier transform, the correlations: two bits for each pair, X = 1, Z = 2, Y = 3.
+A gate then permutes entries, noise multiplies them, and a check adds two.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numba
+import numpy as np
+
+# Compiling is paid for once, but by a new user. So compiled code keeps to plain loops over arrays, and what
+# Python never calls gets no wrapper. Numba mistypes `:=`.
+compiled = partial(numba.njit, cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+# A function that makes no array need not count references to any, which doubles its speed.
+lean = partial(compiled, _nrt=False)
+inner = partial(lean, cache=False, no_cpython_wrapper=True)
+
+FIDELITY, BB84, HASHING = 0, 1, 2
+OBJECTIVES = {"fidelity": FIDELITY, "bb84": BB84, "six_state": HASHING, "yield": HASHING}
+LEAST_ERROR = 1e-14
+LEAST_SUCCESS = 1e-6
+LEAST_FRACTION = 1e-7
+NO_KEY_COST = 30.0  # above the cost of any rate worth having
+BINS_PER_E_FOLD = 300  # the best circuit is kept for each bin of success probability
+SUCCESS_BINS = int(-math.log(LEAST_SUCCESS) * BINS_PER_E_FOLD) + 2
+SUCCESS_LEVELS = 20  # with a decoder, it is kept for each multiple of 1/20
+
+
+@inner()
+def anticommute(first: int, second: int) -> int:
+    return (first & second >> 1 ^ first >> 1 & second) & 1
+
+
+@lean()
+def to_probabilities(values: np.ndarray, size: int) -> None:
+    """The Walsh–Hadamard transform, in place."""
+    half = 1
+    while half < size:
+        for start in range(0, size, 2 * half):
+            for k in range(start, start + half):
+                low, high = values[k], values[k + half]
+                values[k], values[k + half] = 0.5 * (low + high), 0.5 * (low - high)
+        half *= 2
+
+
+@inner()
+def _entropy(correlations: np.ndarray) -> float:
+    """Overwrites its argument."""
+    to_probabilities(correlations, len(correlations))
+    total = 0.0
+    for probability in correlations:
+        if probability > 0:
+            total -= probability * math.log2(probability)
+    return total
+
+
+@compiled()
+def best_bases(correlations: np.ndarray, outputs: int) -> tuple[float, int, int]:
+    """The least sum of two bases' error entropies, and those bases: a digit of 0, 1 or 2 for each output."""
+    bases = 1
+    for _ in range(outputs):
+        bases *= 3
+    entropies, marginal = np.empty(bases), np.empty(1 << outputs)
+    for basis in range(len(entropies)):
+        for subset in range(len(marginal)):
+            string, digits = 0, basis
+            for output in range(outputs):
+                string |= (subset >> output & 1) * (digits % 3 + 1) << 2 * output
+                digits //= 3
+            marginal[subset] = correlations[string] / correlations[0]
+        entropies[basis] = _entropy(marginal)
+    least, best_first, best_second = np.inf, 0, 0
+    for first in range(len(entropies)):
+        for shifts in range(len(marginal)):
+            second, place = 0, 1
+            for output in range(outputs):
+                second += (first // place + 1 + (shifts >> output & 1)) % 3 * place
+                place *= 3
+            if entropies[first] + entropies[second] < least - 1e-13:
+                least, best_first, best_second = entropies[first] + entropies[second], first, second
+    return least, best_first, best_second
+
+
+@compiled()
+def merit(correlations: np.ndarray, outputs: int, objective: int) -> float:
+    """The fidelity F, or the key or ebits for each accepted run, or F − 1 if there are none.
+
+    Entry 0 of the correlations is the success probability.
+    """
+    size, total = 1 << 2 * outputs, 0.0
+    for k in range(size):
+        total += correlations[k]
+    fidelity = total / (size * correlations[0])
+    if objective == FIDELITY:
+        return fidelity
+    if objective == BB84:
+        fraction = outputs - best_bases(correlations, outputs)[0]
+    else:
+        normalised = np.empty(size)
+        for k in range(size):
+            normalised[k] = correlations[k] / correlations[0]
+        fraction = outputs - _entropy(normalised)
+    return fraction if fraction > LEAST_FRACTION else fidelity - 1
+
+
+@compiled()
+def cost(value: float, success: float, objective: int, reward: float) -> float:
+    """What the annealers lower. `reward` is the weight of the success probability beside a fidelity."""
+    if objective == FIDELITY:
+        return math.log(max(1 - value, LEAST_ERROR)) - reward * math.log(success)
+    return (
+        min(-math.log(value * success), NO_KEY_COST)
+        if value > 0
+        else NO_KEY_COST + 10 + math.log(max(-value, 1e-4))
+    )
+
+
+@compiled()
+def success_bin(success: float) -> int:
+    return int(-math.log(min(success, 1.0)) * BINS_PER_E_FOLD)
+
+
+@inner()
+def _sort_falling(keys: np.ndarray, values: np.ndarray, count: int) -> None:
+    """Shell's sort of both arrays by the first. NumPy's takes seconds to compile."""
+    gap = count
+    while gap > 1:
+        gap = gap * 2 // 5 + (gap < 3)
+        for k in range(gap, count):
+            key, value, place = keys[k], values[k], k
+            while place >= gap and keys[place - gap] < key:
+                keys[place], values[place] = keys[place - gap], values[place - gap]
+                place -= gap
+            keys[place], values[place] = key, value
+
+
+@compiled()
+def decoded_fidelities(law: np.ndarray, size: int, outputs: int, fidelities: np.ndarray) -> None:
+    """For each level of success, the fidelity when the best syndromes are accepted and corrected.
+
+    `law` holds the correlations of the outputs (low bits) and the checks, and is overwritten.
+    """
+    to_probabilities(law, size)
+    errors, syndromes = 1 << 2 * outputs, size >> 2 * outputs
+    totals = np.empty(syndromes)
+    for syndrome in range(syndromes):
+        total, likeliest = 1e-300, 0.0
+        for k in range(syndrome * errors, (syndrome + 1) * errors):
+            total, likeliest = total + max(law[k], 0.0), max(likeliest, law[k])
+        totals[syndrome], law[syndrome] = total, likeliest / total
+    _sort_falling(law, totals, syndromes)
+    level, success, right = 0, 0.0, 0.0
+    for k in range(syndromes):
+        while level < SUCCESS_LEVELS and success + totals[k] >= (level + 1) / SUCCESS_LEVELS - 1e-12:
+            wanted = (level + 1) / SUCCESS_LEVELS
+            fidelities[level] = (right + law[k] * (wanted - success)) / wanted
+            level += 1
+        success, right = success + totals[k], right + law[k] * totals[k]

@@ -1,0 +1,106 @@
+"""Two parties' pairs and hardware, as the arrays that the compiled searches read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from penny_locc.compiler.routing import place_graph
+from penny_locc.library import hardware
+from penny_locc.library.alignment import best_alignment
+from penny_locc.library.routes import wire_at
+from penny_locc.network import Link, Network
+
+MAX_PLACES = 24
+CNOTS_PER_HOP = 6  # a swap there, and one back
+
+
+class PairModel(NamedTuple):
+    """Exact for Bell-diagonal pairs, gate and readout errors and dephasing; close for T1 and routed gates."""
+
+    correlations: np.ndarray  # of each pair
+    times: np.ndarray  # that each pair takes to arrive
+    gate_survival: np.ndarray  # for each party, 1 − gate_error
+    contrast: float  # 1 − 2ε, for the probability ε that a check is misread
+    transverse: float  # decay rates of a pair, across and along the axis that is held on Z
+    longitudinal: float
+    delay: float  # for the last bits to reach the judge
+    cnots: np.ndarray  # for each party, between each two positions; 0 if they are not connected. May be empty
+    positions: np.ndarray  # for each party and pair; −1 where a pair takes the lowest free place
+
+    @property
+    def is_coupled(self) -> bool:
+        return self.cnots.size > 0
+
+    @property
+    def decays(self) -> bool:
+        return self.transverse > 0 and bool(self.times.any() or self.delay)
+
+    @property
+    def arrives_in_order(self) -> bool:
+        """Whether it matters which of a gate's two pairs comes first."""
+        return self.is_coupled or bool(self.times.any())
+
+    @property
+    def is_perfect(self) -> bool:
+        return bool(self.gate_survival.min() == 1 == self.contrast and not self.decays)
+
+    @property
+    def has_equal_pairs(self) -> bool:
+        fixed_positions = self.is_coupled and (self.positions >= 0).any()
+        return not (fixed_positions or np.ptp(self.correlations, axis=0).max() > 1e-13 or np.ptp(self.times))
+
+    def first(self, count: int) -> PairModel:
+        positions = np.ascontiguousarray(self.positions[:, :count])
+        return self._replace(
+            correlations=self.correlations[:count], times=self.times[:count], positions=positions
+        )
+
+
+def model_of_states(network: Network, ends: Sequence[str], correlations: np.ndarray, judge: str) -> PairModel:
+    """For pairs that are there already, wherever they are held."""
+    parties = [network.party(end) for end in ends]
+    rates = hardware.decay_rates(parties[0]) + hardware.decay_rates(parties[1])
+    return PairModel(
+        np.ascontiguousarray(correlations, float),
+        np.zeros(len(correlations)),
+        np.array([1.0 - party.gate_error for party in parties]),
+        float(np.prod([hardware.record_contrast(network, end, judge) for end in ends])),
+        float(rates[1]),
+        float(rates[2]),
+        hardware.delay(network, ends[0], ends[1]) if rates.any() else 0.0,
+        np.zeros((2, 0, 0), np.int64),
+        np.full((2, len(correlations)), -1),
+    )
+
+
+def model_of_links(network: Network, ends: Sequence[str], links: Sequence[Link], judge: str) -> PairModel:
+    model = model_of_states(
+        network, ends, np.array([best_alignment(link).correlations for link in links]), judge
+    )
+    if model.transverse:
+        model = model._replace(times=np.array([float(link.time) for link in links]))
+    parties = [network.party(end) for end in ends]
+    if all(party.coupling is None for party in parties):
+        return model
+    size = max(MAX_PLACES, *(party.memory or len(network.wires(party.name)) for party in parties))
+    cnots, positions = np.ones((2, size, size), np.int64), model.positions.copy()
+    for side, party in enumerate(parties):
+        if party.coupling is None:
+            continue
+        wires = network.wires(party.name)
+        cnots[side] = 0
+        for place, distances in nx.all_pairs_shortest_path_length(place_graph(network, party.name)):
+            for other, hops in distances.items():
+                cnots[side, place, other] = 1 + CNOTS_PER_HOP * (hops - 1)
+        if party.memory is None:
+            positions[side] = [wires.index(wire_at(link, party.name)) for link in links]
+    return model._replace(cnots=cnots, positions=positions)
+
+
+def memory_of(network: Network, ends: Sequence[str]) -> int | None:
+    """How many pairs the two can hold at once."""
+    return min((memory for end in ends if (memory := network.party(end).memory) is not None), default=None)

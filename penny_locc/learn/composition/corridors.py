@@ -1,0 +1,148 @@
+"""Pairs between two parties of a large graph, from a corridor round the best routes."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import networkx as nx
+
+from penny_locc.learn.composition.chains import Chains, Route
+from penny_locc.learn.composition.parts import Part
+from penny_locc.learn.composition.regions import Region
+from penny_locc.learn.composition.tables import Candidates, Junction, Table, joined, kept
+from penny_locc.library.alignment import best_alignment
+from penny_locc.library.routes import candidate_trees
+
+MAX_ROUTES = 4
+MAX_FIRST_ROUTES = 3
+# The hops of the route that one region spans, with the most parties and links that it may hold.
+REGION_SIZES = ((2, 6, 14), (3, 8, 16), (4, 9, 14))
+MAX_REGIONS = 8  # of one size
+MAX_DETOUR = 2  # hops
+
+
+class Corridors:
+    def __init__(self, chains: Chains, ends: Sequence[str]) -> None:
+        self.chains, self.hops, self.ends = chains, chains.hops, ends
+        self.beam = chains.beam._replace(ratio=1.05, shortlist=200)
+
+    def routes(self, spent: set[frozenset[str]], limit: int = MAX_ROUTES) -> list[Route]:
+        """The best route over the other hops, then the best without that one's, and so on."""
+        found: list[Route] = []
+        while len(found) < limit and (
+            best := self.best_routes(spent.union(*(route.groups for route in found)))
+        ):
+            found.append(best[0])
+        return found
+
+    def best_routes(self, spent: set[frozenset[str]]) -> list[Route]:
+        hops = self.hops
+        free = {link for group, links in hops.groups.items() if group not in spent for link in links}
+        used = {link for link in hops.network.links if link not in free}
+        trees = candidate_trees(hops.network, self.ends, used, best_alignment, hops.context.task.max_links)
+        return list(dict.fromkeys(Route.along(hops, tree, self.ends) for tree in trees))[:MAX_FIRST_ROUTES]
+
+    def along_routes(self) -> Iterator[Part]:
+        """Each route as a chain, and checks between the routes."""
+        for route in self.best_routes(set()):
+            for copies in range(min(route.copies) + 1) if self.hops.context.task.is_rate else (1, 0):
+                yield from self.chains.pairs(route, copies, fine=True)
+        routes = self.routes(set())
+        for copies in (0, 1) if len(routes) > 1 else ():
+            yield from self._checked([self.chains.pairs(route, copies) for route in routes])
+
+    def through_regions(self) -> Iterator[Part]:
+        """The best route in stretches, each with the loops beside it."""
+        for route in self.best_routes(set())[:1]:
+            for number, (span, *limits) in enumerate(REGION_SIZES):
+                if number and span > len(route.groups) + 1:
+                    return
+                count = -(-len(route.groups) // span)
+                cuts = [round(k * len(route.groups) / count) for k in range(count + 1)]
+                stretches = [route.stretch(start, end) for start, end in itertools.pairwise(cuts)]
+                regions = self._regions(stretches, *limits)
+                if sum(map(len, regions)) == len(route.groups):
+                    continue
+                pieces = []
+                for k, (stretch, groups) in enumerate(zip(stretches, regions, strict=True)):
+                    self.hops.context.report(
+                        "composing round the best route", (number + k / count) / len(REGION_SIZES)
+                    )
+                    parts = self.chains.pairs(stretch)
+                    if len(groups) > len(stretch.groups):
+                        solved = Region(self.hops, groups, (stretch.parties[0], stretch.parties[-1])).solve()
+                        parts += [
+                            _from_to(replace(part, usage=None), parts[0].holders) for part in solved if parts
+                        ]
+                    pieces.append(kept([Candidates.of(parts)], self.beam))
+                others = self.routes({group for groups in regions for group in groups}, 1)
+                yield from self._checked([list(self._swapped(pieces).parts), *map(self.chains.pairs, others)])
+
+    def _regions(
+        self, stretches: list[Route], max_parties: int, max_links: int
+    ) -> list[list[frozenset[str]]]:
+        """Each stretch's own hops, and detours between its parties. They take turns, the shortest first."""
+        regions = [list(stretch.groups) for stretch in stretches]
+        free = nx.Graph(tuple(sorted(group)) for group in self.hops.groups if len(group) == 2)
+        free.remove_edges_from(tuple(group) for groups in regions for group in groups if len(group) == 2)
+        grown: set[int] = set()
+        growing = True
+        while growing:
+            growing = False
+            for number, groups in enumerate(regions):
+                if number not in grown and len(grown) >= MAX_REGIONS * max(
+                    1.0, self.hops.context.options.effort
+                ):
+                    continue
+                parties = set().union(*groups)
+                for path in _detours(free, parties, len(stretches[number].groups) + MAX_DETOUR):
+                    added = [frozenset(edge) for edge in itertools.pairwise(path)]
+                    links = sum(min(len(self.hops.groups[group]), 2) for group in (*groups, *added))
+                    if len(parties.union(path)) <= max_parties and links <= max_links:
+                        groups += added
+                        free.remove_edges_from(itertools.pairwise(path))
+                        grown.add(number)
+                        growing = True
+                        break
+        return regions
+
+    def _swapped(self, pieces: Sequence[Table]) -> Table:
+        if len(pieces) == 1:
+            return pieces[0]
+        first, second = self._swapped(pieces[: len(pieces) // 2]), self._swapped(pieces[len(pieces) // 2 :])
+        if not first.parts or not second.parts:
+            return Table([])
+        left, right = first.parts[0].holders, second.parts[0].holders
+        junction = Junction(left, right, (left[0], right[1]), self.hops.hardware)
+        return kept([joined(junction, [(first, second)], self.beam, self.hops.max_links)], self.beam)
+
+    def _checked(self, sources: Sequence[list[Part]]) -> Iterator[Part]:
+        """Every way to check pairs from disjoint sources against each other."""
+        holders = tuple(self.hops.number[end] for end in self.ends)
+        junction = Junction(holders, holders, holders, self.hops.hardware)
+        tables = {1 << k: Table(parts) for k, parts in enumerate(sources)}
+        for subset in range(1, 1 << len(sources)):
+            if subset not in tables:
+                splits = [
+                    (tables[own], tables[subset - own]) for own in range(1, subset) if own & subset == own
+                ]
+                tables[subset] = kept([joined(junction, splits, self.beam, self.hops.max_links)], self.beam)
+            yield from tables[subset].parts
+
+
+def _from_to(pair: Part, holders: tuple[int, ...]) -> Part:
+    """The same pair, with its holders in this order."""
+    if pair.holders == holders:
+        return pair
+    return replace(pair, holders=holders, peaks=pair.peaks[::-1], step=None, inputs=(pair,), frames=())
+
+
+def _detours(free: nx.Graph, parties: set[str], longest: int) -> list[list[str]]:
+    """The shortest free path between each two of the parties, the shortest first."""
+    paths = []
+    for start in sorted(parties & free.nodes):
+        reached = nx.single_source_shortest_path(free, start, longest)
+        paths += [path for end, path in reached.items() if end in parties and end > start]
+    return sorted(paths, key=lambda path: (len(path), path))

@@ -1,0 +1,238 @@
+"""What can be made from the links of one pair of parties: the leaves of every plan."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from penny_locc import engine
+from penny_locc.errors import InputError
+from penny_locc.learn.clifford import merit
+from penny_locc.learn.clifford.decoding import decodings, pairs_held
+from penny_locc.learn.clifford.model import memory_of, model_of_links, model_of_states
+from penny_locc.learn.clifford.proposals import best_first
+from penny_locc.learn.clifford.search import CircuitSearch
+from penny_locc.learn.composition.operations import Hardware
+from penny_locc.learn.composition.parts import Part, Take, Trained, run_trained
+from penny_locc.learn.context import Context
+from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
+from penny_locc.learn.gradient.layered import is_general
+from penny_locc.learn.gradient.restarts import Restarts
+from penny_locc.library.alignment import best_alignment, ghz_stabilisers
+from penny_locc.library.builder import ProtocolBuilder
+from penny_locc.library.pair_circuits import PairCircuit
+from penny_locc.library.routes import is_plain
+from penny_locc.network import Link
+from penny_locc.tasks import Distill
+
+MAX_BLOCK_PAIRS = 8
+MIN_DECODED_PAIRS = 5  # fewer cannot correct an error, only detect one
+BLOCK_EFFORT = 0.1
+SAMPLE_HOPS = 3  # blocks are learned on this many kinds of hop, and tried on all
+TRAINED_BLOCKS = ((2, 0.02), (2, 0.3), (2, 0.6), (3, 0.1))  # pairs, and min_success
+TRAINED_BLOCK_STARTS = 8
+GENERAL_CNOTS = {2: 3, 3: 24}  # at most, for a unitary on that many qubits
+
+
+class Hops:
+    """Parties are numbered in the order of their names, so that the order of the links does not matter."""
+
+    def __init__(self, context: Context, judge: str) -> None:
+        self.context, self.network, self.judge = context, context.network, judge
+        groups: dict[frozenset[str], list[Link]] = {}
+        for link in sorted(
+            filter(is_plain, context.links), key=lambda link: (sorted(link.parties), link.state.tobytes())
+        ):
+            groups.setdefault(frozenset(link.parties), []).append(link)
+        self.groups = {parties: best_first(links) for parties, links in groups.items()}
+        self.names = sorted({*context.task.parties, *(party for parties in groups for party in parties)})
+        self.number = {name: k for k, name in enumerate(self.names)}
+        self.hardware = [Hardware.of(self.network, name, judge) for name in self.names]
+        self.max_links = context.task.max_links or math.inf
+        self._blocks: dict[Hashable, list[Part]] = {}
+
+    def signature(self, group: frozenset[str], ends: Sequence[str]) -> Hashable:
+        """Equal for hops on which the same parts can be made."""
+        links = tuple(
+            (link.state.tobytes(), link.time, link.parties[0] == ends[0]) for link in self.groups[group]
+        )
+        parties = tuple(self.hardware[self.number[end]] for end in ends)
+        return links, parties, (group, tuple(ends)) if len(group) > 2 else None
+
+    def taken(
+        self, group: frozenset[str], rank: int, holders: Sequence[str], positions: tuple[int, ...]
+    ) -> Part:
+        """One link among `holders`. A source's other parties measure their qubits away."""
+        link = self.groups[group][rank]
+        paulis = np.zeros((2 ** len(holders), len(link.parties)), int)
+        paulis[:, [link.parties.index(holder) for holder in holders]] = ghz_stabilisers(len(holders))
+        x = np.arange(len(paulis)) & 1
+        numbers = x + (paulis[:, 1:] >> 1) @ (2 << np.arange(len(link.parties) - 1))
+        contrast = math.prod(
+            self.hardware[self.number[party]].contrast for party in group.difference(holders)
+        )
+        correlations = best_alignment(link).correlations[numbers] * contrast**x
+        step = Take(rank, group if len(group) > 2 else None)
+        return Part(positions, correlations, 0.0, 1, 0, (1,) * len(holders), link.time, step)
+
+    def blocks(self, group: frozenset[str], ends: Sequence[str]) -> list[Part]:
+        """Learned protocols on the hop's best links, at the positions 0 and 1."""
+        key = self.signature(group, ends)
+        if key not in self._blocks:
+            leaves = [self.taken(group, rank, ends, (0, 1)) for rank in range(len(self.groups[group]))]
+            self._blocks[key] = [*self.distilled(leaves, ends), *self._trained_on(group, ends)]
+        return self._blocks[key]
+
+    def distilled(self, inputs: Sequence[Part], ends: Sequence[str], exactly: bool = False) -> Iterator[Part]:
+        """Each learned circuit on the first of these pairs; `exactly`, on all of them."""
+        if len(inputs) < 3 or not self.circuits:
+            return
+        model = model_of_states(
+            self.network, ends, np.array([part.correlations for part in inputs]), self.judge
+        )
+        model = model._replace(delay=0.0, times=np.array([part.duration for part in inputs]))
+        corrects = self.context.options.rounds > 0
+        for circuit, pairs in self.circuits:
+            if pairs[-1] < len(inputs) and (len(pairs) == len(inputs) or not exactly):
+                used = [inputs[pair] for pair in pairs]
+                for scored in decodings(
+                    circuit, model, merit.FIDELITY, corrects, only_passing=len(pairs) < MIN_DECODED_PAIRS
+                ):
+                    if self.fits(
+                        part := block_of(scored.circuit, scored.correlations, scored.success, used), ends
+                    ):
+                        yield part
+
+    def fits(self, part: Part, ends: Sequence[str]) -> bool:
+        limits = (self.hardware[self.number[end]].memory for end in ends)
+        return part.links <= self.max_links and all(
+            peak <= limit for peak, limit in zip(part.peaks, limits, strict=True)
+        )
+
+    @cached_property
+    def circuits(self) -> list[tuple[PairCircuit, list[int]]]:
+        """Circuits of three pairs or more, each with its pairs. Checks one at a time need none."""
+        found, options = list(self.context.circuits), self.context.options
+        for group in (
+            []
+            if self.context.is_direct
+            else self._samples([own for own in self.groups if len(self.groups[own]) > 2])
+        ):
+            ends = sorted(group)
+            model = model_of_links(self.network, ends, self.groups[group][:MAX_BLOCK_PAIRS], self.judge)
+            search = CircuitSearch(
+                model,
+                memory_of(self.network, ends),
+                1,
+                merit.FIDELITY,
+                options.rounds > 0,
+                options.seed,
+                options.effort * BLOCK_EFFORT,
+            )
+            list(search.run())
+            found += search.front
+        # Of the whole trade-off, the best and the likeliest for each size: tables fill in the rest.
+        by_size: dict[tuple[int, bool], list[PairCircuit]] = {}
+        for scored in sorted(found, key=lambda scored: -scored.merit):
+            if scored.pairs > 2 and len(scored.circuit.outputs) == 1:
+                key = scored.pairs, scored.circuit.decoder is None
+                by_size.setdefault(key, []).append(replace(scored.circuit, decoder=None, rotations=()))
+        distinct = {
+            circuit.gates: circuit for own in by_size.values() for circuit in (*own[:SAMPLE_HOPS], own[-1])
+        }
+        return [(circuit, sorted(circuit.pairs)) for circuit in distinct.values()]
+
+    def _samples(self, groups: list[frozenset[str]]) -> list[frozenset[str]]:
+        """A few hops of different kinds: one with the most links, and the best and the worst."""
+        kinds = {self.signature(group, sorted(group)): group for group in reversed(groups) if len(group) == 2}
+        ranked = sorted(kinds.values(), key=lambda group: best_alignment(self.groups[group][0]).fidelity)
+        return (
+            list(
+                dict.fromkeys([max(ranked, key=lambda group: len(self.groups[group])), ranked[0], ranked[-1]])
+            )
+            if ranked
+            else []
+        )
+
+    @cached_property
+    def _trained(self) -> list[Trained]:
+        """Blocks from gradient descent, for links whose errors are not all Pauli errors."""
+        context, found = self.context, []
+        groups = [
+            group
+            for group, links in self.groups.items()
+            if len(links) > 1 and not best_alignment(links[0]).is_diagonal
+        ]
+        options = context.options.model_copy(
+            update={"restarts": context.options.restarts or TRAINED_BLOCK_STARTS}
+        )
+        general = is_general(self.network, options)
+        for group in self._samples(groups):
+            first, second = sorted(group)
+            for pairs, level in TRAINED_BLOCKS:
+                links = tuple(self.groups[group][:pairs])
+                if len(links) < pairs or (pairs > 2 and not general):
+                    continue
+                context.report(f"training a block of {pairs} pairs", 0.1)
+                task = Distill([first, second], min_success=level)
+                problem = TrainingProblem(
+                    self.network, task, options.seed, general, tuple(map(self.network.links.index, links))
+                )
+                restarts = Restarts(problem, options, lambda *_: None, context.spread)
+                restarts.train(Ansatz(((first, second),)))
+                if (best := restarts.best()) is not None:
+                    found.append(Trained(best[0].protocol(best[1]), links, (first, second)))
+        if found:
+            context.log("Trained blocks of two and three links by gradient descent.")
+        return found
+
+    def _trained_on(self, group: frozenset[str], ends: Sequence[str]) -> Iterator[Part]:
+        links = self.groups[group]
+        if len(group) > 2 or best_alignment(links[0]).is_diagonal:
+            return
+        task = Distill(ends)
+        for known in self._trained:
+            used = links[: len(known.links)]
+            for block in (
+                (known, replace(known, ends=known.ends[::-1])) if len(used) == len(known.links) else ()
+            ):
+                builder = ProtocolBuilder(self.network, ends[1])
+                share = run_trained(block, used, ends, builder)
+                try:
+                    circuit = task.circuit(builder.finished([share[end] for end in ends]), self.network)
+                    # II, XX, ZZ and YY, the last with the sign that it has in Φ+.
+                    statistics = np.ravel(engine.statistics(circuit))[[0, 5, 15, 10]] * (1, 1, 1, -1)
+                except InputError:
+                    continue
+                if statistics[0] > merit.LEAST_SUCCESS:
+                    count, duration = len(used), sum(link.time for link in used)
+                    yield Part(
+                        (0, 1),
+                        statistics / statistics[0],
+                        math.log(min(statistics[0], 1.0)),
+                        count,
+                        2 * GENERAL_CNOTS[count],
+                        (count, count),
+                        duration,
+                        block,
+                    )
+
+
+def block_of(circuit: PairCircuit, correlations: np.ndarray, success: float, inputs: Sequence[Part]) -> Part:
+    """The circuit on these inputs, which are in the order of their numbers."""
+    peaks = np.max([part.peaks for part in inputs], axis=0) + pairs_held(circuit) - 1
+    return Part(
+        inputs[0].holders,
+        correlations,
+        math.log(success) + sum(part.log_success for part in inputs),
+        sum(part.links for part in inputs),
+        2 * len(circuit.gates) + sum(part.cnots for part in inputs),
+        tuple(peaks.tolist()),
+        sum(part.duration for part in inputs),
+        circuit,
+        tuple(inputs),
+    )

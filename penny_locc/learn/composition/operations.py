@@ -1,0 +1,129 @@
+"""What fusing and checking do to the correlations of two GHZ states, with the parties' noise."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from penny_locc.library import cliffords, hardware
+from penny_locc.library.alignment import ghz_stabilisers
+from penny_locc.library.cliffords import IDENTITY, Rotation
+from penny_locc.network import Network
+
+NO_LIMIT = 1 << 30
+
+
+class Hardware(NamedTuple):
+    """One party's, as composition estimates with it."""
+
+    survival: float  # of a two-qubit gate
+    contrast: float  # of an outcome, as the judge reads it
+    decay: float  # per second, averaged over the axes
+    memory: int
+
+    @classmethod
+    def of(cls, network: Network, name: str, judge: str) -> Hardware:
+        party = network.party(name)
+        decay = float(hardware.decay_rates(party)[1:].mean())
+        return cls(
+            1 - party.gate_error,
+            hardware.record_contrast(network, name, judge),
+            decay,
+            party.memory or NO_LIMIT,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Operations:
+    """The ways to join two states. In way w, correlation s of the result, jointly with success, is
+
+        Σₜ weights[w, t, s] · first[from_first[w, t, s]] · second[from_second[w, t, s]].
+
+    `choices` hold each way's stabiliser, as a Pauli for each holder of the second state, and its rotations.
+    """
+
+    weights: np.ndarray
+    from_first: np.ndarray
+    from_second: np.ndarray
+    choices: list[tuple[tuple[int, ...], tuple[Rotation, Rotation]]]
+    sizes: tuple[int, int]
+
+    @cached_property
+    def forms(self) -> np.ndarray:
+        """Fidelity × success, and success, as bilinear forms: shape (first, 2, ways, second)."""
+        forms = np.zeros((self.sizes[0], 2, len(self.weights), self.sizes[1]))
+        ways = np.arange(len(self.weights))[:, None, None]
+        np.add.at(forms, (self.from_first, 0, ways, self.from_second), self.weights / self.weights.shape[2])
+        np.add.at(
+            forms, (self.from_first[..., :1], 1, ways, self.from_second[..., :1]), self.weights[..., :1]
+        )
+        return forms
+
+
+@lru_cache(maxsize=4096)
+def fusions(
+    first: tuple[int, ...], second: tuple[int, ...], result: tuple[int, ...], at: Hardware
+) -> Operations:
+    """At the one holder that the two have in common, who leaves if it is not in the result."""
+    (pivot,) = set(first) & set(second)
+    paulis = ghz_stabilisers(len(result))
+    x, z = paulis[:, 0] & 1, dict(zip(result, paulis.T >> 1, strict=True))
+    of_first, of_second = (sum(z[holder] for holder in own if holder != pivot) % 2 for own in (first, second))
+    weights = np.where(x | of_first | of_second, at.survival, 1.0) * at.contrast**of_second
+    if pivot not in result:
+        weights = weights * at.contrast**x
+    numbers = [
+        _numbers(x, [parity if holder == pivot else z[holder] for holder in own])
+        for own, parity in ((first, of_first), (second, of_second))
+    ]
+    # The rotation of a pair that stays a pair can wait for its next use.
+    rotations = itertools.product(_rotations(first) if len(result) > 2 else [IDENTITY], _rotations(second))
+    ways = [((), own, weights[None], numbers[0][None], numbers[1][None]) for own in rotations]
+    return _stacked(ways, first, second)
+
+
+@lru_cache(maxsize=4096)
+def checks(first: tuple[int, ...], second: tuple[int, ...], at: tuple[Hardware, ...]) -> Operations:
+    """Of each stabiliser of the first that acts on just the holders of the second, whose hardware is `at`."""
+    paulis, columns = ghz_stabilisers(len(first)), [first.index(holder) for holder in second]
+    own, numbers = paulis[:, columns], np.arange(len(paulis))
+    survival = np.array([party.survival for party in at])
+    unchecked = np.where(own != 0, survival, 1.0).prod(axis=1)
+    checked = np.full(len(paulis), survival.prod() * np.prod([party.contrast for party in at]))
+    ways = []
+    for number in np.flatnonzero((own != 0).all(axis=1) & ((paulis != 0).sum(axis=1) == len(second))):
+        kicks = list(((own != 0) & (own != own[number])).T.astype(int))
+        from_second = np.array([_numbers(np.full(len(paulis), x), kicks) for x in (0, 1)])
+        terms = np.array([unchecked, checked]) / 2, np.array([numbers, numbers ^ number]), from_second
+        ways += [
+            (tuple(own[number].tolist()), (IDENTITY, rotation), *terms) for rotation in _rotations(second)
+        ]
+    return _stacked(ways, first, second)
+
+
+def _numbers(x: np.ndarray, z: list[np.ndarray]) -> np.ndarray:
+    return x + sum(bits << k for k, bits in enumerate(z) if k)
+
+
+def _rotations(holders: tuple[int, ...]) -> tuple[Rotation, ...]:
+    return cliffords.permutations() if len(holders) == 2 else (IDENTITY,)
+
+
+_Way = tuple[tuple[int, ...], tuple[Rotation, Rotation], np.ndarray, np.ndarray, np.ndarray]
+
+
+def _stacked(ways: list[_Way], first: tuple[int, ...], second: tuple[int, ...]) -> Operations:
+    def before(rotation: Rotation, numbers: np.ndarray) -> np.ndarray:
+        return numbers if rotation == IDENTITY else np.abs([0, *cliffords.inverse(rotation)])[numbers]
+
+    return Operations(
+        np.array([way[2] for way in ways]),
+        np.array([before(way[1][0], way[3]) for way in ways]),
+        np.array([before(way[1][1], way[4]) for way in ways]),
+        [way[:2] for way in ways],
+        (2 ** len(first), 2 ** len(second)),
+    )

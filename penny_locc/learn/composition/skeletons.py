@@ -1,0 +1,273 @@
+"""States of many parties, or several copies: distil pairs along fixed routes, and fuse them.
+
+A skeleton is a set of routes and a way to join their pairs. Each route offers a trade-off between error,
+success and links. One price for success, and one for links, picks a point on all of them at once.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import networkx as nx
+import numpy as np
+
+from penny_locc.learn.composition.chains import Chains, Route
+from penny_locc.learn.composition.hops import Hops
+from penny_locc.learn.composition.parts import Part
+from penny_locc.library import cliffords, fusion, routes
+from penny_locc.library.alignment import best_alignment
+from penny_locc.library.builder import ProtocolBuilder, Share
+from penny_locc.library.cliffords import Z
+from penny_locc.library.fusion import Pending
+from penny_locc.network import Link, Target
+
+SUCCESS_PRICES = (0.0, *np.geomspace(1e-4, 3, 28), 1e9)
+LINK_PRICES = (0.0, *np.geomspace(1e-4, 1, 9))
+MAX_HUBS = 2
+MAX_ENDS_WITH_LONG_CHECKS = 12
+
+Maker = Callable[[Part], Share]
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """`join` makes the copies of the target from a part for each piece. `estimate` gives their F and P."""
+
+    pieces: Sequence[Route | Part]  # a source is taken as it is
+    join: Callable[[Sequence[Part], ProtocolBuilder, Maker], list[Share]]
+    estimate: Callable[[Sequence[Part]], tuple[float, float]]
+    cnots: int
+    makes_ghz: bool = True
+
+
+def operating_points(skeleton: Skeleton, chains: Chains) -> list[tuple[Part, ...]]:
+    users = Counter(group for piece in skeleton.pieces if isinstance(piece, Route) for group in piece.groups)
+    options = []
+    for piece in skeleton.pieces:
+        if isinstance(piece, Route):
+            shared = tuple(
+                count // users[group] for group, count in zip(piece.groups, piece.copies, strict=True)
+            )
+            options.append(chains.pairs(replace(piece, copies=shared)) if min(shared) else [])
+        else:
+            options.append([piece])
+    if not all(options):
+        return []
+    figures = [
+        np.array([(1 - part.fidelity, -part.log_success, part.links) for part in own]) for own in options
+    ]
+    prices = itertools.product(SUCCESS_PRICES, LINK_PRICES if chains.beam.by_links else LINK_PRICES[:1])
+    points = (
+        tuple(
+            own[int(np.argmin(rows @ (1, success, links + 1e-13)))]
+            for own, rows in zip(options, figures, strict=True)
+        )
+        for success, links in prices
+    )
+    return [
+        point for point in dict.fromkeys(points) if sum(part.links for part in point) <= chains.hops.max_links
+    ]
+
+
+def ghz_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
+    """A tree for each copy. One tree may also be checked round the cycles that other links close."""
+    ends, trees = target.parties, []
+    used = {link for link in hops.network.links if frozenset(link.parties) not in hops.groups}
+    for _ in range(target.copies):
+        if (tree := routes.best_tree(hops.network, ends, used, best_alignment)) is None:
+            return
+        trees.append(list(_pieces(hops, tree, ends)))
+        used.update(tree)
+    pieces = [piece for tree in trees for piece in tree]
+    checks, covered = _cycle_checks(hops, pieces, ends) if target.copies == 1 and len(ends) > 2 else ([], [])
+    for count in dict.fromkeys([0, len(checks) // 4, len(checks) // 2, len(checks)]):
+        guarded = set().union(*covered[:count], range(len(pieces), len(pieces) + count))
+        join = partial(_joined_trees, hops, ends, [len(tree) for tree in trees], guarded)
+        cnots = len(pieces) - len(trees) + 2 * count
+        yield Skeleton(
+            [*pieces, *checks[:count]],
+            join,
+            partial(_tree_estimate, hops, guarded, len(trees) > 1, cnots),
+            cnots,
+        )
+
+
+def graph_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
+    """A route for each edge; or a route from one helper to each vertex."""
+    network, ends, edges, copies = hops.network, target.parties, target.edges, target.copies
+    if set(itertools.chain(*edges)) != set(ends):
+        return
+    graph = nx.Graph(pair for group in hops.groups for pair in itertools.combinations(sorted(group), 2))
+    helpers = [
+        party
+        for party in graph
+        if party not in ends
+        and sum(len(links) for group, links in hops.groups.items() if party in group) >= len(ends)
+    ]
+    distances = {party: nx.single_source_shortest_path_length(graph, party) for party in helpers}
+    hubs = sorted(
+        helpers, key=lambda party: (sum(distances[party].get(end, math.inf) for end in ends), party)
+    )
+    for hub in (None, *hubs[:MAX_HUBS]):
+        wanted = list(edges if hub is None else [(hub, end) for end in ends]) * copies
+        if (found := routes.edge_routes(network, wanted)) is not None:
+            pieces = [Route.along(hops, links, own) for links, own in zip(found, wanted, strict=True)]
+            cnots = copies * (2 * len(edges) - len(ends) if hub is None else len(edges))
+            yield Skeleton(
+                pieces,
+                partial(_joined_graphs, target, hub),
+                partial(_product_estimate, hops, cnots),
+                cnots,
+                False,
+            )
+
+
+def _pieces(hops: Hops, tree: Sequence[Link], ends: Sequence[str]) -> Iterator[Route | Part]:
+    """The tree's sources, and its paths between ends, branchings and sources."""
+    graph = nx.Graph((*sorted(link.parties), {"link": link}) for link in tree if len(link.parties) == 2)
+    stops = {*ends, *(party for party, degree in graph.degree if degree != 2)}
+    for link in tree:
+        if len(link.parties) > 2:
+            stops.update(link.parties)
+            group = frozenset(link.parties)
+            yield hops.taken(
+                group,
+                hops.groups[group].index(link),
+                link.parties,
+                tuple(hops.number[party] for party in link.parties),
+            )
+    for start in sorted(stops & graph.nodes):
+        while graph.degree[start]:
+            party, links = start, []
+            while party not in stops or not links:
+                onward = min(graph[party])
+                links.append(graph[party][onward]["link"])
+                graph.remove_edge(party, onward)
+                party = onward
+            yield Route.along(hops, links, (start, party))
+
+
+def _holders(hops: Hops, piece: Route | Part) -> list[str]:
+    return (
+        [piece.parties[0], piece.parties[-1]]
+        if isinstance(piece, Route)
+        else [hops.names[k] for k in piece.holders]
+    )
+
+
+def _cycle_checks(
+    hops: Hops, pieces: Sequence[Route | Part], ends: Sequence[str]
+) -> tuple[list[Route], list[set[int]]]:
+    """Spare routes between ends, each with the pieces on its cycle. Those that guard the most come first."""
+    tree = nx.Graph((number, party) for number, piece in enumerate(pieces) for party in _holders(hops, piece))
+    spent = {
+        group
+        for piece in pieces
+        for group in (piece.groups if isinstance(piece, Route) else [frozenset(_holders(hops, piece))])
+    }
+    spare = nx.Graph(tuple(sorted(group)) for group in hops.groups if len(group) == 2 and group not in spent)
+    longest, found = 4 if len(ends) <= MAX_ENDS_WITH_LONG_CHECKS else 1, []
+    for start in sorted(spare.nodes & set(ends)):
+        for end, path in nx.single_source_shortest_path(spare, start, longest).items():
+            if end in ends and end > start and not set(path[1:-1]) & set(ends):
+                cycle = {node for node in nx.shortest_path(tree, start, end) if isinstance(node, int)}
+                groups = tuple(map(frozenset, itertools.pairwise(path)))
+                found.append(
+                    (Route(tuple(path), groups, tuple(len(hops.groups[group]) for group in groups)), cycle)
+                )
+    checks, cycles = [], []
+    guarded: set[int] = set()
+    # A check adds its own phase errors, so it must guard more than it brings.
+    while found := [
+        own
+        for own in found
+        if len(own[1] - guarded) >= len(own[0].groups) and spent.isdisjoint(own[0].groups)
+    ]:
+        route, cycle = max(found, key=lambda own: len(own[1] - guarded) - len(own[0].groups))
+        checks.append(route)
+        cycles.append(cycle)
+        guarded |= cycle
+        spent.update(route.groups)
+    return checks, cycles
+
+
+def _joined_trees(
+    hops: Hops,
+    ends: Sequence[str],
+    sizes: Sequence[int],
+    guarded: set[int],
+    parts: Sequence[Part],
+    builder: ProtocolBuilder,
+    make: Maker,
+) -> list[Share]:
+    def made(number: int) -> Share:
+        share = make(parts[number])
+        if (
+            number in guarded and len(share) == 2
+        ):  # checks catch bit flips, so its rarest error goes on the phase
+            axis = int(np.argmin(parts[number].correlations[1:]))
+            fusion.rotate_pair(
+                builder, share, next(own for own in cliffords.permutations() if abs(own[axis]) == Z)
+            )
+        return share
+
+    pending: list[Pending] = [
+        ([hops.names[k] for k in part.holders], partial(made, number)) for number, part in enumerate(parts)
+    ]
+    starts = np.cumsum([0, *sizes]).tolist()
+    shares = [
+        fusion.fuse_tree(builder, pending[start:end], ends) for start, end in itertools.pairwise(starts)
+    ]
+    for holders, make_pair in pending[starts[-1] :]:
+        pair = make_pair()
+        # The check reads the pair's XX, which must be the stabiliser that its bit flips change.
+        fusion.rotate_pair(builder, pair, cliffords.GATES["Hadamard"])
+        fusion.check(builder, shares[0], pair, dict.fromkeys(holders, Z))
+    return shares
+
+
+def _joined_graphs(
+    target: Target, hub: str | None, parts: Sequence[Part], builder: ProtocolBuilder, make: Maker
+) -> list[Share]:
+    size = len(parts) // target.copies
+    makers = [
+        [partial(make, part) for part in parts[start : start + size]] for start in range(0, len(parts), size)
+    ]
+    if hub is None:
+        return [fusion.fuse_edges(builder, list(zip(target.edges, own, strict=True))) for own in makers]
+    return [
+        fusion.graph_from_hub(builder, hub, dict(zip(target.parties, own, strict=True)), target.edges)
+        for own in makers
+    ]
+
+
+def _product_estimate(hops: Hops, cnots: int, parts: Sequence[Part]) -> tuple[float, float]:
+    """No error anywhere, with gates and outcomes as good as the average party's."""
+    step = np.mean([(1 + 7 * own.survival) / 8 * (1 + own.contrast) / 2 for own in hops.hardware])
+    return math.prod(part.fidelity for part in parts) * float(step) ** cnots, math.exp(
+        sum(part.log_success for part in parts)
+    )
+
+
+def _tree_estimate(
+    hops: Hops, guarded: set[int], is_bundle: bool, cnots: int, parts: Sequence[Part]
+) -> tuple[float, float]:
+    """Phase errors cancel in twos, and guarded bit flips are caught."""
+    fidelity, success = _product_estimate(hops, cnots, parts)
+    if is_bundle:
+        return fidelity, success
+    fidelity, coherence = fidelity / math.prod(part.fidelity for part in parts), 1.0
+    for number, part in enumerate(parts):
+        unflipped = part.correlations[::2].mean()
+        if number in guarded and len(part.holders) == 2:
+            unflipped = (1 + part.correlations[1:].min()) / 2
+        coherence *= 2 * part.fidelity / unflipped - 1
+        fidelity, success = (
+            (fidelity, success * unflipped) if number in guarded else (fidelity * unflipped, success)
+        )
+    return fidelity * (1 + coherence) / 2, success

@@ -1,0 +1,293 @@
+"""Tables of parts, and the choice of the few joins that are worth keeping.
+
+The state of highest fidelity is not always the best ingredient. So a table keeps the best by error and by
+entropy, along the trade-off with success, and for different sets of links spent.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from penny_locc.learn.composition import operations
+from penny_locc.learn.composition.operations import Hardware
+from penny_locc.learn.composition.parts import Join, Part
+
+LEAST_LOG_SUCCESS = np.log(1e-6)
+FIRST_BIN = 0.02  # of −log P; each further bin is wider by the beam's ratio
+MAX_WAYS = 8  # of joining two given parts into a GHZ state
+SHORTLIST_REWARD = 1.0  # of success, for half of a shortlist
+
+
+class Beam(NamedTuple):
+    """How much a table keeps."""
+
+    shortlist: int  # joins of two tables that are worked out in full
+    best: int  # by error, and as many by entropy
+    ratio: float  # between the bins of success
+    usages: int = 0  # sets of links, each with its own best
+    by_links: bool = False  # a trade-off for each number of links
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    parts: Sequence[Part]
+
+    @cached_property
+    def correlations(self) -> np.ndarray:
+        return np.array([part.correlations for part in self.parts])
+
+    @cached_property
+    def figures(self) -> np.ndarray:
+        """log P, links and duration."""
+        return np.array([(part.log_success, part.links, part.duration) for part in self.parts])
+
+    @cached_property
+    def peaks(self) -> np.ndarray:
+        return np.array([part.peaks for part in self.parts])
+
+    @cached_property
+    def usage(self) -> np.ndarray:
+        return np.array([np.zeros(0, np.int16) if part.usage is None else part.usage for part in self.parts])
+
+
+@dataclass(frozen=True, eq=False)
+class Junction:
+    """Where two states meet: their holders, the result's, and each holder's hardware. See Part for `frames`."""
+
+    first: tuple[int, ...]
+    second: tuple[int, ...]
+    result: tuple[int, ...]
+    hardware: Mapping[int, Hardware] | Sequence[Hardware]
+    frames: tuple[Sequence[int] | None, ...] = ()
+
+    @cached_property
+    def pivot(self) -> int | None:
+        common = set(self.first) & set(self.second)
+        return common.pop() if len(common) == 1 else None
+
+    @cached_property
+    def holders(self) -> list[int]:
+        return list(dict.fromkeys([*self.result, *self.first, *self.second]))
+
+    @cached_property
+    def operations(self) -> operations.Operations:
+        first, second, result = (
+            tuple(map(self.holders.index, own)) for own in (self.first, self.second, self.result)
+        )
+        if self.pivot is None:
+            return operations.checks(first, second, tuple(self.hardware[holder] for holder in self.second))
+        return operations.fusions(first, second, result, self.hardware[self.pivot])
+
+    def peaks(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For rows of the inputs' peaks: the result's, whether the second is made first, and whether it fits."""
+        needs = np.zeros((2, len(first), len(self.holders)), int)
+        for k, (holders, own) in enumerate(((self.first, first), (self.second, second))):
+            needs[k][:, [self.holders.index(holder) for holder in holders]] = own
+        orders = np.maximum(needs, (needs > 0) + needs[::-1])
+        fits = (orders <= [self.hardware[holder].memory for holder in self.holders]).all(axis=2)
+        second_first = fits[1] & (~fits[0] | (orders[1].sum(axis=1) < orders[0].sum(axis=1)))
+        return (
+            np.where(second_first[:, None], orders[1], orders[0])[:, : len(self.result)],
+            second_first,
+            fits.any(axis=0),
+        )
+
+
+class Candidates(NamedTuple):
+    """States that could be kept. `part` makes one of them, by its number."""
+
+    correlations: np.ndarray
+    log_success: np.ndarray
+    links: np.ndarray
+    usage: np.ndarray
+    part: Callable[[int], Part]
+
+    @classmethod
+    def of(cls, parts: Sequence[Part]) -> Candidates | None:
+        table = Table(parts)
+        return (
+            cls(table.correlations, table.figures[:, 0], table.figures[:, 1], table.usage, parts.__getitem__)
+            if parts
+            else None
+        )
+
+
+def joined(
+    junction: Junction,
+    splits: Iterable[tuple[Table, Table]],
+    beam: Beam,
+    max_links: float,
+    capacity: np.ndarray | None = None,
+) -> Candidates | None:
+    """The most promising joins of a part of the first table with one of the second, for each pair of tables."""
+    picks = [
+        (own, found)
+        for own in splits
+        if (found := _shortlist(junction, *own, beam, max_links, capacity)) is not None
+    ]
+    if not picks:
+        return None
+
+    def gathered(side: int, name: str) -> np.ndarray:
+        return np.concatenate([getattr(tables[side], name)[found[side]] for tables, found in picks])
+
+    ways, own = np.concatenate([found[2] for _, found in picks]), junction.operations
+    figures = gathered(0, "figures"), gathered(1, "figures")
+    peaks, second_first, _ = junction.peaks(gathered(0, "peaks"), gathered(1, "peaks"))
+    # A check spends links of the same parties, one after the other. A fusion's inputs are made side by side.
+    duration = (
+        np.maximum(figures[0][:, 2], figures[1][:, 2])
+        if junction.pivot is not None
+        else figures[0][:, 2] + figures[1][:, 2]
+    )
+    rows, terms = np.arange(len(ways))[:, None, None], own.weights[ways]
+    for side, (holders, numbers) in enumerate(
+        ((junction.first, own.from_first), (junction.second, own.from_second))
+    ):
+        correlations = gathered(side, "correlations")
+        if duration.any():
+            waits = (duration - figures[side][:, 2]) * ((second_first == side) | (junction.pivot is not None))
+            correlations[:, 1:] *= np.exp(-waits * sum(junction.hardware[k].decay for k in holders))[:, None]
+        terms = terms * correlations[rows, numbers[ways]]
+    result = terms.sum(axis=1)
+    success = np.maximum(result[:, 0], 1e-300)
+    log_success, links = (
+        figures[0][:, 0] + figures[1][:, 0] + np.log(success),
+        figures[0][:, 1] + figures[1][:, 1],
+    )
+    correlations, usage = result / success[:, None], gathered(0, "usage") + gathered(1, "usage")
+    starts = np.cumsum([0, *(len(found[2]) for _, found in picks)])
+
+    def part(k: int) -> Part:
+        split = int(np.searchsorted(starts, k, "right")) - 1
+        tables, found = picks[split]
+        inputs = tuple(table.parts[found[side][k - starts[split]]] for side, table in enumerate(tables))
+        paulis, rotations = own.choices[ways[k]]
+        leaves = junction.pivot not in junction.result
+        step = Join(
+            junction.pivot,
+            leaves,
+            tuple(zip(junction.second, paulis, strict=False)),
+            rotations,
+            bool(second_first[k]),
+        )
+        cnots = inputs[0].cnots + inputs[1].cnots + (len(paulis) or 1)
+        return Part(
+            junction.result,
+            correlations[k].copy(),
+            min(log_success[k], 0.0),
+            int(links[k]),
+            cnots,
+            tuple(peaks[k]),
+            duration[k],
+            step,
+            inputs,
+            junction.frames,
+            None if capacity is None else usage[k].copy(),
+        )
+
+    return Candidates(correlations, log_success, links, usage, part)
+
+
+def _shortlist(
+    junction: Junction, first: Table, second: Table, beam: Beam, max_links: float, capacity: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """The numbers of the first part, the second part and the way. Fidelity alone decides, as it is cheap."""
+    if not first.parts or not second.parts:
+        return None
+    totals = first.figures[:, None, :2] + second.figures[:, :2]
+    allowed = (totals[..., 0] > LEAST_LOG_SUCCESS) & (totals[..., 1] <= max_links)
+    if capacity is not None and len(capacity):
+        allowed &= (first.usage[:, None] + second.usage <= capacity).all(axis=2)
+    a, b = np.nonzero(allowed)
+    if len(a) and any(junction.hardware[holder].memory < operations.NO_LIMIT for holder in junction.holders):
+        fits = junction.peaks(first.peaks[a], second.peaks[b])[2]
+        a, b = a[fits], b[fits]
+    if not len(a):
+        return None
+    forms = junction.operations.forms
+    partial = (first.correlations @ forms.reshape(len(forms), -1)).reshape(-1, forms.shape[3])
+    right, success = (
+        (partial @ second.correlations.T)
+        .reshape(len(first.parts), 2, forms.shape[2], -1)[a, :, :, b]
+        .swapaxes(0, 1)
+    )
+    errors = 1 - right / np.maximum(success, 1e-300)
+    rows = np.arange(len(a))
+    if len(a) > beam.shortlist:
+        least = np.log(np.maximum(errors.min(axis=1), 1e-15))
+        rows = _promising(least, totals[a, b, 0] + np.log(np.maximum(success.max(axis=1), 1e-300)), beam)
+    # Ways that tie in fidelity differ in their errors, so a pair keeps them all.
+    ways = np.argsort(errors[rows], axis=1, kind="stable")[:, : None if len(junction.result) == 2 else MAX_WAYS]
+    return np.repeat(a[rows], ways.shape[1]), np.repeat(b[rows], ways.shape[1]), ways.ravel()
+
+
+def _promising(log_errors: np.ndarray, log_success: np.ndarray, beam: Beam) -> np.ndarray:
+    half = beam.shortlist // 2
+    best = [
+        np.argpartition(log_errors - reward * log_success, half)[:half] for reward in (0.0, SHORTLIST_REWARD)
+    ]
+    return np.unique(np.concatenate([*best, _trade_off(log_errors, log_success, beam.ratio**0.25)]))
+
+
+def kept(groups: Iterable[Candidates | None], beam: Beam) -> Table:
+    """Of equal states, the earliest."""
+    found = [group for group in groups if group is not None]
+    if not found:
+        return Table([])
+    correlations, log_success, links, usage = (
+        np.concatenate(own) for own in list(zip(*found, strict=True))[:4]
+    )
+    # A pair can be rotated for free.
+    shape = np.sort(correlations, axis=1) if correlations.shape[1] == 4 else correlations
+    usage_keys = usage @ _mixers(usage.shape[1])
+    keys = (shape @ _mixers(shape.shape[1]) + log_success).round(11) + usage_keys + links
+    distinct = np.sort(np.unique(keys, return_index=True)[1])
+    distinct = distinct[log_success[distinct] > LEAST_LOG_SUCCESS]
+    weights = np.maximum(correlations[distinct] @ _to_weights(correlations.shape[1]), 1e-300)
+    success, chosen = log_success[distinct], []
+    link_bins = np.ceil(np.log(links[distinct]) / np.log(1.15)) if beam.by_links else np.zeros(len(distinct))
+    for loss in (1 - weights[:, 0], -(weights * np.log(weights)).sum(axis=1)):
+        order = np.lexsort((links[distinct], -success.round(12), loss.round(14)))
+        chosen.append(order[: beam.best])
+        for link_bin in np.unique(link_bins):
+            own = order[link_bins[order] == link_bin]
+            chosen.append(own[_trade_off(loss[own].round(14), success[own], beam.ratio)])
+        firsts = np.unique(usage_keys[distinct[order]], return_index=True)[1]
+        chosen.append(order[np.sort(firsts)[: beam.usages]])
+    starts = np.cumsum([0, *(len(group.links) for group in found)])
+    numbers = distinct[np.unique(np.concatenate(chosen))]
+    places = np.searchsorted(starts, numbers, "right") - 1
+    return Table(
+        [found[place].part(int(k - starts[place])) for k, place in zip(numbers, places, strict=True)]
+    )
+
+
+def _trade_off(loss: np.ndarray, log_success: np.ndarray, ratio: float) -> np.ndarray:
+    """The least loss in each bin of success, where no likelier bin has less. Certain success is a bin."""
+    bins = np.where(
+        log_success > -1e-12, -1, np.log(np.maximum(-log_success / FIRST_BIN, 1.0)) // np.log(ratio)
+    )
+    order = np.lexsort((loss, bins))
+    return order[loss[order] < np.concatenate([[np.inf], np.minimum.accumulate(loss[order])[:-1]])]
+
+
+def _first_of_each(bins: np.ndarray, loss: np.ndarray, order: np.ndarray) -> slice:
+    return slice(None)
+
+
+@cache
+def _mixers(size: int) -> np.ndarray:
+    """Fixed, unrelated numbers, which turn a row into one key."""
+    return np.random.default_rng(size).uniform(1, 2, size)
+
+
+@cache
+def _to_weights(size: int) -> np.ndarray:
+    return hadamard(size) / size

@@ -1,0 +1,175 @@
+"""Train one ansatz after another on one problem, each from seeded restarts."""
+
+from __future__ import annotations
+
+import math
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from penny_locc.engine.assembly import MAX_ENTRIES
+from penny_locc.errors import InputError, TooLargeError
+from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
+from penny_locc.learn.gradient.descent import EQUAL_VALUE, Trained, best_of
+from penny_locc.learn.gradient.layered import layered
+from penny_locc.learn.gradient.one_outcome import with_symmetric_outcomes
+from penny_locc.learn.gradient.starts import Solution
+from penny_locc.learn.gradient.trainer import Trainer
+from penny_locc.learn.options import LearnOptions, Spread
+
+BATCH = 8
+# Work is counted in the engine's estimate of multiplications, never in seconds, so that a seed gives
+# the same answer on any machine.
+MAX_STEP_COST = 3e7
+BUDGET = 4e7  # the cost of a step times the number of starts
+ONE_OUTCOME_BUDGET = 2e9
+MIN_STARTS = 3
+MAX_STARTS = 32
+MAX_ONE_OUTCOME_STARTS = 48
+ENOUGH_AGREEING = 6  # starts that reach the same best value
+MAX_FRUITLESS_CNOTS = 3
+MIN_ONE_OUTCOME_BITS = 5
+# Starts worth polishing: how many, by their value plus this reward for the logarithm of success.
+POLISHED = ((0.0, 1), (1e-4, 2), (1e-2, 1))
+
+
+@dataclass(frozen=True)
+class Start:
+    """One restart, as a worker on another machine receives it."""
+
+    search: str
+    problem: TrainingProblem
+    ansatz: Ansatz
+    number: int
+    smaller: Solution | None
+
+
+_last_trainer: dict[tuple[str, Ansatz], Trainer] = {}
+
+
+def run_start(start: Start) -> Trained:
+    key = (start.search, start.ansatz)
+    trainer = _last_trainer.get(key) or Trainer(start.problem, start.ansatz)
+    _last_trainer.clear()
+    _last_trainer[key] = trainer
+    return trainer.explore(start.number, start.smaller)
+
+
+@dataclass
+class Restarts:
+    """`progress` takes a line of text, and the best value of the ansatz that is being trained."""
+
+    problem: TrainingProblem
+    options: LearnOptions
+    progress: Callable[[str, float | None], None]
+    spread: Spread
+    found: list[tuple[Trainer, Trained]] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def best(self, within: Ansatz | None = None) -> tuple[Trainer, Trained] | None:
+        entries = [entry for entry in self.found if within is None or within.contains(entry[0].ansatz)]
+        if not entries:
+            return None
+        return entries[best_of([trained for _, trained in entries], self.problem.task.min_success)]
+
+    def train(self, ansatz: Ansatz) -> None:
+        """As general unitaries, or with more and more CNOTs while that pays."""
+        if self.problem.general:
+            if ansatz.rounds == 0 and not ansatz.ancillas:
+                self.train_one_outcome(ansatz)
+            self.train_as_it_is(ansatz)
+            return
+        failures, reached = 0, -math.inf
+        for deeper in layered(ansatz, self.problem, self.options):
+            if failures == MAX_FRUITLESS_CNOTS or (trained := self.train_as_it_is(deeper)) is None:
+                return
+            failures, reached = (
+                (0, trained.value) if trained.value > reached + EQUAL_VALUE else (failures + 1, reached)
+            )
+
+    def train_as_it_is(self, ansatz: Ansatz, max_cost: float = MAX_STEP_COST) -> Trained | None:
+        if (trainer := self._trainer(ansatz, max_cost)) is None:
+            return None
+        polished = self._restarts(trainer)
+        best = polished[best_of(polished, trainer.min_success)]
+        self.found.append((trainer, best))
+        return best
+
+    def train_one_outcome(self, ansatz: Ansatz, to_beat: float = -math.inf) -> None:
+        """A single accepted outcome is far cheaper to train. Others are added if it is above `to_beat`."""
+        if self.problem.task.decision != "accept" or self.problem.task.is_rate:
+            return
+        whole = self._trainer(ansatz, math.inf)
+        if whole is None or len(whole.template.decision_bits) < MIN_ONE_OUTCOME_BITS:
+            return
+        if (single := self._trainer(replace(ansatz, single=True), ONE_OUTCOME_BUDGET)) is not None:
+            branches = self._restarts(single)
+            if max(branch.value for branch in branches) > to_beat + EQUAL_VALUE:
+                trained = with_symmetric_outcomes(
+                    single, branches, whole, lambda text: self.progress(text, None)
+                )
+                self.found.append((whole, trained))
+
+    def _trainer(self, ansatz: Ansatz, max_cost: float) -> Trainer | None:
+        try:
+            trainer = Trainer(self.problem, ansatz)
+            if (
+                trainer.objective.cost > max_cost * max(1.0, self.options.effort)
+                or trainer.objective.largest > MAX_ENTRIES
+            ):
+                raise TooLargeError("a training step would be too slow")
+        except InputError as error:  # too large, or more than a memory or the classical channels allow
+            self.skipped.append(f"{ansatz}: {str(error).partition('. ')[0].rstrip('.')}")
+            return None
+        return trainer if trainer.template.slots else None
+
+    def _restarts(self, trainer: Trainer) -> list[Trained]:
+        """The most promising starts, polished. Stops early once many agree on the best value."""
+        ansatz, effort = trainer.ansatz, self.options.effort
+        _last_trainer.clear()
+        _last_trainer[self.name, ansatz] = trainer
+        budget, limit = (
+            (ONE_OUTCOME_BUDGET, MAX_ONE_OUTCOME_STARTS) if ansatz.single else (BUDGET, MAX_STARTS)
+        )
+        count = self.options.restarts or max(
+            1, int(effort * int(np.clip(budget / trainer.objective.cost, MIN_STARTS, limit)))
+        )
+        starts = [Start(self.name, self.problem, ansatz, number, None) for number in range(count)]
+        explored: list[Trained] = []
+        if not (ansatz.single or ansatz.refines) and (smaller := self.best(ansatz)) is not None:
+            solution, inherited = smaller[0].solution(smaller[1]), 3 if count >= BATCH else 2
+            explored += self.spread(
+                run_start, [replace(start, smaller=solution) for start in starts[:inherited]]
+            )
+        for done in range(0, count, BATCH):
+            explored += self.spread(run_start, starts[done : done + BATCH])
+            values = [own.value for own in explored if own.success > 0.95 * trainer.min_success] or [0.0]
+            feasible = [own.value for own in explored if own.meets(self.problem.task.min_success)]
+            self.progress(f"{ansatz}: {min(done + BATCH, count)} starts", max(feasible, default=None))
+            agreeing = sum(value > max(values) - 1e-6 for value in values[-done - BATCH :])
+            may_stop = self.options.restarts is None and not ansatz.single and (done or ansatz.refines)
+            if may_stop and agreeing >= ENOUGH_AGREEING * max(1.0, effort):
+                break
+        if not any(trained.curve for trained in explored):
+            raise ArithmeticError(
+                f"Training ({ansatz}) gave no finite loss at any start. Please report this."
+            )
+        chosen = _most_promising(explored, trainer.min_success)
+        distinct = {(round(own.value, 6), round(own.success, 4)): own for own in chosen}
+        return [trainer.polish(trained) for trained in distinct.values()]
+
+
+def _most_promising(explored: list[Trained], min_success: float) -> list[Trained]:
+    chosen: dict[int, Trained] = {}
+    for reward, count in POLISHED:
+        merits = [
+            own.value + reward * math.log(own.success) - max(0.0, math.log(min_success / own.success))
+            if own.success > 0
+            else -math.inf
+            for own in explored
+        ]
+        chosen.update({int(k): explored[k] for k in np.argsort(merits, kind="stable")[::-1][:count]})
+    return list(chosen.values())
