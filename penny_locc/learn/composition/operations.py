@@ -13,8 +13,22 @@ from penny_locc.library import cliffords, hardware
 from penny_locc.library.alignment import ghz_stabilisers
 from penny_locc.library.cliffords import IDENTITY, Rotation
 from penny_locc.network import Network
+from functools import cache
+from scipy.linalg import hadamard
 
 NO_LIMIT = 1 << 30
+MISSED_SHARE = 0.1
+
+
+@cache
+def loss_forms(size: int) -> np.ndarray:
+    """Rows that turn correlations into the error, and for GHZ into what would be left after further checks.
+
+    Checks of ZZ leave the phase flip alone, and one of X…X leaves the bit flips. Of the rest, a share gets by.
+    """
+    errors = np.arange(size)
+    unseen = [errors > 0] if size == 4 else [errors > 0, errors == 1, (errors > 0) & (errors % 2 == 0)]
+    return np.maximum(unseen, MISSED_SHARE * (errors > 0)) @ hadamard(size) / size
 
 
 class Hardware(NamedTuple):
@@ -54,13 +68,13 @@ class Operations:
 
     @cached_property
     def forms(self) -> np.ndarray:
-        """Fidelity × success, and success, as bilinear forms: shape (first, 2, ways, second)."""
-        forms = np.zeros((self.sizes[0], 2, len(self.weights), self.sizes[1]))
+        """Success, then each of `loss_forms` jointly with it, as bilinear forms: (first, form, way, second)."""
+        size = self.weights.shape[2]
+        rows = np.vstack([np.eye(size)[0], loss_forms(size)])
+        forms = np.zeros((self.sizes[0], len(rows), len(self.weights), self.sizes[1]))
         ways = np.arange(len(self.weights))[:, None, None]
-        np.add.at(forms, (self.from_first, 0, ways, self.from_second), self.weights / self.weights.shape[2])
-        np.add.at(
-            forms, (self.from_first[..., :1], 1, ways, self.from_second[..., :1]), self.weights[..., :1]
-        )
+        for number, row in enumerate(rows):
+            np.add.at(forms, (self.from_first, number, ways, self.from_second), self.weights * row)
         return forms
 
 
@@ -80,8 +94,8 @@ def fusions(
         _numbers(x, [parity if holder == pivot else z[holder] for holder in own])
         for own, parity in ((first, of_first), (second, of_second))
     ]
-    # The rotation of a pair that stays a pair can wait for its next use.
-    rotations = itertools.product(_rotations(first) if len(result) > 2 else [IDENTITY], _rotations(second))
+    # A swapped pair's rotation can wait for its next use, unless misread outcomes favour an axis.
+    rotations = itertools.product(_rotations(first) if len(result) > 2 or at.contrast < 1 else [IDENTITY], _rotations(second))
     ways = [((), own, weights[None], numbers[0][None], numbers[1][None]) for own in rotations]
     return _stacked(ways, first, second)
 

@@ -22,7 +22,7 @@ MAX_LINKS = 32
 MAX_ENDS = 6
 MAX_SHAPES = 150
 PAIR_BEAM = Beam(shortlist=120, best=3, ratio=1.15, usages=40)
-GHZ_BEAM = Beam(shortlist=40, best=16, ratio=1.04, usages=12)
+GHZ_BEAM = Beam(shortlist=30, best=8, ratio=1.08, usages=6)
 
 Holders = tuple[int, ...]
 

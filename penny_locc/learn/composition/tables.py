@@ -1,7 +1,7 @@
 """Tables of parts, and the choice of the few joins that are worth keeping.
 
-The state of highest fidelity is not always the best ingredient. So a table keeps the best by error and by
-entropy, along the trade-off with success, and for different sets of links spent.
+The state of highest fidelity is not always the best ingredient. So a table keeps the best by error, by entropy
+and by what further checks would leave, along the trade-off with success, and for different sets of links spent.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from penny_locc.learn.composition.parts import Join, Part
 
 LEAST_LOG_SUCCESS = np.log(1e-6)
 FIRST_BIN = 0.02  # of −log P; each further bin is wider by the beam's ratio
-MAX_WAYS = 8  # of joining two given parts into a GHZ state
+MAX_WAYS = 4  # of joining two given parts into a GHZ state
 SHORTLIST_REWARD = 1.0  # of success, for half of a shortlist
 
 
@@ -28,7 +28,7 @@ class Beam(NamedTuple):
     """How much a table keeps."""
 
     shortlist: int  # joins of two tables that are worked out in full
-    best: int  # by error, and as many by entropy
+    best: int  # by each loss
     ratio: float  # between the bins of success
     usages: int = 0  # sets of links, each with its own best
     by_links: bool = False  # a trade-off for each number of links
@@ -198,7 +198,7 @@ def joined(
 def _shortlist(
     junction: Junction, first: Table, second: Table, beam: Beam, max_links: float, capacity: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """The numbers of the first part, the second part and the way. Fidelity alone decides, as it is cheap."""
+    """The numbers of the first part, the second part and the way. Linear losses decide, being cheap."""
     if not first.parts or not second.parts:
         return None
     totals = first.figures[:, None, :2] + second.figures[:, :2]
@@ -212,28 +212,28 @@ def _shortlist(
     if not len(a):
         return None
     forms = junction.operations.forms
-    partial = (first.correlations @ forms.reshape(len(forms), -1)).reshape(-1, forms.shape[3])
-    right, success = (
-        (partial @ second.correlations.T)
-        .reshape(len(first.parts), 2, forms.shape[2], -1)[a, :, :, b]
-        .swapaxes(0, 1)
-    )
-    errors = 1 - right / np.maximum(success, 1e-300)
-    rows = np.arange(len(a))
-    if len(a) > beam.shortlist:
-        least = np.log(np.maximum(errors.min(axis=1), 1e-15))
-        rows = _promising(least, totals[a, b, 0] + np.log(np.maximum(success.max(axis=1), 1e-300)), beam)
-    # Ways that tie in fidelity differ in their errors, so a pair keeps them all.
-    ways = np.argsort(errors[rows], axis=1, kind="stable")[:, : None if len(junction.result) == 2 else MAX_WAYS]
-    return np.repeat(a[rows], ways.shape[1]), np.repeat(b[rows], ways.shape[1]), ways.ravel()
+    halfway = (first.correlations @ forms.reshape(len(forms), -1)).reshape(-1, forms.shape[3])
+    values = (halfway @ second.correlations.T).reshape(len(first.parts), *forms.shape[1:3], -1)[a, :, :, b]
+    success = np.maximum(values[:, 0], 1e-300)
+    wanted = np.zeros(success.shape, bool)
+    for form in range(1, forms.shape[1]):
+        losses = values[:, form] / success
+        rows = np.arange(len(a))
+        if len(a) > beam.shortlist:
+            best = losses.argmin(axis=1)
+            log_losses = np.log(np.maximum(losses[rows, best], 1e-15))
+            rows = _promising(log_losses, totals[a, b, 0] + np.log(success[rows, best]), beam)
+        # Ways that tie in fidelity differ in their errors, so a pair keeps them all.
+        ways = np.argsort(losses[rows], axis=1, kind="stable")[:, : None if len(junction.result) == 2 else MAX_WAYS]
+        wanted[rows[:, None], ways] = True
+    rows, ways = np.nonzero(wanted)
+    return a[rows], b[rows], ways
 
 
-def _promising(log_errors: np.ndarray, log_success: np.ndarray, beam: Beam) -> np.ndarray:
+def _promising(log_losses: np.ndarray, log_success: np.ndarray, beam: Beam) -> np.ndarray:
     half = beam.shortlist // 2
-    best = [
-        np.argpartition(log_errors - reward * log_success, half)[:half] for reward in (0.0, SHORTLIST_REWARD)
-    ]
-    return np.unique(np.concatenate([*best, _trade_off(log_errors, log_success, beam.ratio**0.25)]))
+    best = [np.argpartition(log_losses - reward * log_success, half)[:half] for reward in (0.0, SHORTLIST_REWARD)]
+    return np.unique(np.concatenate([*best, _trade_off(log_losses, log_success, beam.ratio**0.25)]))
 
 
 def kept(groups: Iterable[Candidates | None], beam: Beam) -> Table:
@@ -253,7 +253,10 @@ def kept(groups: Iterable[Candidates | None], beam: Beam) -> Table:
     weights = np.maximum(correlations[distinct] @ _to_weights(correlations.shape[1]), 1e-300)
     success, chosen = log_success[distinct], []
     link_bins = np.ceil(np.log(links[distinct]) / np.log(1.15)) if beam.by_links else np.zeros(len(distinct))
-    for loss in (1 - weights[:, 0], -(weights * np.log(weights)).sum(axis=1)):
+    losses = [*operations.loss_forms(weights.shape[1]) @ correlations[distinct].T, -(weights * np.log(weights)).sum(axis=1)]
+    if weights.shape[1] == 4:  # one check leaves a pair's rarest error
+        losses.append(weights[:, 1:].min(axis=1) + operations.MISSED_SHARE * losses[0])
+    for loss in losses:
         order = np.lexsort((links[distinct], -success.round(12), loss.round(14)))
         chosen.append(order[: beam.best])
         for link_bin in np.unique(link_bins):
