@@ -11,6 +11,7 @@ from penny_locc.api.devices import device_name, with_device_check
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Alternative, Result
 from penny_locc.backends.targets import DevicesLike
+from penny_locc.compiler.memory import OutOfMemoryError
 from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.learn.options import LearnOptions, Spread
@@ -19,7 +20,6 @@ from penny_locc.reading.fields import validate
 from penny_locc.reading.notes import ProgressLine, ignore
 from penny_locc.tasks import Score, Task
 from penny_locc.tasks.scoring import as_protocol, score
-from penny_locc.compiler.memory import OutOfMemoryError
 
 ROUNDING = 1e-9
 SUCCESS_ROUNDING = 1e-11

@@ -123,7 +123,7 @@ class Search:
                 network, task, options, lambda text: context.report(text, 0.5), context.notes.append
             ):
                 self.archive.add(Entry("measurements", lambda protocol=protocol: protocol, curve=[0.0]))  # type: ignore[misc]
-            context.log(f"Searched trees of measurements with up to {options.rounds} rounds.")
+            context.log(f"Searched trees of measurements with rounds: {options.rounds}.")
             if measurements.covers(network, task, options):
                 return
         propose_trained(context)
@@ -160,7 +160,8 @@ class Search:
             )
         if context.task.is_rate and entry.value <= 0:
             notes.append(
-                f"No protocol that was found gives any {context.task.value_name}. This one has the highest fidelity."
+                f"No protocol that was found gives any {context.task.value_name}. "
+                "This one comes closest: it has the highest fidelity."
             )
         if self.unfinished:
             notes.append("Unfinished: the search was interrupted, and this is the best protocol so far.")

@@ -311,12 +311,3 @@ def _measure_out(source: Link, ends: Sequence[str]) -> Share:
             accept(qml.measure(wire_at(source, party)) == 0)
     qml.X(wire_at(source, ends[1]))
     return {end: wire_at(source, end) for end in ends}
-
-
-def aligned(link: Link) -> Link:
-    return link
-
-
-def fuse(network: Network, tree: Sequence[Link], ends: Sequence[str]) -> Share:
-    (protocol := swapped(network, tree, ends))()
-    return dict(zip(ends, protocol.outputs, strict=True))

@@ -12,6 +12,7 @@ from penny_locc.compiler.forwarding import forwarded
 from penny_locc.errors import InputError
 from penny_locc.library.textbook import Prebuilt
 from penny_locc.network import Network
+from penny_locc.protocol.bulk import collector_paused
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
 from penny_locc.reading.fields import normal_key
@@ -20,6 +21,7 @@ from penny_locc.tasks.task import Score, Task
 LEAST_RATE = 1e-14  # below this it is rounding
 
 
+@collector_paused()
 def as_protocol(given: object, task: Task | None, cases: Sequence[Network]) -> Protocol:
     """`given` is a Protocol, a name, or a quantum function of (), (network) or (network, task)."""
     network = cases[0]

@@ -53,8 +53,6 @@ def test_the_best_clifford_protocols_are_found(n, value, success):
     assert (result.value, result.success_probability) == pytest.approx((value, success), abs=2e-6)
 
 
-
-
 def test_werner_states_are_mirrored_in_their_own_frame():
     result = learned(
         pairs(5, "bell_diagonal", weights=[0.1, 0.1, 0.1, 0.7]), locc.Distill(AB, "psi+"), rounds=0

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from penny_locc.library import cliffords, hardware
 from penny_locc.library.alignment import ghz_stabilisers
 from penny_locc.library.cliffords import IDENTITY, Rotation
 from penny_locc.network import Network
-from functools import cache
-from scipy.linalg import hadamard
 
 NO_LIMIT = 1 << 30
 MISSED_SHARE = 0.1
@@ -24,7 +24,7 @@ MISSED_SHARE = 0.1
 def loss_forms(size: int) -> np.ndarray:
     """Rows that turn correlations into the error, and for GHZ into what would be left after further checks.
 
-    Checks of ZZ leave the phase flip alone, and one of X…X leaves the bit flips. Of the rest, a share gets by.
+    Checks of ZZ miss the phase flip, and one of X…X misses the bit flips. Of the rest, a share gets by.
     """
     errors = np.arange(size)
     unseen = [errors > 0] if size == 4 else [errors > 0, errors == 1, (errors > 0) & (errors % 2 == 0)]
@@ -68,13 +68,13 @@ class Operations:
 
     @cached_property
     def forms(self) -> np.ndarray:
-        """Success, then each of `loss_forms` jointly with it, as bilinear forms: (first, form, way, second)."""
+        """Success, then each of `loss_forms` with it, as bilinear forms: (first, form, way, second)."""
         size = self.weights.shape[2]
         rows = np.vstack([np.eye(size)[0], loss_forms(size)])
         forms = np.zeros((self.sizes[0], len(rows), len(self.weights), self.sizes[1]))
         ways = np.arange(len(self.weights))[:, None, None]
         for number, row in enumerate(rows):
-            np.add.at(forms, (self.from_first, number, ways, self.from_second), self.weights * row)
+            np.add.at(forms[:, number], (self.from_first, ways, self.from_second), self.weights * row)
         return forms
 
 
@@ -95,7 +95,9 @@ def fusions(
         for own, parity in ((first, of_first), (second, of_second))
     ]
     # A swapped pair's rotation can wait for its next use, unless misread outcomes favour an axis.
-    rotations = itertools.product(_rotations(first) if len(result) > 2 or at.contrast < 1 else [IDENTITY], _rotations(second))
+    rotations = itertools.product(
+        _rotations(first) if len(result) > 2 or at.contrast < 1 else [IDENTITY], _rotations(second)
+    )
     ways = [((), own, weights[None], numbers[0][None], numbers[1][None]) for own in rotations]
     return _stacked(ways, first, second)
 
@@ -119,7 +121,7 @@ def checks(first: tuple[int, ...], second: tuple[int, ...], at: tuple[Hardware, 
     return _stacked(ways, first, second)
 
 
-def _numbers(x: np.ndarray, z: list[np.ndarray]) -> np.ndarray:
+def _numbers(x: np.ndarray, z: Sequence[np.ndarray | int]) -> np.ndarray:
     return x + sum(bits << k for k, bits in enumerate(z) if k)
 
 
@@ -130,7 +132,7 @@ def _rotations(holders: tuple[int, ...]) -> tuple[Rotation, ...]:
 _Way = tuple[tuple[int, ...], tuple[Rotation, Rotation], np.ndarray, np.ndarray, np.ndarray]
 
 
-def _stacked(ways: list[_Way], first: tuple[int, ...], second: tuple[int, ...]) -> Operations:
+def _stacked(ways: Sequence[_Way], first: tuple[int, ...], second: tuple[int, ...]) -> Operations:
     def before(rotation: Rotation, numbers: np.ndarray) -> np.ndarray:
         return numbers if rotation == IDENTITY else np.abs([0, *cliffords.inverse(rotation)])[numbers]
 

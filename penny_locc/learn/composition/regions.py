@@ -79,7 +79,7 @@ class Region:
 
     @cached_property
     def _junctions(self) -> dict[Holders, list[Junction]]:
-        shapes = list(itertools.combinations(self.parties, 2))
+        shapes: list[Holders] = list(itertools.combinations(self.parties, 2))
         helpers = [(), *((party,) for party in self.parties if party not in self.ends)]
         for size, helper in itertools.product(range(3, len(self.ends) + 1), helpers):
             shapes += [

@@ -143,7 +143,7 @@ def _pieces(hops: Hops, tree: Sequence[Link], ends: Sequence[str]) -> Iterator[R
             )
     for start in sorted(stops & graph.nodes):
         while graph.degree[start]:
-            party, links = start, []
+            party, links = start, list[Link]()
             while party not in stops or not links:
                 onward = min(graph[party])
                 links.append(graph[party][onward]["link"])

@@ -1,7 +1,7 @@
 """Tables of parts, and the choice of the few joins that are worth keeping.
 
-The state of highest fidelity is not always the best ingredient. So a table keeps the best by error, by entropy
-and by what further checks would leave, along the trade-off with success, and for different sets of links spent.
+The state of highest fidelity is not always the best ingredient. So a table keeps the best by error, by
+entropy and by what further checks would leave; along the trade-off with success; and for different links.
 """
 
 from __future__ import annotations
@@ -58,7 +58,7 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Junction:
-    """Where two states meet: their holders, the result's, and each holder's hardware. See Part for `frames`."""
+    """Where two states meet: their holders, the result's, and their hardware. See Part for `frames`."""
 
     first: tuple[int, ...]
     second: tuple[int, ...]
@@ -85,17 +85,17 @@ class Junction:
         return operations.fusions(first, second, result, self.hardware[self.pivot])
 
     def peaks(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For rows of the inputs' peaks: the result's, whether the second is made first, and whether it fits."""
+        """For rows of the inputs' peaks: the result's, whether to make the second first, and if it fits."""
         needs = np.zeros((2, len(first), len(self.holders)), int)
         for k, (holders, own) in enumerate(((self.first, first), (self.second, second))):
             needs[k][:, [self.holders.index(holder) for holder in holders]] = own
         orders = np.maximum(needs, (needs > 0) + needs[::-1])
-        fits = (orders <= [self.hardware[holder].memory for holder in self.holders]).all(axis=2)
+        fits = np.asarray((orders <= [self.hardware[holder].memory for holder in self.holders]).all(axis=2))
         second_first = fits[1] & (~fits[0] | (orders[1].sum(axis=1) < orders[0].sum(axis=1)))
         return (
             np.where(second_first[:, None], orders[1], orders[0])[:, : len(self.result)],
             second_first,
-            fits.any(axis=0),
+            fits[0] | fits[1],
         )
 
 
@@ -125,7 +125,7 @@ def joined(
     max_links: float,
     capacity: np.ndarray | None = None,
 ) -> Candidates | None:
-    """The most promising joins of a part of the first table with one of the second, for each pair of tables."""
+    """The most promising joins of a part of one table with a part of the other, for each split."""
     picks = [
         (own, found)
         for own in splits
@@ -224,7 +224,9 @@ def _shortlist(
             log_losses = np.log(np.maximum(losses[rows, best], 1e-15))
             rows = _promising(log_losses, totals[a, b, 0] + np.log(success[rows, best]), beam)
         # Ways that tie in fidelity differ in their errors, so a pair keeps them all.
-        ways = np.argsort(losses[rows], axis=1, kind="stable")[:, : None if len(junction.result) == 2 else MAX_WAYS]
+        ways = np.argsort(losses[rows], axis=1, kind="stable")[
+            :, : None if len(junction.result) == 2 else MAX_WAYS
+        ]
         wanted[rows[:, None], ways] = True
     rows, ways = np.nonzero(wanted)
     return a[rows], b[rows], ways
@@ -232,7 +234,9 @@ def _shortlist(
 
 def _promising(log_losses: np.ndarray, log_success: np.ndarray, beam: Beam) -> np.ndarray:
     half = beam.shortlist // 2
-    best = [np.argpartition(log_losses - reward * log_success, half)[:half] for reward in (0.0, SHORTLIST_REWARD)]
+    best = [
+        np.argpartition(log_losses - reward * log_success, half)[:half] for reward in (0.0, SHORTLIST_REWARD)
+    ]
     return np.unique(np.concatenate([*best, _trade_off(log_losses, log_success, beam.ratio**0.25)]))
 
 
@@ -253,7 +257,10 @@ def kept(groups: Iterable[Candidates | None], beam: Beam) -> Table:
     weights = np.maximum(correlations[distinct] @ _to_weights(correlations.shape[1]), 1e-300)
     success, chosen = log_success[distinct], []
     link_bins = np.ceil(np.log(links[distinct]) / np.log(1.15)) if beam.by_links else np.zeros(len(distinct))
-    losses = [*operations.loss_forms(weights.shape[1]) @ correlations[distinct].T, -(weights * np.log(weights)).sum(axis=1)]
+    losses = [
+        *operations.loss_forms(weights.shape[1]) @ correlations[distinct].T,
+        -(weights * np.log(weights)).sum(axis=1),
+    ]
     if weights.shape[1] == 4:  # one check leaves a pair's rarest error
         losses.append(weights[:, 1:].min(axis=1) + operations.MISSED_SHARE * losses[0])
     for loss in losses:

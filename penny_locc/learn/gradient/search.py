@@ -48,7 +48,7 @@ def propose_trained(context: Context) -> None:
     if context.is_direct and general and task.entangled_target is not None:
         _train_one_outcome(context, problem)
     if not context.is_pauli and not _is_perfect(context):
-        _refine(context, problem)
+        _refine(context, problem, also_baseline=not (general and subsets and subsets[-1] == context.links))
 
 
 def train_trees(context: Context, problem: TrainingProblem, share_of: Callable[[float], float]) -> None:
@@ -73,9 +73,7 @@ def train_trees(context: Context, problem: TrainingProblem, share_of: Callable[[
     finally:  # an interruption keeps what is trained
         _add_best(context, restarts)
     if restarts.found:
-        context.log(
-            f"Trained local gates{where} by gradient descent, with up to {context.options.rounds} rounds."
-        )
+        context.log(f"Trained local gates{where} by gradient descent, with rounds: {context.options.rounds}.")
     if restarts.skipped:
         context.log(f"Skipped some ansätze{where}, such as {restarts.skipped[-1]}.")
 
@@ -112,12 +110,10 @@ def _why_needless(context: Context, general: bool) -> str | None:
 
 
 def _is_perfect(context: Context) -> bool:
-    return (
-        not context.task.is_rate
-        and (context.archive.estimate(1.0) or 0.0) > PERFECT
-        and (best := context.archive.best(1.0)) is not None
-        and min(best.value, best.success) > PERFECT
-    )
+    if context.task.is_rate or (context.archive.estimate(1.0) or 0.0) < PERFECT:
+        return False
+    best = context.archive.best(1.0)
+    return best is not None and min(best.value, best.success) > PERFECT
 
 
 def _link_subsets(context: Context) -> Iterator[list[Link] | None]:
@@ -128,7 +124,10 @@ def _link_subsets(context: Context) -> Iterator[list[Link] | None]:
         return
     limit = min(task.max_links or len(links), len(links))
     if context.is_direct:
-        for size in range(1, limit + 1):
+        # On one pair alone, unitaries can only align it, and the circuit search has done that.
+        is_bare = not any(context.network.party(party).ancillas for party in task.parties)
+        is_aligned = is_bare and limit > 1 and all(map(is_plain, links)) and bool(context.circuits)
+        for size in range(2 if is_aligned else 1, limit + 1):
             subsets = [own for own in _subsets_of(links, size) if size == 1 or _width(own) <= MAX_TREE_QUBITS]
             if not subsets:
                 context.log(f"Skipped whole trees of unitaries on more than {size - 1} links.")
@@ -224,7 +223,7 @@ def _train_one_outcome(context: Context, problem: TrainingProblem) -> None:
     context.log(f"Trained one accepted outcome on {pairs} links by gradient descent.")
 
 
-def _refine(context: Context, problem: TrainingProblem) -> None:
+def _refine(context: Context, problem: TrainingProblem, also_baseline: bool) -> None:
     """Insert trainable local unitaries into the best protocols that were not trained, and optimise those."""
     archive, level = context.archive, context.task.min_success
 
@@ -237,7 +236,7 @@ def _refine(context: Context, problem: TrainingProblem) -> None:
             level, lambda entry: is_start(entry) and entry.source not in ("circuits", "composition")
         ),
     ]
-    for start in dict.fromkeys(own for own in starts if own is not None):
+    for start in dict.fromkeys(own for own in starts[: 2 if also_baseline else 1] if own is not None):
         report = partial(_report, context, "gradient descent", 0.9)
         restarts = Restarts(replace(problem, start=start.protocol), context.options, report, context.spread)
         restarts.train_as_it_is(Ansatz(refines=start.source), 10 * MAX_STEP_COST)

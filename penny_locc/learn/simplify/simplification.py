@@ -54,7 +54,7 @@ def simplified(
     steps = list(shortener.circuits.steps(trainer.template.steps, best.trained.vector, best.layouts))
     note = f"Simplified, at a loss of {max(0.0, trained.value - best.trained.value):.1g} in value."
     if best.trained.success < trained.success - 1e-4:
-        note += f" A longer circuit succeeds with probability {trained.success:.4g}; raise min_success to keep that."
+        note += f" A longer circuit has the success {trained.success:.4g}; raise min_success to keep that."
     return trainer.protocol(best.trained, steps), note
 
 
