@@ -58,9 +58,11 @@ def main():
     success = probabilities.sum()
     print("success probability:", success)
     if success > 1e-14:
-        errors = probabilities.reshape(2**pairs, -1) / success  # phase flips, bit flips
-        lost = entropy(errors.sum(0)) + entropy(errors.sum(1)) if OBJECTIVE == "bb84" else entropy(errors)
-        print(f"{OBJECTIVE} for each run:", success * max(0, pairs - lost))
+        errors = probabilities.reshape([2] * (2 * pairs)) / success  # phase flips, then bit flips
+        lost = [entropy(np.moveaxis(errors, k, 0).reshape(2, -1).sum(axis=1)) for k in range(2 * pairs)]
+        bb84 = sum(max(0, 1 - lost[k] - lost[pairs + k]) for k in range(pairs))
+        fraction = bb84 if OBJECTIVE == "bb84" else max(0, pairs - entropy(errors))
+        print(f"{OBJECTIVE} for each run, before dividing by the attempts:", success * fraction)
 """
 _LARGE_MAIN = """\
 def main():

@@ -41,21 +41,21 @@ def bell_weights(statistics: np.ndarray) -> np.ndarray:
 
 
 def fraction(objective: str, weights: np.ndarray, xp: ModuleType = np) -> np.ndarray:
-    """Key bits or ebits for each accepted run, from Bell weights that add up to 1. Below 0 there are none.
+    """Key bits or ebits for each accepted run, from Bell weights that add up to 1. It may be below 0.
 
-    For k pairs, BB84 gives k − H(bit errors) − H(phase errors). The others give k − H(Bell weights).
+    BB84 gives 1 − h(eₓ) − h(e_z) for each pair on its own. The others give k − H(Bell weights) for k pairs.
     """
     pairs = weights.shape[-1].bit_length() // 2
 
     def entropy(probabilities: np.ndarray) -> np.ndarray:
-        flat = xp.maximum(probabilities.reshape(*weights.shape[:-1], -1), 1e-300)
-        return -(flat * xp.log2(flat)).sum(axis=-1)
+        positive = xp.maximum(probabilities, 1e-300)
+        return -(positive * xp.log2(positive)).sum(axis=-1)
 
     if objective != "bb84":
         return pairs - entropy(weights)
-    errors = weights.reshape(*weights.shape[:-1], *[2] * (2 * pairs))
-    bit_axes = np.arange(-2 * pairs, 0, 2)
-    return pairs - sum(entropy(errors.sum(axis=tuple((bit_axes + shift).tolist()))) for shift in (0, 1))
+    flipped = np.arange(4**pairs)[:, None] >> np.arange(2 * pairs) & 1
+    errors = xp.reshape(weights @ flipped, (*weights.shape[:-1], pairs, 2))
+    return xp.maximum(1 - entropy(errors) - entropy(1 - errors), 0.0).sum(axis=-1)
 
 
 def attempts(links: Iterable[Link]) -> float:

@@ -144,14 +144,9 @@ def _accept_rules(law: np.ndarray, corrects: bool) -> Iterator[tuple[np.ndarray,
 
 
 def bb84_rotations(correlations: np.ndarray, outputs: int) -> tuple[Rotation, ...]:
-    """For each output, the rotation that puts its two best bases on X and Z."""
-    _, first, second = merit.best_bases(correlations, outputs)
-    axes = [(first // 3**k % 3, second // 3**k % 3) for k in range(outputs)]
-    return tuple(
-        next(
-            own
-            for own in cliffords.permutations()
-            if (abs(own[x]), abs(own[z])) == (cliffords.X, cliffords.Z)
-        )
-        for x, z in axes
-    )
+    """For each output, the rotation that puts its worst basis on Y, which BB84 does not measure."""
+    rotations = []
+    for output in range(outputs):
+        contrasts = np.abs(correlations[np.arange(1, 4) << 2 * output]).round(13)
+        rotations.append(min(cliffords.permutations(), key=lambda own: contrasts[np.abs(own).argmax()]))
+    return tuple(rotations)

@@ -58,31 +58,15 @@ def _entropy(correlations: np.ndarray) -> float:
     return total
 
 
-@compiled()
-def best_bases(correlations: np.ndarray, outputs: int) -> tuple[float, int, int]:
-    """The least sum of two bases' error entropies, and those bases: a digit of 0, 1 or 2 for each output."""
-    bases = 1
-    for _ in range(outputs):
-        bases *= 3
-    entropies, marginal = np.empty(bases), np.empty(1 << outputs)
-    for basis in range(len(entropies)):
-        for subset in range(len(marginal)):
-            string, digits = 0, basis
-            for output in range(outputs):
-                string |= (subset >> output & 1) * (digits % 3 + 1) << 2 * output
-                digits //= 3
-            marginal[subset] = correlations[string] / correlations[0]
-        entropies[basis] = _entropy(marginal)
-    least, best_first, best_second = np.inf, 0, 0
-    for first in range(len(entropies)):
-        for shifts in range(len(marginal)):
-            second, place = 0, 1
-            for output in range(outputs):
-                second += (first // place + 1 + (shifts >> output & 1)) % 3 * place
-                place *= 3
-            if entropies[first] + entropies[second] < least - 1e-13:
-                least, best_first, best_second = entropies[first] + entropies[second], first, second
-    return least, best_first, best_second
+@inner()
+def _bb84_fraction(correlations: np.ndarray, output: int) -> float:
+    """Of one output, in the two of its three bases that have the fewest errors."""
+    total, worst = 0.0, 0.0
+    for pauli in range(1, 4):
+        error = min(max((1 - correlations[pauli << 2 * output] / correlations[0]) / 2, 1e-300), 1 - 1e-16)
+        entropy = -error * math.log2(error) - (1 - error) * math.log2(1 - error)
+        total, worst = total + entropy, max(worst, entropy)
+    return max(0.0, 1 - total + worst)
 
 
 @compiled()
@@ -98,7 +82,9 @@ def merit(correlations: np.ndarray, outputs: int, objective: int) -> float:
     if objective == FIDELITY:
         return fidelity
     if objective == BB84:
-        fraction = outputs - best_bases(correlations, outputs)[0]
+        fraction = 0.0
+        for output in range(outputs):
+            fraction += _bb84_fraction(correlations, output)
     else:
         normalised = np.empty(size)
         for k in range(size):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -27,6 +27,7 @@ HIGH_EFFORT = 4  # from here on, one outcome is trained for up to 8 pairs of any
 MAX_PAULI_NETWORK_LINKS = 6
 MAX_NETWORK_LINKS = 8
 MAX_SUBSETS = 3  # of one size
+TREES_SHARE = 0.8  # of the progress bar
 PERFECT = 1 - 1e-12
 
 
@@ -44,14 +45,17 @@ def propose_trained(context: Context) -> None:
         own = replace(
             problem, links=None if links is None else tuple(map(context.network.links.index, links))
         )
-        train_trees(context, own, lambda share, number=number: 0.8 * (number + share) / len(subsets))  # type: ignore[misc]
+        span = number / len(subsets), 1 / len(subsets)
+        _train_trees(context, own, span)
+        if task.any_outputs and context.is_direct and links is not None and len(links) > 2:
+            _train_trees(context, replace(own, task=task.with_fields(outputs=2)), span)
     if context.is_direct and general and task.entangled_target is not None:
         _train_one_outcome(context, problem)
     if not context.is_pauli and not _is_perfect(context):
         _refine(context, problem, also_baseline=not (general and subsets and subsets[-1] == context.links))
 
 
-def train_trees(context: Context, problem: TrainingProblem, share_of: Callable[[float], float]) -> None:
+def _train_trees(context: Context, problem: TrainingProblem, span: tuple[float, float]) -> None:
     """Every number of rounds and ancillas up to those given, so that another never gives a worse value."""
     ansaetze = list(candidates(problem, context.options.rounds))
     restarts = Restarts(problem, context.options, lambda *_: None, context.spread)
@@ -61,7 +65,10 @@ def train_trees(context: Context, problem: TrainingProblem, share_of: Callable[[
     try:
         for number, ansatz in enumerate(ansaetze):
             restarts.progress = partial(
-                _report, context, f"gradient descent{where}", share_of(number / len(ansaetze))
+                _report,
+                context,
+                f"gradient descent{where}",
+                TREES_SHARE * (span[0] + span[1] * number / len(ansaetze)),
             )
             restarts.train(ansatz)
             if (
