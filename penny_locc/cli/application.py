@@ -1,37 +1,30 @@
-"""The command line. Heavy imports stay inside the commands, so that --help answers at once."""
+"""The commands and their flags. What they do loads on first use, so that --help answers at once."""
 
 import atexit
+import functools
 import gc
-import json
-import os
-import signal
+import inspect
+import io
 import sys
-import threading
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from penny_locc import __version__, cli, reading, studies, tracking
-from penny_locc.errors import InputError, LoccWarning
-from penny_locc.tables import aligned
+from penny_locc import __version__, cli
+from penny_locc.errors import InputError
 
-if TYPE_CHECKING:
-    from penny_locc.studies.study import Study
-
-MOST_CIRCUIT_LINES = 80
-INTERRUPTED = 130
+BAD_INPUT = 2
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
 
-def _option(name: str, metavar: str | None, text: str, **limits: Any) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, **limits)
+def _option(name: str, metavar: str | None, text: str, least: int | None = None) -> object:
+    return typer.Option(name, metavar=metavar, help=text, min=least)
 
 
 Experiment = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="An experiment file, YAML or JSON.")]
@@ -42,16 +35,40 @@ Set = Annotated[
         "--set", "NAME=VALUE", "Set a variable (p=0.7, p=[0.5,0.7]) or a path (learn.seed=3). Repeatable."
     ),
 ]
-Out = Annotated[Path | None, _option("--out", "DIR", "Where results go, in place of results/NAME.")]
-Device = Annotated[str, _option("--device", "NAME", "The PennyLane device that confirms the result.")]
-Shots = Annotated[int | None, _option("--shots", "N", "Sample on the device, where it is else exact.", min=1)]
-NoTrack = Annotated[bool, _option("--no-track", None, "Do not log to MLflow.")]
-Workers = Annotated[int | None, _option("--workers", "N", "Start a local Dask cluster.", min=1)]
-Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Join a Dask cluster.")]
-Fresh = Annotated[bool, _option("--fresh", None, "Ignore the points that are finished.")]
-Simplify = Annotated[
-    str | None, _option("--simplify", "LOSS", "Shorten circuits, at this loss in value at most.")
-]
+
+
+@dataclass(frozen=True)
+class StudyFlags:
+    """Those of `run` and `frontier`."""
+
+    as_json: Json = False
+    out: Annotated[Path | None, _option("--out", "DIR", "Where results go, in place of results/NAME.")] = None
+    changes: Set = None
+    device: Annotated[str, _option("--device", "NAME", "The PennyLane device that confirms the result.")] = (
+        "lightning.qubit"
+    )
+    shots: Annotated[int | None, _option("--shots", "N", "Sample on the device; else it is exact.", 1)] = None
+    no_track: Annotated[bool, _option("--no-track", None, "Do not log to MLflow.")] = False
+    workers: Annotated[int | None, _option("--workers", "N", "Start a local Dask cluster.", 1)] = None
+    scheduler: Annotated[str | None, _option("--scheduler", "ADDRESS", "Join a Dask cluster.")] = None
+    fresh: Annotated[bool, _option("--fresh", None, "Ignore the points that are finished.")] = False
+    simplify: Annotated[
+        str | None, _option("--simplify", "LOSS", "Shorten circuits, at this loss in value at most.")
+    ] = None
+
+
+def _with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each of the StudyFlags in place of the parameter `flags`."""
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "flags"]
+    shared = inspect.signature(StudyFlags).parameters
+
+    @functools.wraps(command)
+    def call(**given: object) -> None:
+        flags = {name: given.pop(name) for name in shared}
+        command(flags=StudyFlags(**flags), **given)  # type: ignore[arg-type]
+
+    call.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]
+    return call
 
 
 def _show_version(asked: bool) -> None:
@@ -70,69 +87,21 @@ def _top(
 
 
 @app.command()
-def run(
-    experiment: Experiment,
-    as_json: Json = False,
-    out: Out = None,
-    changes: Set = None,
-    device: Device = "lightning.qubit",
-    shots: Shots = None,
-    no_track: NoTrack = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    fresh: Fresh = False,
-    simplify: Simplify = None,
-) -> None:
+@_with_study_flags
+def run(experiment: Experiment, flags: StudyFlags) -> None:
     """Learn or evaluate, compare, bound, confirm, save and track."""
-
-    with _output_to_stderr():
-        study = studies.run(
-            experiment,
-            set=_changes(changes, {"learn.simplify": simplify}),
-            out=out,
-            device=device,
-            shots=shots,
-            track=not no_track,
-            workers=workers,
-            scheduler=scheduler,
-            fresh=fresh,
-            progress=_say,
-        )
-    _show(study, as_json)
+    raise typer.Exit(cli.commands.run(experiment, flags))
 
 
 @app.command()
+@_with_study_flags
 def frontier(
     experiment: Experiment,
-    points: Annotated[int, _option("--points", "N", "How many values of min_success to learn.")] = 10,
-    as_json: Json = False,
-    out: Out = None,
-    changes: Set = None,
-    device: Device = "lightning.qubit",
-    shots: Shots = None,
-    no_track: NoTrack = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    fresh: Fresh = False,
-    simplify: Simplify = None,
+    flags: StudyFlags,
+    points: Annotated[int, _option("--points", "N", "How many levels of min_success.")] = 10,
 ) -> None:
-    """Learn the trade-off between fidelity and success probability."""
-
-    with _output_to_stderr():
-        study = studies.frontier(
-            experiment,
-            points=points,
-            set=_changes(changes, {"learn.simplify": simplify}),
-            out=out,
-            device=device,
-            shots=shots,
-            track=not no_track,
-            workers=workers,
-            scheduler=scheduler,
-            fresh=fresh,
-            progress=_say,
-        )
-    _show(study, as_json)
+    """Learn the trade-off between the value and the success probability."""
+    raise typer.Exit(cli.commands.run(experiment, flags, frontier_points=points))
 
 
 @app.command()
@@ -145,15 +114,7 @@ def bound(
     ] = None,
 ) -> None:
     """The upper bound alone, at the task's min_success."""
-
-    with _output_to_stderr():
-        points = cli.commands.bounds(experiment, _changes(changes, {"bound.extension": extension}))
-    rows = [[*points[0]["vary"], "bound", "at success", "method"]]
-    for point in points:
-        value = "-" if point["bound"] is None else f"{point['bound']:.9f}"
-        success, method = f"{point['success_probability']:.6g}", point["bound_method"] or ""
-        rows.append([*map(reading.as_text, point["vary"].values()), value, success, method])
-    print(json.dumps({"points": points}, allow_nan=False) if as_json else aligned(rows))
+    print(cli.commands.bound(experiment, changes, extension, as_json))
 
 
 @app.command()
@@ -164,11 +125,8 @@ def draw(
     out: Annotated[Path | None, _option("--out", "FILE", "Also write an image: .png, .svg or .pdf.")] = None,
     changes: Set = None,
 ) -> None:
-    """Draw a network, and a protocol with a lane for each party."""
-
-    with _output_to_stderr():
-        text = cli.commands.draw(source, _changes(changes), out, _say)
-    print(text)
+    """Draw a network, and a protocol's plan and circuit."""
+    print(cli.commands.draw(source, changes, out))
 
 
 @app.command()
@@ -177,115 +135,25 @@ def export(
     out: Annotated[Path | None, _option("--out", "DIR", "Where the files go; results/NAME-export.")] = None,
     changes: Set = None,
 ) -> None:
-    """Write OpenQASM 3, a manifest and a stand-alone PennyLane script."""
-
-    with _output_to_stderr():
-        files = cli.commands.export(source, _changes(changes), out, _say)
-    print(*files, sep="\n")
+    """Write OpenQASM 3, Stim where it applies, a manifest and a PennyLane script."""
+    print(*cli.commands.export(source, changes, out), sep="\n")
 
 
 @app.command()
 def ui(
-    port: Annotated[int, _option("--port", "N", "The port on 127.0.0.1.", min=1, max=65535)] = 5000,
+    port: Annotated[int, typer.Option(metavar="N", help="The port on 127.0.0.1.", min=1, max=65535)] = 5000,
 ) -> None:
     """Open MLflow's UI on mlruns/, for this machine only."""
-
-    raise typer.Exit(cli.commands.serve_ui(port, _say))
+    with cli.terminal.working() as say:
+        raise typer.Exit(cli.ui.serve(port, say))
 
 
 @app.command()
 def examples(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
     """Copy the ready networks and experiments into a folder."""
-
-    for path in cli.commands.copy_examples(folder, _say):
+    for path in cli.commands.copy_examples(folder):
         print(path)
-    _say(f"Try: penny-locc run {folder / 'experiments' / 's_state.yaml'}")
-
-
-def _changes(given: list[str] | None, shortcuts: dict[str, str | None] | None = None) -> dict[str, Any]:
-
-    changes = {}
-    short = [f"{name}={value}" for name, value in (shortcuts or {}).items() if value is not None]
-    for text in [*(given or []), *short]:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if name in changes:
-            raise InputError(f"--set {name} is given twice. For several values write {name}=[a, b].")
-        try:
-            changes[name] = reading.read_scalar_or_list(value)
-        except InputError as error:
-            raise InputError(f"--set {name}: {error}") from None
-    return changes
-
-
-def _show(study: "Study", as_json: bool) -> None:
-
-    failed = [point for point in study.points if point.error]
-    if as_json:
-        print(json.dumps(study.to_dict(), allow_nan=False))
-    else:
-        print(study, end="\n\n")
-        if len(study.points) == 1 and (result := study.points[0].result):
-            circuit, path = tracking.circuit_text(result.protocol), study.points[0].path
-            long = circuit.count("\n") >= MOST_CIRCUIT_LINES
-            print(
-                f"The circuit is long. See it with: penny-locc draw {path}" if long else circuit, end="\n\n"
-            )
-            print(f"Protocol:  {path}")
-        elif len(failed) < len(study.points):
-            print(f"Protocols: {study.folder / 'protocols'}\nPlot:      {study.folder / 'plot.png'}")
-        if len(failed) < len(study.points):
-            print(f"Report:    {study.folder / 'report.html'}")
-        if study.run_id:
-            location = tracking.Location.current()
-            print(f"MLflow:    run {study.run_id} in {location}" + " (penny-locc ui)" * bool(location.folder))
-    if failed:
-        _say(f"error: {len(failed)} of {len(study.points)} points failed. The first: {failed[0].error}")
-        raise typer.Exit(1)
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
-
-
-@contextmanager
-def _output_to_stderr() -> Iterator[None]:
-    """Also what compiled code and child processes write, so that stdout holds the answer alone."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(kept, 1)
-        os.close(kept)
-
-
-@contextmanager
-def _for_a_terminal() -> Iterator[None]:
-    """Plain warnings, each once; no crash on a letter that the terminal lacks; SIGTERM as Ctrl-C."""
-    usual, shown = warnings.showwarning, set()
-
-    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-        if not issubclass(category, LoccWarning):
-            usual(message, category, *place, **more)
-        elif str(message) not in shown:
-            shown.add(str(message))
-            _say(f"warning: {message}")
-
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")
-    in_charge = threading.current_thread() is threading.main_thread()
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_charge else None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", LoccWarning)
-            warnings.showwarning = show
-            yield
-    finally:
-        if earlier is not None:
-            signal.signal(signal.SIGTERM, earlier)
+    cli.terminal.say(f"Try: penny-locc run {folder / 'experiments' / 's_state.yaml'}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -294,14 +162,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The libraries make millions of lasting objects; searching them for garbage costs seconds.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a letter that the terminal lacks is no reason to crash
     try:
-        with _for_a_terminal():
-            app(args=arguments, prog_name="penny-locc")
+        app(args=arguments, prog_name="penny-locc")
     except InputError as error:
-        _say(f"error: {error}")
-        return 2
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
     except SystemExit as leaving:
-        if leaving.code == INTERRUPTED:
-            _say("Interrupted. The same command resumes from the points that are finished.")
+        if leaving.code and leaving.code == cli.signals.INTERRUPTED:
+            cli.terminal.say("Interrupted. The same command resumes from the points that are finished.")
         return int(leaving.code or 0)
     return 0

@@ -1,165 +1,162 @@
-"""What the commands other than `run` and `frontier` do."""
+"""What the commands do."""
 
 from __future__ import annotations
 
+import json
 import os
-import re
-import socket
-import subprocess
-import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-import penny_locc.protocol
-from penny_locc import api, studies, tracking
+from penny_locc import api, drawing, studies, tracking
+from penny_locc.cli import sources
+from penny_locc.cli.application import StudyFlags
+from penny_locc.cli.signals import INTERRUPTED
+from penny_locc.cli.terminal import say, working
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network
-from penny_locc.reading.documents import read_document
-from penny_locc.reading.fields import read_mapping
+from penny_locc.reading.documents import read_scalar_or_list
 from penny_locc.reading.files import write_atomically
-from penny_locc.reading.messages import warn
-from penny_locc.reading.notes import Say, collecting
-from penny_locc.reading.placeholders import filled_network
-from penny_locc.studies.experiment import GRAPH_SUFFIXES, read_experiment
-from penny_locc.studies.references import Resolver
-from penny_locc.studies.variables import assignments
-from penny_locc.tracking.recorder import QUIET, Location, TrackingError, recorder
-from penny_locc.tracking.tracker import RUN_PREFIX
+from penny_locc.reading.messages import as_text, warn
+from penny_locc.reading.notes import collecting
+from penny_locc.studies.experiment import Job, read_experiment
+from penny_locc.studies.options import RunOptions
+from penny_locc.studies.runner import Runner
+from penny_locc.studies.study import Study
+from penny_locc.tables import aligned
 
-if TYPE_CHECKING:
-    pass
-
-# MLflow's services for language models start further processes and fetch from the internet.
-_RUNS_ONLY = {
-    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-    "MLFLOW_ENABLE_AI_GATEWAY": "false",
-    "MLFLOW_MODEL_CATALOG_URI": "",
-}
+MAX_CIRCUIT_LINES = 80
+POINT_FAILED = 1
 
 
-def bounds(path: str, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """For each point, the bound at the task's min_success."""
-    experiment = read_experiment(path, changes)
-
-    points = []
-    for job in experiment.jobs:
-        network, task = job.setting()
-        value = method = None
-        with collecting() as notes:
-            try:
-                found = api.bound(network, task, extension=job.extension or 1)
-                value, method = found.value, found.method
-            except TooLargeError as error:
-                notes.append(f"No bound: {error}")
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
-        for note in [*job.notes, *notes]:
-            warn("", note)
-        point = {"vary": job.vary, "bound": value, "bound_method": method}
-        points.append(point | {"success_probability": task.min_success, "notes": [*job.notes, *notes]})
-    return points
-
-
-def _kind(source: str, changes: Mapping[str, Any]) -> str:
-    if source.startswith(RUN_PREFIX) or (re.fullmatch("[0-9a-f]{32}", source) and not os.path.exists(source)):
-        kind = "run"
-    elif Path(source).suffix.lower() in GRAPH_SUFFIXES:
-        return "network"
-    else:
-        with collecting():  # it is read again, and warns then
-            keys = read_mapping(read_document(source), source).keys()
-        kind = (
-            "protocol"
-            if keys & {"steps", "format"}
-            else "experiment"
-            if keys & {"task", "network"}
-            else "network"
-        )
-    if changes and kind in ("run", "protocol"):
-        raise InputError(f"{source}: a saved protocol has nothing to set. Remove --set.")
-    return kind
-
-
-def _saved(source: str, kind: str) -> penny_locc.protocol.Protocol:
-
-    return tracking.load_run(source) if kind == "run" else penny_locc.protocol.Protocol.load(source)
-
-
-def _network(source: str, changes: Mapping[str, Any]) -> Network:
-    used: set[str] = set()
-    if Path(source).suffix.lower() in GRAPH_SUFFIXES:
-        network = Network.load(source, default_link=changes.get("default_link"))
-        used.add("default_link")
-    else:
-        document = filled_network(
-            read_document(source), assignments({}, changes, source)[0].variables, used, source
-        )
-        network = Network.from_dict(document, base=Path(source).parent, where=source)
-    for name in changes.keys() - used:
-        raise InputError(f'{source}: --set {name}: the network holds no "${name}". Remove it.')
-    return network
-
-
-def draw(source: str, changes: Mapping[str, Any], out: Path | None, say: Say) -> str:
-    """The text drawing. The image in `out` is of the protocol if there is one, and else of the network."""
-
-    network, protocol = None, None
-    if (kind := _kind(source, changes)) == "network":
-        network = _network(source, changes)
-    elif kind == "experiment":
-        job, *others = read_experiment(source, changes).jobs
-        if others:
-            say(f"This is the first of {len(others) + 1} points. Choose another with --set.")
-        for note in job.notes:
-            warn("", note)
-        network, task = job.setting()
-        if job.protocol == "learn":
-            say("The protocol is yet to be learned. Run the experiment, then draw the file that it saves.")
+def run(experiment: str, flags: StudyFlags, frontier_points: int | None = None) -> int:
+    """`run`, or with its points `frontier`. Returns the exit code."""
+    with working() as progress:
+        changes = _changes(flags.changes, {"learn.simplify": flags.simplify})
+        own = {"set": changes, "track": not flags.no_track, "progress": progress}
+        options = vars(RunOptions.among(vars(flags) | own))
+        if frontier_points is None:
+            study = studies.run(experiment, **options)
         else:
-            protocol = api.Problem.of(None, network, task).protocol(_given(job.protocol, network, task))
-    else:
-        protocol = _saved(source, kind)
-        network = Network.from_dict(made_for) if (made_for := protocol.origin.get("network")) else None
-    subjects = [subject for subject in (network, protocol) if subject is not None]
-    texts = [api.draw(subject, out if subject is subjects[-1] else None) for subject in subjects]
+            study = studies.frontier(experiment, points=frontier_points, **options)
+    print(json.dumps(study.to_dict(), allow_nan=False) if flags.as_json else "\n".join(_summary(study)))
+    if failed := [point for point in study.points if point.error]:
+        say(f"error: {len(failed)} of {len(study.points)} points failed. The first: {failed[0].error}")
+        if any(point.result for point in failed):
+            say("Where only the check failed, the protocol is saved, and the next run checks it again.")
+    if study.unfinished:
+        return INTERRUPTED
+    return POINT_FAILED if failed else 0
+
+
+def _summary(study: Study) -> Iterator[str]:
+    yield f"{study}\n"
+    first = study.points[0]
+    if len(study.points) == 1 and first.result:
+        circuit = drawing.circuit_text(first.result.protocol)
+        if circuit.count("\n") >= MAX_CIRCUIT_LINES:
+            circuit = f"The circuit is long. See it with: penny-locc draw {first.path}"
+        yield f"{circuit}\n\nProtocol:  {first.path}"
+        if first.alternative_paths:
+            yield f"Others:    {first.alternative_paths[0].parent}"
+    elif any(point.result for point in study.points):
+        yield f"Protocols: {study.folder / 'protocols'}\nPlot:      {study.folder / 'plot.png'}"
+    if any(point.result for point in study.points):
+        yield f"Report:    {study.folder / 'report.html'}"
+    if study.run_id:
+        location = tracking.Location.current()
+        yield f"MLflow:    run {study.run_id} in {location}{' (penny-locc ui)' if location.is_own else ''}"
+
+
+@dataclass(frozen=True)
+class _BoundPoint:
+    vary: Mapping[str, object]
+    bound: float | None
+    bound_method: str | None
+    success_probability: float
+    notes: list[str]
+
+
+def bound(experiment: str, given: Sequence[str] | None, extension: str | None, as_json: bool) -> str:
+    """For each point, the bound at the task's min_success."""
+    with working():
+        jobs = read_experiment(experiment, _changes(given, {"bound.extension": extension})).jobs
+        points = [_bound_point(job, experiment) for job in jobs]
+    if as_json:
+        return json.dumps({"points": list(map(asdict, points))}, allow_nan=False)
+    rows = [[*points[0].vary, "bound", "at success", "method"]]
+    for job, point in zip(jobs, points, strict=True):
+        is_rate = job.problem()[1].is_rate
+        value = "-" if point.bound is None else format(point.bound, ".9g" if is_rate else ".9f")
+        success = "any" if is_rate else f"{point.success_probability:.6g}"
+        rows.append([*map(as_text, point.vary.values()), value, success, point.bound_method or ""])
+    return aligned(rows)
+
+
+def _bound_point(job: Job, where: str) -> _BoundPoint:
+    network, task = job.problem()
+    value = method = None
+    with collecting() as notes:
+        try:
+            found = api.bound(network, task, extension=job.extension or 1)
+            value, method = found.value, found.method
+        except TooLargeError as error:
+            notes.append(f"No bound: {error}")
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+    for note in [*job.notes, *notes]:
+        warn("", note)
+    return _BoundPoint(job.vary, value, method, task.min_success, [*job.notes, *notes])
+
+
+def draw(source: str, given: Sequence[str] | None, out: Path | None) -> str:
+    """The text drawing. The image in `out` is of the protocol if there is one, and else of the network."""
+    with working():
+        changes = _changes(given)
+        network, protocol = None, None
+        if (kind := sources.kind_of(source, changes)) == "network":
+            network = sources.network_file(source, changes)
+        elif kind == "experiment":
+            network, protocol = sources.first_point(source, changes, say)
+        else:
+            protocol = sources.saved_protocol(source, kind)
+            network = Network.from_dict(made_for) if (made_for := protocol.origin.get("network")) else None
+        subjects = [subject for subject in (network, protocol) if subject is not None]
+        texts = [api.draw(subject, out if subject is subjects[-1] else None) for subject in subjects]
     if out is not None:
         say(f"Wrote {out}")
     return "\n\n".join(texts)
 
 
-def _given(reference: Any, network: Network, task: Any) -> Any:
-
-    resolved = Resolver().resolve(reference, network, task)
-    return resolved if isinstance(resolved, str) else penny_locc.protocol.Protocol.from_dict(resolved)
-
-
-def export(source: str, changes: Mapping[str, Any], out: Path | None, say: Say) -> list[Path]:
+def export(source: str, given: Sequence[str] | None, out: Path | None) -> list[Path]:
     """An experiment is run first, untracked, which reuses its point if that is finished."""
-    if (kind := _kind(source, changes)) == "network":
-        raise InputError(
-            f"{source}: a network holds no protocol. Give a saved protocol, a run id or an experiment."
-        )
-    if kind == "experiment":
-        experiment = read_experiment(source, changes)
-        job = experiment.only_job("export")
-        with studies.Runner(experiment, track=False, progress=say) as runner:
-            point = runner.solve([job])[0]
-        if point.result is None:
-            raise InputError(f"{source}: {point.error}")
-        protocol = point.result.protocol
-    else:
-        protocol = _saved(source, kind)
+    with working() as progress:
+        changes = _changes(given)
+        if (kind := sources.kind_of(source, changes)) == "network":
+            raise InputError(
+                f"{source}: a network holds no protocol. Give a saved protocol, a run id or an experiment."
+            )
+        if kind == "experiment":
+            experiment = read_experiment(source, changes)
+            job = experiment.only_job("export")
+            with Runner(experiment, RunOptions(track=False, progress=progress)) as runner:
+                point = runner.solve([job])[0]
+            if runner.interrupted:
+                say(f"Nothing was exported. The best protocol so far is {point.path}")
+                raise KeyboardInterrupt
+            if point.result is None or point.error:
+                raise InputError(f"{source}: {point.error}")
+            protocol = point.result.protocol
+        else:
+            protocol = sources.saved_protocol(source, kind)
+        return api.export(protocol, out or Path("results", f"{Path(source).stem}-export"))
 
-    return api.export(protocol, out or Path("results", f"{Path(source).stem}-export"))
 
-
-def copy_examples(target: Path, say: Say) -> list[Path]:
+def copy_examples(target: Path) -> list[Path]:
     """The files that are new in `target`."""
     package = Path(__file__).parent.parent
-    home = (
-        package / "examples" if (package / "examples").is_dir() else package.parent
-    )  # or an editable install
+    # An editable install has them beside the package.
+    home = package / "examples" if (package / "examples").is_dir() else package.parent
     files = [path for folder in ("networks", "experiments") for path in sorted((home / folder).rglob("*"))]
     written = []
     for path in files:
@@ -174,37 +171,16 @@ def copy_examples(target: Path, say: Say) -> list[Path]:
     return written
 
 
-def serve_ui(port: int, say: Say) -> int:
-    location = Location.current()
-    if location.uri.startswith("http"):
-        raise InputError(f"MLFLOW_TRACKING_URI names the server {location}. Open that address, or unset it.")
-    if location.is_missing:
-        raise InputError(
-            f"There is no MLflow store {location} here. Run an experiment, or start in the folder with it."
-        )
-    try:
-        socket.create_server(("127.0.0.1", port)).close()
-    except OSError as error:
-        raise InputError(
-            f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). Give another --port."
-        ) from None
-    opener = recorder(location)
-    try:
-        opener.submit(location, "ready").result()  # which also follows a move of the folder
-    except TrackingError as error:
-        raise InputError(f"The MLflow store {location} cannot be opened ({error}).") from None
-    opener.close()
-    say(f"MLflow is starting at http://127.0.0.1:{port} (Ctrl-C stops it). Choose Model training there.")
-    command = [sys.executable, "-P", "-m", "mlflow", "ui", "--host", "127.0.0.1", "--port", str(port)]
-    # The address goes in the environment, since a command line is there for all to see.
-    settings = QUIET | _RUNS_ONLY | dict(os.environ) | {"MLFLOW_BACKEND_STORE_URI": location.uri}
-    with subprocess.Popen(
-        [*command, "--workers", "1", "--no-serve-artifacts", "--uvicorn-opts", "--log-level warning"],
-        env=settings,
-    ) as server:
+def _changes(given: Sequence[str] | None, flags: Mapping[str, str | None] | None = None) -> dict[str, object]:
+    """From each `--set`, and from the `flags` that are short for one."""
+    changes = {}
+    short = [f"{name}={value}" for name, value in (flags or {}).items() if value is not None]
+    for text in [*(given or []), *short]:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if name in changes:
+            raise InputError(f"--set {name} is given twice. For several values write {name}=[a, b].")
         try:
-            return server.wait()
-        except KeyboardInterrupt:
-            server.terminate()
-            server.wait()
-            return 0
+            changes[name] = read_scalar_or_list(value)
+        except InputError as error:
+            raise InputError(f"--set {name}: {error}") from None
+    return changes

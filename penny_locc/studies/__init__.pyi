@@ -1,5 +1,5 @@
 from . import report
 from .frontiers import frontier
-from .runner import Runner, run
+from .runner import run
 
-__all__ = ["Runner", "frontier", "report", "run"]
+__all__ = ["frontier", "report", "run"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,22 +16,23 @@ from penny_locc.errors import InputError, LoccWarning
 from penny_locc.learn.options import LearnOptions
 from penny_locc.network import Network
 from penny_locc.reading.documents import read_document
-from penny_locc.reading.fields import Count, Name, Spec, normal_key, read_mapping, validate
+from penny_locc.reading.fields import Count, Name, Spec, normal_key, one_of, read_mapping, validate
 from penny_locc.reading.messages import nearest, place, shown, unknown
 from penny_locc.reading.notes import collecting
-from penny_locc.reading.placeholders import filled_network, substitute
+from penny_locc.reading.placeholders import filled_network, substitute, variable_name
 from penny_locc.studies.references import existing_file, read_reference
-from penny_locc.studies.variables import SECTIONS, Assignment, assignments, label, with_value
+from penny_locc.studies.variables import SECTIONS, Assignment, assignments, label, varied_name, with_value
 from penny_locc.tasks import Task, read_task
+from penny_locc.tracking.content import EXPERIMENT_VERSION
 from penny_locc.tracking.fingerprints import digest
-from penny_locc.tracking.tracker import EXPERIMENT_VERSION
 
 GRAPH_SUFFIXES = (".graphml", ".xml", ".gml")
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-class _Plot(Spec):
-    x: Name
+class Plot(Spec):
+    x: Name | None = None  # the varied name on the horizontal axis
+    log: Annotated[str, one_of("x", "y", "xy")] | None = None
 
 
 class _File(Spec):
@@ -43,7 +44,7 @@ class _File(Spec):
     learn: Any = None
     bound: Any = None
     vary: Any = None
-    plot: _Plot | None = None
+    plot: Plot | None = None
 
 
 class _Bound(Spec):
@@ -52,7 +53,10 @@ class _Bound(Spec):
 
 @dataclass(frozen=True)
 class Job:
-    """One point, with its network and task as self-contained data. `extension` is None for no bound."""
+    """One point or one frontier, with its network and task as self-contained data.
+
+    `extension` is None for no bound. `protocol` is a reference until a Resolver has made it a name or data.
+    """
 
     vary: dict[str, Any]
     network: dict[str, Any]
@@ -61,12 +65,18 @@ class Job:
     learn: dict[str, Any]
     extension: int | None
     notes: list[str] = field(default_factory=list)
+    frontier_points: int = 0
 
-    def setting(self) -> tuple[Network, Task]:
+    def problem(self) -> tuple[Network, Task]:
         with collecting():  # they were noted when the file was read, with its name
             return Network.from_dict(self.network), read_task(self.task)
 
-    def to_dict(self) -> dict[str, Any]:
+    def at_success(self, success: float) -> Job:
+        """One point of this frontier."""
+        level = {"min_success": success}
+        return replace(self, vary=self.vary | level, task=self.task | level, frontier_points=0)
+
+    def to_dict(self) -> dict[str, object]:
         """An experiment file of this point alone."""
         return {
             "version": EXPERIMENT_VERSION,
@@ -83,7 +93,7 @@ class Experiment:
     name: str
     where: str
     jobs: list[Job]
-    x: str | None  # the variable on the horizontal axis, if the file names one
+    plot: Plot
 
     def only_job(self, purpose: str) -> Job:
         if len(self.jobs) > 1:
@@ -95,7 +105,7 @@ class Experiment:
         return self.jobs[0]
 
 
-def read_experiment(source: Any, changes: Mapping[str, Any] | None = None) -> Experiment:
+def read_experiment(source: object, changes: Mapping[str, object] | None = None) -> Experiment:
     """`source` is a file or its content. `changes` are variables and paths, as `--set` gives them."""
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"An experiment is the path of a file or a dict, not {shown(source)}.")
@@ -116,13 +126,16 @@ def read_experiment(source: Any, changes: Mapping[str, Any] | None = None) -> Ex
                 f"{where}: the variable {name} is never used.{f' Did you mean {guess!r}?' if guess else ''} "
                 f'Write "${name}" where its value belongs, or give a path such as learn.seed.'
             )
-    x = spec.plot.x if spec.plot else None
-    if x is not None and x not in points[0].vary and x not in (spec.vary or {}):
-        raise InputError(f"{place(where, 'plot', 'x')}: {unknown('variable', x, points[0].vary)}")
-    return Experiment(spec.name or path.stem, where, jobs, x)
+    plot = spec.plot or Plot()
+    if plot.x is not None:
+        known = [*points[0].vary, *(varied_name(name, where) for name in spec.vary or {})]
+        if (x := variable_name(plot.x)) not in known and (x := varied_name(x, where)) not in known:
+            raise InputError(f"{place(where, 'plot', 'x')}: {unknown('variable', x, points[0].vary)}")
+        plot = Plot(x=x, log=plot.log)
+    return Experiment(spec.name or path.stem, where, jobs, plot)
 
 
-def _read_outline(document: dict[str, Any], where: str) -> _File:
+def _read_outline(document: dict[str, object], where: str) -> _File:
     if "task" not in document and document.keys() & {"parties", "nodes"}:
         raise InputError(
             f"{where}: this is a network, not an experiment. Write a file with `network: {Path(where).name}` "
@@ -142,16 +155,16 @@ def _read_outline(document: dict[str, Any], where: str) -> _File:
     return validate(_File, document, where)
 
 
-def _from_working_folder(changes: Mapping[str, Any]) -> dict[str, Any]:
+def _from_working_folder(changes: Mapping[str, object]) -> dict[str, object]:
     """A file named on the command line is looked for where the user stands, then beside the experiment."""
 
-    def anchored(name: str, value: Any) -> Any:
+    def anchored(name: str, value: object) -> object:
         if isinstance(value, list):
             return [anchored(name, item) for item in value]
-        names_file = normal_key(name) in ("network", "protocol") and isinstance(value, str) and "." in value
-        if names_file and (os.path.isfile(value) or os.path.isfile(value.rpartition(":")[0])):
-            return os.path.abspath(value)
-        return value
+        if normal_key(name) not in ("network", "protocol") or not isinstance(value, str) or "." not in value:
+            return value
+        is_here = os.path.isfile(value) or os.path.isfile(value.rpartition(":")[0])
+        return os.path.abspath(value) if is_here else value
 
     return {name: anchored(name, value) for name, value in changes.items()}
 
@@ -163,18 +176,18 @@ class _Reader:
     base: Path
     notes: list[str]
     used: set[str] = field(default_factory=set)
-    documents: dict[Path, tuple[Any, list[str]]] = field(default_factory=dict)
+    documents: dict[Path, tuple[object, list[str]]] = field(default_factory=dict)
     networks: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def job(self, point: Assignment, many: bool) -> Job:
         try:
             with collecting() as notes:
-                parts = self.parts(point)
+                job = self.read(point)
         except InputError as error:
             raise type(error)(f"{error} (At {label(point.vary)}.)" if many else str(error)) from None
-        return Job(point.vary, *parts, notes=[*self.notes, *notes])
+        return replace(job, notes=[*self.notes, *notes])
 
-    def parts(self, point: Assignment) -> tuple[Any, Any, Any, Any, int | None]:
+    def read(self, point: Assignment) -> Job:
         data, where = self.sections, self.where
         for path, value in point.paths.items():
             if path[0] != "network" or len(path) == 1:
@@ -185,6 +198,7 @@ class _Reader:
         if not isinstance(task, Task):
             task = read_task(task, where=place(where, "task"), base=self.base)
         try:
+            task = task.on(network)
             task.outputs(task.cases(network)[0])
         except InputError as error:
             raise type(error)(f"{where}: {error}") from None
@@ -192,9 +206,10 @@ class _Reader:
         protocol = read_reference(data["protocol"], place(where, "protocol"), self.base)
         described = network.to_dict()
         described = self.networks.setdefault(digest(described), described)  # points share one copy
-        return described, task.to_dict(), protocol, learn.model_dump(), self.extension(data["bound"])
+        extension = self.extension(data["bound"])
+        return Job(point.vary, described, task.to_dict(), protocol, learn.model_dump(), extension)
 
-    def network(self, given: Any, point: Assignment) -> Network:
+    def network(self, given: object, point: Assignment) -> Network:
         where, base = place(self.where, "network"), self.base
         paths = {path: value for path, value in point.paths.items() if path[0] == "network" and path[1:]}
         if isinstance(given, str):
@@ -217,7 +232,7 @@ class _Reader:
         data = filled_network(data, point.variables, self.used, where, original=original)
         return Network.from_dict(data, base=base, where=where)
 
-    def document(self, file: Path) -> Any:
+    def document(self, file: Path) -> object:
         if file not in self.documents:
             with collecting() as notes:
                 self.documents[file] = read_document(file), notes
@@ -226,7 +241,7 @@ class _Reader:
             warnings.warn(note, LoccWarning, stacklevel=1)
         return content
 
-    def extension(self, given: Any) -> int | None:
+    def extension(self, given: object) -> int | None:
         where = place(self.where, "bound")
         given = _WORDS.get(normal_key(given), given) if isinstance(given, str) else given
         if given is None or isinstance(given, bool):

@@ -20,11 +20,13 @@ from penny_locc.reading.files import write_atomically
 from penny_locc.reading.notes import Say
 from penny_locc.tracking.fingerprints import digest
 
+MAX_FILE_NAME = 50
+
 
 def file_name(text: str) -> str:
     encoding = sys.getfilesystemencoding()
     text = text.encode(encoding, "replace").decode(encoding)
-    return re.sub(r"[^\w.=+-]+", "_", text)[:50].strip("._-")
+    return re.sub(r"[^\w.=+-]+", "_", text)[:MAX_FILE_NAME].strip("._-")
 
 
 class Folder:
@@ -46,13 +48,16 @@ class Folder:
                 return stored["content"]
         return None
 
-    def remember(self, key: str, content: Any) -> None:
+    def remember(self, key: str, content: object) -> None:
         stored = {"check": digest([key, content]), "content": content}
         write_atomically(self._state / f"{key}.json", json.dumps(stored))
 
-    def save_protocol(self, label: str, content: bytes) -> Path:
+    def forget(self, key: str) -> None:
+        (self._state / f"{key}.json").unlink(missing_ok=True)
+
+    def save_protocol(self, label: str, content: bytes, folder: str = "protocols") -> Path:
         """Named after its content, so that a path that was once reported keeps its meaning."""
-        name = f"protocols/{file_name(label) or 'protocol'}-{digest(content.decode())[:8]}.json"
+        name = f"{folder}/{file_name(label) or 'protocol'}-{digest(content.decode())[:8]}.json"
         with FileLock(self._state / "lock"):
             self._replace({name: content})
         return self.path / name

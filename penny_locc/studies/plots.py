@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from penny_locc.reading.messages import as_text
-from penny_locc.studies.study import Point, Study
+from penny_locc.studies.study import Point, Study, is_rate
 from penny_locc.studies.variables import label
 
 if TYPE_CHECKING:
@@ -17,91 +23,145 @@ if TYPE_CHECKING:
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31")
 MARKERS = "sv^DP<>X"
-MOST_SERIES = 12
-SAME_SCALE = ("helstrom",)  # the metrics that measure what the value measures
+MAX_SERIES = 12
+MAX_DETAILED_SERIES = 2  # with more, only the baselines that all of them share are drawn
+MAX_LABEL = 60
+MIXTURE_SAMPLES = 16
+# The metrics that measure what the value measures.
+LIMITS = {"helstrom": "helstrom", "global": "global measurement", "plob": "repeaterless limit (PLOB)"}
+FILE_SUFFIXES = (".yaml", ".yml", ".json", ".graphml", ".gml")
 
 Reading = Callable[["Result"], float | None]
+Curve = dict[float, float]  # NaN where a point has no such number
 
 
 def varied(study: Study) -> list[str]:
     """The names that take several values, those with numbers first."""
-    columns = {name: [point.vary[name] for point in study.points] for name in study.points[0].vary}
+    columns = {name: [point.vary.get(name) for point in study.points] for name in study.points[0].vary}
     names = [name for name, values in columns.items() if len(set(map(as_text, values))) > 1]
     return sorted(names, key=lambda name: not _are_numbers(columns[name]))
 
 
-def sweep_figure(study: Study, x: str) -> Figure:
-    """Value, baselines and bound against `x`, with the success probability below if it ever falls short."""
+def sweep_figure(study: Study, x: str, log: str = "") -> Figure:
+    """Value, baselines and bound against `x`. The success probability goes below, if it qualifies them."""
     results = [point.result for point in study.points if point.result]
-    heralded = any(result.success_probability < 1 - 1e-9 for result in results)
-    figure = Figure(figsize=(8, 6 if heralded else 4.5), layout="constrained")
-    panels = figure.subplots(1 + heralded, sharex=True, squeeze=False, height_ratios=[2, 1][: 1 + heralded])[
-        :, 0
-    ]
-    others = [name for name in varied(study) if name != x]
-    series: dict[str, list[Point]] = {}
-    for point in study.points:
-        series.setdefault(label({name: point.vary[name] for name in others}), []).append(point)
-    shown = dict(list(series.items())[:MOST_SERIES])
-    numeric = _are_numbers([point.vary[x] for point in study.points])
-    words = list(dict.fromkeys(as_text(point.vary[x]) for point in study.points))
-
-    def draw(panel: Any, name: str, read: Reading, own_colour: str | None, **style: Any) -> None:
-        """One line for each series, or one for all where they coincide."""
-        lines = {}
-        for key, points in shown.items():
-            across = [p.vary[x] if numeric else words.index(as_text(p.vary[x])) for p in points]
-            up = [read(p.result) if p.result else None for p in points]
-            lines[key] = sorted((a, math.nan if b is None else b) for a, b in zip(across, up, strict=True))
-        first = next(iter(lines.values()))
-        shared = own_colour is not None and all(_coincide(first, line) for line in lines.values())
-        for k, (key, line) in enumerate({"": first}.items() if shared else lines.items()):
-            if not all(math.isnan(b) for _, b in line):
-                colour = own_colour if shared else COLOURS[k % len(COLOURS)]
-                text = _literal(", ".join(filter(None, [name, key])))
-                options = style if numeric else style | {"linestyle": "", "marker": style.get("marker", "_")}
-                panel.plot(*zip(*line, strict=True), color=colour, label=text, **options)
-
-    names = {result.protocol.name for result in results}
-    own = (
-        "learned"
-        if all("restarts" in r.settings for r in results)
-        else names.pop()
-        if len(names) == 1
-        else ""
-    )
-    main = {"marker": "o", "markersize": 5, "zorder": 3}
-    draw(panels[0], own or ("" if others else "protocol"), lambda r: r.value, None, **main)
+    heralded = any(result.success_probability < 1 - 1e-9 and not is_rate(result) for result in results)
+    heights = [2, 1] if heralded else [1]
+    figure = Figure(figsize=(9, 6 if heralded else 4.8), layout="constrained")
+    top, *lower = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    sweep = _Sweep(study, x)
+    own = _protocol_name(results)
+    sweep.draw_series(top, own if len(sweep.series) <= MAX_DETAILED_SERIES else "", lambda r: r.value)
     bound = "upper bound at its success" if heralded else "upper bound"
-    draw(panels[0], bound, lambda r: r.bound, "black", linestyle="--", linewidth=1.2, zorder=4)
-    for name in SAME_SCALE:
-        draw(panels[0], name, lambda r, n=name: r.metrics.get(n), "grey", linestyle="-.", linewidth=1.2)  # type: ignore[misc]
-    if heralded:
-        draw(panels[1], "", lambda r: r.success_probability, None, **main)
-        panels[1].set(ylabel="success probability", ylim=(-0.04, 1.04))
-    for k, name in enumerate(dict.fromkeys(name for result in results for name in result.baselines)):
-        colour = COLOURS[(len(shown) + k) % len(COLOURS)]
-        style = {"linestyle": ":", "marker": MARKERS[k % len(MARKERS)], "markersize": 7, "fillstyle": "none"}
-        for panel, field in zip(panels, ("value", "success_probability"), strict=False):
+    sweep.draw_limit(top, bound, lambda r: r.bound, "black", "--")
+    for name, text in LIMITS.items():
+        sweep.draw_limit(top, text, _metric(name), "grey", "-.")
+    for panel in lower:
+        sweep.draw_series(panel, "", lambda r: r.success_probability)
+        panel.set(ylabel="success probability", ylim=(-0.04, 1.04))
+    for number, name in enumerate(dict.fromkeys(name for result in results for name in result.baselines)):
+        for panel, field in zip(figure.axes, ("value", "success_probability"), strict=False):
             if name != own:
-                draw(panel, name, _baseline(name, field), colour, **style)
-    if not numeric:
-        panels[-1].set_xticks(range(len(words)), [_literal(word) for word in words])
-        panels[-1].set_xlim(-0.5, len(words) - 0.5)
-    elif all(isinstance(point.vary[x], int) for point in study.points):
-        panels[-1].xaxis.get_major_locator().set_params(integer=True)
-    panels[-1].set_xlabel(_literal(x))
-    omitted = f" (the first {len(shown)} of {len(series)} series)" if len(series) > len(shown) else ""
-    return _finish(figure, study.name + omitted, _measure(results))
+                sweep.draw_baseline(panel, name, _baseline(name, field), number)
+    _mark_doubts(top, [(sweep.place(point), point.result) for point in study.points if point.result])
+    sweep.label_axis(figure.axes[-1])
+    remarks = _set_scales(top, log if sweep.numeric else log.replace("x", ""))
+    if sweep.total > len(sweep.series):
+        remarks.append(f"the first {len(sweep.series)} of {sweep.total} series")
+    return _finish(figure, study.name, results, remarks)
 
 
-def frontier_figure(study: Study) -> Figure:
+class _Sweep:
+    """A series for each combination of the varied names other than `x`."""
+
+    def __init__(self, study: Study, x: str) -> None:
+        self._x, self._names = x, [name for name in varied(study) if name != x]
+        self._values = [point.vary[x] for point in study.points]
+        self.numeric = _are_numbers(self._values)
+        self._words = {name: _short([p.vary[name] for p in study.points]) for name in (x, *self._names)}
+        series: dict[tuple[str, ...], list[Point]] = {}
+        for point in study.points:
+            series.setdefault(tuple(as_text(point.vary[name]) for name in self._names), []).append(point)
+        self.series, self.total = dict(itertools.islice(series.items(), MAX_SERIES)), len(series)
+
+    def place(self, point: Point) -> float:
+        value = point.vary[self._x]
+        return value if self.numeric else list(self._words[self._x]).index(as_text(value))
+
+    def draw_series(self, panel: Axes, name: str, read: Reading) -> None:
+        variants = list(dict.fromkeys(key[:-1] for key in self.series))
+        for key, curve in self._curves(read).items():
+            variant = variants.index(key[:-1])
+            marker = MARKERS[(variant - 1) % len(MARKERS)] if variant else "o"
+            style = {"marker": marker, "markersize": 8 if variant else 5, "zorder": 3}
+            style["fillstyle"] = "none" if variant else "full"
+            self._draw(panel, curve, self._label(name, key) or "protocol", self._colour(key), style)
+
+    def draw_limit(self, panel: Axes, name: str, read: Reading, colour: str, dashes: str) -> None:
+        """One line for all series where they coincide, and else one in the colour of each."""
+        curves = self._curves(read)
+        style: dict[str, Any] = {"linestyle": dashes, "linewidth": 1.2, "zorder": 4}
+        if (shared := _common(list(curves.values()))) is not None:
+            self._draw(panel, shared, name, colour, style)
+        elif len(curves) <= MAX_DETAILED_SERIES:
+            for key, curve in curves.items():
+                self._draw(panel, curve, self._label(name, key), self._colour(key), style)
+        else:
+            for key, curve in curves.items():
+                self._draw(panel, curve, "", self._colour(key), style | {"linewidth": 0.8, "alpha": 0.7})
+            panel.add_line(Line2D([], [], color=colour, label=f"{name}, in each colour", **style))
+
+    def draw_baseline(self, panel: Axes, name: str, read: Reading, number: int) -> None:
+        style = {"linestyle": ":", "marker": MARKERS[number % len(MARKERS)], "ms": 7, "fillstyle": "none"}
+        curves = self._curves(read)
+        if (shared := _common(list(curves.values()))) is not None:
+            colours = len({key[-1:] for key in self.series})
+            self._draw(panel, shared, name, COLOURS[(colours + number) % len(COLOURS)], style)
+        elif len(curves) <= MAX_DETAILED_SERIES:
+            for key, curve in curves.items():
+                self._draw(panel, curve, self._label(name, key), self._colour(key), style)
+
+    def label_axis(self, panel: Axes) -> None:
+        if not self.numeric:
+            words = self._words[self._x].values()
+            panel.set_xticks(range(len(words)), [_literal(word) for word in words])
+            panel.set_xlim(-0.5, len(words) - 0.5)
+        elif all(isinstance(value, int) for value in self._values):
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        panel.set_xlabel(_literal(self._x))
+
+    def _curves(self, read: Reading) -> dict[tuple[str, ...], Curve]:
+        def number(point: Point) -> float:
+            found = read(point.result) if point.result else None
+            return math.nan if found is None else found
+
+        return {key: {self.place(p): number(p) for p in points} for key, points in self.series.items()}
+
+    def _label(self, name: str, key: Sequence[str]) -> str:
+        words = {own: self._words[own][value] for own, value in zip(self._names, key, strict=True)}
+        return ", ".join(filter(None, [name, label(words)]))
+
+    def _colour(self, key: tuple[str, ...]) -> str:
+        """The last name sets the colour, and the others the marker."""
+        return COLOURS[list(dict.fromkeys(own[-1:] for own in self.series)).index(key[-1:]) % len(COLOURS)]
+
+    def _draw(self, panel: Axes, curve: Curve, text: str, colour: str, style: Mapping[str, Any]) -> None:
+        if all(map(math.isnan, curve.values())):
+            return
+        if not self.numeric:
+            style = {"marker": "_", **style, "linestyle": ""}
+        line = panel.plot(*zip(*sorted(curve.items()), strict=True), color=colour, **style)[0]
+        line.set_label(_literal(text))
+
+
+def frontier_figure(study: Study, log: str = "") -> Figure:
     results = [point.result for point in study.points if point.result]
-    figure = Figure(figsize=(8, 4.5), layout="constrained")
+    figure = Figure(figsize=(9, 4.8), layout="constrained")
     panel = figure.subplots()
-    successes, values = [r.success_probability for r in results], [r.value for r in results]
-    # Not joined: what lies between two protocols has not been found.
-    panel.plot(successes, values, "o", color=COLOURS[0], label="learned", zorder=3)
+    found = sorted((result.success_probability, result.value) for result in results)
+    panel.plot(*zip(*found, strict=True), "o", color=COLOURS[0], label="learned", zorder=3)
+    if len(found) > 1:
+        panel.plot(*_mixtures(found), color=COLOURS[0], linewidth=1.2, label="mixtures, by a shared coin")
     if study.bound_curve:
         panel.plot(*zip(*study.bound_curve, strict=True), "k--", linewidth=1.2, label="upper bound")
     for k, name in enumerate(dict.fromkeys(name for result in results for name in result.baselines)):
@@ -109,52 +169,105 @@ def frontier_figure(study: Study) -> Figure:
         style: dict[str, Any] = {"color": COLOURS[(k + 1) % len(COLOURS)], "fillstyle": "none", "ms": 9}
         places = [score.success_probability for score in scores], [score.value for score in scores]
         panel.plot(*places, MARKERS[k % len(MARKERS)], label=name, **style)
-    panel.set(xlabel="success probability", xlim=(0, 1.03))
-    return _finish(figure, study.name, _measure(results))
+    _mark_doubts(panel, [(result.success_probability, result) for result in results])
+    panel.set_xlabel("success probability")
+    if "x" not in log:
+        panel.set_xlim(0, 1.03)
+    return _finish(figure, study.name, results, _set_scales(panel, log))
+
+
+def _mixtures(found: Sequence[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
+    """A coin mixes P and P·F linearly, so the path between two protocols is no straight line."""
+    successes, values = np.transpose(found)
+    between = np.concatenate([np.geomspace(a, b, MIXTURE_SAMPLES) for a, b in itertools.pairwise(successes)])
+    return between, np.interp(between, successes, successes * values) / between
 
 
 def training_figure(study: Study) -> Figure | None:
     trained = [(point.vary, point.result) for point in study.points if point.result and point.result.curve]
     if not trained:
         return None
-    figure = Figure(figsize=(8, 3.5), layout="constrained")
+    figure = Figure(figsize=(9, 3.5), layout="constrained")
     panel = figure.subplots()
-    for vary, result in trained[:MOST_SERIES]:
+    for vary, result in trained[:MAX_SERIES]:
         panel.plot(result.curve, label=_literal(label(vary) or "learned"), linewidth=1.2)
     panel.set_xlabel("step of the winning start")
-    return _finish(figure, "training", _measure([result for _, result in trained]))
+    return _finish(figure, "training", [result for _, result in trained])
 
 
-def _finish(figure: Figure, title: str, measure: str) -> Figure:
+def _mark_doubts(panel: Axes, placed: Sequence[tuple[float, Result]]) -> None:
+    for text, marker, spots in (
+        ("device check failed", "x", [(x, result.value) for x, result in placed if result.check_failure]),
+        ("unfinished", "+", [(x, result.value) for x, result in placed if result.unfinished]),
+    ):
+        if spots:
+            panel.plot(*zip(*spots, strict=True), marker, color="red", markersize=12, label=text, zorder=5)
+
+
+def _set_scales(panel: Axes, log: str) -> list[str]:
+    """Returns what a reader must be told: a logarithmic axis has no place for 0."""
+    remarks = []
+    for column, (axis, set_scale) in enumerate({"x": panel.set_xscale, "y": panel.set_yscale}.items()):
+        numbers = np.concatenate([np.asarray(line.get_xydata())[:, column] for line in panel.lines])
+        if axis in log and (numbers > 0).any():
+            set_scale("log", nonpositive="mask")
+            if (numbers <= 0).any():
+                remarks.append("points at 0 are not shown")
+    return list(dict.fromkeys(remarks))
+
+
+def _finish(figure: Figure, title: str, results: Sequence[Result], remarks: Sequence[str] = ()) -> Figure:
     top = figure.axes[0]
-    top.set(title=_literal(title), ylabel=measure)
+    top.set_title(f"{_literal(title)} ({'; '.join(remarks)})" if remarks else _literal(title))
+    top.set_ylabel(" or ".join(dict.fromkeys(result.value_name for result in results)))
     for panel in figure.axes:
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
-        panel.ticklabel_format(axis="y", useOffset=False)
+        if panel.get_yscale() == "linear":
+            panel.ticklabel_format(axis="y", useOffset=False)
     # Lines are passed by hand, since a label that starts with _ would be left out.
-    labels = [str(line.get_label()) for line in top.lines]
-    figure.legend(top.lines, labels, loc="outside right center", frameon=False, fontsize=9)
+    lines = [line for line in top.lines if line.get_label()]
+    labels = [str(line.get_label()) for line in lines]
+    figure.legend(lines, labels, loc="outside right center", frameon=False, fontsize=9)
     return figure
+
+
+def _protocol_name(results: Sequence[Result]) -> str:
+    if all("restarts" in result.settings for result in results):
+        return "learned"
+    names = {result.protocol.name for result in results}
+    return names.pop() if len(names) == 1 else ""
+
+
+def _metric(name: str) -> Reading:
+    return lambda result: result.metrics.get(name)
 
 
 def _baseline(name: str, field: str) -> Reading:
     return lambda result: getattr(result.baselines.get(name), field, None)
 
 
-def _measure(results: Sequence[Result]) -> str:
-    return " or ".join(dict.fromkeys(result.value_name for result in results))
-
-
-def _are_numbers(values: Sequence[Any]) -> bool:
+def _are_numbers(values: Sequence[object]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
-def _coincide(one: Sequence[tuple[float, float]], other: Sequence[tuple[float, float]]) -> bool:
-    pairs = zip(one, other, strict=True)
-    return all(abs(a - b) < 1e-6 or (math.isnan(a) and math.isnan(b)) for (_, a), (_, b) in pairs)
+def _common(curves: Sequence[Curve]) -> Curve | None:
+    """The one curve that they all lie on, if there is one."""
+    common: Curve = {}
+    for curve in curves:
+        for x, y in curve.items():
+            if not np.isclose(common.setdefault(x, y), y, rtol=1e-5, atol=0, equal_nan=True):
+                return None
+    return common
+
+
+def _short(values: Sequence[object]) -> dict[str, str]:
+    """Each value's text, and how a plot shows it: a file by its stem, where those differ."""
+    texts = list(dict.fromkeys(map(as_text, values)))
+    stems = [PurePath(text).stem if text.lower().endswith(FILE_SUFFIXES) else text for text in texts]
+    return dict(zip(texts, stems if len(set(stems)) == len(texts) else texts, strict=True))
 
 
 def _literal(text: str) -> str:
     """Matplotlib would read what lies between dollar signs as mathematics."""
-    return (text if len(text) <= 60 else text[:59] + "…").replace("$", r"\$")
+    return (text if len(text) <= MAX_LABEL else text[: MAX_LABEL - 1] + "…").replace("$", r"\$")

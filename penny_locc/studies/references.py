@@ -7,18 +7,19 @@ import re
 import sys
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import penny_locc.protocol
 from penny_locc import api, tracking
 from penny_locc.errors import InputError
+from penny_locc.network import Network
 from penny_locc.reading.fields import as_keyword
 from penny_locc.reading.files import read_bytes
 from penny_locc.reading.messages import shown, unknown
+from penny_locc.tasks import Task
 from penny_locc.tracking.tracker import RUN_PREFIX, read_run_id
 
 _FUNCTION = re.compile(r"(.+\.py)\s*:\s*(\w+)", re.IGNORECASE)
@@ -35,7 +36,10 @@ class TrackedRun:
     run_id: str
 
 
-def existing_file(given: Any, where: str, base: Path) -> Path:
+Reference = str | Path | FunctionFile | TrackedRun | Callable[..., object]
+
+
+def existing_file(given: object, where: str, base: Path) -> Path:
     path = base / os.path.expanduser(str(given).strip().replace("\\", "/"))
     # Not a pipe or a device either, on which reading would wait for ever.
     if not os.path.isfile(path):
@@ -45,7 +49,7 @@ def existing_file(given: Any, where: str, base: Path) -> Path:
     return path
 
 
-def read_reference(given: Any, where: str, base: Path) -> Any:
+def read_reference(given: object, where: str, base: Path) -> Reference:
     """A name, a Path, a FunctionFile or a TrackedRun; from Python also a function or a Protocol."""
     if given is None or callable(given):
         return "learn" if given is None else given
@@ -71,22 +75,20 @@ class Resolver:
     A user's function is recorded here, so whatever it imports or reads counts too.
     """
 
-    loaded: dict[Any, Any] = field(default_factory=dict)
+    loaded: dict[Reference, Callable[..., object]] = field(default_factory=dict)
 
-    def resolve(self, reference: Any, network: Any, task: Any) -> str | dict[str, Any]:
-
+    def resolve(self, reference: Reference, network: Network, task: Task) -> str | dict[str, object]:
         if isinstance(reference, str):
             return reference
-        setting = api.Problem.of(None, network, task)
+        problem = api.Problem.of(None, network, task)
         if isinstance(reference, FunctionFile):
             with _users_code(reference.path):
-                return setting.protocol(self._load(reference)).to_dict()
+                return problem.protocol(self._load(reference)).to_dict()
         if isinstance(reference, Path | TrackedRun):
             reference = self._load(reference)
-        return setting.protocol(reference).to_dict()
+        return problem.protocol(reference).to_dict()
 
-    def _load(self, reference: FunctionFile | Path | TrackedRun) -> Any:
-
+    def _load(self, reference: FunctionFile | Path | TrackedRun) -> Callable[..., object]:
         if reference not in self.loaded:
             if isinstance(reference, FunctionFile):
                 self.loaded[reference] = _function(reference)
@@ -97,7 +99,7 @@ class Resolver:
         return self.loaded[reference]
 
 
-def _function(reference: FunctionFile) -> Any:
+def _function(reference: FunctionFile) -> Callable[..., object]:
     module = types.ModuleType("penny_locc_users_protocol")
     module.__file__ = str(reference.path.absolute())
     sys.modules[module.__name__] = module  # dataclasses look themselves up there

@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-import base64
 import csv
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
-from typing import Any
 
-from penny_locc.drawing.canvas import image_bytes as png
-from penny_locc.drawing.network_picture import network_figure
-from penny_locc.drawing.network_text import describe_network
+from penny_locc import drawing
+from penny_locc.api.result import Result
+from penny_locc.drawing.canvas import image_bytes, image_html
+from penny_locc.drawing.notebook import folded
 from penny_locc.network import Network
 from penny_locc.reading.messages import as_text
 from penny_locc.reading.notes import collecting
 from penny_locc.studies import plots
-from penny_locc.studies.study import Study
+from penny_locc.studies.experiment import Experiment
+from penny_locc.studies.study import Point, Study
 from penny_locc.studies.variables import label
-from penny_locc.tracking.artifacts import circuit_text, figures, protocol_file
+from penny_locc.tables import html_table
+from penny_locc.tracking.artifacts import numbers, protocol_file
+from penny_locc.tracking.content import PROTOCOL_FILE
 
 RESULTS_VERSION = 1
-MOST_PICTURED_PARTIES = 60
-MOST_DETAILED_POINTS = 200
+PLOT_FILE, TRAINING_FILE, REPORT_FILE = "plot.png", "training.png", "report.html"
+MAX_DETAILED_POINTS = 200
+MAX_PICTURED_POINTS = 12
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68rem; margin: 2rem auto;
   padding: 0 1rem }
@@ -33,81 +36,104 @@ th, td { padding: .2rem .9rem .2rem 0; text-align: left; border-bottom: 1px soli
   white-space: nowrap }
 pre { font: 13px/1.2 "DejaVu Sans Mono", Menlo, Consolas, monospace; background: #f5f7f9; padding: .8rem;
   overflow-x: auto }
-img { max-width: min(100%, 54rem); max-height: 40rem }
+details details { margin-left: 1rem }
 summary { cursor: pointer; font-weight: 600; margin: .4rem 0 }
 """
 
 
-def summary_files(study: Study, x: str | None, frontier: bool) -> dict[str, bytes]:
+def summary_files(study: Study, experiment: Experiment) -> dict[str, bytes]:
     saved = {"version": RESULTS_VERSION} | study.to_dict()
     files = {"results.json": json.dumps(saved, indent=1, allow_nan=False).encode() + b"\n"}
     files["results.csv"] = table(study).encode("utf-8-sig")  # the mark tells Excel that it is UTF-8
-    names = plots.varied(study)
-    if frontier:
-        files["plot.png"] = png(plots.frontier_figure(study))
+    names, plot = plots.varied(study), experiment.plot
+    if experiment.jobs[0].frontier_points:
+        # Its axes are not the sweep's, for which `log` may have been meant.
+        files[PLOT_FILE] = image_bytes(plots.frontier_figure(study, "" if plot.x else plot.log or ""))
     elif names:
-        files["plot.png"] = png(plots.sweep_figure(study, x if x in names else names[0]))
-    elif study.points[0].result:
-        files["protocol.json"] = protocol_file(study.points[0].result.protocol)
+        x = plot.x if plot.x in names else names[0]
+        files[PLOT_FILE] = image_bytes(plots.sweep_figure(study, str(x), plot.log or ""))
+    elif (result := study.points[0].result) and not study.unfinished:
+        files[PROTOCOL_FILE] = protocol_file(result.protocol)
     if (training := plots.training_figure(study)) is not None:
-        files["training.png"] = png(training)
-    page = "\n".join(_page(study, files))
-    return files | {"report.html": page.encode()}
+        files[TRAINING_FILE] = image_bytes(training)
+    return files | {REPORT_FILE: "\n".join(_page(study, files)).encode()}
 
 
 def table(study: Study) -> str:
-    found = [figures(point.result) if point.result else {} for point in study.points]
-    columns = list(dict.fromkeys(name for numbers in found for name in numbers))
-    last = ["run_id", "protocol_file", "notes", "error"]
+    found = [numbers(point.result) if point.result else {} for point in study.points]
+    columns = list(dict.fromkeys(name for own in found for name in own))
+    last = ["value_name", "searches", "run_id", "protocol_file", "notes", "error"]
     varied = [f"vary.{name}" if name in (*columns, *last) else name for name in study.points[0].vary]
-    rows: list[list[Any]] = [[*varied, *columns, *last]]
-    for point, numbers in zip(study.points, found, strict=True):
-        path = point.path.relative_to(study.folder).as_posix() if point.path else None
-        run_id, notes = (point.result.run_id, " ".join(point.result.notes)) if point.result else (None, None)
-        rows.append([*point.vary.values(), *map(numbers.get, columns), run_id, path, notes, point.error])
+    rows: list[list[object]] = [[*varied, *columns, *last]]
+    for point, own in zip(study.points, found, strict=True):
+        words = dict.fromkeys(last) | {"error": point.error}
+        if (result := point.result) and point.path:
+            words |= {"value_name": result.value_name, "searches": " ".join(result.searches)}
+            words |= {"run_id": result.run_id, "notes": " ".join(result.notes)}
+            words["protocol_file"] = point.path.relative_to(study.folder).as_posix()
+        rows.append([*point.vary.values(), *map(own.get, columns), *words.values()])
     stream = io.StringIO()
     csv.writer(stream).writerows([_cell(value) for value in row] for row in rows)
     return stream.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if value is None or type(value) in (int, float):
         return value
     # A spreadsheet would run these as formulas, also after a semicolon where that separates cells.
     return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])", r"\1'", as_text(value))
 
 
-def _page(study: Study, files: dict[str, bytes]) -> Iterator[str]:
-
-    yield f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{escape(study.name)}</title>'
-    yield f"<style>{_STYLE}</style>\n<h1>{escape(study.name)}</h1>"
-    if "plot.png" in files:
-        yield _image(files["plot.png"], "The value, the baselines and the bound")
-    yield study._repr_html_()
-    solved = [(point.vary, point.result) for point in study.points if point.result][:MOST_DETAILED_POINTS]
-    with collecting():  # they are among the notes already
-        networks = [Network.from_dict(result.protocol.origin["network"]) for _, result in solved]
-    if len(study.points) == 1 and (gap := solved[0][1].gap) is not None:
-        yield f"<p>Gap to the bound: {gap:.2g}.</p>"
-    yield f"<h2>Network{escape(f' at {label(solved[0][0])}' if solved[0][0] else '')}</h2>"
-    if len(networks[0].parties) <= MOST_PICTURED_PARTIES:
-        yield _image(png(network_figure(networks[0])), "The network")
-    if "training.png" in files:
-        yield "<h2>Training</h2>" + _image(files["training.png"], "The value at each step of training")
-    yield "<h2>Circuits</h2>"
-    if len(study.points) > MOST_DETAILED_POINTS:
-        yield f"<p>The first {MOST_DETAILED_POINTS}. All are saved in protocols/.</p>"
-    for k, ((vary, result), network) in enumerate(zip(solved, networks, strict=True)):
-        title = escape(label(vary) or result.protocol.name)
-        yield f"<details{'' if k else ' open'}><summary>{title}</summary>"
-        yield f"<pre>{escape(describe_network(network))}</pre>"
-        yield result._repr_html_() if len(study.points) > 1 else ""
-        yield f"<pre>{escape(circuit_text(result.protocol))}</pre>"
-        yield f"<p>MLflow run {result.run_id}</p></details>" if result.run_id else "</details>"
+def _page(study: Study, files: Mapping[str, bytes]) -> Iterator[str]:
+    title = escape(f"{study.name} (unfinished)" if study.unfinished else study.name)
+    yield f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>'
+    yield f"<style>{_STYLE}</style>\n<h1>{title}</h1>"
+    if PLOT_FILE in files:
+        yield image_html(files[PLOT_FILE], "The value, the baselines and the bound")
+    solved = [(point, point.result) for point in study.points if point.result]
+    if len(study.points) > 1:
+        yield html_table(study._rows(), study._remarks())
+        yield "<h2>Points</h2>"
+        yield from _folded_points(solved)
+    else:
+        yield from _details(solved[0][1], pictured=True)
+    first, result = solved[0]
+    yield f"<h2>Network{escape(f' at {label(first.vary)}' if first.vary else '')}</h2>"
+    yield drawing.network_html(_network(result))
+    if TRAINING_FILE in files:
+        yield "<h2>Training</h2>" + image_html(files[TRAINING_FILE], "The value at each step of training")
     yield "</html>\n"
 
 
-def _image(content: bytes, description: str) -> str:
-    return (
-        f'<p><img alt="{description}" src="data:image/png;base64,{base64.b64encode(content).decode()}"></p>'
-    )
+def _folded_points(solved: Sequence[tuple[Point, Result]]) -> Iterator[str]:
+    """Points with the same plan share the pictures of the first of them."""
+    if len(solved) > MAX_DETAILED_POINTS:
+        yield f"<p>The first {MAX_DETAILED_POINTS}. All are saved in protocols/.</p>"
+    pictured: dict[tuple[str, ...], str] = {}
+    for number, (point, result) in enumerate(solved[:MAX_DETAILED_POINTS]):
+        title, plan = label(point.vary), tuple(drawing.plan_lines(result.protocol))
+        if len(pictured) < MAX_PICTURED_POINTS:
+            pictured.setdefault(plan, title)
+        parts = list(_details(result, pictured=pictured.get(plan) == title))
+        if plan and pictured.get(plan, title) != title:
+            parts.append(f"<p>The plan is the same as at {escape(pictured[plan])}, where it is drawn.</p>")
+        parts.append(folded("Network", f"<pre>{escape(drawing.describe_network(_network(result)))}</pre>"))
+        yield folded(title, "\n".join(parts), is_open=number == 0)
+
+
+def _details(result: Result, pictured: bool) -> Iterator[str]:
+    yield html_table(result._rows(), result._remarks())
+    if result.gap is not None:
+        yield f"<p>Gap to the bound: {result.gap:.2g}.</p>"
+    if pictured:
+        yield drawing.plan_html(result.protocol)
+        if (picture := drawing.circuit_png(result.protocol)) is not None:
+            yield image_html(picture, "The circuit")
+    yield folded("The circuit as text", f"<pre>{escape(drawing.circuit_text(result.protocol))}</pre>")
+    if result.run_id:
+        yield f"<p>MLflow run {result.run_id}</p>"
+
+
+def _network(result: Result) -> Network:
+    with collecting():  # they are among the notes already
+        return Network.from_dict(result.protocol.origin["network"])

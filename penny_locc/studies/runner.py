@@ -3,34 +3,38 @@
 from __future__ import annotations
 
 import os
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 from penny_locc import api, studies, tracking
 from penny_locc.errors import InputError
 from penny_locc.reading.messages import warn
-from penny_locc.reading.notes import Say, collecting, ignore
-from penny_locc.studies import cluster
+from penny_locc.reading.notes import ProgressLine, Say, collecting, ignore
+from penny_locc.studies.cluster import Pool
 from penny_locc.studies.experiment import Experiment, Job, read_experiment
 from penny_locc.studies.folder import Folder, file_name
+from penny_locc.studies.options import ExperimentLike, RunOptions
+from penny_locc.studies.point_runs import PointRuns
 from penny_locc.studies.references import Resolver
-from penny_locc.studies.study import Point, Study
+from penny_locc.studies.resuming import Records
+from penny_locc.studies.study import Point, Study, level_of
 from penny_locc.studies.variables import label
-from penny_locc.studies.worker import Failure, Finished, compute, failure
-from penny_locc.tracking.fingerprints import digest, versions
+from penny_locc.studies.worker import Failure, Outcome, Solution, Work, failure
+from penny_locc.tracking.fingerprints import digest
+
+if TYPE_CHECKING:
+    from penny_locc.api.devices import DevicesLike
 
 
 def run(
-    experiment: str | os.PathLike[str] | Mapping[str, Any],
+    experiment: ExperimentLike,
     *,
-    set: Mapping[str, Any] | None = None,
+    set: Mapping[str, object] | None = None,
     out: str | os.PathLike[str] | None = None,
-    device: Any = "lightning.qubit",
+    device: DevicesLike | None = "lightning.qubit",
     shots: int | None = None,
     track: bool = True,
     workers: int | None = None,
@@ -38,127 +42,119 @@ def run(
     fresh: bool = False,
     progress: Say | None = None,
 ) -> Study:
-    """Solve every point of an experiment file or dict, as `penny-locc run` does.
+    """Solve every point of an experiment, save it and track it, as `penny-locc run` does.
 
-    `set` gives variables and paths such as `learn.seed`. Results go to `out`, by default
-    results/NAME/, and points that are finished there are reused unless `fresh`. A point that fails has an
-    `error` and the others go on; if the input is at fault at every point, that is an InputError.
+    A point that fails has an `error`, and the others go on. Ctrl-C ends the study with the best protocol so
+    far for the point in hand, and `study.unfinished` is then true.
+
+    Args:
+        experiment: An experiment file, or its content as a dict.
+        set: Values for variables and for paths such as `learn.seed`. A list is swept.
+        out: The folder for the results, by default results/NAME/. Points finished there are reused.
+        device: The PennyLane device that confirms each result, or its name. None skips the check.
+        shots: How many to sample for each of the device's circuits. None is exact.
+        track: Whether to log to MLflow.
+        workers: The size of a local Dask cluster to start.
+        scheduler: The address of a Dask cluster to join.
+        fresh: Whether to work out finished points again.
+        progress: Called with a line of text now and then.
+
+    Returns:
+        The study, whose `points` each have `vary`, `result`, `error` and `path`.
+
+    Raises:
+        InputError: If the experiment or an option is wrong, or the input is at fault at every point.
+
+    Examples:
+        >>> task = {"kind": "distill", "between": ["alice", "bob"]}
+        >>> experiment = {"network": "networks/two_pairs.yaml", "task": task, "protocol": "dejmps"}
+        >>> study = locc.run(experiment, set={"p": 0.5, "bound": False}, device=None, track=False)
+        >>> round(study.points[0].result.value, 6)
+        0.9
     """
-    read = read_experiment(experiment, set)
-    with Runner(read, out, device, shots, track, workers, scheduler, fresh, progress) as runner:
+    options = RunOptions.among(locals())
+    read = read_experiment(experiment, options.set)
+    with Runner(read, options) as runner:
         return runner.publish(runner.solve(read.jobs))
 
 
 class Runner:
-    """One command's folder, tracker and workers."""
+    """One command's folder, MLflow runs and workers."""
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        out: str | os.PathLike[str] | None = None,
-        device: Any = "lightning.qubit",
-        shots: int | None = None,
-        track: bool = True,
-        workers: int | None = None,
-        scheduler: str | None = None,
-        fresh: bool = False,
-        progress: Say | None = None,
-    ) -> None:
-        self.experiment, self.device, self.shots, self.fresh = experiment, device, shots, fresh
-        self.say = progress or ignore
-        self._told: set[str] = set()
+    def __init__(self, experiment: Experiment, options: RunOptions) -> None:
+        self.experiment, self.options = experiment, options
+        self.say = options.progress or ignore
+        self.interrupted = False
+        self._warned: set[str] = set()
         self._exits = ExitStack()
-        self._pool = cluster.Pool.of(workers, scheduler, device, self.say)
+        self._pool = Pool.of(options, self.say)
         for job in experiment.jobs:
-            self._tell(*job.notes)
-        versions()  # of the code that is about to be imported
+            self._warn_once(job.notes)
         default = Path("results", file_name(experiment.name) or "experiment")
-        self.folder = Folder(default if out is None else Path(out), self.say)
-        self.tracker = tracking.Tracker(experiment.name) if track else None
-        self._computed: dict[str, Finished] = {}
-        self._runs: dict[int, Future[str]] = {}
-        self._run_ids: list[str | None] = []
-        # What a device object will do cannot be known from outside, so its points are never reused.
-        self._device_key = device if isinstance(device, str | None) else uuid.uuid4().hex
+        self.folder = Folder(default if options.out is None else Path(options.out), self.say)
+        self._records = Records(self.folder, options)
+        self._runs = PointRuns(experiment.name) if options.track else None
 
     def __enter__(self) -> Self:
-
-        self._device_name = None if self.device is None else api.device_name(self.device, self.shots)
-        if self.tracker:
-            self._exits.callback(self.tracker.close)
+        device, shots = self.options.device, self.options.shots
+        # This refuses a device that cannot be used, before anything is learned.
+        self._device_name = None if device is None else api.device_name(device, shots)
+        if self._runs:
+            self._exits.callback(self._runs.close)
         if self._pool:
             self._exits.callback(self._pool.close)
         return self
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, *_: object) -> None:
         self._exits.close()
 
-    def try_out(self, job: Job) -> Finished | Failure:
-        """A point's outcome, untracked, which `solve` will then reuse."""
-        key = self._key(job)
-        if (finished := self._recall(key)) is not None:
-            return finished
-        _, outcome = next(self._compute({0: job}, tracked=False))
-        if not isinstance(outcome, Failure):
-            self._computed[key] = outcome
-            self.folder.remember(key, outcome)
-        return outcome
-
-    def solve(self, given: Sequence[Job], sweep: bool = False) -> list[Point]:
+    def solve(self, given: Sequence[Job]) -> list[Point]:
+        """A point for each job, or several for a frontier. After an interrupt, those that were reached."""
         resolver = Resolver()
-        resolved = [self._resolve(job, resolver) for job in given]
-        jobs = [job for job, _ in resolved]
-        keys = ["" if fault else self._key(job) for job, fault in resolved]
-        settled = {k: outcome for k, (_, f) in enumerate(resolved) if (outcome := f or self._recall(keys[k]))}
-        reused = sum(keys[k] not in self._computed for k, o in settled.items() if not isinstance(o, Failure))
+        jobs, faults = zip(*(self._resolve(job, resolver) for job in given), strict=True)
+        known = {
+            k: found for k, job in enumerate(jobs) if (found := faults[k] or self._records.finished(job))
+        }
+        work = {
+            k: Work(job, self.options.device, self.options.shots, self._records.unconfirmed(job))
+            for k, job in enumerate(jobs)
+            if k not in known
+        }
+        reused = sum(not isinstance(outcome, Failure) for outcome in known.values())
         if reused:
-            self.say(
-                f"{reused} of {len(jobs)} points are finished in {self.folder.path} (--fresh ignores them)"
-            )
-        if self.tracker:
-            study = digest([keys, [job.vary for job in jobs]])
-            self.tracker.begin(study, sweep or len(jobs) > 1, resuming=reused > 0)
-            if self.tracker.parent:
-                content = tracking.sweep_question(
-                    [(job.to_dict(), job.vary) for job in jobs], device=self._device_name, shots=self.shots
-                )
-                self.tracker.log(self.tracker.parent, content)
-        arrived = {k: self._arrive(k, jobs[k], outcome) for k, outcome in settled.items()}
-        for k, outcome in self._compute({k: job for k, job in enumerate(jobs) if k not in settled}):
+            what = "the frontier is" if jobs[0].frontier_points else f"{reused} of {len(jobs)} points are"
+            self.say(f"{what} finished in {self.folder.path} (--fresh ignores them)")
+        if self._runs:
+            study = digest([[self._records.key(job), job.vary] for job in jobs])
+            resuming = reused > 0 or any(own.unconfirmed for own in work.values())
+            self._runs.begin(study, jobs, self._device_name, self.options.shots, resuming)
+        points = {k: self._points(jobs[k], outcome) for k, outcome in known.items()}
+        for k, outcome in self._outcomes(work):
             if not isinstance(outcome, Failure):
-                self.folder.remember(keys[k], outcome)
-            settled[k], arrived[k] = outcome, self._arrive(k, jobs[k], outcome)
-        faults = [settled[k] for k in range(len(jobs))]
-        if all(isinstance(fault, Failure) and fault.refusal for fault in faults):
-            self.refuse(faults[0])
-        return [self._with_run_id(*arrived[k]) for k in range(len(jobs))]
+                self._records.keep(jobs[k], outcome)
+            known[k], points[k] = outcome, self._points(jobs[k], outcome)
+            if any(point.result and point.result.unfinished for point in points[k]):
+                self.interrupted = True
+                break
+        if all(isinstance(outcome, Failure) and outcome.refusal for outcome in known.values()):
+            self._refuse(known[0])
+        reached = [point for k in sorted(points) for point in points[k]]
+        return [self._runs.with_run_id(point) for point in reached] if self._runs else reached
 
-    def refuse(self, fault: Any) -> None:
-        if self.tracker and self.tracker.parent:
-            self.tracker.finish(self.tracker.parent, {}, failed=True)
-        raise fault.refusal(f"{self.experiment.where}: {fault.message}")
-
-    def publish(self, points: list[Point], curve: list[tuple[float, float]] | None = None) -> Study:
-        """Write the table, the plots and the report. `curve` is given for a frontier."""
-
-        study = Study(self.experiment.name, points, self.folder.path, bound_curve=curve or [])
+    def publish(self, points: list[Point], bound_curve: Sequence[tuple[float, float]] = ()) -> Study:
+        """Write the table, the plots and the report."""
+        study = Study(self.experiment.name, points, self.folder.path, bound_curve=list(bound_curve))
+        study = replace(study, unfinished=self.interrupted)
+        files = {}
         if any(point.result for point in points):
-            files = studies.report.summary_files(study, self.experiment.x, frontier=curve is not None)
+            files = studies.report.summary_files(study, self.experiment)
             self.folder.save_summary(files)
-        else:
-            files = {}
-        if (tracker := self.tracker) is None:
+            study = replace(study, _plot=files.get(studies.report.PLOT_FILE))
+        if self._runs is None:
             return study
-        files.pop(tracking.PROTOCOL_FILE, None)
-        run_id = self._run_ids[0]
-        if tracker.parent:
-            failed = any(point.error for point in points)
-            run_id = tracker.wait(tracker.finish(tracker.parent, {"files": files}, failed))
-        elif run_id:
-            tracker.log(run_id, {"files": files})
-        tracker.close()
-        if tracker.fault:
-            self._tell(f"{tracker.fault} The results are in {self.folder.path}; run this again to log them.")
+        run_id = self._runs.finish(study, files)
+        if fault := self._runs.fault:
+            self._warn_once([f"{fault} The results are in {self.folder.path}; run this again to log them."])
         return replace(study, run_id=run_id)
 
     def _resolve(self, job: Job, resolver: Resolver) -> tuple[Job, Failure | None]:
@@ -166,74 +162,77 @@ class Runner:
             return job, None
         try:
             with collecting() as notes:
-                protocol = resolver.resolve(job.protocol, *job.setting())
+                protocol = resolver.resolve(job.protocol, *job.problem())
         except InputError as error:
             return replace(job, protocol="unread"), failure(error)
-        self._tell(*notes)
+        self._warn_once(notes)
         return replace(job, protocol=protocol, notes=[*job.notes, *notes]), None
 
-    def _key(self, job: Job) -> str:
-        return digest([job.to_dict(), self._device_key, self.shots, versions()])
+    def _outcomes(self, work: Mapping[int, Work]) -> Iterator[tuple[int, Outcome]]:
+        arrivals = self._pool.outcomes(work) if self._pool and len(work) > 1 else self._in_order(work)
+        for count, (k, outcome) in enumerate(arrivals, 1):
+            yield k, outcome
+            if len(work) > 1:
+                found = "failed" if isinstance(outcome, Failure) else f"{outcome[0].result.value:.6g}"
+                self.say(f"[{count}/{len(work)}] {label(work[k].job.vary)}: {found}")
 
-    def _recall(self, key: str) -> Finished | None:
-        return self._computed.get(key) or (None if self.fresh else self.folder.recall(key))
+    def _in_order(self, work: Mapping[int, Work]) -> Iterator[tuple[int, Outcome]]:
+        for done, (k, own) in enumerate(work.items()):
+            learns = own.job.protocol == "learn" and not own.unconfirmed
+            spread = self._pool.spread() if self._pool and learns else map
+            if self._runs and not own.job.frontier_points:
+                self._runs.start(own.job)
+            yield k, own(_SweepProgress(self.say, label(own.job.vary), done, len(work)), spread)
 
-    def _compute(
-        self, jobs: dict[int, Job], tracked: bool = True
-    ) -> Iterator[tuple[int, Finished | Failure]]:
-        if self._pool and len(jobs) > 1:
-            yield from self._pool.points(jobs, self.device, self.shots)
-            return
-        for count, (k, job) in enumerate(jobs.items(), 1):
-            prefix = (f"[{count}/{len(jobs)}] " if len(jobs) > 1 else "") + label(job.vary)
+    def _points(self, job: Job, outcome: Outcome) -> list[Point]:
+        if not isinstance(outcome, Failure):
+            return [self._point(job, solution) for solution in outcome]
+        if self._runs:
+            self._runs.fail(job, outcome.message)
+        return [Point(job.vary, error=outcome.message)]
 
-            def say(text: str, prefix: str = prefix) -> None:
-                self.say(f"{prefix}: {text}" if prefix else text)
+    def _point(self, job: Job, solution: Solution) -> Point:
+        self._warn_once(solution.warnings)
+        result = replace(solution.result, notes=list(dict.fromkeys([*job.notes, *solution.result.notes])))
+        if job.frontier_points:
+            job = job.at_success(level_of(result))
+        name = f"unfinished {label(job.vary)}" if result.unfinished else label(job.vary)
+        path = self.folder.save_protocol(name, tracking.protocol_file(result.protocol))
+        alternatives = [
+            self.folder.save_protocol(
+                f"{name} {other.label}", tracking.protocol_file(other.protocol), "alternatives"
+            )
+            for other in result.alternatives
+        ]
+        if self._runs:
+            self._runs.record(job, result, solution)
+        return Point(job.vary, result, result.check_failure, path, alternatives)
 
-            spread = self._pool.spread() if self._pool and job.protocol == "learn" else map
-            if tracked:
-                self._start_run(k, job)
-            yield k, compute(job, self.device, self.shots, say, spread)
+    def _refuse(self, fault: Outcome) -> None:
+        assert isinstance(fault, Failure) and fault.refusal
+        if self._runs:
+            self._runs.refuse()
+        raise fault.refusal(f"{self.experiment.where}: {fault.message}")
 
-    def _start_run(self, k: int, job: Job) -> None:
-        if self.tracker and k not in self._runs:
-            content = tracking.question(job.to_dict(), job.vary, device=self._device_name, shots=self.shots)
-            self._runs[k] = self.tracker.start(label(job.vary), content)
-
-    def _arrive(
-        self, k: int, job: Job, outcome: Finished | Failure
-    ) -> tuple[Point, Future[str] | str | None]:
-
-        run: Future[str] | str | None = None
-        if isinstance(outcome, Failure):
-            if self.tracker:
-                self._start_run(k, job)
-                run = self.tracker.finish(self._runs[k], {"tags": {"error": outcome.message}}, failed=True)
-            return Point(job.vary, error=outcome.message), run
-        self._tell(*outcome["warnings"])
-        result = api.Result.from_dict(outcome["result"])
-        result = replace(result, notes=list(dict.fromkeys([*job.notes, *result.notes])))
-        path = self.folder.save_protocol(label(job.vary), tracking.protocol_file(result.protocol))
-        if self.tracker:
-            fingerprint = digest([job.vary, outcome])
-            if k in self._runs or (run := self.tracker.known(fingerprint)) is None:
-                self._start_run(k, job)
-                content = tracking.answer(result, outcome["versions"], fingerprint)
-                run = self.tracker.finish(self._runs[k], content)
-        return Point(job.vary, result, path=path), run
-
-    def _with_run_id(self, point: Point, run: Future[str] | str | None) -> Point:
-        if self.tracker is None:
-            return point
-        run_id = self.tracker.wait(run) if isinstance(run, Future) else run
-        self._run_ids.append(run_id)
-        if point.result is None:
-            return point
-        notes = point.result.notes + ([] if run_id else [str(self.tracker.fault)])
-        return replace(point, result=replace(point.result, run_id=run_id, notes=notes))
-
-    def _tell(self, *notes: str) -> None:
+    def _warn_once(self, notes: Sequence[str]) -> None:
         for note in notes:
-            if note not in self._told:
-                self._told.add(note)
+            if note not in self._warned:
+                self._warned.add(note)
                 warn("", note)
+
+
+class _SweepProgress:
+    """Passes on one point's lines, with its name and with the share of the whole sweep that is done."""
+
+    def __init__(self, say: Say, name: str, done: int, total: int) -> None:
+        self._say, self._done, self._total = say, done, total
+        self._prefix = f"[{done + 1}/{total}] {name}" if total > 1 else name
+        self._latest = ProgressLine("")
+
+    def __call__(self, text: str) -> None:
+        if isinstance(text, ProgressLine):
+            self._latest = text
+        fraction = (self._done + self._latest.fraction) / self._total
+        self._say(
+            ProgressLine(f"{self._prefix}: {text}" if self._prefix else text, fraction, self._latest.best)
+        )

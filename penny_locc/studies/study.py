@@ -2,35 +2,60 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+from penny_locc import drawing
 from penny_locc.reading.messages import as_text
+from penny_locc.reading.notes import collecting
 from penny_locc.studies.variables import label
 from penny_locc.tables import aligned, html_table
+from penny_locc.tasks import Score, read_task
 
 if TYPE_CHECKING:
     from penny_locc.api.result import Result
 
+SMALL_RATE = 1e-3  # below it, six decimals would show too few digits
+UNFINISHED = "Interrupted: this is the best protocol so far, and points that were not reached are left out."
+_NULLS = "value success_probability bound device run_id gap bound_method resources protocol value_name"
+
 
 @dataclass(frozen=True)
 class Point:
-    """One combination of `vary`, with its result or its error. `path` is the saved protocol."""
+    """One combination of `vary`. A point whose device check failed has both a result and an error.
+
+    `path` is the saved protocol, and `alternative_paths` are those of the result's alternatives.
+    """
 
     vary: dict[str, Any]
     result: Result | None = None
     error: str | None = None
     path: Path | None = None
+    alternative_paths: Sequence[Path] = ()
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
+        error = {"error": self.error} if self.error else {}
         if (result := self.result) is None:
-            empty = "value success_probability bound device run_id gap bound_method resources protocol"
-            nothing: dict[str, Any] = {"baselines": {}, "metrics": {}, "notes": [], "error": self.error}
-            return {"vary": self.vary} | dict.fromkeys(empty.split()) | nothing
+            empty: dict[str, object] = {"baselines": {}, "metrics": {}, "optimal": False, "unfinished": False}
+            empty |= {key: [] for key in ("notes", "plan", "alternatives", "searches")}
+            return {"vary": self.vary, **dict.fromkeys(_NULLS.split()), **empty, **error}
+        alternatives = [
+            {
+                "label": other.label,
+                "value": other.value,
+                "success_probability": other.success_probability,
+                "links_used": other.links_used,
+                "two_qubit_gates": other.two_qubit_gates,
+                "protocol": str(path),
+            }
+            for other, path in zip(result.alternatives, self.alternative_paths, strict=False)
+        ]
         return {
             "vary": self.vary,
             "value": result.value,
+            "value_name": result.value_name,
             "success_probability": result.success_probability,
             "bound": result.bound,
             "baselines": {name: asdict(score) for name, score in result.baselines.items()},
@@ -38,48 +63,80 @@ class Point:
             "run_id": result.run_id,
             "gap": result.gap,
             "bound_method": result.bound_method,
+            "optimal": result.optimal,
+            "unfinished": result.unfinished,
             "metrics": result.metrics,
             "resources": asdict(result.resources),
             "protocol": None if self.path is None else str(self.path),
+            "plan": drawing.plan_lines(result.protocol),
+            "alternatives": alternatives,
+            "searches": list(result.searches),
             "notes": result.notes,
+            **error,
         }
 
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """`folder` holds the protocols, table and report. `run_id` is the MLflow run of the whole study."""
+    """What `run` and `frontier` return. It prints as a table, and in a notebook with its plot.
+
+    Attributes:
+        name: The experiment's name.
+        points: Each with `vary`, `result`, `error` and `path`, the saved protocol.
+        folder: Holds the protocols, the table, the plot and the report.
+        run_id: The MLflow run of the whole study.
+        bound_curve: For a frontier, (success probability, bound) on a fine grid.
+        unfinished: Whether it was interrupted. Points that were not reached are then left out.
+
+    Examples:
+        >>> task = {"kind": "distill", "between": ["alice", "bob"]}
+        >>> experiment = {"network": "networks/two_pairs.yaml", "task": task, "protocol": "dejmps"}
+        >>> study = locc.run(experiment, set={"p": 0.5, "bound": False}, device=None, track=False)
+        >>> study.points[0].vary, (study.folder / "report.html").exists()
+        ({'p': 0.5}, True)
+    """
 
     name: str
     points: list[Point]
     folder: Path
     run_id: str | None = None
-    bound_curve: list[tuple[float, float]] = field(default_factory=list)  # a frontier's (success, bound)
+    bound_curve: list[tuple[float, float]] = field(default_factory=list)
+    unfinished: bool = False
+    _plot: bytes | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        curve = [{"success_probability": success, "bound": bound} for success, bound in self.bound_curve]
-        return {"points": [point.to_dict() for point in self.points]} | (
-            {"bound_curve": curve} if curve else {}
-        )
+        """The object that `--json` prints.
+
+        Returns:
+            `points`, and where they apply `bound_curve` and `unfinished`.
+
+        Examples:
+            >>> task = {"kind": "distill", "between": ["alice", "bob"]}
+            >>> experiment = {"network": "networks/two_pairs.yaml", "task": task, "protocol": "dejmps"}
+            >>> study = locc.run(experiment, set={"bound": False}, device=None, track=False)
+            >>> study.to_dict()["points"][0]["resources"]["links_used"]
+            2
+        """
+        found: dict[str, object] = {"points": [point.to_dict() for point in self.points]}
+        if self.bound_curve:
+            found["bound_curve"] = [{"success_probability": at, "bound": top} for at, top in self.bound_curve]
+        if self.unfinished:
+            found["unfinished"] = True
+        return found
+
+    @property
+    def _only_result(self) -> Result | None:
+        return self.points[0].result if len(self.points) == 1 else None
 
     def _rows(self) -> list[list[str]]:
         results = [point.result for point in self.points if point.result]
         baselines = list(dict.fromkeys(name for result in results for name in result.baselines))
-        measures = {result.value_name for result in results}
-        measure = measures.pop() if len(measures) == 1 else "value"
-        rows = [[*self.points[0].vary, measure, "success", "bound", "gap", "on device", *baselines]]
+        limits = ["plob"] if any("plob" in result.metrics for result in results) else []
+        names = {result.value_name for result in results}
+        heading = [names.pop() if len(names) == 1 else "value", "success", "links", "bound", "gap", *limits]
+        rows = [[*self.points[0].vary, *heading, "on device", *baselines]]
         for point in self.points:
-            cells = ["failed"]
-            if result := point.result:
-                check = result.device
-                error = f" ± {check.stderr:.6f}" if check and check.shots else ""
-                cells = [_fixed(result.value), f"{result.success_probability:.6g}"]
-                cells += [
-                    _fixed(result.bound),
-                    _fixed(result.gap),
-                    _fixed(check.value if check else None) + error,
-                ]
-                cells += [_baseline(result.baselines.get(name)) for name in baselines]
+            cells = _cells(point.result, limits, baselines) if point.result else ["failed"]
             cells = [*map(as_text, point.vary.values()), *cells]
             rows.append(cells + [""] * (len(rows[0]) - len(cells)))
         return rows
@@ -87,7 +144,11 @@ class Study:
     def _remarks(self) -> list[str]:
         places: dict[str, list[str]] = {}
         for point in self.points:
-            for remark in point.result.notes if point.result else [f"Failed: {point.error}"]:
+            remarks = [f"Failed: {point.error}"] if point.error else []
+            if point.result:
+                remarks += [note for note in point.result.notes if note != point.error]
+                remarks += [UNFINISHED] if point.result.unfinished else []
+            for remark in remarks:
                 places.setdefault(remark, []).append(label(point.vary))
         return [
             remark if len(where) == len(self.points) else f"{'; '.join(where)}: {remark}"
@@ -95,22 +156,54 @@ class Study:
         ]
 
     def __repr__(self) -> str:
-        if len(self.points) == 1 and self.points[0].result:
-            return f"{label(self.points[0].vary)}\n{self.points[0].result!r}".lstrip("\n")
+        if result := self._only_result:
+            return f"{label(self.points[0].vary)}\n{result!r}".lstrip("\n")
         return aligned(self._rows(), self._remarks())
 
     def _repr_html_(self) -> str:
-        if len(self.points) == 1 and self.points[0].result:
-            return self.points[0].result._repr_html_()
-        return html_table(self._rows(), self._remarks())
+        if result := self._only_result:
+            return result._repr_html_()
+        plot = drawing.image_html(self._plot, "The value, the baselines and the bound") if self._plot else ""
+        return plot + html_table(self._rows(), self._remarks())
 
 
-def _fixed(number: float | None) -> str:
-    return "-" if number is None else f"{number:.6f}"
+def level_of(result: Result) -> float:
+    """The min_success that a point of a frontier answers."""
+    return cast(float, result.settings["min_success"])
 
 
-def _baseline(score: Any) -> str:
-    """With its own success probability, since the bound beside it holds at another."""
-    if score is None or score.success_probability == 1:
-        return _fixed(score and score.value)
-    return f"{score.value:.6f} at {score.success_probability:.3g}"
+def is_rate(result: Result) -> bool:
+    """Whether the value is key or yield, which counts the success probability already."""
+    with collecting():  # they are among the notes already
+        task = result.protocol.origin.get("task")
+        return bool(task) and read_task(task).is_rate
+
+
+def _cells(result: Result, limits: Sequence[str], baselines: Sequence[str]) -> list[str]:
+    rate = is_rate(result)
+
+    def figure(number: float | None) -> str:
+        if number is None:
+            return "-"
+        return f"{number:.3e}" if rate and 0 < abs(number) < SMALL_RATE else f"{number:.6f}"
+
+    def baseline(score: Score | None) -> str:
+        """With its own success probability, where the bound beside it holds at another."""
+        if score is None or score.success_probability == 1 or rate:
+            return figure(score.value if score else None)
+        return f"{figure(score.value)} at {score.success_probability:.3g}"
+
+    check = result.device
+    checked = figure(check.value if check else None)
+    if check and check.shots:
+        checked += f" ± {figure(check.stderr)}"
+    return [
+        figure(result.value),
+        f"{result.success_probability:.6g}",
+        str(result.resources.links_used),
+        figure(result.bound),
+        "optimal" if result.optimal else figure(result.gap),
+        *(figure(result.metrics.get(name)) for name in limits),
+        "failed" if result.check_failure else checked,
+        *(baseline(result.baselines.get(name)) for name in baselines),
+    ]

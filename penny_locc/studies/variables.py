@@ -6,9 +6,9 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -35,7 +35,9 @@ class Assignment:
     paths: dict[tuple[str, ...], Any]
 
 
-def assignments(document: Mapping[str, Any], changes: Mapping[str, Any], where: str) -> list[Assignment]:
+def assignments(
+    document: Mapping[str, object], changes: Mapping[str, object], where: str
+) -> list[Assignment]:
     """Every combination of the document's `vary`, after `changes` have replaced or added to it."""
     vary = document.get("vary")
     if not isinstance(vary, Mapping | None):
@@ -76,6 +78,12 @@ def assignments(document: Mapping[str, Any], changes: Mapping[str, Any], where: 
     ]
 
 
+def varied_name(spelled: object, where: str) -> str:
+    """As `vary` shows it: a variable without its $, or a path in its usual spelling."""
+    name = variable_name(spelled)
+    return ".".join(_path(name, where)) or name
+
+
 def _path(name: str, where: str) -> tuple[str, ...]:
     """The steps of a path such as network.links[0].p, or none for a variable."""
     steps = [step.strip() for step in re.sub(r"\[(\d+)\]", r".\1", name).split(".")]
@@ -90,11 +98,11 @@ def _path(name: str, where: str) -> tuple[str, ...]:
     return ()
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> TypeGuard[Sequence[object]]:
     return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def _values(given: Any, where: str) -> list[Any]:
+def _values(given: object, where: str) -> list[object]:
     values = list(given[: MAX_POINTS + 1]) if _is_list(given) else [given]
     if not values or given is None:
         raise InputError(f"{where}: it has no values. Give one or more, as in [0.5, 0.7].")
@@ -110,7 +118,7 @@ def _values(given: Any, where: str) -> list[Any]:
     return values
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> object:
     """A value as JSON shows it, with "3/4" as the number that it is read as."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -128,11 +136,11 @@ def plain(value: Any) -> Any:
     return value
 
 
-def label(vary: Mapping[str, Any]) -> str:
+def label(vary: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={as_text(value)}" for name, value in vary.items())
 
 
-def with_value(data: Any, path: tuple[str, ...], value: Any, where: str) -> Any:
+def with_value(data: object, path: tuple[str, ...], value: object, where: str) -> Any:
     """A copy of `data` that has `value` at `path`."""
     if not path:
         return value

@@ -1,12 +1,14 @@
-"""Work out one point, here or on a worker. Plain data goes in and comes out."""
+"""Work out one job, here or on a worker. Plain data goes in and comes out."""
 
 from __future__ import annotations
 
 import json
 import traceback
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import penny_locc.protocol
 from penny_locc import api, backends
@@ -16,6 +18,10 @@ from penny_locc.reading.notes import Say, collecting, ignore
 from penny_locc.studies.experiment import Job
 from penny_locc.tracking.fingerprints import versions
 
+if TYPE_CHECKING:
+    from penny_locc.api.devices import DevicesLike
+    from penny_locc.learn.search import Spread
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -23,39 +29,79 @@ class Failure:
     refusal: type[InputError] | None = None  # set when the input is at fault
 
 
-# A finished point: its result as a dict, the warnings that it raised, and the versions that made it.
-Finished = dict[str, Any]
+@dataclass(frozen=True)
+class Solution:
+    """A result as JSON holds it, the warnings that it raised, and the versions that made it."""
+
+    saved: dict[str, Any]
+    warnings: list[str]
+    versions: dict[str, str]
+
+    @classmethod
+    def of(cls, result: api.Result, warnings: Sequence[str]) -> Solution:
+        """Through JSON, which refuses NaN and makes a new point the same as a resumed one."""
+        result = replace(result, notes=list(dict.fromkeys([*warnings, *result.notes])))
+        return cls(json.loads(json.dumps(result.to_dict(), allow_nan=False)), list(warnings), versions())
+
+    @cached_property
+    def result(self) -> api.Result:
+        return api.Result.from_dict(self.saved)
 
 
-def compute(
-    job: Job, device: Any, shots: int | None, progress: Say = ignore, spread: Any = map
-) -> Finished | Failure:
-
-    try:
-        with collecting() as notes:
-            result = api.solve(
-                *job.setting(),
-                job.protocol
-                if isinstance(job.protocol, str)
-                else penny_locc.protocol.Protocol.from_dict(job.protocol),
-                learn=job.learn,
-                bound=job.extension is not None,
-                extension=job.extension or 1,
-                device=device,
-                shots=shots,
-                progress=progress,
-                spread=spread,
-            )
-        result = replace(result, notes=list(dict.fromkeys([*notes, *result.notes])))
-        finished = {"result": result.to_dict(), "warnings": notes, "versions": versions()}
-        # Through JSON, which refuses NaN and makes a new point the same as a resumed one.
-        return json.loads(json.dumps(finished, allow_nan=False))
-    except Exception as error:
-        return failure(error, device)
+# One solution, or for a frontier one for each of its points.
+Outcome = list[Solution] | Failure
 
 
-def failure(error: BaseException, device: Any = None) -> Failure:
+@dataclass(frozen=True)
+class Work:
+    """A job and its device. With `unconfirmed` solutions from an earlier run, only their check is left."""
 
+    job: Job
+    device: DevicesLike | None
+    shots: int | None
+    unconfirmed: Sequence[Solution] = ()
+
+    def __call__(self, progress: Say = ignore, spread: Spread = map) -> Outcome:
+        try:
+            if self.unconfirmed:
+                return [self._confirmed(solution, progress) for solution in self.unconfirmed]
+            with collecting() as warnings:
+                results = self._solve(progress, spread)
+            return [Solution.of(result, warnings) for result in results]
+        except Exception as error:
+            return failure(error, self.device)
+
+    def _solve(self, progress: Say, spread: Spread) -> list[api.Result]:
+        job = self.job
+        options: dict[str, Any] = {
+            "learn": job.learn,
+            "bound": job.extension is not None,
+            "extension": job.extension or 1,
+            "device": self.device,
+            "shots": self.shots,
+            "progress": progress,
+            "spread": spread,
+        }
+        if job.frontier_points:
+            return api.solve_frontier(*job.problem(), points=job.frontier_points, **options)
+        if isinstance(job.protocol, str):
+            return [api.solve(*job.problem(), job.protocol, **options)]
+        return [api.solve(*job.problem(), penny_locc.protocol.Protocol.from_dict(job.protocol), **options)]
+
+    def _confirmed(self, solution: Solution, progress: Say) -> Solution:
+        assert self.device is not None
+        result, name = solution.result, api.device_name(self.device, self.shots)
+        check = result.device
+        if not result.check_failure and check and (check.name, check.shots) == (name, self.shots):
+            return solution
+        progress(f"confirming the saved protocol on {name}")
+        with collecting() as warnings:
+            problem = api.Problem.of(None, *self.job.problem())
+            result = api.with_device_check(result, problem, self.device, self.shots, self.job.learn["seed"])
+        return Solution.of(result, list(dict.fromkeys([*solution.warnings, *warnings])))
+
+
+def failure(error: BaseException, device: DevicesLike | None = None) -> Failure:
     if isinstance(error, InputError):
         return Failure(without_passwords(str(error)), type(error))
     frames = traceback.extract_tb(error.__traceback__)

@@ -1,20 +1,6 @@
-from .artifacts import as_markdown, circuit_files, circuit_text, figures, protocol_file
+from .artifacts import numbers, protocol_file, result_content
+from .location import Location
 from .mlflow_store import Store
-from .recorder import Location
-from .tracker import PROTOCOL_FILE, Tracker, answer, load_run, question, sweep_question
+from .tracker import load_run
 
-__all__ = [
-    "PROTOCOL_FILE",
-    "Location",
-    "Store",
-    "Tracker",
-    "answer",
-    "as_markdown",
-    "circuit_files",
-    "circuit_text",
-    "figures",
-    "load_run",
-    "protocol_file",
-    "question",
-    "sweep_question",
-]
+__all__ = ["Location", "Store", "load_run", "numbers", "protocol_file", "result_content"]

@@ -8,17 +8,19 @@ import platform
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import penny_locc
 
+# Whatever can change a number: in the engine, the searches, the bounds' solvers and the devices.
 _LIBRARIES = (
-    *("pennylane", "pennylane-lightning", "jax", "jaxlib", "numpy", "scipy", "networkx", "cotengra"),
-    *("cvxpy", "clarabel", "scs", "pennylane-qiskit", "qiskit-aer", "amazon-braket-pennylane-plugin"),
+    *("pennylane", "jax", "jaxlib", "numpy", "scipy", "networkx", "cotengrust", "numba", "llvmlite", "stim"),
+    *("cvxpy", "clarabel", "scs", "highspy"),
+    *("pennylane-lightning", "pennylane-qiskit", "qiskit", "qiskit-aer", "qiskit-ibm-runtime"),
+    *("amazon-braket-pennylane-plugin", "amazon-braket-sdk", "amazon-braket-default-simulator"),
 )
 
 
-def digest(data: Any) -> str:
+def digest(data: object) -> str:
     """Keys are not sorted: the order of parties decides the order of wires."""
     return hashlib.sha256(json.dumps(data, allow_nan=False).encode()).hexdigest()[:32]
 
@@ -39,3 +41,10 @@ def versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             continue
     return found
+
+
+@cache
+def plugin_versions(device: str) -> list[str]:
+    """Of the package that provides a PennyLane device of this name."""
+    entries = metadata.entry_points(group="pennylane.plugins", name=device)
+    return sorted({f"{entry.dist.name} {entry.dist.version}" for entry in entries if entry.dist})

@@ -1,106 +1,110 @@
-"""Everything that touches MLflow. It runs in the recorder's process, on plain data."""
+"""Runs and experiments through MLflow's client. This runs in the recorder's process."""
 
 from __future__ import annotations
 
 import os
 import re
 import socket
-import sqlite3
 import tempfile
 import time
-import uuid
-from contextlib import closing, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, RunTag
+from mlflow.entities import Metric, Param, Run, RunTag
 
-SQLITE = "sqlite:///"
-STUDY, RESULT, PROCESS = "penny_locc.study", "penny_locc.result", "penny_locc.process"
-PARENT = "mlflow.parentRunId"
+from penny_locc.tracking.content import RESULT_TAG, STUDY_TAG, SWEEP_TAG, RunContent
+from penny_locc.tracking.database import artifact_address, prepared
+from penny_locc.tracking.location import Location
+
+PROCESS_TAG, PARENT_TAG = "penny_locc.process", "mlflow.parentRunId"
+# Marks training runs. MLflow 3.18 picks its pages by the link instead, so `ui` prints one that says so too.
+KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+# MLflow's own limits, in characters.
+MAX_EXPERIMENT_NAME, MAX_NAME, MAX_TAG, MAX_PARAMETER = 200, 250, 5000, 6000
+MAX_NAME_STEM = 190  # leaves room for a suffix
 
 
 class Store:
-    """`folder` is the mlruns/ that holds the database and the artifacts, unless the user named a store."""
-
-    def __init__(self, uri: str, folder: str | None) -> None:
-        self.folder = None if folder is None else Path(folder)
+    def __init__(self, location: Location, notify: Callable[[str], None]) -> None:
         self.running: set[str] = set()
-        if uri.startswith(SQLITE) and "?" not in uri:
-            database = Path(uri.removeprefix(SQLITE))
-            database.parent.mkdir(parents=True, exist_ok=True)
-            # Processes that create the store at the same time crash.
-            with FileLock(database.parent / f".{database.name}.lock"):
-                if not database.exists():
-                    _create(database)
-                if self.folder is not None:
-                    _follow_move(database, self.folder)
-        self.client = MlflowClient(uri)
+        self.address = prepared(location, notify)
+        self.artifacts = (
+            artifact_address(location.database) if location.database and location.is_own else None
+        )
+        self.client = MlflowClient(self.address)
 
-    def ready(self) -> None:
+    def ready(self) -> str:
         self.client.search_experiments(max_results=1)
+        return self.address
+
+    def latest_experiment(self) -> str | None:
+        """The id of the one that holds the newest run."""
+        ids = [experiment.experiment_id for experiment in self.client.search_experiments()]
+        runs = self.client.search_runs(ids, max_results=1) if ids else []
+        return runs[0].info.experiment_id if runs else None
 
     def experiment(self, name: str) -> str:
         """Its id. Runs that a power cut left running there are marked as killed."""
-        name = name[:200]
+        name = name[:MAX_EXPERIMENT_NAME]
         if self.client.get_experiment_by_name(name) is None:
-            location = None if self.folder is None else (self.folder / "artifacts").as_uri()
             try:
-                self.client.create_experiment(name, location)
+                self.client.create_experiment(name, self.artifacts, KIND_TAGS)
             except Exception:
                 if self.client.get_experiment_by_name(name) is None:  # or else another process was faster
                     raise
         found = self.client.get_experiment_by_name(name)
         if found.lifecycle_stage != "active":  # a deleted experiment keeps its name, and takes no runs
-            return self.experiment(f"{name[:190]} (new)")
+            return self.experiment(f"{name[:MAX_NAME_STEM]} (new)")
+        for key in KIND_TAGS.keys() - found.tags.keys():
+            self.client.set_experiment_tag(found.experiment_id, key, KIND_TAGS[key])
         for run in self._search(found.experiment_id, "attributes.status = 'RUNNING'"):
-            if _has_died(run.data.tags.get(PROCESS, "")):
+            if _has_died(run.data.tags.get(PROCESS_TAG, "")):
                 self.client.set_terminated(run.info.run_id, "KILLED")
         return found.experiment_id
 
     def earlier(self, experiment: str, study: str) -> tuple[str | None, dict[str, str]]:
         """The parent of the latest attempt at a study, and its finished runs by their results' digests."""
-        runs = self._search(experiment, f"tags.`{STUDY}` = '{study}'")
-        parents = [r for r in runs if r.data.tags.get("penny_locc.sweep") and r.info.status != "RUNNING"]
+        runs = self._search(experiment, f"tags.`{STUDY_TAG}` = '{study}'")
+        parents = [r for r in runs if r.data.tags.get(SWEEP_TAG) and r.info.status != "RUNNING"]
         parent = parents[0].info.run_id if parents else None
-        done = [r for r in runs if r.info.status == "FINISHED" and r.data.tags.get(PARENT) == parent]
-        return parent, {r.data.tags[RESULT]: r.info.run_id for r in reversed(done) if RESULT in r.data.tags}
+        done = [r for r in runs if r.info.status == "FINISHED" and r.data.tags.get(PARENT_TAG) == parent]
+        return parent, {
+            r.data.tags[RESULT_TAG]: r.info.run_id for r in reversed(done) if RESULT_TAG in r.data.tags
+        }
 
     def start(self, experiment: str, name: str, parent: str | None, tags: dict[str, str], when: int) -> str:
-        tags = tags | {PROCESS: _this_process()} | ({PARENT: parent} if parent else {})
-        run = self.client.create_run(experiment, when, tags=tags, run_name=name[:250]).info.run_id
+        tags = tags | {PROCESS_TAG: _this_process()} | ({PARENT_TAG: parent} if parent else {})
+        run = self.client.create_run(experiment, when, tags=tags, run_name=name[:MAX_NAME]).info.run_id
         self.running.add(run)
         return run
 
     def reopen(self, run: str) -> str:
-        self.client.set_tag(run, PROCESS, _this_process())
+        self.client.set_tag(run, PROCESS_TAG, _this_process())
         self.client.update_run(run, status="RUNNING")
         self.running.add(run)
         return run
 
-    def log(self, run: str, content: dict[str, Any]) -> None:
-        """`content` may hold params, tags, metrics, curves (lists of values) and files (bytes)."""
+    def log(self, run: str, content: RunContent) -> None:
         now = int(time.time() * 1000)
-        curves = {name: [value] for name, value in content.get("metrics", {}).items()}
         self.client.log_batch(
             run,
             [
                 Metric(_key(name), value, now, step)
-                for name, values in (curves | content.get("curves", {})).items()
+                for name, values in content.metrics.items()
                 for step, value in enumerate(values)
             ],
-            [Param(_key(name), value[:6000]) for name, value in content.get("params", {}).items()],
-            [RunTag(_key(name), value[:5000]) for name, value in content.get("tags", {}).items()],
+            [Param(_key(name), value[:MAX_PARAMETER]) for name, value in content.parameters.items()],
+            [RunTag(_key(name), value[:MAX_TAG]) for name, value in content.tags.items()],
         )
-        if files := content.get("files"):
+        if content.files:
             with tempfile.TemporaryDirectory() as folder:
-                for name, data in files.items():
+                for name, data in content.files.items():
                     Path(folder, name).write_bytes(data)
                 self.client.log_artifacts(run, folder)
 
-    def finish(self, run: str, status: str, content: dict[str, Any], when: int) -> str:
+    def finish(self, run: str, status: str, content: RunContent, when: int) -> str:
         self.log(run, content)
         self.client.set_terminated(run, status, when)
         self.running.discard(run)
@@ -118,7 +122,7 @@ class Store:
         with tempfile.TemporaryDirectory() as folder:
             return Path(self.client.download_artifacts(run, name, folder)).read_bytes()
 
-    def _search(self, experiment: str, condition: str) -> list[Any]:
+    def _search(self, experiment: str, condition: str) -> list[Run]:
         runs = page = self.client.search_runs([experiment], condition)
         while page.token:
             page = self.client.search_runs([experiment], condition, page_token=page.token)
@@ -127,38 +131,7 @@ class Store:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[^\w.\- ]", "_", name.replace("+", "_then_"))[:250]
-
-
-def _create(database: Path) -> None:
-    """Under another name first: a store that was killed half made could never be opened."""
-    draft = database.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        MlflowClient(f"{SQLITE}{draft}").search_experiments(max_results=1)
-        copy = draft.with_suffix(".copy")
-        with closing(sqlite3.connect(draft)) as source, closing(sqlite3.connect(copy)) as target:
-            source.backup(target)
-        copy.replace(database)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-
-
-def _follow_move(database: Path, folder: Path) -> None:
-    """MLflow stores where artifacts lie as absolute paths, which a move of the folder leaves behind."""
-    here = (folder / "artifacts").as_uri()
-    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
-        locations = connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall()
-        for experiment, old in locations:
-            if old != here and old.startswith("file:") and old.endswith("/artifacts"):
-                connection.execute(
-                    "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts' "
-                    "WHERE experiment_id = ?",
-                    (here, experiment),
-                )
-                connection.execute(
-                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here, experiment)
-                )
+    return re.sub(r"[^\w.\- ]", "_", name.replace("+", "_then_"))[:MAX_NAME]
 
 
 def _this_process() -> str:

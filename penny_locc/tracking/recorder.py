@@ -9,19 +9,22 @@ from __future__ import annotations
 import atexit
 import os
 import pickle
+import sqlite3
 import subprocess
 import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NoReturn
 
 from penny_locc import tracking
-from penny_locc.reading.messages import without_passwords
+from penny_locc.reading.messages import warn
+from penny_locc.tracking.location import Location
 
-SQLITE = "sqlite:///"
+MIGRATE_YOURSELF = (
+    "another MLflow release wrote it; back it up, then run `mlflow db upgrade` with its address"
+)
+CLOSING_SECONDS = 10
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false"}
 # By default MLflow tries a server that is down for four minutes.
 _IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
@@ -31,38 +34,13 @@ class TrackingError(Exception):
     """Holds the kind of fault only: MLflow's own text repeats addresses with their passwords."""
 
 
-@dataclass(frozen=True)
-class Location:
-    """MLFLOW_TRACKING_URI, or else the `folder` mlruns/ in the working directory."""
-
-    uri: str
-    folder: str | None
-    working_folder: str
-
-    @classmethod
-    def current(cls) -> Location:
-        uri, here = os.environ.get("MLFLOW_TRACKING_URI", "").strip(), Path.cwd()
-        own = here / "mlruns" / "mlflow.db"
-        if uri.startswith(SQLITE):
-            uri = f"{SQLITE}{here / uri.removeprefix(SQLITE)}"
-        if uri in ("", f"{SQLITE}{own}"):
-            return cls(f"{SQLITE}{own}", str(own.parent), str(here))
-        return cls(uri, None, str(here))
-
-    @property
-    def is_missing(self) -> bool:
-        return self.uri.startswith(SQLITE) and not os.path.exists(self.uri.removeprefix(SQLITE).split("?")[0])
-
-    def __repr__(self) -> str:
-        return "mlruns/" if self.folder else without_passwords(self.uri)
-
-
 class Recorder:
     """Calls the methods of a `Store` in the other process, in order and without waiting."""
 
     def __init__(self, environment: dict[str, str]) -> None:
         self.environment = environment
-        self.opened: set[str] = set()
+        self.opened: set[Location] = set()
+        self._changes: list[str] = []
         code = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve()"
         self.process = subprocess.Popen(
             [sys.executable, "-c", code],
@@ -75,29 +53,35 @@ class Recorder:
         self._thread = ThreadPoolExecutor(1)
         atexit.register(self.close)
 
-    def submit(self, location: Location, method: str, *arguments: Any) -> Future[Any]:
+    def submit(self, location: Location, method: str, *arguments: object) -> Future[Any]:
         """An argument may be the Future of an earlier call, whose failure is then this call's too."""
         return self._thread.submit(self._call, location, method, arguments)
 
-    def _call(self, location: Location, method: str, arguments: tuple[Any, ...]) -> Any:
+    def _call(self, location: Location, method: str, arguments: tuple[object, ...]) -> object:
         arguments = tuple(item.result() if isinstance(item, Future) else item for item in arguments)
         assert self.process.stdin and self.process.stdout
         try:
             pickle.dump((location, method, arguments), self.process.stdin)
             self.process.stdin.flush()
-            fault, answer = pickle.load(self.process.stdout)
+            fault, answer, changes = pickle.load(self.process.stdout)
+            self._changes += changes
         except (OSError, EOFError, pickle.UnpicklingError):
             fault = "the process that runs MLflow has ended"
         if fault:
             raise TrackingError(fault)
-        self.opened.add(location.uri)
+        self.opened.add(location)
         return answer
+
+    def warn_of_changes(self) -> None:
+        """Tell the user what had to be done to a store before it opened."""
+        while self._changes:
+            warn("", self._changes.pop(0))
 
     def close(self) -> None:
         atexit.unregister(self.close)
         self._thread.shutdown()
         with suppress(OSError, ValueError, subprocess.TimeoutExpired):
-            self.process.communicate(timeout=10)
+            self.process.communicate(timeout=CLOSING_SECONDS)
 
 
 _current: list[Recorder] = []
@@ -110,7 +94,7 @@ def recorder(location: Location) -> Recorder:
     environment.pop("MLFLOW_TRACKING_URI", None)
     with _choosing:
         for old in _current:
-            deleted = location.uri in old.opened and location.is_missing
+            deleted = location in old.opened and location.is_missing
             if old.environment == environment and old.process.poll() is None and not deleted:
                 return old
             old.close()
@@ -121,19 +105,19 @@ def recorder(location: Location) -> Recorder:
 def serve() -> NoReturn:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # MLflow prints links to its runs
-
-    stores: dict[str, tracking.Store] = {}
+    stores: dict[Location, tracking.Store] = {}
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             location, method, arguments = pickle.load(sys.stdin.buffer)
+            changes: list[str] = []
             try:
                 os.chdir(location.working_folder)
-                if location.uri not in stores:
-                    stores[location.uri] = tracking.Store(location.uri, location.folder)
-                answer = None, getattr(stores[location.uri], method)(*arguments)
+                if location not in stores:
+                    stores[location] = tracking.Store(location, changes.append)
+                fault, answer = None, getattr(stores[location], method)(*arguments)
             except Exception as error:
-                answer = _kind(error), None
-            pickle.dump(answer, answers)
+                fault, answer = _kind(error), None
+            pickle.dump((fault, answer, changes), answers)
             answers.flush()
     for store in stores.values():
         for run in list(store.running):
@@ -141,9 +125,15 @@ def serve() -> NoReturn:
     os._exit(0)  # MLflow takes a second to leave by itself
 
 
-def _kind(error: Exception) -> Any:
+def _kind(error: Exception) -> str:
+    if isinstance(error, TrackingError):
+        return str(error)
+    if "out-of-date database schema" in str(error):
+        return MIGRATE_YOURSELF
+    if isinstance(error, sqlite3.Error):  # its text holds no address
+        return str(error)
     if "Max retries exceeded" in str(error) or "timeout" in str(error).lower():
         return "it cannot be reached"
     if "filesystem tracking backend" in str(error):
         return "MLflow no longer takes a plain folder; use sqlite:///PATH/mlflow.db"
-    return getattr(error, "strerror", None) or getattr(error, "error_code", None) or type(error).__name__
+    return str(getattr(error, "strerror", None) or getattr(error, "error_code", None) or type(error).__name__)

@@ -1,12 +1,14 @@
 """The command line: what reaches stdout, what reaches stderr, and the exit code."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from penny_locc import api
 from penny_locc.cli import main
-from tests.studies.helpers import dejmps, empty_folder, experiment, pairs, write  # noqa: F401
+from tests.studies.helpers import dejmps, empty_folder, experiment, pairs, runs, start, write  # noqa: F401
 
 NOISY = """\
 import os
@@ -101,6 +103,58 @@ def test_draw_takes_networks_and_experiments(command):
     assert code == 0 and "alice[0]" in out and Path("e.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("name", ["p", "$p"])
+def test_draw_sets_a_networks_variable_in_either_spelling(command, name):
+    code, out, _ = command("draw", write("n.json", pairs()), "--set", f"{name}=0.8")
+    assert code == 0 and "p=0.8" in out
+    code, _, err = command("draw", "n.json", "--set", f"{name}=0.8", "--set", "$q=1")
+    assert code == 2 and 'holds no "$q"' in err
+
+
+def test_an_exact_simulator_that_disagrees_is_a_failed_point(command, monkeypatch):
+    check = api.with_device_check
+
+    def wrong(*arguments, **options):
+        result = solve(*arguments, **options | {"device": None})
+        return check(
+            replace(result, value=0.5), api.Problem.of(None, *arguments[:2]), "lightning.qubit", None, 0
+        )
+
+    solve = api.solve
+    monkeypatch.setattr(api, "solve", wrong)
+    for _ in ("first", "checked again"):
+        code, out, err = command("run", "e.json", "--json", "--set", "p=0.7", "--set", "bound=false")
+        (point,) = json.loads(out)["points"]
+        assert (
+            code == 1
+            and "differs" in point["error"]
+            and "differs" in err
+            and Path(point["protocol"]).exists()
+        )
+    assert [run.info.status for run in runs("e")] == ["FAILED", "FAILED"]
+
+
+def test_an_interrupt_keeps_the_best_protocol_so_far_and_stops_the_sweep(command, monkeypatch):
+    calls, solve = [], api.solve
+
+    def interrupted_at_the_second(*arguments, **options):
+        calls.append(1)
+        return replace(solve(*arguments, **options), unfinished=len(calls) == 2)
+
+    monkeypatch.setattr(api, "solve", interrupted_at_the_second)
+    arguments = ("run", "e.json", "--json", "--set", "p=[0.3, 0.5, 0.7]", "--set", "bound=false")
+    code, out, err = command(*arguments)
+    found = json.loads(out)
+    assert code == 130 and "Interrupted" in err and found["unfinished"]
+    assert [point["unfinished"] for point in found["points"]] == [False, True]
+    assert Path(found["points"][1]["protocol"]).name.startswith("unfinished")
+    assert "unfinished" in Path("results/e/report.html").read_text()
+    statuses = {run.info.run_name: run.info.status for run in runs("e")}
+    assert statuses == {"e": "KILLED", "p=0.3": "FINISHED", "p=0.5": "KILLED"}
+    code, out, _ = command(*arguments)
+    assert (code, len(calls)) == (0, 4) and "unfinished" not in json.loads(out)
+
+
 def test_export_takes_experiments_and_saved_protocols(command):
     code, out, _ = command("export", "e.json", "--set", "p=0.7", "--out", "first")
     assert code == 0 and any(name.endswith(".qasm") for name in out.split())
@@ -119,3 +173,10 @@ def test_examples_never_overwrite_a_changed_file(command):
 def test_help_lists_the_commands(command):
     code, out, _ = command("--help")
     assert code == 0 and all(name in out for name in ("run", "bound", "draw", "export", "ui", "examples"))
+
+
+def test_help_imports_no_heavy_library():
+    heavy = {"numpy", "networkx", "rich", "ruamel", "pennylane"}
+    code = f"import sys; from penny_locc.cli import main; main(); sys.exit(len({heavy} & set(sys.modules)))"
+    with start("run", "--help", code=code) as process:
+        assert "--scheduler" in process.communicate()[0] and process.returncode == 0

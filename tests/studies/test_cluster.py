@@ -1,5 +1,6 @@
 """Dask: a real scheduler and real workers on loopback, in folders of their own."""
 
+import socket
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
@@ -13,6 +14,7 @@ from penny_locc.studies import cluster
 from tests.studies.helpers import QUICK, dejmps, empty_folder, experiment, free_port, until, write  # noqa: F401
 
 distributed = pytest.importorskip("distributed")
+dask_config = pytest.importorskip("dask.config")
 psutil = pytest.importorskip("psutil")
 
 MINE = """\
@@ -85,13 +87,44 @@ def test_a_worker_with_other_code_is_refused():
         call()
 
 
-def test_bad_cluster_options_name_the_cure(monkeypatch):
+@pytest.fixture
+def silent():
+    """An address that the test holds, at which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
+
+
+def test_bad_cluster_options_name_the_cure(monkeypatch, silent):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     for options, message in (
         ({"workers": 0}, "whole number"),
-        ({"workers": 1, "scheduler": "tcp://127.0.0.1:1"}, "one of the two"),
+        ({"workers": 1, "scheduler": f"tcp://{silent}"}, "one of the two"),
         ({"workers": 1, "device": qml.device("default.qubit")}, "Give its name"),
-        ({"scheduler": f"tcp://127.0.0.1:{free_port()}"}, "no Dask scheduler answers"),
+        ({"scheduler": f"tcp://{silent}"}, "no Dask scheduler answers"),
+        ({"scheduler": f"tls://{silent}"}, "needs TLS certificates.*CA_FILE"),
     ):
         with pytest.raises(locc.InputError, match=message):
             locc.run(experiment(0.3, 0.7), track=False, **options)
+    missing = dask_config.set(
+        {f"distributed.comm.tls.{key}": "missing.pem" for key in ("ca-file", "client.cert")}
+    )
+    with missing, pytest.raises(locc.InputError, match=r"needs TLS certificates \(No such file"):
+        locc.run(experiment(0.3, 0.7), track=False, scheduler=f"tls://{silent}")
+
+
+@pytest.mark.parametrize(("package", "name"), [("distributed", "Dask 1999.1.0"), ("python", "Python 1999.1")])
+def test_a_scheduler_of_another_release_is_named(package, name):
+    def versions(packages=None):
+        found = distributed.versions.get_versions()
+        return found | {"packages": found["packages"] | {package: "1999.1.0"}}
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with distributed.LocalCluster(n_workers=0, **options) as other:
+        other.scheduler.handlers["versions"] = versions
+        with pytest.raises(locc.InputError, match=f"the scheduler has {name}, and this process has"):
+            locc.run(experiment(0.3, 0.7), track=False, scheduler=other.scheduler_address)

@@ -93,6 +93,18 @@ def test_words_lists_and_paths_vary_together():
     assert found == [("dejmps", 1), ("dejmps", 2), ("bbpssw", 1), ("bbpssw", 2)]
 
 
+def test_a_length_may_be_a_share_of_a_varied_distance():
+    link = {"between": ["alice", "bob"], "state": "bell", "length": "$distance / 4"}
+    given = experiment(network=pairs() | {"links": [link]}, vary={"distance": [10, 100]})
+    assert [job.network["links"][0]["length"] for job in read_experiment(given).jobs] == [2.5, 25]
+
+
+def test_the_plots_axis_may_be_spelled_as_under_vary():
+    for name, shown in (("$p", "p"), ("Learn.Seed", "learn.seed")):
+        given = experiment(vary={"$p": [0.5], "Learn.Seed": [0]}, plot={"x": name, "log": "Y"})
+        assert dict(read_experiment(given).plot) == {"x": shown, "log": "y"}
+
+
 def test_a_doubled_dollar_is_a_name():
     network = {"parties": ["$$a", "b"], "links": [{"between": ["$$a", "b"], "state": "bell"}]}
     (job,) = read_experiment({"network": network, "task": {"kind": "distill", "between": ["$$a", "b"]}}).jobs
@@ -117,6 +129,7 @@ def test_a_doubled_dollar_is_a_name():
         ({"learn": {"round": 2}}, "learn.round: .*Did you mean 'rounds'"),
         ({"version": 2, "novel": 1}, "reads format 1"),
         ({"bound": 2}, "true, false or"),
+        ({"plot": {"log": "z"}}, "plot.log: unknown value"),
         ({"plot": {"x": "q"}}, "plot.x: unknown variable"),
         ({"task": {"kind": "distill", "between": ["alice", "bobb"]}}, "Did you mean 'bob'"),
         ({"network": "missing.yaml"}, "network: there is no file missing.yaml"),

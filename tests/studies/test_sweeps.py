@@ -1,6 +1,8 @@
 """Sweeps: what is reused and what never is, failures, and the files that are written."""
 
 import csv
+import html
+import itertools
 import json
 from pathlib import Path
 
@@ -9,12 +11,12 @@ import pennylane as qml
 import pytest
 
 import penny_locc as locc
-from penny_locc.api import solver as solving
-from penny_locc.studies import plots
-from penny_locc.studies import runner as running
+from penny_locc import api
+from penny_locc.studies import plots, resuming
 from penny_locc.studies.frontiers import pareto_front
 from penny_locc.studies.study import Point
-from tests.studies.helpers import QUICK, dejmps, empty_folder, experiment, write  # noqa: F401
+from penny_locc.tracking.fingerprints import plugin_versions, versions
+from tests.studies.helpers import QUICK, dejmps, empty_folder, experiment, runs, write  # noqa: F401
 
 MINE = """\
 import pennylane as qml
@@ -38,8 +40,8 @@ def run(given, **options):
 @pytest.fixture
 def solved(monkeypatch):
     """One entry for each point that is really worked out."""
-    calls, solve = [], solving.solve
-    monkeypatch.setattr(solving, "solve", lambda *args, **more: calls.append(1) or solve(*args, **more))
+    calls, solve = [], api.solve
+    monkeypatch.setattr(api, "solve", lambda *args, **more: calls.append(1) or solve(*args, **more))
     return calls
 
 
@@ -59,6 +61,10 @@ def test_a_sweep_gives_the_closed_form_and_its_files():
     assert [float(row["value"]) for row in rows] == [point.result.value for point in study.points]
     assert (folder / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert "0.969799" in repr(study) and "0.969799" in (folder / "report.html").read_text()
+    assert [(row["links_used"], row["unfinished"]) for row in rows] == [("2", "0")] * 2
+    page = (folder / "report.html").read_text()
+    assert all(f'alt="{picture}' in page for picture in ("The plan", "The circuit", "The network"))
+    assert "<img " in study._repr_html_() and "0.969799" in study._repr_html_()
 
 
 def test_finished_points_are_reused_to_the_last_digit(solved):
@@ -85,7 +91,7 @@ def test_any_change_works_the_point_out_again(solved, no_summary, monkeypatch):
     for count, options in enumerate(changes, 1):
         assert run(experiment(0.7, bound=False), **options).points[0].error is None
         assert len(solved) == count, options
-    monkeypatch.setattr(running, "versions", lambda: {"penny_locc": "99"})
+    monkeypatch.setattr(resuming, "versions", lambda: {"penny_locc": "99"})
     run(experiment(0.7, bound=False))
     assert len(solved) == len(changes) + 1
 
@@ -144,13 +150,34 @@ def test_one_failing_point_does_not_stop_the_rest():
     assert "Failed: No protocol named" in repr(study)
 
 
-def test_a_vendors_error_text_is_not_kept(monkeypatch):
+def test_a_point_whose_device_fails_keeps_its_protocol_and_is_confirmed_without_learning_again(
+    solved, no_summary, monkeypatch
+):
     def refuse(*_, **__):
         raise RuntimeError("token hunter2 has expired")
 
-    monkeypatch.setattr("penny_locc.api.devices.run_on_device", refuse)
-    point = run(experiment(0.7), device=qml.device("default.qubit")).points[0]
-    assert "hunter2" not in json.dumps(point.to_dict()) and "RuntimeError" in json.dumps(point.to_dict())
+    broken = qml.device("default.qubit")
+    monkeypatch.setattr(type(broken), "execute", refuse)
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    first = run(experiment(0.7), device=broken).points[0]
+    assert "hunter2" not in json.dumps(first.to_dict()) and "RuntimeError" in first.to_dict()["error"]
+    assert locc.evaluate(locc.Protocol.load(first.path)).value == pytest.approx(dejmps(0.7))
+    for _ in ("confirmed", "reused"):
+        second = run(experiment(0.7), device="lightning.qubit").points[0]
+        assert (second.error, second.path, len(solved)) == (None, first.path, 1)
+        assert second.result.device.value == pytest.approx(dejmps(0.7))
+        assert not any("RuntimeError" in note for note in second.result.notes)
+
+
+def test_a_device_that_cannot_be_used_is_refused_before_any_learning(solved):
+    with pytest.raises(locc.InputError, match="the engine itself"):
+        run(experiment(0.7, protocol="learn"), device="locc.network")
+    assert not solved
+
+
+def test_the_key_of_a_finished_point_holds_every_library_that_makes_its_numbers():
+    assert {"cotengrust", "highspy", "numba", "stim", "jaxlib", "clarabel"} <= versions().keys()
+    assert plugin_versions("lightning.qubit")[0].endswith(versions()["pennylane-lightning"])
 
 
 def test_warnings_come_once_and_stay_in_the_notes(no_summary):
@@ -195,8 +222,9 @@ def test_two_varied_names_give_a_series_each(no_summary):
     assert "protocol=bbpssw" in lines and "do_nothing" in lines
 
 
-def test_the_frontier_falls_and_stays_under_its_bound():
-    study = locc.frontier(experiment(0.7, protocol="learn", learn=QUICK), points=3, track=False, device=None)
+def test_the_frontier_falls_and_stays_under_its_bound(monkeypatch):
+    given = experiment(0.7, protocol="learn", learn=QUICK)
+    study = locc.frontier(given, points=3, device=None)
     results = [point.result for point in study.points]
     assert len(results) >= 2 and results[-1].success_probability == pytest.approx(1)
     assert np.all(np.diff([result.success_probability for result in results]) > 0)
@@ -204,6 +232,18 @@ def test_the_frontier_falls_and_stays_under_its_bound():
     bounds = dict(study.bound_curve)
     assert len(bounds) >= 9 and all(result.value <= bounds[result.success_probability] for result in results)
     assert all(point.path.exists() for point in study.points) and (study.folder / "plot.png").exists()
+    logged = len(runs("experiment-frontier"))
+    monkeypatch.setattr(api, "solve_frontier", None)
+    again = locc.frontier(given, points=3, device=None)
+    assert again.to_dict() == study.to_dict() and len(runs("experiment-frontier")) == logged
+    lines = {line.get_label(): line.get_xydata() for line in plots.frontier_figure(study).axes[0].lines}
+    one, other = results[-2:]
+    success, value = lines["mixtures, by a shared coin"][-5]
+    heads = (other.success_probability - success) / (other.success_probability - one.success_probability)
+    mixed = (
+        heads * one.success_probability * one.value + (1 - heads) * other.success_probability * other.value
+    )
+    assert 0 < heads < 1 and value == pytest.approx(mixed / success)
 
 
 def test_the_front_drops_what_a_likelier_protocol_matches():
@@ -218,3 +258,56 @@ def test_the_front_drops_what_a_likelier_protocol_matches():
 def test_a_frontier_needs_one_learned_point(given, message):
     with pytest.raises(locc.InputError, match=message):
         locc.frontier(given)
+
+
+def test_key_against_distance_for_a_direct_link_and_a_repeater(no_summary):
+    def route(name, parties, length):
+        links = [{"between": pair} for pair in itertools.pairwise(parties)]
+        link = {"state": "double_click", "visibility": 0.95, "dark_count": 1e-5, "length": length}
+        return write(name, {"parties": parties, "default_link": link, "links": links})
+
+    routes = [
+        route("direct.yaml", ["a", "b"], "$distance"),
+        route("repeater.yaml", [*"arb"], "$distance / 2"),
+    ]
+    task = {"kind": "swap", "between": ["a", "b"], "objective": "bb84"}
+    vary = {"distance": [50, 200, 450], "route": routes}
+    study = run({"network": "$route", "task": task, "protocol": "swap", "vary": vary})
+    figure = plots.sweep_figure(study, "distance", log="y")
+    (panel,) = figure.axes  # a rate counts the success probability, so that needs no panel
+    lines = {line.get_label(): line.get_ydata() for line in panel.lines}
+    direct, repeater = lines["swap, route=direct"], lines["swap, route=repeater"]
+    assert direct[2] == 0 < repeater[2] and "points at 0" in panel.get_title() and panel.get_yscale() == "log"
+    limit = [-np.log2(1 - 10 ** (-0.02 * distance)) for distance in vary["distance"]]
+    assert lines["repeaterless limit (PLOB)"] == pytest.approx(limit, rel=1e-3)
+    assert panel.get_ylabel() == study.points[0].result.value_name
+    assert f"{direct[1]:.3e}" in repr(study) and "plob" in repr(study)
+
+
+def test_a_logarithmic_axis_with_nothing_above_zero_stays_linear():
+    network = {"parties": ["a", "b"], "links": [{"between": ["a", "b"], "state": "isotropic", "p": "$p"}]}
+    task = {"kind": "distill", "between": ["a", "b"], "objective": "bb84"}
+    given = {"network": network, "task": task, "protocol": "do_nothing", "bound": False}
+    study = run(given | {"vary": {"p": [0.4, 0.5]}, "plot": {"log": "xy"}})
+    panel = plots.sweep_figure(study, "p", log="xy").axes[0]
+    assert (panel.get_xscale(), panel.get_yscale()) == ("log", "linear") and (
+        study.folder / "plot.png"
+    ).exists()
+
+
+def test_alternatives_and_searches_reach_the_json_the_table_the_report_and_mlflow():
+    link = {"between": ["alice", "bob"], "state": "isotropic", "fidelity": 0.9, "copies": 3}
+    network = {"parties": ["alice", "bob"], "links": [link]}
+    learn = {"effort": 0.01, "rounds": 0}
+    study = run(
+        experiment(network=network, vary=None, protocol="learn", learn=learn, bound=False), track=True
+    )
+    (point,) = study.to_dict()["points"]
+    (row,) = csv.DictReader((study.folder / "results.csv").read_text("utf-8-sig").splitlines())
+    page, logged = (study.folder / "report.html").read_text(), runs()[0].data
+    assert point["alternatives"] and point["searches"][0] in row["searches"]
+    assert html.escape(point["searches"][0]) in page and logged.metrics["links_used"] == 3
+    for other in point["alternatives"]:
+        column = f"alternative.{other['label'].replace(' ', '_')}.value"
+        assert float(row[column]) == logged.metrics[column] == other["value"] and other["label"] in page
+        assert locc.evaluate(locc.Protocol.load(other["protocol"])).value == pytest.approx(other["value"])

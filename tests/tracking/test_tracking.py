@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import penny_locc as locc
-from penny_locc.api import solver as solving
+from penny_locc import api
 from tests.studies.helpers import (  # noqa: F401
     QUICK,
     client,
@@ -26,6 +26,8 @@ from tests.studies.helpers import (  # noqa: F401
     until,
     write,
 )
+
+RELEASED_RUN, EARLIER_SCHEMA = "df0015378e804368b1193c96a0923427", "8b6ad64cb8f5"
 
 
 def statuses(name="experiment"):
@@ -46,7 +48,10 @@ def test_a_sweep_is_a_parent_whose_children_can_be_repeated():
         f.path for f in client().list_artifacts(study.run_id)
     }
     folder = Path(client().download_artifacts(result.run_id, "", "."))
-    assert (folder / "circuit.png").exists()
+    assert (folder / "circuit.png").exists() and (folder / "plan.png").exists()
+    assert (
+        client().get_experiment_by_name("experiment").tags["mlflow.experimentKind"].startswith("custom_model")
+    )
     assert locc.run(folder / "experiment.json", track=False).points[0].result.value == result.value
     assert locc.evaluate(locc.load_run(result.run_id)).value == result.value
     moved = locc.run(experiment(0.5, protocol=f"runs:/{result.run_id}"), track=False, device=None)
@@ -73,7 +78,7 @@ def test_a_result_with_no_task_can_be_tracked():
 
 
 def test_failed_and_interrupted_runs_are_marked(monkeypatch):
-    solve, faults = solving.solve, [KeyboardInterrupt(), ArithmeticError("no luck"), None]
+    solve, faults = api.solve, [KeyboardInterrupt(), ArithmeticError("no luck"), None]
 
     def faulty(*arguments, **options):
         if fault := faults.pop():
@@ -81,7 +86,7 @@ def test_failed_and_interrupted_runs_are_marked(monkeypatch):
         return solve(*arguments, **options)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(solving, "solve", faulty)
+        patch.setattr(api, "solve", faulty)
         locc.run(experiment(0.3, 0.5, 0.7), device=None)
     expected = [("experiment", "KILLED"), ("p=0.3", "FINISHED"), ("p=0.5", "FAILED"), ("p=0.7", "KILLED")]
     assert statuses() == expected
@@ -100,7 +105,7 @@ def test_a_killed_sweep_resumes_under_the_same_parent():
 
     # The fourth point never ends, so that the kill comes in the middle however fast the machine is.
     stall = (
-        "import sys, time; from penny_locc import cli; from penny_locc.api import solver as s;"
+        "import sys, time; from penny_locc import cli, api as s;"
         "calls, solve = [], s.solve;"
         "s.solve = lambda *a, **k: calls.append(1) or time.sleep(999 * (len(calls) > 3)) or solve(*a, **k);"
         "cli.main()"
@@ -134,9 +139,9 @@ def test_four_commands_on_an_empty_store_all_succeed():
 
 def test_a_moved_store_shows_its_artifacts_in_the_ui(tmp_path, monkeypatch):
     run_id = locc.run(experiment(0.7), device=None).run_id
-    (tmp_path / "new place").mkdir()
-    shutil.move("mlruns", "new place")
-    monkeypatch.chdir("new place")
+    (tmp_path / "new place? 100%20").mkdir()
+    shutil.move("mlruns", "new place? 100%20")
+    monkeypatch.chdir("new place? 100%20")
     port = free_port()
 
     def fetch():
@@ -165,7 +170,59 @@ def test_an_unreachable_server_loses_no_result_and_shows_no_password(monkeypatch
     assert "hunter2" not in str(caught[0].message)
     assert not any(b"hunter2" in path.read_bytes() for path in Path().rglob("*") if path.is_file())
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
-    monkeypatch.setattr(solving, "solve", None)
+    monkeypatch.setattr(api, "solve", None)
     result = locc.run(experiment(0.7), device=None).points[0].result
     assert result.notes == point.result.notes[:-1]
     assert client().get_run(result.run_id).data.metrics["value"] == point.result.value
+
+
+@pytest.fixture(scope="module")
+def result():
+    return locc.solve(pairs(0.7), locc.Distill(["alice", "bob"]), "dejmps", bound=False, device=None)
+
+
+def released_store(folder, revision=None):
+    """The store that the first release wrote. On SQLite, the schema before its own has the same tables."""
+    shutil.copytree(Path(__file__).parents[1] / "released/version_1/run_store", folder)
+    with closing(sqlite3.connect(Path(folder, "mlflow.db"))) as database, database:
+        database.executescript(Path(folder, "mlflow.sql").read_text("utf-8"))
+        if revision:
+            database.execute("UPDATE alembic_version SET version_num = ?", (revision,))
+    return Path(folder, "mlflow.db")
+
+
+def dump(path):
+    with closing(sqlite3.connect(path)) as database:
+        return list(database.iterdump())
+
+
+@pytest.mark.parametrize("name", ["does it work?", "My%20Project", "a#b;c&d=é 100% 'x'"])
+def test_any_folder_name_works(name, result, tmp_path, monkeypatch):
+    (tmp_path / name).mkdir()
+    if "?" not in name:  # making a store takes seconds
+        released_store(tmp_path / name / "mlruns")
+    monkeypatch.chdir(name)
+    run_id = locc.track(result).run_id
+    assert locc.load_run(run_id).to_dict() == result.protocol.to_dict()
+    assert Path("mlruns/artifacts", run_id, "artifacts/protocol.json").exists()
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_a_store_from_an_earlier_mlflow_is_backed_up_and_migrated(result):
+    before = dump(released_store("mlruns", EARLIER_SCHEMA))
+    with pytest.warns(locc.LoccWarning, match="migrated.*backup"):
+        assert locc.load_run(RELEASED_RUN).name == "dejmps"
+    (backup,) = Path("mlruns").glob("*.backup")
+    assert dump(backup) == before and locc.track(result).run_id
+
+
+@pytest.mark.parametrize(
+    ("folder", "revision", "cure"),
+    [("mlruns", "ffffffffffff", "upgrade MLflow"), ("shared", EARLIER_SCHEMA, "mlflow db upgrade")],
+)
+def test_a_later_store_or_one_that_others_may_use_is_left_alone(folder, revision, cure, monkeypatch):
+    before = dump(database := released_store(folder, revision))
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{folder}/mlflow.db")
+    with pytest.raises(locc.InputError, match=cure):
+        locc.load_run(RELEASED_RUN)
+    assert dump(database) == before

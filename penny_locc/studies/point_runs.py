@@ -1,0 +1,88 @@
+"""A study in MLflow: a run for each point, under one parent if there are several."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from penny_locc import api, tracking
+from penny_locc.studies.experiment import Job
+from penny_locc.studies.study import Point, Study
+from penny_locc.studies.variables import label
+from penny_locc.studies.worker import Solution
+from penny_locc.tracking.content import PROTOCOL_FILE, RunContent, RunInput, sweep_content
+from penny_locc.tracking.fingerprints import digest
+from penny_locc.tracking.study_log import RunId, Status, StudyLog
+from penny_locc.tracking.tracker import status_of
+
+
+class PointRuns:
+    def __init__(self, name: str) -> None:
+        self._log = StudyLog(name)
+        self._options: dict[str, object] = {}
+        self._runs: dict[str, RunId] = {}  # by the digest of a point's varied values
+
+    @property
+    def fault(self) -> str | None:
+        return self._log.fault
+
+    def begin(
+        self, study: str, jobs: Sequence[Job], device: str | None, shots: int | None, resuming: bool
+    ) -> None:
+        self._options = {"device": device, "shots": shots}
+        is_sweep = len(jobs) > 1 or jobs[0].frontier_points
+        self._log.begin(study, sweep_content(list(map(self._input, jobs))) if is_sweep else None, resuming)
+
+    def start(self, job: Job) -> RunId:
+        if (key := digest(job.vary)) not in self._runs:
+            self._runs[key] = self._log.start(label(job.vary), self._input(job).content())
+        return self._runs[key]
+
+    def record(self, job: Job, result: api.Result, solution: Solution) -> None:
+        """A result that a finished run of this study holds already is not logged again."""
+        key, fingerprint = digest(job.vary), digest([job.vary, solution.saved])
+        if key not in self._runs and (earlier := self._log.known(fingerprint)):
+            self._runs[key] = earlier
+            return
+        content = tracking.result_content(result, solution.versions, fingerprint)
+        if result.check_failure:
+            content = replace(content, tags={**content.tags, "error": result.check_failure})
+        self._runs[key] = self._log.finish(self.start(job), content, status_of(result))
+
+    def fail(self, job: Job, message: str) -> None:
+        content = RunContent(tags={"error": message})
+        self._runs[digest(job.vary)] = self._log.finish(self.start(job), content, "FAILED")
+
+    def refuse(self) -> None:
+        if self._log.parent:
+            self._log.finish(self._log.parent, RunContent(), "FAILED")
+
+    def with_run_id(self, point: Point) -> Point:
+        """Waits for the store."""
+        if point.result is None:
+            return point
+        run_id = self._run_id(point)
+        notes = point.result.notes if run_id else [*point.result.notes, str(self.fault)]
+        return replace(point, result=replace(point.result, run_id=run_id, notes=notes))
+
+    def finish(self, study: Study, files: Mapping[str, bytes]) -> str | None:
+        """Add the summary to the run of the whole study, and give its id."""
+        content = RunContent(files={name: data for name, data in files.items() if name != PROTOCOL_FILE})
+        if self._log.parent:
+            status: Status = "FAILED" if any(point.error for point in study.points) else "FINISHED"
+            run = self._log.finish(self._log.parent, content, "KILLED" if study.unfinished else status)
+            run_id = self._log.wait(run)
+        elif run_id := self._run_id(study.points[0]):
+            self._log.log(run_id, content)
+        self.close()
+        return run_id
+
+    def close(self) -> None:
+        self._log.close()
+
+    def _run_id(self, point: Point) -> str | None:
+        run = self._runs[digest(point.vary)]
+        return run if isinstance(run, str) else self._log.wait(run)
+
+    def _input(self, job: Job) -> RunInput:
+        return RunInput(job.to_dict(), job.vary, self._options)
