@@ -101,3 +101,37 @@ def check_occupancy(circuit):
             assert holder[circuit.placement[wire]] == wire
     for party in net.parties:
         assert set(holder) & set(net.wires(party)) <= set(net.wires(party)[: net.party(party).memory])
+
+
+def isotropic(fidelity):
+    return {"state": "isotropic", "fidelity": fidelity}
+
+
+def noisy(error, **more):
+    return {"gate_error": error, "readout_error": error, **more}
+
+
+def noisy_pairs(copies, fidelity=0.9, error=0.01, **more):
+    """By default, the model of Krastanov, Albert and Jiang (arXiv:1712.09762)."""
+    return pairs(copies, "isotropic", dict.fromkeys(AB, noisy(error, **more)), fidelity=fidelity)
+
+
+def over(graph, link, hardware=None, **extra):
+    """A network on a graph. An edge's own attributes join those of `link`."""
+    links = [{"between": [a, b], **link, **own} for a, b, own in graph.edges(data=True)]
+    return network({str(node): hardware for node in graph}, links, **extra)
+
+
+def search(net, task, **options):
+    """The learner alone, with no bound and no device."""
+    return locc.solve(net, task, learn=options, bound=False, device=None)
+
+
+def figures(result):
+    return result.value, result.success_probability
+
+
+def confirmed(result):
+    """Whether a device gives the same score: to rounding, or within the error of its shots."""
+    check = locc.confirm(result.protocol)
+    return abs(check.value - result.value) <= 5 * check.stderr + 1e-8

@@ -43,7 +43,3 @@ def main() -> None:
         found = locc.bound(given, task, success=success)
         method = found.method.replace("|", "/")
         print(f"| {name} | {success} | {found.value:.6f} | {time.process_time() - start:.1f} s | {method} |")
-
-
-if __name__ == "__main__":
-    main()

@@ -168,7 +168,3 @@ def main():
     default_checks()
     if find_spec("pennylane_qiskit"):
         fake_backends()
-
-
-if __name__ == "__main__":
-    main()

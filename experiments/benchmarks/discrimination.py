@@ -20,7 +20,3 @@ def main() -> None:
                 f"| {states} | {rounds} | {result.value:.6f} | {device} | {result.bound:.6f} | "
                 f"{result.resources.bits_sent} | {time.process_time() - start:.0f} s |"
             )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,17 +1,17 @@
 """Time the engine: a training step beside other simulators, long chains, and large Clifford protocols.
 
-    python steps.py [step] [chain] [swap] [scoring] [--quairkit PYTHON]
-
 Every measurement runs in a process of its own, so compile time and peak memory are its own too.
 QuAIRKit needs its own environment (quairkit==0.5.1, torch==2.11.*); give that environment's Python.
 """
 
-import argparse
 import json
 import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
+
+from benchmarks.tables import row, table
 
 P = 0.7
 DEEP = 4  # layers
@@ -244,16 +244,9 @@ def damping_in_memory(pairs):
 
 
 def in_process(work, size, python=sys.executable):
-    command = [python, __file__, "--worker", work.__name__, str(size)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.splitlines()[-1])
-
-
-def table(*names):
-    print("\n| " + " | ".join(names) + " |\n" + "|---" * len(names) + "|")
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    command = [python, "-m", "benchmarks.steps", work.__name__, str(size)]
+    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, cwd=Path(__file__).parents[1]).stdout
+    return json.loads(output.splitlines()[-1])
 
 
 def measured(found):
@@ -309,25 +302,5 @@ def scoring():
         row(name, pairs, f"{found['step'] * 1e3:.0f} ms", f"{found['gib']:.1f} GiB")
 
 
-PARTS = ("step", "chain", "swap", "scoring")
-
-
-def main(parts=PARTS, quairkit=None):
-    """`quairkit` is the Python of an environment that has QuAIRKit."""
-    known = {"step": lambda: step(quairkit), "chain": chain, "swap": swap, "scoring": scoring}
-    for part in parts:
-        known[part]()
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--quairkit", metavar="PYTHON")
-    parser.add_argument("--worker", nargs=2, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    for name in set(options.parts) - set(PARTS):
-        parser.error(f"unknown part {name}")
-    if options.worker:
-        print(json.dumps(globals()[options.worker[0]](int(options.worker[1]))))
-    else:
-        main(options.parts or PARTS, options.quairkit)
+    print(json.dumps(globals()[sys.argv[1]](int(sys.argv[2]))))

@@ -1,7 +1,4 @@
-"""Real topologies in every format, and the cost of reading long chains.
-
-Run `python experiments/benchmarks/topologies.py`. It needs the topohub package.
-"""
+"""Real topologies in every format, and the cost of reading long chains."""
 
 import json
 import tempfile
@@ -98,7 +95,3 @@ def main() -> None:
         for group, title in GROUPS.items():
             keys = topologies(group)
             print(f"| {title} | {len(keys)} | {sum(check(key, Path(folder)) for key in keys)} |")
-
-
-if __name__ == "__main__":
-    main()

@@ -84,11 +84,11 @@ def test_noisy_bell_discrimination_reaches_the_papers_formula(gamma):
 
 
 def test_a_sweep_compiles_once_and_a_seed_repeats_exactly():
-    first = learned(network(AB), noisy_bell_task(0.3))
+    first = learned(pairs(2, "s_state", p=0.3), DISTILL, rounds=0)
     compiled = set(optimiser._executables)
-    learned(network(AB), noisy_bell_task(0.6))
-    assert set(optimiser._executables) == compiled
-    assert learned(network(AB), noisy_bell_task(0.3)).to_dict() == first.to_dict()
+    learned(pairs(2, "s_state", p=0.6), DISTILL, rounds=0)
+    assert compiled and set(optimiser._executables) == compiled
+    assert learned(pairs(2, "s_state", p=0.3), DISTILL, rounds=0).to_dict() == first.to_dict()
 
 
 @pytest.mark.parametrize("count", [3, 4])

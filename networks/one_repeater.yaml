@@ -1,0 +1,7 @@
+# Two heralded fibre links, with a repeater half way. `distance` is the km from alice to bob.
+parties: [alice, r1, bob]
+default_link: {state: single_click, alpha: 0.05, length: $distance / 2, copies: $copies}
+links:
+  - {between: [alice, r1]}
+  - {between: [r1, bob]}
+defaults: {distance: 200, copies: 1}
