@@ -93,6 +93,14 @@ class Archive:
         """The highest value so far, without asking the engine."""
         return max((entry.value for entry in self.entries if entry.meets(min_success)), default=None)
 
+    def estimate_within(self, min_success: float, links: int) -> float:
+        """The same for protocols that spend no more than so many links, with shared coins between them."""
+        own = [entry for entry in self.entries if entry.source != "mixture" and self.costs(entry)[1] <= links]
+        better = [entry for entry in own if not entry.meets(min_success)]
+        likelier = [entry for entry in own if entry.meets(min_success)]
+        mixed_values = _mixed_values(better, likelier, min_success).ravel() if better and likelier else []
+        return max([0.0, *mixed_values, *(entry.value for entry in likelier)])
+
     def best(self, min_success: float, allowed: Callable[[Entry], bool] = lambda _: True) -> Entry | None:
         """The answer among the entries as they are. The likeliest, if none meets `min_success`."""
         for _ in range(MAX_CORRECTIONS):
@@ -154,11 +162,7 @@ class Archive:
         likelier = [entry for entry in pure if entry.success > level * (1 + 1e-9)]
         if not better or not likelier:
             return None
-        (value, success), (other_value, other_success) = (
-            np.array([(entry.value, entry.success) for entry in own]).T for own in (better, likelier)
-        )
-        share = (other_success - level) / (other_success - success[:, None])
-        values = (share * (value * success)[:, None] + (1 - share) * other_value * other_success) / level
+        values = _mixed_values(better, likelier, level)
         for place in np.argsort(-values, axis=None, kind="stable")[: len(failed) + 1]:
             first, second = divmod(int(place), len(likelier))
             if (
@@ -180,6 +184,15 @@ class Archive:
         # Waiting for each other's steps can cost a little success, but it stays linear in the coin.
         if entry is not None and not entry.meets(level) and (pure := with_share(0.0)) and pure.success > aim:
             with_share(share * (pure.success - aim) / (pure.success - entry.success))
+
+
+def _mixed_values(better: Sequence[Entry], likelier: Sequence[Entry], level: float) -> np.ndarray:
+    """For each pair of them, the value of the mixture whose success probability is `level`."""
+    (value, success), (other_value, other_success) = (
+        np.array([(entry.value, entry.success) for entry in own]).T for own in (better, likelier)
+    )
+    share = (other_success - level) / (other_success - success[:, None])
+    return (share * (value * success)[:, None] + (1 - share) * other_value * other_success) / level
 
 
 def _tolerances(first: Entry, second: Entry) -> tuple[float, float]:

@@ -98,20 +98,24 @@ class Restarts:
         self.found.append((trainer, best))
         return best
 
-    def train_one_outcome(self, ansatz: Ansatz, to_beat: float = -math.inf) -> None:
-        """A single accepted outcome is far cheaper to train. Others are added if it is above `to_beat`."""
+    def single_outcomes(self, ansatz: Ansatz) -> tuple[Trainer, list[Trained], Trainer] | None:
+        """The trainer of one accepted outcome, its solutions, and the trainer of all outcomes."""
         if self.problem.task.decision != "accept" or self.problem.task.is_rate:
-            return
+            return None
         whole = self._trainer(ansatz, math.inf)
         if whole is None or len(whole.template.decision_bits) < MIN_ONE_OUTCOME_BITS:
+            return None
+        single = self._trainer(replace(ansatz, single=True), ONE_OUTCOME_BUDGET)
+        return None if single is None else (single, self._restarts(single), whole)
+
+    def train_one_outcome(self, ansatz: Ansatz, to_beat: float = -math.inf) -> None:
+        """A single accepted outcome is far cheaper to train. Others are added if it is above `to_beat`."""
+        if (trained := self.single_outcomes(ansatz)) is None:
             return
-        if (single := self._trainer(replace(ansatz, single=True), ONE_OUTCOME_BUDGET)) is not None:
-            branches = self._restarts(single)
-            if max(branch.value for branch in branches) > to_beat + EQUAL_VALUE:
-                trained = with_symmetric_outcomes(
-                    single, branches, whole, lambda text: self.progress(text, None)
-                )
-                self.found.append((whole, trained))
+        single, branches, whole = trained
+        if max(branch.value for branch in branches) > to_beat + EQUAL_VALUE:
+            found = with_symmetric_outcomes(single, branches, whole, lambda text: self.progress(text, None))
+            self.found.append((whole, found))
 
     def _trainer(self, ansatz: Ansatz, max_cost: float) -> Trainer | None:
         try:

@@ -28,6 +28,9 @@ MAX_PAULI_NETWORK_LINKS = 6
 MAX_NETWORK_LINKS = 8
 MAX_SUBSETS = 3  # of one size
 TREES_SHARE = 0.8  # of the progress bar
+PLAUSIBLE_GAIN = (
+    0.1  # the share of a Clifford protocol's error that training might remove; 3% is the most seen
+)
 PERFECT = 1 - 1e-12
 
 
@@ -40,19 +43,23 @@ def propose_trained(context: Context) -> None:
     problem = TrainingProblem(context.network, task, options.seed, general)
     subsets = list(_link_subsets(context))
     for number, links in enumerate(subsets):
-        if _is_perfect(context) or (links is not None and context.is_pauli and _cannot_gain(context, links)):
+        if _is_perfect(context) or (links is not None and context.is_pauli and _is_futile(context, links)):
             continue
         own = replace(
             problem, links=None if links is None else tuple(map(context.network.links.index, links))
         )
         span = number / len(subsets), 1 / len(subsets)
+        if links is not None and _is_outdone_by_more_links(context, own, span):
+            context.log(f"Skipped whole trees on {len(links)} links: their best outcome is below the answer.")
+            continue
         _train_trees(context, own, span)
         if task.any_outputs and context.is_direct and links is not None and len(links) > 2:
             _train_trees(context, replace(own, task=task.with_fields(outputs=2)), span)
     if context.is_direct and general and task.entangled_target is not None:
         _train_one_outcome(context, problem)
     if not context.is_pauli and not _is_perfect(context):
-        _refine(context, problem, also_baseline=not (general and subsets and subsets[-1] == context.links))
+        is_covered = general and (context.is_direct or subsets[-1:] == [context.links])
+        _refine(context, problem, also_baseline=not is_covered)
 
 
 def _train_trees(context: Context, problem: TrainingProblem, span: tuple[float, float]) -> None:
@@ -178,6 +185,47 @@ def _subsets_of(links: Sequence[Link], size: int) -> list[list[Link]]:
         links, key=lambda link: -(best_alignment(link).fidelity if is_plain(link) else link.fidelity)
     )[:size]
     return [best] if set(best) == set(links[:size]) else [best, list(links[:size])]
+
+
+def _is_futile(context: Context, links: Sequence[Link]) -> bool:
+    """For Pauli noise, where general unitaries seldom beat the discrete searches, and then by little."""
+    if context.is_direct and not _is_thorough(context):
+        level, archive = context.task.min_success, context.archive
+        error, error_of_these = (
+            1 - (archive.estimate(level) or 0),
+            1 - archive.estimate_within(level, len(links)),
+        )
+        if error < (1 - PLAUSIBLE_GAIN) * error_of_these:
+            return True
+        best = archive.answer(level)
+        if len(links) == MAX_TREE_QUBITS and best is not None and not best.curve:
+            context.log(
+                f"Skipped whole trees of unitaries on {len(links)} links: they brought nothing on fewer. "
+                f"`effort: {HIGH_EFFORT}` trains them."
+            )
+            return True
+    return _cannot_gain(context, links)
+
+
+def _is_outdone_by_more_links(context: Context, problem: TrainingProblem, span: tuple[float, float]) -> bool:
+    """A tree is no better than its best outcome, and one outcome alone is far cheaper to train."""
+    links, task = problem.links or (), context.task
+    if not (context.is_direct and problem.general and len(context.links) > len(links) == MAX_TREE_QUBITS):
+        return False
+    if _is_thorough(context) or (to_beat := context.archive.estimate(task.min_success)) is None:
+        return False
+    report = partial(_report, context, f"gradient descent on {len(links)} links", TREES_SHARE * span[0])
+    restarts = Restarts(problem, context.options, report, context.spread)
+    trained = restarts.single_outcomes(Ansatz((task.parties,)))
+    return trained is not None and max(branch.value for branch in trained[1]) < to_beat
+
+
+def _is_thorough(context: Context) -> bool:
+    """Whether the user asked for more than the usual search, or gave it means that Clifford circuits lack."""
+    options = context.options
+    asked = options.effort >= HIGH_EFFORT or options.rounds > 1 or options.restarts or options.layers
+    has_ancillas = any(context.network.party(party).ancillas for party in context.task.parties)
+    return bool(asked) or options.ansatz != "auto" or has_ancillas
 
 
 def _cannot_gain(context: Context, links: Sequence[Link]) -> bool:

@@ -42,8 +42,9 @@ def test_syndromes_are_corrected_where_success_must_be_likely():
         (5, 0.75, 0.962819),
         (8, 0.75, 0.983498),
     ):
-        value, success, _ = best(archive, n, least)
-        assert value > expected - 1e-6 and success > least - 1e-12
+        assert archive.estimate_within(least, n) > expected - 1e-6
+    answer = archive.answer(0.75)
+    assert answer.value > 0.983498 and answer.success >= 0.75 and answer.gates <= 2 * 3 * 8
 
 
 @pytest.mark.parametrize(("n", "k", "value"), [(4, 2, 0.974712), (6, 2, 0.991052), (6, 4, 0.935941)])
