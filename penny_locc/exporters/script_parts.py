@@ -35,13 +35,13 @@ def matches(bits, patterns):
 
 
 def joint_probabilities(rows, weights):
-    """Each row has the bits in JUDGED, then the outputs' Z results. Gives an array over (guess, results)."""
-    values = dict(zip(JUDGED, rows.T))
+    """Each row has the bits in DECISION_BITS, then the outputs' Z results. Gives an array over (guess, results)."""
+    values = dict(zip(DECISION_BITS, rows.T))
     for name, entry in TABLES.items():
         values[name] = np.array(entry["table"])[tuple(values[source] for source in entry["of"])]
     for name in ACCEPT:
         weights = weights * values[name]
-    results = rows[:, len(JUDGED) :] @ 2 ** np.arange(len(OUTPUTS))[::-1]
+    results = rows[:, len(DECISION_BITS) :] @ 2 ** np.arange(len(OUTPUTS))[::-1]
     guess = values.get("guess", 0)
     return np.array([np.bincount(results, weights * (guess == k), 2 ** len(OUTPUTS)) for k in ANSWERS])
 '''
@@ -67,10 +67,10 @@ def run(case, rotate_outputs=lambda: None):
             prepare(state, wires)
         bits = protocol()
         rotate_outputs()
-        read = [bits[name] for name in JUDGED] + [qml.measure(wire) for wire in OUTPUTS]
+        read = [bits[name] for name in DECISION_BITS] + [qml.measure(wire) for wire in OUTPUTS]
         return qml.probs(op=read) if read else qml.probs(wires=[0])
 
-    count = len(JUDGED) + len(OUTPUTS)
+    count = len(DECISION_BITS) + len(OUTPUTS)
     rows = np.arange(2**count)[:, None] >> np.arange(count)[::-1] & 1
     return joint_probabilities(rows, circuit().reshape(len(rows), -1).sum(axis=1))
 '''
@@ -102,12 +102,12 @@ def run(case, rotate_outputs=lambda: None):
             prepare(state, wires)
         bits.update(protocol())
         rotate_outputs()
-        measured = [bits[name] for name in JUDGED if not isinstance(bits[name], int)]
+        measured = [bits[name] for name in DECISION_BITS if not isinstance(bits[name], int)]
         return qml.sample(op=measured + [qml.measure(wire) for wire in OUTPUTS or [0]])
 
     def shot():
         results = iter(np.ravel(circuit()))
-        row = [bits[name] if isinstance(bits[name], int) else next(results) for name in JUDGED]
+        row = [bits[name] if isinstance(bits[name], int) else next(results) for name in DECISION_BITS]
         return row + [next(results) for _ in OUTPUTS]
 
     counts = joint_probabilities(np.array([shot() for _ in range(SHOTS)], int), np.ones(SHOTS))

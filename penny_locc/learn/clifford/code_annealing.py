@@ -33,7 +33,7 @@ def _weight(string: int) -> int:
 
 @inner()
 def _transvect(code: np.ndarray, pairs: int) -> None:
-    """A quarter turn about a random string on up to three pairs: it multiplies what anticommutes with it."""
+    """A rotation by π/2 about a random string on up to three pairs: it multiplies what anticommutes with it."""
     string = 0
     for _ in range(3):
         string ^= pick(4) << 2 * pick(pairs)
@@ -187,7 +187,7 @@ def decoding_circuit(checks: np.ndarray, pairs: int, seed: int, gates: np.ndarra
             pair += 1
         g = last_gate[pair]
         if g >= 0:
-            gates[g, CHECK + (gates[g, 1] == pair)] = group[chosen] >> 2 * pair
+            gates[g, CHECK + 1 if gates[g, 1] == pair else CHECK] = group[chosen] >> 2 * pair
         else:
             unused[pair] = True
         kept = 0

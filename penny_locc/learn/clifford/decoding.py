@@ -17,6 +17,7 @@ from penny_locc.library.pair_circuits import Decoder, PairCircuit, PairGate
 MAX_LAW_BITS = 16
 MAX_ACCEPT_RULES = 24  # of one circuit
 SAME_FIDELITY = 1e-11
+IMPOSSIBLE = 1e-15  # the probability of a syndrome, to rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ def pairs_held(circuit: PairCircuit) -> int:
     for gate in circuit.gates:
         seen.update(gate[:2])
         most = max(most, len(seen) - checked)
-        checked += bool(gate.control_check) + bool(gate.target_check)
+        checked += sum(1 for check in (gate.control_check, gate.target_check) if check)
     return most
 
 
@@ -119,9 +120,10 @@ def decodings(
 def _accept_rules(law: np.ndarray, corrects: bool) -> Iterator[tuple[np.ndarray, Decoder | None]]:
     """The probabilities of the errors that are left, jointly with success, for each rule."""
     totals = law.sum(axis=1)
-    possible = np.flatnonzero(totals > 1e-15)
+    possible = np.flatnonzero(totals > IMPOSSIBLE)
     # Of errors that are as likely, the first, so that a needless correction is none.
-    likeliest = np.argmax(law >= law.max(axis=1, keepdims=True) * (1 - 1e-9), axis=1) * (totals > 1e-15)
+    likeliest = np.argmax(law >= law.max(axis=1, keepdims=True) * (1 - 1e-9), axis=1)
+    likeliest[totals <= IMPOSSIBLE] = 0
     corrections = likeliest if corrects else np.zeros_like(likeliest)
     left = np.take_along_axis(law, np.arange(law.shape[1]) ^ corrections[:, None], axis=1)
     fidelities = left[possible, 0] / totals[possible]

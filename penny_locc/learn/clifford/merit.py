@@ -115,7 +115,7 @@ def _sort_falling(keys: np.ndarray, values: np.ndarray, count: int) -> None:
     """Shell's sort of both arrays by the first. NumPy's takes seconds to compile."""
     gap = count
     while gap > 1:
-        gap = gap * 2 // 5 + (gap < 3)
+        gap = max(1, gap * 2 // 5)
         for k in range(gap, count):
             key, value, place = keys[k], values[k], k
             while place >= gap and keys[place - gap] < key:

@@ -218,7 +218,9 @@ def syndrome_law(
     count, width = 2 * outputs, outputs
     for g in range(length):
         for side in range(2):
-            count, width = count + (gates[g, CHECK + side] != 0), max(width, gates[g, side] + 1)
+            width = max(width, gates[g, side] + 1)
+            if gates[g, CHECK + side]:
+                count += 1
     held = np.empty((length + 1, width), np.int64)
     paulis, letters = np.empty((width, count), np.int64), np.empty(1 << count, np.int64)
     factors = np.empty(16)

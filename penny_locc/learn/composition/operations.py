@@ -28,7 +28,7 @@ def loss_forms(size: int) -> np.ndarray:
     """
     errors = np.arange(size)
     unseen = [errors > 0] if size == 4 else [errors > 0, errors == 1, (errors > 0) & (errors % 2 == 0)]
-    return np.maximum(unseen, MISSED_SHARE * (errors > 0)) @ hadamard(size) / size
+    return np.maximum(unseen, np.where(errors > 0, MISSED_SHARE, 0)) @ hadamard(size) / size
 
 
 class Hardware(NamedTuple):

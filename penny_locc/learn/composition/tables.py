@@ -89,7 +89,8 @@ class Junction:
         needs = np.zeros((2, len(first), len(self.holders)), int)
         for k, (holders, own) in enumerate(((self.first, first), (self.second, second))):
             needs[k][:, [self.holders.index(holder) for holder in holders]] = own
-        orders = np.maximum(needs, (needs > 0) + needs[::-1])
+        waiting = np.minimum(needs, 1)  # the input that is made first keeps one qubit at each holder
+        orders = np.maximum(needs, waiting + needs[::-1])
         fits = np.asarray((orders <= [self.hardware[holder].memory for holder in self.holders]).all(axis=2))
         second_first = fits[1] & (~fits[0] | (orders[1].sum(axis=1) < orders[0].sum(axis=1)))
         return (

@@ -24,7 +24,7 @@ from penny_locc.protocol.steps import Measure, Select, Step, gate, outcomes
 from penny_locc.protocol.values import Bit, Outcome, Value, all_of, coins_in, compute, sizes, tabulate
 
 MAX_HISTORY_BITS = 6
-MAX_JUDGED_BITS = 16
+MAX_DECISION_BITS = 16
 MAX_QUBITS = 8
 MAX_WHOLE_QUBITS = 3
 MAX_SHORT_QUBITS = 24  # up to here, a start also gets rotations before each two-qubit gate
@@ -119,7 +119,7 @@ def tree(ansatz: Ansatz, problem: TrainingProblem) -> Template:
         template.decision_bits = {
             key: router.deliver(bit, judge) for key, bit in bits.items() if router.reaches(bit.party, judge)
         }
-    if len(template.decision_bits) > MAX_JUDGED_BITS and not ansatz.single:
+    if len(template.decision_bits) > MAX_DECISION_BITS and not ansatz.single:
         raise TooLargeError(f"the decision would be a table over {len(template.decision_bits)} outcomes")
     return _one_outcome(template, outputs) if ansatz.single else template
 

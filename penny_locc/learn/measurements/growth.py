@@ -29,7 +29,7 @@ START_KINDS = (
     "widened",
 )
 STARTS_PER_SWEEP = 18
-WORK_PER_TURN = 8e7  # in one sweep, for each turn that a tree may have
+WORK_PER_MOVE = 8e7  # in one sweep, for each move that a tree may have
 LIMITED_SHARE = 0.5  # of that work, where there are fewer trees to choose from
 SOFTNESS = (0.3, 0.1, 0.02, 0.001)
 EQUAL_VALUE = 1e-9
@@ -119,7 +119,7 @@ class Growth:
                 return
             if self._is_settled(rounds) and number % SETTLED_PERIOD:
                 continue
-            budget = WORK_PER_TURN * (rounds + 1) * (number + 1) * (LIMITED_SHARE if self.limited else 1)
+            budget = WORK_PER_MOVE * (rounds + 1) * (number + 1) * (LIMITED_SHARE if self.limited else 1)
             for _ in range(STARTS_PER_SWEEP):
                 if level.trainer.work > budget or level.value > PERFECT:
                     break
@@ -133,10 +133,10 @@ class Growth:
         return agreeing >= (AGREEING_STARTS if gains else AGREEING_STARTS_WITHOUT_GAIN)
 
     def _pays(self, rounds: int) -> bool:
-        """Growth stops where a further turn for every party has brought nothing."""
+        """Growth stops where a further move for every party has brought nothing."""
         values = [level.value for level in self._levels[:rounds]]
-        turns = max(2, len(self.ensemble.registers))
-        if len(values) > turns + 1 and max(values[-turns:]) < max(values[:-turns]) + EQUAL_VALUE:
+        movers = max(2, len(self.ensemble.registers))
+        if len(values) > movers + 1 and max(values[-movers:]) < max(values[:-movers]) + EQUAL_VALUE:
             return False
         return max(values, default=0.0) <= PERFECT
 
@@ -152,7 +152,9 @@ class Growth:
             start = trees.random_tree(shape, self.ensemble, rng)
         if rounds and not self._allowed(start):
             return
-        found = Found(*level.trainer.explore(start, SOFTNESS[int(rng.integers(2)) + (not is_fresh) :]))
+        # A tree that is trained already would lose its guesses at the softest step.
+        softest = int(rng.integers(2)) + (0 if is_fresh else 1)
+        found = Found(*level.trainer.explore(start, SOFTNESS[softest:]))
         if level.is_promising(found):
             found = Found(*level.trainer.polish(found.tree))
         if is_fresh:

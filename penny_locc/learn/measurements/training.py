@@ -153,9 +153,9 @@ class Trainer:
         """The vectors before each move, as (*history, mover's level, the rest), and those at the leaves."""
         vectors, states = self.ensemble.vectors, []
         for depth, (move, isometry) in enumerate(zip(shape, isometries, strict=True)):
-            turned = vectors.swapaxes(depth, depth + move.register)
-            states.append(turned.reshape(*turned.shape[: depth + 1], -1))
-            after = (*turned.shape[:depth], move.outcomes, move.levels[1], *turned.shape[depth + 1 :])
+            swapped = vectors.swapaxes(depth, depth + move.register)
+            states.append(swapped.reshape(*swapped.shape[: depth + 1], -1))
+            after = (*swapped.shape[:depth], move.outcomes, move.levels[1], *swapped.shape[depth + 1 :])
             vectors = (isometry @ states[-1]).reshape(after).swapaxes(depth + 1, depth + 1 + move.register)
         return [*states, vectors]
 
@@ -172,10 +172,10 @@ class Trainer:
         pull, pulls = 2 * leaves * (slopes @ self.ensemble.states.T).reshape(leaves.shape), []
         for depth in reversed(range(len(shape))):
             register, isometry, state = shape[depth].register, isometries[depth], states[depth]
-            turned = pull.swapaxes(depth + 1, depth + 1 + register)
-            flat = turned.reshape(*state.shape[:-2], -1, state.shape[-1])
+            swapped = pull.swapaxes(depth + 1, depth + 1 + register)
+            flat = swapped.reshape(*state.shape[:-2], -1, state.shape[-1])
             pulls.append(_summed(flat @ _adjoint(state), isometry.shape))
-            before = (*state.shape[:-1], *turned.shape[depth + 2 :])
+            before = (*state.shape[:-1], *swapped.shape[depth + 2 :])
             pull = (_adjoint(isometry) @ flat).reshape(before).swapaxes(depth, depth + register)
         return value, pulls[::-1]
 

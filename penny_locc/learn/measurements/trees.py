@@ -87,23 +87,23 @@ def _random_turns(
     layers = list(range(len(movers)))
     if 1 < len(movers) <= rounds and ensemble.hops.max() > 1:  # spare rounds let messages be relayed
         layers = sorted(rng.choice(rounds + 1, len(movers), replace=False).tolist())
-    turns = list(zip(layers, movers, strict=True))
-    return sorted(turns + [(int(rng.integers(rounds + 1)), k) for k in order[rounds + 1 :]])
+    schedule = list(zip(layers, movers, strict=True))
+    return sorted(schedule + [(int(rng.integers(rounds + 1)), k) for k in order[rounds + 1 :]])
 
 
 def _with_outcomes(
-    turns: list[tuple[int, int]], ensemble: Ensemble, limited: frozenset[int], rng: np.random.Generator
+    schedule: list[tuple[int, int]], ensemble: Ensemble, limited: frozenset[int], rng: np.random.Generator
 ) -> Shape:
     """A limited register has to measure one of its own qubits first, which is then free."""
     levels = [register.dimension for register in ensemble.registers]
     moves: list[Move] = []
-    for position, (layer, register) in enumerate(turns):
+    for position, (layer, register) in enumerate(schedule):
         size, room = levels[register], 2 ** len(ensemble.registers[register].wires)
-        is_final = all(later != register for _, later in turns[position + 1 :])
+        is_final = all(later != register for _, later in schedule[position + 1 :])
         is_limited = register in limited and size > room // 2
         if is_final:
             most = min(size**2, 2 * size + len(ensemble.rewards) // 2)
-            projective = size == 1 or rng.random() < PROJECTIVE_SHARE[position == len(turns) - 1]
+            projective = size == 1 or rng.random() < PROJECTIVE_SHARE[position == len(schedule) - 1]
             outcomes, left = size if projective else int(rng.integers(size + 1, most + 1)), 1
         else:
             outcomes, left = int(rng.choice(WEAK_OUTCOMES)), size

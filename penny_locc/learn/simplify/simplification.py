@@ -92,7 +92,7 @@ class _Shortener:
         if len(deepest) > 1:
             choices.insert(0, deepest)
         for chosen in choices:
-            fewer = [count - (k in chosen) for k, count in enumerate(counts)]
+            fewer = [count - 1 if k in chosen else count for k, count in enumerate(counts)]
             tries = itertools.islice(
                 self._fresh(fewer), TRIES if chosen == deepest or max(self.widths) < 3 else TRIES // 4
             )
