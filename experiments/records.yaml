@@ -1,5 +1,5 @@
 # n isotropic pairs to one, to compare with the best Clifford protocols (Jansen et al., arXiv:2103.03669).
-# `--set n=7` and `--set n=8` take minutes.
+# From `--set n=6` on, it takes longer.
 network:
   parties: [alice, bob]
   links:
