@@ -105,7 +105,9 @@ class Script:
     def _constants(self) -> Iterator[str]:
         program = self._program
         guess = program.observed[0] if program.observed else None
-        decision_bits = [value for value in walk([*program.accept, *program.observed]) if isinstance(value, Outcome)]
+        decision_bits = [
+            value for value in walk([*program.accept, *program.observed]) if isinstance(value, Outcome)
+        ]
         constants = {
             "CANNOT_RUN": self.cannot_run,
             **({"SHOTS": SHOTS, "QUBITS": len(self._wires)} if self.is_sampled else {}),
@@ -117,7 +119,7 @@ class Script:
         }
         for name, value in constants.items():
             yield f"{name} = {_array(value) if isinstance(value, np.ndarray) else ascii(value)}"
-        yield "# The accept rule and the guess, from the bits in DECISION_BITS. A table's indices are its `of`."
+        yield "# The accept rule and the guess, from DECISION_BITS. A table's indices are its `of`."
         found = tables(program.accept, guess, self._names)
         yield _block("TABLES = {", [f"{name!r}: {entry}," for name, entry in found.items()], "}")
         yield "# For each of the task's cases, the inputs and the first links, with their wires."

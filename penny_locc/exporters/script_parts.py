@@ -35,7 +35,7 @@ def matches(bits, patterns):
 
 
 def joint_probabilities(rows, weights):
-    """Each row has the bits in DECISION_BITS, then the outputs' Z results. Gives an array over (guess, results)."""
+    """A row has DECISION_BITS, then the outputs' Z results. Gives an array over (guess, results)."""
     values = dict(zip(DECISION_BITS, rows.T))
     for name, entry in TABLES.items():
         values[name] = np.array(entry["table"])[tuple(values[source] for source in entry["of"])]

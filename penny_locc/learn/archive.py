@@ -98,8 +98,10 @@ class Archive:
         own = [entry for entry in self.entries if entry.source != "mixture" and self.costs(entry)[1] <= links]
         better = [entry for entry in own if not entry.meets(min_success)]
         likelier = [entry for entry in own if entry.meets(min_success)]
-        mixed_values = _mixed_values(better, likelier, min_success).ravel() if better and likelier else []
-        return max([0.0, *mixed_values, *(entry.value for entry in likelier)])
+        values = [0.0, *(entry.value for entry in likelier)]
+        if better and likelier:
+            values.append(float(_mixed_values(better, likelier, min_success).max()))
+        return max(values)
 
     def best(self, min_success: float, allowed: Callable[[Entry], bool] = lambda _: True) -> Entry | None:
         """The answer among the entries as they are. The likeliest, if none meets `min_success`."""

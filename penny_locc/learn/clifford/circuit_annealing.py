@@ -18,6 +18,7 @@ from penny_locc.learn.clifford.moves import copy_circuit, exchange_slots, move, 
 from penny_locc.learn.clifford.propagation import FIELDS, MAX_SLOTS, all_checks_pass, schedule, syndrome_law
 
 GATE_COST = 1e-5  # of equal circuits, the shortest
+UNSPENT_PAIR_COST = 0.15  # or a reward for success would only find again what smaller sizes found
 SECOND_MOVE = 0.3  # the share of steps that make two moves at once
 SPLICED = 0.6  # the share of runs that start from two circuits
 SPLICE_TRIES = 30
@@ -181,6 +182,7 @@ def anneal_circuits(
                     trial_order,
                 )
                 cost = merit.cost(value, result[0], chain.objective, chain.reward)
+                cost += chain.reward * UNSPENT_PAIR_COST * (chain.pairs - used)
             else:
                 count = syndrome_law(trial, trial_length, outputs, model, arrivals, survival, result)
                 merit.decoded_fidelities(result, count, outputs, fidelities)

@@ -33,7 +33,7 @@ def _weight(string: int) -> int:
 
 @inner()
 def _transvect(code: np.ndarray, pairs: int) -> None:
-    """A rotation by π/2 about a random string on up to three pairs: it multiplies what anticommutes with it."""
+    """Multiply by a random string on up to three pairs whatever anticommutes with it."""
     string = 0
     for _ in range(3):
         string ^= pick(4) << 2 * pick(pairs)

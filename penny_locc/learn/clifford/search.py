@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -36,9 +37,12 @@ DECODER_LEVELS = (19, 17, 14, 11, 7)  # success of 1, .9, .75, .6 and .4
 SYNTHESES = 24
 # A population's steps for each size, by how many pairs it holds beside the outputs.
 STEPS = {1: 10_000, 2: 150_000, 3: 400_000, 4: 60_000}
+BEST, LIKELY, DECODED, NEAR_BEST = range(4)  # what a population looks for
 ISLANDS = 2  # populations that never meet
 FULL_BUDGET_CHECKS = 5  # smaller circuits get less
-LONG_CIRCUIT_PAIRS = 9  # longer ones get half, and from twice this only an extension's share
+MANY_OPTIMA_PAIRS = 9  # from here on the frontier has many near-equal circuits, and gets islands of its own
+LONG_CIRCUIT_PAIRS = 12  # longer ones get half
+EXTENDED_PAIRS = 18  # longer ones get only an extension's share
 EXTENSION_SHARE = 0.1  # also for perfect gates, where codes do most of the work
 RATE_SHARE = 0.15
 CODE_STEPS_PER_PAIR = 500
@@ -148,17 +152,25 @@ class CircuitSearch:
         )
         if self.objective != merit.FIDELITY:
             steps *= RATE_SHARE
-        if self.model.is_perfect or pairs > 2 * LONG_CIRCUIT_PAIRS:
+        if self.model.is_perfect or pairs > EXTENDED_PAIRS:
             steps *= EXTENSION_SHARE
         elif pairs > LONG_CIRCUIT_PAIRS:
             steps /= 2
-        chains = {(0, k): self._chain(pairs, (width, 0, k), steps) for k in self._repeats(ISLANDS)}
+        chains = {(BEST, k): self._chain(pairs, (width, BEST, k), steps) for k in self._repeats(ISLANDS)}
         if self.objective == merit.FIDELITY:
-            chains[1, 0] = self._chain(pairs, (width, 1), steps / 10, reward=REWARDS[0])
+            chains[LIKELY, 0] = self._chain(pairs, (width, LIKELY), steps / 10, reward=REWARDS[0])
+            if MANY_OPTIMA_PAIRS <= pairs <= LONG_CIRCUIT_PAIRS:
+                for k in self._repeats(ISLANDS):
+                    chains[NEAR_BEST, k] = self._chain(pairs, (width, NEAR_BEST, k), 2 * steps, REWARDS[0])
+                    if (width, NEAR_BEST, k) not in self._populations:
+                        self._populations[width, NEAR_BEST, k] = deepcopy(
+                            self._populations.get((width, BEST, k), Population(width))
+                        )
             if pairs + self.outputs <= MAX_DECODED_CIRCUIT_BITS and self.corrects:
-                chains |= {
-                    (2, k): self._chain(pairs, (width, 2, k), steps / 40, level=k) for k in DECODER_LEVELS[:3]
-                }
+                for level in DECODER_LEVELS[:3]:
+                    chains[DECODED, level] = self._chain(
+                        pairs, (width, DECODED, level), steps / 40, level=level
+                    )
         populations = [self._populations.setdefault((width, *key), Population(width)) for key in chains]
         return [
             partial(self._anneal_circuits, *both) for both in zip(chains.values(), populations, strict=True)
@@ -200,14 +212,15 @@ class CircuitSearch:
         if bits > (MAX_CODE_BITS if self.model.is_perfect else MAX_NOISY_CODE_BITS):
             return []
         steps = CODE_STEPS_PER_PAIR * pairs * min(1.0, 2.0 ** ((pairs - 6) / 2))
-        chains = [self._chain(pairs, (0, 0, k), steps) for k in self._repeats(8)]
+        chains = [self._chain(pairs, (0, BEST, k), steps) for k in self._repeats(8)]
         if self.objective == merit.FIDELITY:
             chains += [
-                self._chain(pairs, (0, 1, k), steps / 2, reward=reward) for k, reward in enumerate(REWARDS)
+                self._chain(pairs, (0, LIKELY, k), steps / 2, reward=reward)
+                for k, reward in enumerate(REWARDS)
             ]
             decoded = steps * min(1.0, 2.0 ** (9 - bits))
             chains += [
-                self._chain(pairs, (0, 2, level, k), decoded, level=level)
+                self._chain(pairs, (0, DECODED, level, k), decoded, level=level)
                 for level in DECODER_LEVELS
                 for k in self._repeats(2)
             ]
