@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from penny_locc.learn.gradient.descent import EQUAL_VALUE, REWARDS, SUCCESS_SLACK, Trained, best_of
 from penny_locc.learn.gradient.objective import LossWeights
@@ -58,7 +59,8 @@ def _candidates(
         progress(f"{whole.ansatz}: retraining with {2**doublings} accepted outcomes")
         assert copier is not None
         agreeing = np.diag(np.arange(outcomes) < 2**doublings).ravel().astype(float)
-        starts = [whole.space.pack(matrices(own)) for own in copier.nearly(doublings, rng)]
+        with threadpool_limits(1):
+            starts = [whole.space.pack(matrices(own)) for own in copier.nearly(doublings, rng)]
         yield (found := whole.retrain(starts, agreeing))
         if found.value < branch.value - EQUAL_VALUE and found.meets(whole.min_success):
             return

@@ -6,6 +6,7 @@ to each other fit in one measurement; copies that are nearly so are a good start
 
 from __future__ import annotations
 
+from bisect import insort
 from collections.abc import Iterable, Sequence
 from types import ModuleType
 
@@ -23,7 +24,10 @@ ORTHOGONAL = 1e-7  # the squared overlap left, for each row, that counts as none
 PACKINGS = 8
 TRIES = 12
 JOINT_STARTS = 160
-ORTHOGONAL_ENOUGH = 1e-4
+FRESH_STARTS = 20  # later ones hop from the best few, if those are nearly orthogonal
+PARENTS = 3
+NEARLY_ORTHOGONAL = 2.0
+ORTHOGONAL_ENOUGH = 2e-3
 SHORTLIST = 8
 Group = list[int] | None  # the Paulis that a link allows; None if it allows every unitary
 
@@ -74,12 +78,18 @@ class OutcomeCopier:
 
         evaluate = compiled(with_gradient, np.ones(shape).ravel())
         ends: list[tuple[float, np.ndarray]] = []
-        while len(ends) < JOINT_STARTS and not (ends and ends[-1][0] < ORTHOGONAL_ENOUGH):
+        for number in range(JOINT_STARTS):
             # Near the identity: the rotations that work touch few qubits.
             start = np.eye(4)[0] + 0.18 * rng.normal(size=shape)
-            vector, found = descend(evaluate, start.ravel(), 600, 1e-9)
-            ends.append((found[0], vector))
-        ends.sort(key=lambda end: end[0])
+            if number >= FRESH_STARTS and ends[0][0] < NEARLY_ORTHOGONAL:
+                start = _partly_redrawn(
+                    ends[rng.integers(min(PARENTS, len(ends)))][1].reshape(shape), start, rng
+                )
+            vector, found = descend(evaluate, start.ravel(), 600, 1e-7)
+            if not any(np.isclose(found[0], known, rtol=1e-3) for known, _ in ends):
+                insort(ends, (found[0], vector), key=lambda end: end[0])
+            if ends[0][0] < ORTHOGONAL_ENOUGH:
+                break
         # With much overlap left, the least of it says little about which will retrain best.
         chosen = ends[:1] if ends[0][0] < 0.1 else ends[: 2 * SHORTLIST : 2]
         return [self._for_each_party(copies(descend(evaluate, v, 3000, 1e-15)[0], np)) for _, v in chosen]
@@ -92,6 +102,18 @@ def completed(rows: np.ndarray) -> np.ndarray:
     """A unitary that starts with the nearest orthonormal rows."""
     left, _, right = np.linalg.svd(rows, full_matrices=False)
     return np.vstack([left @ right, null_space(right).conj().T])
+
+
+def _partly_redrawn(quaternions: np.ndarray, fresh: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """With fresh rotations for one doubling; or for one qubit, and the doublings in another order."""
+    changed = quaternions / np.linalg.norm(quaternions, axis=-1, keepdims=True)
+    if rng.integers(2):
+        doubling = rng.integers(len(changed))
+        changed[doubling] = fresh[doubling]
+        return changed
+    qubit = rng.integers(changed.shape[1])
+    changed[:, qubit] = fresh[:, qubit]
+    return rng.permutation(changed)
 
 
 def _symmetry(state: np.ndarray) -> Group:
