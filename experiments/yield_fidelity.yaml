@@ -1,5 +1,5 @@
 # Ebits for each raw isotropic pair, from blocks of up to six. The baseline do_nothing is plain hashing,
-# dejmps is recurrence before hashing, and code_422 is the protocol of Leung and Shor.
+# dejmps_2_to_1 is one round of recurrence before hashing, and code_422 is the protocol of Leung and Shor.
 network:
   parties: [alice, bob]
   links:

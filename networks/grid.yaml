@@ -1,5 +1,14 @@
 # A 3 × 3 grid of unequal links, with alice and bob in opposite corners.
-parties: [alice, north, northeast, west, centre, east, southwest, south, bob]
+parties:
+  alice: {position: [0, 2]}
+  north: {position: [1, 2]}
+  northeast: {position: [2, 2]}
+  west: {position: [0, 1]}
+  centre: {position: [1, 1]}
+  east: {position: [2, 1]}
+  southwest: {position: [0, 0]}
+  south: {position: [1, 0]}
+  bob: {position: [2, 0]}
 links:
   - {between: [alice, north], state: isotropic, fidelity: 0.98}
   - {between: [north, northeast], state: isotropic, fidelity: 0.93}

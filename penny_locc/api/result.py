@@ -11,12 +11,14 @@ from penny_locc.backends.check import DeviceCheck
 from penny_locc.compiler.resources import Resources
 from penny_locc.errors import InputError
 from penny_locc.protocol.protocol import Protocol
+from penny_locc.reading.messages import counted
 from penny_locc.tables import aligned, html_table
 from penny_locc.tasks import Score
 
 VERSION = 2
 OPTIMAL_GAP = 1e-6
 OPTIMAL_SHARE = 1e-3  # of the error, or of a rate: near 1 or 0 a small gap alone proves little
+MAX_METHOD_IN_ROW = 36  # characters; a longer one would push the figures off a terminal
 MAX_LISTED_PARTIES = 6
 
 
@@ -150,6 +152,10 @@ class Result:
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"The result is damaged: {type(error).__name__}: {error}.") from None
 
+    @property
+    def _has_long_method(self) -> bool:
+        return len(self.bound_method or "") > MAX_METHOD_IN_ROW
+
     def _rows(self) -> list[tuple[str, str, str]]:
         def row(name: str, score: Result | Score | Alternative) -> tuple[str, str, str]:
             return name, _figure(score.value), f"{score.success_probability:.6g}"
@@ -169,12 +175,14 @@ class Result:
                 how = f" ({device.how})"
             rows.append((f"  on {device.name}{how}", value, success))
         for own in self.alternatives:
-            rows.append(row(f"  or {own.label}: {own.links_used} links, {own.two_qubit_gates} gates", own))
+            cost = f"{counted(own.links_used, 'link')}, {counted(own.two_qubit_gates, 'gate')}"
+            rows.append(row(f"  or {own.label}: {cost}", own))
         for name, score in self.baselines.items():
             if (name, score.value) != (self.protocol.name, self.value):
                 rows.append(row(name, score))
         if self.bound is not None:
-            rows.append(row(f"bound: {self.bound_method}", Score(self.bound, self.success_probability)))
+            name = "bound" if self._has_long_method else f"bound: {self.bound_method}"
+            rows.append(row(name, Score(self.bound, self.success_probability)))
         return rows + [(name, _figure(number), "") for name, number in self.metrics.items()]
 
     def _remarks(self) -> list[str]:
@@ -184,6 +192,8 @@ class Result:
             each = f"{sum(gates.values())} in all, at most {max(gates.values())} for a party"
         links = f"Links used: {cost.links_used}. " if cost.links_used else ""
         remarks = [f"{links}Bits sent: {cost.bits_sent}. Rounds: {cost.rounds}. Two-qubit gates: {each}."]
+        if self._has_long_method:
+            remarks.append(f"Bound: {self.bound_method}.")
         if self.optimal:
             remarks.append("The protocol is optimal: its value meets the bound at this success probability.")
         if len(gates) > 2 and "network" in self.protocol.origin:

@@ -35,7 +35,14 @@ class Cut:
 class LinkGraph:
     """Parties and links, without the hardware. `ends` are the parties that the task names."""
 
-    def __init__(self, parties: Sequence[str], links: Sequence[Link], ends: Sequence[str]) -> None:
+    def __init__(
+        self,
+        parties: Sequence[str],
+        links: Sequence[Link],
+        ends: Sequence[str],
+        label: Callable[[str], str] = str,
+    ) -> None:
+        self.label = label
         self.parties, self.links, self.ends = tuple(parties), tuple(links), tuple(ends)
         self.bits = {party: 1 << position for position, party in enumerate(parties)}
         self._holders = [self.mask(link.parties) for link in links]
@@ -63,6 +70,7 @@ class LinkGraph:
     def name(self, masks: Sequence[int]) -> str:
         groups = [[party for party in self.parties if mask & self.bits[party]] for mask in masks]
         groups.sort(key=lambda group: self.bits[group[0]])
+        groups = [list(map(self.label, group)) for group in groups]
         return " | ".join(", ".join(g if len(g) <= MAX_NAMES else [*g[:2], "…", g[-1]]) for g in groups)
 
     def named(self, bound: Bound, cut: Cut) -> Bound:
@@ -139,7 +147,7 @@ def best_bound(
     network: Network, ends: Sequence[str], bound: Callable[[Side, list[Bipartite]], Bound]
 ) -> Bound:
     """The least of `bound(ends on one side, links across)` over the cuts that are affordable."""
-    graph = LinkGraph(network.parties, network.links, ends)
+    graph = LinkGraph(network.parties, network.links, ends, network.label)
     distinct: dict[Hashable, Cut] = {}
     for cut in graph.cuts:
         distinct.setdefault((graph.inside(cut.mask, ends), graph.contents(cut)), cut)

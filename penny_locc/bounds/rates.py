@@ -23,7 +23,7 @@ def rate_bound(network: Network, parties: Sequence[str]) -> Bound:
     No set of holders makes more attempts than the busiest pair of parties, so each contributes the
     largest E_R × herald_probability among its links. LOCC does not raise E_R, which bounds key and ebits.
     """
-    graph = LinkGraph(network.parties, network.links, parties)
+    graph = LinkGraph(network.parties, network.links, parties, network.label)
     entropies: dict[Hashable, float] = {}
 
     def per_attempt(position: int, mask: int, search: bool) -> float:

@@ -57,7 +57,7 @@ def without_relays(graph: LinkGraph) -> tuple[LinkGraph, float]:
             for party in near:
                 held[party].add(positions[0])
         waiting += near
-    return LinkGraph(list(held), list(links.values()), graph.ends), drift
+    return LinkGraph(list(held), list(links.values()), graph.ends, graph.label), drift
 
 
 def best_few(links: Sequence[Bipartite], count: int) -> list[Bipartite]:

@@ -35,7 +35,7 @@ def target_bound(
     """
     check_count(extension, "extension")
     check_success(success)
-    graph = LinkGraph(network.parties, network.links, target.parties)
+    graph = LinkGraph(network.parties, network.links, target.parties, network.label)
     if len(graph.parties) == 2:
         return _Cuts(graph, target, success).only(extension, max_links)
     with warnings.catch_warnings():

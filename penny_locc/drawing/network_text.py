@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 
 from penny_locc.network import Link, Network, Party
+from penny_locc.reading.messages import counted
 
 WIDTH = 100
 HERALDS = "heralds "
@@ -138,10 +139,6 @@ def channels_text(network: Network) -> str:
         channels = ", ".join(arrows) or "none"
     error = f"; a bit flips with probability {network.classical_error:g}" if network.classical_error else ""
     return f"classical channels: {channels}{error}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def wrapped(text: str, indent: int = 0) -> list[str]:

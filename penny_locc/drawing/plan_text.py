@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterable, Sequence
 import networkx as nx
 
 from penny_locc.compiler.messages import owner
-from penny_locc.drawing.network_text import counted
 from penny_locc.drawing.plan import Plan, Stage, find_plan, network_of
 from penny_locc.network import Network
 from penny_locc.protocol.content import ProtocolContent, coins
+from penny_locc.reading.messages import counted
 
 MAX_NAMES = 9  # in one list; a longer one shows its first two and its last
 MAX_ITEMS = 4  # in one line

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import networkx as nx
@@ -24,6 +24,7 @@ from penny_locc.protocol.operations import accept
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
 
+RECURRENCE_PAIRS = (2, 4)  # a rate pays for every pair, so fewer rounds of DEJMPS are often better
 MAX_ROUTES = 4
 MAX_SCORED_TREES = 6
 MAX_HERALDED_QUBITS = 10
@@ -94,6 +95,9 @@ class Textbook:
                 self.any_outputs or len(circuit.outputs) == self.target.copies
             ):
                 found[name] = self._built(partial(stages.run_circuit, circuit, self._pairs, self.ends))
+        for count in RECURRENCE_PAIRS if self.any_outputs else ():
+            if count < len(self._pairs):
+                found[f"dejmps_{count}_to_1"] = replace(self, max_links=count).in_stages(["dejmps"])
         found |= self._along_trees()
         tree = self._trees[0]
         if self._is_direct:

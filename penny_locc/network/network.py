@@ -368,7 +368,8 @@ class Network:
     def __repr__(self) -> str:
         labels = Counter(link.label for link in self._links)
         links = _few([f"{count} × {label}" for label, count in labels.items()]) or "none"
-        return f"<Network of {len(self._owners)} qubits; parties: {_few(self._names)}; links: {links}>"
+        parties = _few([self.label(name) for name in self._names])
+        return f"<Network of {len(self._owners)} qubits; parties: {parties}; links: {links}>"
 
 
 def _few(words: Sequence[str]) -> str:

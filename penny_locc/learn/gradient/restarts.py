@@ -18,6 +18,7 @@ from penny_locc.learn.gradient.one_outcome import with_symmetric_outcomes
 from penny_locc.learn.gradient.starts import Solution
 from penny_locc.learn.gradient.trainer import Trainer
 from penny_locc.learn.options import LearnOptions, Spread
+from penny_locc.reading.messages import counted
 
 BATCH = 8
 # Work is counted in the engine's estimate of multiplications, never in seconds, so that a seed gives
@@ -152,7 +153,9 @@ class Restarts:
             explored += self.spread(run_start, starts[done : done + BATCH])
             values = [own.value for own in explored if own.success > 0.95 * trainer.min_success] or [0.0]
             feasible = [own.value for own in explored if own.meets(self.problem.task.min_success)]
-            self.progress(f"{ansatz}: {min(done + BATCH, count)} starts", max(feasible, default=None))
+            self.progress(
+                f"{ansatz}: {counted(min(done + BATCH, count), 'start')}", max(feasible, default=None)
+            )
             agreeing = sum(value > max(values) - 1e-6 for value in values[-done - BATCH :])
             may_stop = self.options.restarts is None and not ansatz.single and (done or ansatz.refines)
             if may_stop and agreeing >= ENOUGH_AGREEING * max(1.0, effort):

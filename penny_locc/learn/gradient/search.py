@@ -19,6 +19,7 @@ from penny_locc.learn.simplify.simplification import simplified
 from penny_locc.library.alignment import best_alignment
 from penny_locc.library.routes import is_plain
 from penny_locc.network import Link
+from penny_locc.reading.messages import counted
 from penny_locc.tasks.entangle import links_spent
 
 MAX_TREE_QUBITS = 4  # of links, at one of two parties
@@ -66,9 +67,7 @@ def _train_trees(context: Context, problem: TrainingProblem, span: tuple[float, 
     """Every number of rounds and ancillas up to those given, so that another never gives a worse value."""
     ansaetze = list(candidates(problem, context.options.rounds))
     restarts = Restarts(problem, context.options, lambda *_: None, context.spread)
-    where = (
-        "" if problem.links is None else f" on {len(problem.links)} link{'s' if problem.links[1:] else ''}"
-    )
+    where = "" if problem.links is None else f" on {counted(len(problem.links), 'link')}"
     try:
         for number, ansatz in enumerate(ansaetze):
             restarts.progress = partial(
