@@ -1,5 +1,6 @@
 """The examples in the README and the manual run, and every shipped experiment is valid."""
 
+import json
 import re
 import shutil
 from pathlib import Path
@@ -12,6 +13,10 @@ from penny_locc.studies.experiment import read_experiment
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The column in bold, and the saved protocol, of each row in the table of records.
+RECORDS = re.findall(
+    r"\| \*\*([\d., ]+)\*\* \|.*\(\.\./experiments/(\S+\.json)\)", (ROOT / "docs" / "benchmarks.md").read_text("utf-8")
+)
 
 
 @pytest.mark.parametrize(
@@ -34,7 +39,12 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_reference_lists_every_public_name():
+def test_the_generated_reference_has_every_public_name():
+    entries = re.findall(r"^::: penny_locc\.(\S+)", (ROOT / "docs" / "reference.md").read_text("utf-8"), re.M)
+    assert set(locc.__all__) <= {part for entry in entries for part in entry.split(".")}
+
+
+def test_the_overview_lists_every_public_name():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [
         name for name in locc.__all__ if not re.search(rf"`{name}\b", reference) or not getattr(locc, name)
@@ -44,3 +54,23 @@ def test_the_reference_lists_every_public_name():
 @pytest.mark.parametrize("path", sorted((ROOT / "experiments").glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_shipped_experiment_reads(path):
     assert read_experiment(path).jobs
+
+
+@pytest.mark.parametrize(("ours", "file"), RECORDS, ids=[file for _, file in RECORDS])
+def test_each_record_scores_as_the_table_says(ours, file):
+    score = locc.evaluate(locc.Protocol.load(ROOT / "experiments" / file))
+    assert ours in (f"{score.value:.6f}, {score.success_probability:.4f}", f"{score.value:.6f}")
+
+
+def test_every_saved_record_is_in_the_table():
+    saved = {f"records/{path.name}" for path in (ROOT / "experiments" / "records").iterdir()}
+    assert saved | {"six_copies.json"} == {file for _, file in RECORDS}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_each_notebook_is_saved_with_its_pictures_and_no_error(path):
+    cells = [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert "error" not in {output["output_type"] for output in outputs}
+    assert sum("image/png" in json.dumps(output) for output in outputs) >= 3

@@ -88,3 +88,13 @@ def test_without_a_task_it_prints_the_outputs(tmp_path, capsys):
     printed = [line.split(": ")[1].split() for line in capsys.readouterr().out.splitlines()]
     assert float(printed[0][0]) == pytest.approx(0.745)
     assert sum(map(float, printed[1])) == pytest.approx(0.745)
+
+
+@pytest.mark.parametrize("objective", ["bb84", "six_state", "yield"])
+def test_it_prints_a_rate_for_each_run(objective, tmp_path, capsys):
+    task = locc.Distill(["alice", "bob"], objective=objective)
+    locc.export("dejmps", tmp_path, pairs(), task)
+    runpy.run_path(tmp_path / "run_protocol.py", run_name="__main__")
+    for_each_run = float(capsys.readouterr().out.split()[-1])
+    assert for_each_run / 2 == pytest.approx(locc.evaluate("dejmps", pairs(), task).value, abs=1e-9)
+    assert for_each_run > 0.5
