@@ -15,7 +15,8 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The column in bold, and the saved protocol, of each row in the table of records.
 RECORDS = re.findall(
-    r"\| \*\*([\d., ]+)\*\* \|.*\(\.\./experiments/(\S+\.json)\)", (ROOT / "docs" / "benchmarks.md").read_text("utf-8")
+    r"\| \*\*([\d., ]+)\*\* \|.*\(\.\./experiments/(\S+\.json)\)",
+    (ROOT / "docs" / "benchmarks.md").read_text("utf-8"),
 )
 
 

@@ -74,7 +74,7 @@ class Corridors:
                     if len(groups) > len(stretch.groups):
                         solved = Region(self.hops, groups, (stretch.parties[0], stretch.parties[-1])).solve()
                         parts += [
-                            _from_to(replace(part, usage=None), parts[0].holders) for part in solved if parts
+                            replace(part, usage=None).ordered(parts[0].holders) for part in solved if parts
                         ]
                     pieces.append(kept([Candidates.of(parts)], self.beam))
                 others = self.routes({group for groups in regions for group in groups}, 1)
@@ -130,13 +130,6 @@ class Corridors:
                 ]
                 tables[subset] = kept([joined(junction, splits, self.beam, self.hops.max_links)], self.beam)
             yield from tables[subset].parts
-
-
-def _from_to(pair: Part, holders: tuple[int, ...]) -> Part:
-    """The same pair, with its holders in this order."""
-    if pair.holders == holders:
-        return pair
-    return replace(pair, holders=holders, peaks=pair.peaks[::-1], step=None, inputs=(pair,), frames=())
 
 
 def _detours(free: nx.Graph, parties: set[str], longest: int) -> list[list[str]]:

@@ -72,6 +72,12 @@ class Part:
         """The pair that this part makes when its positions are those of the route."""
         return replace(self, holders=(route[0], route[-1]), step=None, inputs=(self,), frames=(route,))
 
+    def ordered(self, holders: tuple[int, ...]) -> Part:
+        """The same pair, with its holders in this order."""
+        if self.holders == holders:
+            return self
+        return replace(self, holders=holders, peaks=self.peaks[::-1], step=None, inputs=(self,), frames=())
+
     def named_inputs(self, names: Sequence[str]) -> list[tuple[Part, Sequence[str]]]:
         frames = self.frames or [None] * len(self.inputs)
         return [

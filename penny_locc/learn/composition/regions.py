@@ -25,14 +25,17 @@ PAIR_BEAM = Beam(shortlist=120, best=3, ratio=1.15, usages=40)
 GHZ_BEAM = Beam(shortlist=30, best=8, ratio=1.08, usages=6)
 
 Holders = tuple[int, ...]
+Leaves = dict[tuple[Holders, int], list[Part]]
 
 
 class Region:
+    """`size` is the most links that a plan may spend."""
+
     def __init__(self, hops: Hops, groups: Sequence[frozenset[str]], ends: Sequence[str]) -> None:
         self.hops, self.groups = hops, groups
         self.ends = tuple(sorted(hops.number[end] for end in ends))
         self.parties = sorted({*self.ends, *(hops.number[party] for group in groups for party in group)})
-        self.max_links = int(min(hops.max_links, MAX_LINKS, sum(len(hops.groups[group]) for group in groups)))
+        self.size = int(min(hops.max_links, MAX_LINKS, sum(len(hops.groups[group]) for group in groups)))
 
     @property
     def work(self) -> float:
@@ -41,16 +44,16 @@ class Region:
         shapes = count * (count - 1) // 2 + (2**ends * (1 + count - ends) if ends > 2 else 0)
         if ends > MAX_ENDS or shapes > MAX_SHAPES:
             return np.inf
-        return sum(map(len, self._junctions.values())) * self.max_links**2 / 2
+        return sum(map(len, self._junctions.values())) * self.size**2 / 2
 
     def solve(self, progress: Callable[[float], None] = lambda _: None) -> list[Part]:
         """The states of the ends that are worth making."""
         tables: dict[Holders, dict[int, Table]] = defaultdict(dict)
         leaves, capacity = self._leaves()
-        for links in range(1, self.max_links + 1):
+        for links in range(1, self.size + 1):
             for holders, junctions in self._junctions.items():
                 # Nothing is left to join to what comes last.
-                if links == self.max_links and holders != self.ends:
+                if links == self.size and holders != self.ends:
                     continue
                 beam = self._beam(holders, capacity)
                 groups = [Candidates.of(leaves.get((holders, links), []))]
@@ -59,10 +62,10 @@ class Region:
                     splits = [
                         (table, second[links - own]) for own, table in first.items() if links - own in second
                     ]
-                    groups.append(joined(junction, splits, beam, links, capacity))
+                    groups.append(joined(junction, splits, beam, self.hops.max_links, capacity))
                 if (table := kept(groups, beam)).parts:
                     tables[holders][links] = table
-            progress((links / self.max_links) ** 2)
+            progress((links / self.size) ** 2)
         return [part for table in tables[self.ends].values() for part in table.parts]
 
     def _beam(self, holders: Holders, capacity: np.ndarray) -> Beam:
@@ -101,7 +104,7 @@ class Region:
                     found[result].append(Junction(first, second, result, self.hops.hardware))
         return found
 
-    def _leaves(self) -> tuple[dict[tuple[Holders, int], list[Part]], np.ndarray]:
+    def _leaves(self) -> tuple[Leaves, np.ndarray]:
         """By holders and links; and how many there are of each kind of link that could run out."""
         hops, kind_of, counts = self.hops, {}, defaultdict[tuple[frozenset[str], int], int](int)
         for group in self.groups:
@@ -109,7 +112,7 @@ class Region:
             for rank, link in enumerate(hops.groups[group]):
                 kind_of[group, rank] = group, firsts.setdefault((link.state.tobytes(), link.time), rank)
                 counts[kind_of[group, rank]] += 1
-        scarce = [kind for kind, count in counts.items() if count < self.max_links]
+        scarce = [kind for kind, count in counts.items() if count < self.size]
         leaves = defaultdict(list)
         for group in self.groups:
             for part in self._made_from(group, [rank for own, rank in counts if own == group]):

@@ -16,6 +16,7 @@ from penny_locc.learn.clifford.model import memory_of, model_of_states
 from penny_locc.learn.clifford.proposals import output_counts, speaking_order, value_of
 from penny_locc.learn.clifford.search import MAX_CODE_BITS, CircuitSearch
 from penny_locc.learn.composition import skeletons
+from penny_locc.learn.composition.backbones import over_backbones
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.corridors import Corridors
 from penny_locc.learn.composition.hops import BLOCK_EFFORT, MAX_BLOCK_PAIRS, Hops, block_of
@@ -97,10 +98,13 @@ class Composer:
         if is_small:
             yield from whole.solve(lambda share: context.report("composing over the whole graph", share))
             context.log(
-                f"Composed swaps, fusions and checks over the whole graph, on up to {whole.max_links} links."
+                f"Composed swaps, fusions and checks over the whole graph, on up to {whole.size} links."
             )
         elif len(self.ends) > 2:
             context.log("Skipped composing over the whole graph: it has too many parties or links.")
+            if parts := list(over_backbones(chains, self.ends)):
+                yield from parts
+                context.log("Composed fusions and checks over a few routes that share no hop.")
 
     def _circuits_on_swapped_pairs(self, chains: Chains) -> Iterator[Entry]:
         """Swap along every free route first, and let the circuit search have the pairs."""

@@ -81,7 +81,7 @@ def ghz_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
     for _ in range(target.copies):
         if (tree := routes.best_tree(hops.network, ends, used, best_alignment)) is None:
             return
-        trees.append(list(_pieces(hops, tree, ends)))
+        trees.append(list(pieces_of(hops, tree, ends)))
         used.update(tree)
     pieces = [piece for tree in trees for piece in tree]
     checks, covered = _cycle_checks(hops, pieces, ends) if target.copies == 1 and len(ends) > 2 else ([], [])
@@ -127,7 +127,7 @@ def graph_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
             )
 
 
-def _pieces(hops: Hops, tree: Sequence[Link], ends: Sequence[str]) -> Iterator[Route | Part]:
+def pieces_of(hops: Hops, tree: Sequence[Link], ends: Sequence[str]) -> Iterator[Route | Part]:
     """The tree's sources, and its paths between ends, branchings and sources."""
     graph = nx.Graph((*sorted(link.parties), {"link": link}) for link in tree if len(link.parties) == 2)
     stops = {*ends, *(party for party, degree in graph.degree if degree != 2)}

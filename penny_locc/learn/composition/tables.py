@@ -289,10 +289,6 @@ def _trade_off(loss: np.ndarray, log_success: np.ndarray, ratio: float) -> np.nd
     return order[loss[order] < np.concatenate([[np.inf], np.minimum.accumulate(loss[order])[:-1]])]
 
 
-def _first_of_each(bins: np.ndarray, loss: np.ndarray, order: np.ndarray) -> slice:
-    return slice(None)
-
-
 @cache
 def _mixers(size: int) -> np.ndarray:
     """Fixed, unrelated numbers, which turn a row into one key."""
