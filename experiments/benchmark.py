@@ -16,6 +16,8 @@ def main():
         "--quairkit", metavar="PYTHON", type=Path, help="of an environment with QuAIRKit, for `step`"
     )
     options = parser.parse_args()
+    if options.keep:
+        Path(options.keep).mkdir(parents=True, exist_ok=True)
     parts = {name: partial(learning.learn, name, options.only, options.keep) for name in cases.GROUPS}
     parts |= {
         "discrimination": discrimination.main,

@@ -139,3 +139,10 @@ def test_a_long_noisy_chain_is_clearly_above_its_baselines():
     net = over(nx.path_graph(33), isotropic(0.98) | {"copies": 4}, noisy(0.002))
     result = search(net, locc.Distill([0, 32]), effort=0.3)
     assert result.value > best_baseline(result) + 0.1
+
+
+def test_three_parties_of_a_large_ring_close_the_loop_and_meet_the_bound():
+    ring = over(nx.cycle_graph(18), isotropic(0.99), {"memory": 2})
+    result = locc.solve(ring, locc.Distill([0, 6, 12], max_links=18), device=None)
+    assert result.resources.links_used == 18 and result.value > best_baseline(result) + 0.01
+    assert result.optimal and confirmed(result)
