@@ -27,11 +27,6 @@ def partial_transpose(matrix: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
     return matrix.reshape((2,) * 2 * n).transpose(axes).reshape(matrix.shape)
 
 
-def apply_channel(matrix: np.ndarray, kraus: np.ndarray, qubit: int) -> np.ndarray:
-    """Σ K ρ K† with the (k, 2, 2) operators `kraus` acting on one qubit."""
-    return apply_to_factor(matrix, kraus, 2**qubit)
-
-
 def apply_to_factor(matrix: np.ndarray, kraus: np.ndarray, before: int) -> np.ndarray:
     """Σ K ρ K† on the tensor factor that follows one of dimension `before`."""
     levels = kraus.shape[-1]

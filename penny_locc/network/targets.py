@@ -51,11 +51,6 @@ class Target:
         """Of the party that has the most."""
         return qubits_for(max(self.dimensions))
 
-    @property
-    def qubits_each(self) -> int:
-        """Of all copies, at the party that has the most."""
-        return self.copies * self.qubits_per_copy
-
     @cached_property
     def qubit_counts(self) -> tuple[int, ...]:
         """Of all copies, for each party."""

@@ -140,7 +140,6 @@ Number = Annotated[float, BeforeValidator(as_number)]
 Probability = Annotated[float, BeforeValidator(as_probability)]
 Count = Annotated[int, BeforeValidator(as_count)]
 Name = Annotated[str, BeforeValidator(as_name)]
-Keyword = Annotated[str, BeforeValidator(as_keyword)]
 
 
 class Spec(BaseModel):
