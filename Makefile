@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN = .venv/bin
 # Compiling every installed module to bytecode would take longer than the install itself.
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+# So Python must cache what it imports, or every command starts several seconds later.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test docs notebooks benchmark
 
