@@ -1,4 +1,4 @@
-# Six pairs to one, above the best Clifford protocol's fidelity of 0.926326. This finds six_copies.json;
+# Six pairs to one, above the best Clifford protocol's fidelity of 0.926326. six_copies.json is such a protocol;
 # `--set protocol=six_copies.json` evaluates that file.
 network:
   parties: [alice, bob]
