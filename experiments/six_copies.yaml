@@ -1,5 +1,5 @@
-# Six pairs to one, above the best Clifford protocol's fidelity of 0.926326. six_copies.json is such a protocol;
-# `--set protocol=six_copies.json` evaluates that file.
+# Six pairs to one, above the best Clifford protocol's fidelity of 0.926326.
+# six_copies.json is such a protocol, and `--set protocol=six_copies.json` evaluates it.
 network:
   parties: [alice, bob]
   links:
