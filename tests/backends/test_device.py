@@ -1,5 +1,6 @@
 """The plugin device, against closed forms and default.qubit."""
 
+import os
 import re
 import subprocess
 import sys
@@ -182,13 +183,15 @@ def test_another_device_refuses_accept_and_does_not_ignore_it():
 
 
 @pytest.mark.parametrize("shots", ["None", "20000"])
-def test_pennylanes_device_suite_passes(shots, tmp_path):
+def test_pennylanes_device_suite_passes(shots, tmp_path, monkeypatch):
+    # The command starts whichever pytest is first on the path.
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     # These need qml.state() to be a vector, which device.toml declares unsupported.
     declared = ["backprop_state", "BasisRotation", "FlipSign", "MottonenStatePreparation_state"]
     command = [Path(sys.executable).with_name("pl-device-test"), "--device=locc.network", f"--shots={shots}"]
     command += ["-p", "no:cacheprovider", "-k", " and ".join(f"not test_{name}" for name in declared)]
     finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert finished.returncode == 0, finished.stdout[-3000:]
+    assert finished.returncode == 0, finished.stdout[-3000:] + finished.stderr
     assert int(re.search(r"(\d+) passed", finished.stdout)[1]) > 350
 
 

@@ -44,7 +44,8 @@ def test_syndromes_are_corrected_where_success_must_be_likely():
     ):
         assert archive.estimate_within(least, n) > expected - 1e-6
     answer = archive.answer(0.75)
-    assert answer.value > 0.983498 and answer.success >= 0.75 and answer.gates <= 2 * 3 * 8
+    assert answer.value > 0.983498 and answer.success >= 0.75
+    assert archive.costs(answer)[0] <= 2 * 3 * 8
 
 
 @pytest.mark.parametrize(("n", "k", "value"), [(4, 2, 0.974712), (6, 2, 0.991052), (6, 4, 0.935941)])
