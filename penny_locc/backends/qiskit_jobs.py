@@ -20,7 +20,7 @@ from qiskit_ibm_runtime import SamplerV2
 
 from penny_locc.backends.deferral import deferred, with_single_bit_corrections
 from penny_locc.backends.program import Program, never_measured
-from penny_locc.backends.targets import DeviceSpec, unwrapped
+from penny_locc.backends.targets import DeviceSpec, runs_on_aer, unwrapped
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.protocol.formulas import Fork, as_parity, decision_tree
 from penny_locc.protocol.gates import euler_angles
@@ -46,8 +46,12 @@ def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, see
         if is_remote:
             sampler = SamplerV2(mode=plugin.session or plugin.backend)
             sampler.options.update(**plugin._kwargs)
+            if runs_on_aer(plugin.backend):
+                simulator = sampler.options.simulator
+                simulator.seed_simulator = _job_seed(simulator.seed_simulator, seed)
             return [found.data.m.get_bitstrings() for found in sampler.run(batch, shots=shots).result()]
-        arguments = {"seed_simulator": seed, **plugin.run_args, "shots": shots, "memory": True}
+        own_seed = _job_seed(plugin.run_args.get("seed_simulator"), seed)
+        arguments = {**plugin.run_args, "seed_simulator": own_seed, "shots": shots, "memory": True}
         result = plugin.backend.run(batch, **arguments).result()
         return [result.get_memory(number) for number in range(len(batch))]
 
@@ -56,6 +60,11 @@ def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, see
         plugin.tracker.update(batches=1, executions=len(batch), shots=shots * len(batch))
         plugin.tracker.record()
     return [_bits(strings) for strings in results]
+
+
+def _job_seed(device_seed: object, seed: int) -> int:
+    """The device's own seed alone would give every job the same shots."""
+    return (device_seed + seed) % 2**31 if isinstance(device_seed, int) else seed
 
 
 def qiskit_circuit(program: Program, dynamic: bool) -> QuantumCircuit:

@@ -24,6 +24,9 @@ EXACT = (*OWN_SIMULATORS, "braket.local.qubit")
 LOCAL = (*EXACT, "qiskit.aer", "qiskit.basicsim")
 QISKIT = ("qiskit.aer", "qiskit.basicsim", "qiskit.remote")
 MAX_SHOTS = 10**8
+AER_MODULES = ("qiskit_aer", "qiskit_ibm_runtime.fake_provider", "qiskit.providers.fake_provider")
+# Aer seeds shot k of a job's circuit n with seed + 2113 n + k. Further shots would repeat the next circuit's.
+MAX_AER_SHOTS = 2000
 # Widths up to which the joint circuit is preferred, and up to which anything is attempted.
 PREFERRED_QUBITS, MAX_QUBITS = 18, 24
 PREFERRED_MIXED_QUBITS, MAX_MIXED_QUBITS = 9, 12
@@ -168,12 +171,18 @@ def _with_fixed_angles(device: qml.devices.Device) -> qml.devices.Device:
     return fixed
 
 
+def runs_on_aer(backend: object) -> bool:
+    """Aer's own simulators, and the fake backends that hand their circuits to one."""
+    return any(kind.__module__.startswith(AER_MODULES) for kind in type(backend).__mro__)
+
+
 def _qiskit_limits(device: qml.devices.Device) -> JobLimits:
     backend, usual = device.backend, JobLimits()
     configuration = backend.configuration() if hasattr(backend, "configuration") else None
     circuits = getattr(configuration, "max_experiments", None) or backend.max_circuits
+    shots = getattr(configuration, "max_shots", None) or usual.max_shots
     return JobLimits(
-        max_shots=getattr(configuration, "max_shots", None) or usual.max_shots,
+        max_shots=min(shots, MAX_AER_SHOTS) if runs_on_aer(backend) else shots,
         max_circuits=circuits or usual.max_circuits,
         max_total_shots=10**7,  # IBM's limit on the executions in one job
     )

@@ -120,7 +120,49 @@ def test_jobs_keep_to_the_limits_of_the_backend(jobs):
     backend.configuration = lambda: configuration
     check = locc.confirm("dejmps", pairs(2, "bell"), DISTILL, device=fake(backend, 5), shots=250)
     assert [(len(circuits), shots) for circuits, shots in jobs] == [(4, 84), (4, 84), (1, 84)]
-    assert check.shots == 250 and check.value > 0.8
+    assert check.shots == 250
+    # Qiskit's transpiler varies from run to run despite its seed, so only statistics can be compared.
+    whole = locc.confirm("dejmps", pairs(2, "bell"), DISTILL, device=fake(FakeManilaV2(), 5), shots=2000)
+    assert whole.value > 0.8 and abs(check.value - whole.value) < 5 * np.hypot(check.stderr, whole.stderr)
+
+
+def one_circuit_a_job():
+    backend = FakeManilaV2()
+    configuration = backend.configuration()
+    configuration.max_experiments = 1
+    backend.configuration = lambda: configuration
+    return fake(backend, 5)
+
+
+@pytest.mark.parametrize(
+    "device",
+    [
+        lambda: "qiskit.aer",
+        lambda: qml.device("qiskit.aer", wires=5, seed_simulator=1),
+        lambda: fake(FakeManilaV2(), 5),
+        one_circuit_a_job,
+    ],
+    ids=["aer", "seeded aer", "fake backend", "many jobs"],
+)
+def test_a_repeated_circuit_never_repeats_its_shots_which_would_shrink_the_error_bar(device, monkeypatch):
+    def random_bits():
+        for _ in range(3):
+            qml.Hadamard("alice[1]")
+            qml.Hadamard("bob[1]")
+            locc.accept(qml.measure("alice[1]", reset=True) + qml.measure("bob[1]", reset=True) < 2)
+
+    found, sample = [], qiskit_jobs.sample_circuits
+
+    def recorded(*arguments):
+        found.extend(own := sample(*arguments))
+        return own
+
+    monkeypatch.setattr(qiskit_jobs, "sample_circuits", recorded)
+    net = held_by(None, 2, "bell", noise=[{"channel": "bit_flip", "p": 0.02}])
+    locc.confirm(random_bits, net, DISTILL, device=device(), shots=8000)
+    # Ten shots in a row have over 50 random bits, so no such stretch comes twice by chance.
+    stretches = [bits[k : k + 10].tobytes() for bits in found for k in range(len(bits) - 9)]
+    assert len(set(stretches)) == len(stretches) > 20_000
 
 
 class ProgramSetDevice(BraketQubitDevice):
