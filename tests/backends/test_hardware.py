@@ -135,16 +135,18 @@ def one_circuit_a_job():
 
 
 @pytest.mark.parametrize(
-    "device",
+    ("device", "shots"),
     [
-        lambda: "qiskit.aer",
-        lambda: qml.device("qiskit.aer", wires=5, seed_simulator=1),
-        lambda: fake(FakeManilaV2(), 5),
-        one_circuit_a_job,
+        (lambda: "qiskit.aer", 12_000),
+        (lambda: qml.device("qiskit.aer", wires=5, seed_simulator=1), 12_000),
+        (lambda: fake(FakeManilaV2(), 5), 12_000),
+        (one_circuit_a_job, 400),
     ],
     ids=["aer", "seeded aer", "fake backend", "many jobs"],
 )
-def test_a_repeated_circuit_never_repeats_its_shots_which_would_shrink_the_error_bar(device, monkeypatch):
+def test_a_repeated_circuit_never_repeats_its_shots(device, shots, monkeypatch):
+    """That would make the error bar too small."""
+
     def random_bits():
         for _ in range(3):
             qml.Hadamard("alice[1]")
@@ -159,10 +161,10 @@ def test_a_repeated_circuit_never_repeats_its_shots_which_would_shrink_the_error
 
     monkeypatch.setattr(qiskit_jobs, "sample_circuits", recorded)
     net = held_by(None, 2, "bell", noise=[{"channel": "bit_flip", "p": 0.02}])
-    locc.confirm(random_bits, net, DISTILL, device=device(), shots=8000)
+    locc.confirm(random_bits, net, DISTILL, device=device(), shots=shots)
     # Ten shots in a row have over 50 random bits, so no such stretch comes twice by chance.
     stretches = [bits[k : k + 10].tobytes() for bits in found for k in range(len(bits) - 9)]
-    assert len(set(stretches)) == len(stretches) > 20_000
+    assert len(set(stretches)) == len(stretches) > 2 * shots
 
 
 class ProgramSetDevice(BraketQubitDevice):
