@@ -113,25 +113,23 @@ def test_a_backend_without_feed_forward_defers_and_says_so():
     assert "deferred into quantum gates" in result.notes[-1]
 
 
-def test_jobs_keep_to_the_limits_of_the_backend(jobs):
+def manila_with(**limits):
     backend = FakeManilaV2()
     configuration = backend.configuration()
-    configuration.max_shots, configuration.max_experiments = 100, 4
+    for name, limit in limits.items():
+        setattr(configuration, name, limit)
     backend.configuration = lambda: configuration
-    check = locc.confirm("dejmps", pairs(2, "bell"), DISTILL, device=fake(backend, 5), shots=250)
+    return fake(backend, 5)
+
+
+def test_jobs_keep_to_the_limits_of_the_backend(jobs):
+    device = manila_with(max_shots=100, max_experiments=4)
+    check = locc.confirm("dejmps", pairs(2, "bell"), DISTILL, device=device, shots=250)
     assert [(len(circuits), shots) for circuits, shots in jobs] == [(4, 84), (4, 84), (1, 84)]
     assert check.shots == 250
     # Qiskit's transpiler varies from run to run despite its seed, so only statistics can be compared.
     whole = locc.confirm("dejmps", pairs(2, "bell"), DISTILL, device=fake(FakeManilaV2(), 5), shots=2000)
     assert whole.value > 0.8 and abs(check.value - whole.value) < 5 * np.hypot(check.stderr, whole.stderr)
-
-
-def one_circuit_a_job():
-    backend = FakeManilaV2()
-    configuration = backend.configuration()
-    configuration.max_experiments = 1
-    backend.configuration = lambda: configuration
-    return fake(backend, 5)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +138,7 @@ def one_circuit_a_job():
         (lambda: "qiskit.aer", 12_000),
         (lambda: qml.device("qiskit.aer", wires=5, seed_simulator=1), 12_000),
         (lambda: fake(FakeManilaV2(), 5), 12_000),
-        (one_circuit_a_job, 400),
+        (lambda: manila_with(max_experiments=1), 400),
     ],
     ids=["aer", "seeded aer", "fake backend", "many jobs"],
 )
