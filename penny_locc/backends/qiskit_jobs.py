@@ -63,8 +63,10 @@ def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, see
 
 
 def _job_seed(device_seed: object, seed: int) -> int:
-    """The device's own seed alone would give every job the same shots."""
-    return (device_seed + seed) % 2**31 if isinstance(device_seed, int) else seed
+    """The device's own seed alone would give every job the same shots, and so nearly would the next seed."""
+    if not isinstance(device_seed, int | np.integer):
+        return seed
+    return int(np.random.default_rng([int(device_seed) % 2**64, seed]).integers(2**30))
 
 
 def qiskit_circuit(program: Program, dynamic: bool) -> QuantumCircuit:

@@ -165,6 +165,24 @@ def test_a_repeated_circuit_never_repeats_its_shots(device, shots, monkeypatch):
     assert len(set(stretches)) == len(stretches) > 2 * shots
 
 
+def test_neighbouring_seeds_of_a_device_give_independent_results():
+    def half_accepted():
+        # A gate on the outcome makes Aer run shot by shot, each with the next seed.
+        qml.Hadamard("alice[1]")
+        outcome = qml.measure("alice[1]")
+        qml.cond(outcome, qml.X)("alice[0]")
+        locc.accept(outcome == 0)
+
+    def success(seed):
+        device = qml.device("qiskit.aer", wires=4, seed_simulator=seed)
+        check = locc.confirm(half_accepted, pairs(2, "bell"), DISTILL, device=device, shots=500)
+        return check.success_probability
+
+    found = [success(seed) for seed in range(8)]
+    assert success(np.int64(3)) == found[3]
+    assert np.std(found) > 0.004  # the standard error is 0.013
+
+
 class ProgramSetDevice(BraketQubitDevice):
     """What the plugin does for a device that takes program sets, over the local simulator."""
 
