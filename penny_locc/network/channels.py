@@ -75,7 +75,7 @@ _CHANNELS: dict[str, type[_Identity]] = {
     "kraus": _Kraus,
     "identity": _Identity,
 }
-
+CHANNEL_KEYS = (*dict.fromkeys(key for kind in _CHANNELS.values() for key in kind.model_fields), "operators")
 
 _SPELLINGS = {
     "amplitudedamping": "amplitude_damping",

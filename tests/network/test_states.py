@@ -158,6 +158,7 @@ def test_other_rounded_input_is_corrected_once(spec):
         ({"state": "bell_diagonal", "weights": [0.5, 0.2, 0.1, 0.1]}, "sum is 0.9"),
         ({"state": "graph", "edges": [PAIR, PAIR[::-1]]}, "twice"),
         ({"state": "bell", "noise": [{"channel": "dephasing", "p": 0.1, "at": "eve"}]}, r"noise\[0\].at"),
+        ({"state": "bell", "noise": [{"channel": "dephasing", "p": 0.1, "on": "bob"}]}, r"Known: .*, at\."),
         ({"state": "bell", "noise": [{"channel": "kraus", "kraus": [X / 2]}]}, "identity by 0.75"),
     ],
 )
