@@ -179,6 +179,13 @@ def rates():
         yield Case(f"bb84_single_click_{alpha}", pairs(2, link), distill(objective="bb84"), (key, None))
 
 
+def damped_yield():
+    for gamma in (0.2, 0.4, 0.6):
+        for ancillas in (0, 1):
+            network = pairs(2, damped(gamma, at="bob"), {"ancillas": ancillas})
+            yield Case(f"damped_{gamma}_ancillas_{ancillas}", network, distill(objective="yield"))
+
+
 def untuned():
     """Nothing was tuned for these, and no best value is known."""
     biased = {"state": "bell_diagonal", "weights": [0.85, 0.02, 0.12, 0.01]}
@@ -203,5 +210,5 @@ def untuned():
 
 GROUPS = {
     group.__name__: group
-    for group in (noisy_gates, codes, clifford_records, six_pairs, networks, rates, untuned)
+    for group in (noisy_gates, codes, clifford_records, six_pairs, networks, rates, damped_yield, untuned)
 }

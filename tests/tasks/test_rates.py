@@ -70,6 +70,19 @@ def test_single_click_links_need_a_rotation_or_epl(alpha, key, links):
     assert result.device.value == pytest.approx(result.value, abs=1e-9)
 
 
+def test_damped_links_yield_more_than_hashing_or_epl():
+    gamma = 0.35
+    net = pairs(2, "bell", noise=[{"channel": "amplitude_damping", "gamma": gamma, "at": "bob"}])
+    result = locc.solve(net, rate("yield"))
+    coherence = np.sqrt(1 - gamma)
+    hashing = 1 - entropy([(1 + coherence) ** 2, (1 - coherence) ** 2, gamma, gamma], base=2)
+    epl = (1 - gamma) / 4
+    assert result.baselines["do_nothing"].value == pytest.approx(hashing)
+    assert result.baselines["epl"].value == pytest.approx(epl)
+    assert max(hashing, epl) + 0.01 < result.value < result.bound
+    assert result.device.value == pytest.approx(result.value, abs=1e-9)
+
+
 def test_without_any_key_the_closest_protocol_is_returned():
     result = search(pairs(2, "isotropic", fidelity=0.7), rate("bb84"))
     assert (result.value, result.metrics["fidelity"]) == (0, pytest.approx(0.735294, abs=1e-6))
