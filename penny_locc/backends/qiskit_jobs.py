@@ -20,7 +20,7 @@ from qiskit_ibm_runtime import SamplerV2
 
 from penny_locc.backends.deferral import deferred, with_single_bit_corrections
 from penny_locc.backends.program import Program, never_measured
-from penny_locc.backends.targets import DeviceSpec, runs_on_aer, unwrapped
+from penny_locc.backends.targets import DeviceSpec, draw_seed, runs_on_aer, unwrapped
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.protocol.formulas import Fork, as_parity, decision_tree
 from penny_locc.protocol.gates import euler_angles
@@ -66,7 +66,7 @@ def _job_seed(device_seed: object, seed: int) -> int:
     """The device's own seed alone would give every job the same shots, and so nearly would the next seed."""
     if not isinstance(device_seed, int | np.integer):
         return seed
-    return int(np.random.default_rng([int(device_seed) % 2**64, seed]).integers(2**30))
+    return draw_seed(np.random.default_rng([int(device_seed) % 2**64, seed]))
 
 
 def qiskit_circuit(program: Program, dynamic: bool) -> QuantumCircuit:

@@ -14,7 +14,7 @@ from penny_locc.backends.program import Program
 from penny_locc.backends.purification import with_purified_states
 from penny_locc.backends.records import Estimate, Records, cell_count
 from penny_locc.backends.tapes import sample_tapes
-from penny_locc.backends.targets import OWN_SIMULATORS, QISKIT, DeviceSpec
+from penny_locc.backends.targets import OWN_SIMULATORS, QISKIT, DeviceSpec, draw_seed
 from penny_locc.errors import TooLargeError
 
 MAX_CIRCUITS = 20_000
@@ -62,7 +62,7 @@ def _outcomes(
     """For each pure program, exactly its shots."""
     run = backends.qiskit_jobs.sample_circuits if device.name in QISKIT else sample_tapes
     if device.name in OWN_SIMULATORS:
-        yield from run(wanted, device, int(rng.integers(2**30)))
+        yield from run(wanted, device, draw_seed(rng))
         return
     # The circuits of a job share one number of shots. So a likely one is repeated, and any surplus dropped.
     limits = device.limits
@@ -76,7 +76,7 @@ def _outcomes(
     results = (
         bits
         for first in range(0, len(circuits), size)
-        for bits in run(circuits[first : first + size], device, int(rng.integers(2**30)))
+        for bits in run(circuits[first : first + size], device, draw_seed(rng))
     )
     for (_, shots), count in zip(wanted, repeats, strict=True):
         yield rng.permutation(np.concatenate([next(results) for _ in range(count)]))[:shots]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias, TypeVar
 
+import numpy as np
 import pennylane as qml
 
 from penny_locc.errors import InputError
@@ -27,6 +28,7 @@ MAX_SHOTS = 10**8
 AER_MODULES = ("qiskit_aer", "qiskit_ibm_runtime.fake_provider", "qiskit.providers.fake_provider")
 # Aer seeds shot k of a job's circuit n with seed + 2113 n + k. Further shots would repeat the next circuit's.
 MAX_AER_SHOTS = 2000
+SEED_LIMIT = 2**30  # such sums still fit a signed 32-bit integer
 # Widths up to which the joint circuit is preferred, and up to which anything is attempted.
 PREFERRED_QUBITS, MAX_QUBITS = 18, 24
 PREFERRED_MIXED_QUBITS, MAX_MIXED_QUBITS = 9, 12
@@ -169,6 +171,10 @@ def _with_fixed_angles(device: qml.devices.Device) -> qml.devices.Device:
     fixed = copy.copy(device)
     fixed._parametrize_differentiable = False
     return fixed
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(SEED_LIMIT))
 
 
 def runs_on_aer(backend: object) -> bool:

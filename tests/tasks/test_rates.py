@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import entropy
 
 import penny_locc as locc
-from tests.samples import AB, confirmed, isotropic, noisy, over, pairs, search
+from tests.samples import AB, confirmed, damping, isotropic, noisy, over, pairs, search
 
 
 def h(error):
@@ -72,7 +72,7 @@ def test_single_click_links_need_a_rotation_or_epl(alpha, key, links):
 
 def test_damped_links_yield_more_than_hashing_or_epl():
     gamma = 0.35
-    net = pairs(2, "bell", noise=[{"channel": "amplitude_damping", "gamma": gamma, "at": "bob"}])
+    net = pairs(2, "bell", noise=[damping(gamma) | {"at": "bob"}])
     result = locc.solve(net, rate("yield"))
     coherence = np.sqrt(1 - gamma)
     hashing = 1 - entropy([(1 + coherence) ** 2, (1 - coherence) ** 2, gamma, gamma], base=2)
