@@ -1,6 +1,7 @@
 from . import protocols
+from .joining import swapped
 from .protocols import bell_discrimination
 from .routes import best_tree
-from .textbook import Textbook, swapped
+from .textbook import Textbook
 
 __all__ = ["Textbook", "bell_discrimination", "best_tree", "protocols", "swapped"]

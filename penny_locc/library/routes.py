@@ -6,7 +6,7 @@ Ties are broken by the parties' names and the links' states, never by the order 
 from __future__ import annotations
 
 import itertools
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 import networkx as nx
@@ -163,7 +163,7 @@ def edge_routes(network: Network, edges: Sequence[Sequence[str]]) -> list[list[L
     groups, found = parallel_links(network), {}
     used: set[Link] = set()
     for number in sorted(range(len(edges)), key=lambda number: frozenset(edges[number]) not in groups):
-        direct = groups.get(frozenset(edges[number]), [])
+        direct = [link for link in groups.get(frozenset(edges[number]), []) if link not in used]
         best = max(direct, key=lambda link: pauli_alignment(link).fidelity, default=None)
         route = best_tree(network, edges[number], used) if best is None else [best]
         if route is None:
@@ -171,3 +171,24 @@ def edge_routes(network: Network, edges: Sequence[Sequence[str]]) -> list[list[L
         found[number] = route
         used.update(route)
     return [found[number] for number in range(len(edges))]
+
+
+def with_spare_links(
+    network: Network, routes: Sequence[Sequence[Link]], budget: int
+) -> list[list[list[Link]]]:
+    """Each hop as a group of parallel pairs. Unused pairs are dealt in turn, up to `budget` links in all."""
+    grouped = [[[link] for link in route] for route in routes]
+    used = set(itertools.chain(*routes))
+    spares = {
+        parties: deque(link for link in links if link not in used)
+        for parties, links in parallel_links(network).items()
+        if len(parties) == 2
+    }
+    turns = deque(itertools.chain(*grouped))
+    while turns and len(used) < budget:
+        hop = turns.popleft()
+        if left := spares.get(frozenset(hop[0].parties)):
+            hop.append(left.popleft())
+            used.add(hop[-1])
+            turns.append(hop)
+    return grouped

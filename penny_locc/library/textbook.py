@@ -13,10 +13,10 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.errors import InputError
-from penny_locc.library import protocols, qudits, routes, stages
+from penny_locc.library import qudits, routes, stages
 from penny_locc.library.alignment import pauli_alignment, target_rotations
 from penny_locc.library.builder import ProtocolBuilder, Share
-from penny_locc.library.fusion import Pending, fuse_edges, fuse_tree
+from penny_locc.library.joining import distilled, graph_states, joined, settled
 from penny_locc.library.published import CIRCUITS
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link, Network, Target
@@ -41,30 +41,6 @@ class Prebuilt:
 
     def __call__(self) -> object:
         return self.build()()
-
-
-def swapped(network: Network, tree: Sequence[Link], ends: Sequence[str]) -> Protocol:
-    """Φ+ or GHZ among the ends, by swapping and fusing along a tree of links."""
-    builder = ProtocolBuilder(network, ends[-1])
-    share = _joined(builder, [[link] for link in tree], ends)
-    return builder.finished(settled(builder, [share], ends))
-
-
-def settled(
-    builder: ProtocolBuilder,
-    shares: Sequence[Share],
-    ends: Sequence[str],
-    rotations: Sequence[np.ndarray] = (),
-) -> list[str]:
-    """Correct GHZ states and rotate them to the target. Returns their wires, party by party."""
-    hears_first = builder.network.can_send(ends[0], ends[-1]) or not builder.network.can_send(
-        ends[-1], ends[0]
-    )
-    for share in shares:
-        builder.gather_corrections(share, ends if hears_first else ends[::-1])
-        for end, unitary in itertools.zip_longest(ends, rotations):
-            builder.settle(share[end], unitary)
-    return [share[end] for end in ends for share in shares]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +74,7 @@ class Textbook:
         for count in RECURRENCE_PAIRS if self.any_outputs else ():
             if count < len(self._pairs):
                 found[f"dejmps_{count}_to_1"] = replace(self, max_links=count).in_stages(["dejmps"])
-        found |= self._along_trees()
+        found |= self._along_trees | self._along_edges
         tree = self._trees[0]
         if self._is_direct:
             found["do_nothing"] = lambda: [wire_at(own[0], end) for end in self.ends for own in self._trees]
@@ -106,8 +82,6 @@ class Textbook:
             found["measure_out"] = self._built(
                 lambda builder: [self._recorded(builder, partial(_measure_out, tree[0], self.ends))]
             )
-        if self._edge_routes is not None:
-            found["fusion"] = Prebuilt(self._graph_state)
         return found | self._product_state()
 
     def baselines(self) -> list[str]:
@@ -128,6 +102,9 @@ class Textbook:
             )
             # Along one link they only rotate it, which is news only if it needs that.
             fits["swap"] = fits["fusion"] = not self._is_direct or _needs_rotation(self._trees[0][0])
+        if self._trees and self._edge_routes and not self._is_rotated_ghz:
+            # By way of GHZ it would miss the target even on perfect links, and flatter the learner.
+            fits["heralded_fusion"] = "heralded_fusion" in self._along_edges
         return [name for name in self.named if fits.get(name, True)]
 
     def remarks(self) -> list[str]:
@@ -192,21 +169,25 @@ class Textbook:
     def _is_direct(self) -> bool:
         return all(len(tree) == 1 and set(tree[0].parties) == set(self.ends) for tree in self._trees)
 
+    @property
+    def _budget(self) -> int:
+        return self.max_links or len(self.network.links)
+
+    @cached_property
     def _along_trees(self) -> dict[str, QuantumFunction]:
         joining, trees = "swap" if len(self.ends) == 2 else "fusion", self._trees
         found: dict[str, QuantumFunction] = {joining: self._built(partial(self._join_each, trees, 1))}
         if self.target.copies > 1:
             return found
-        budget, tree = self.max_links or len(self.network.links), trees[0]
+        tree = trees[0]
         per_link = len(self.network.links) if self.max_links is None else self.max_links // len(tree)
         if not self._is_direct and per_link > 1 and any(len(self._parallel(link)) > 1 for link in tree):
             found[f"distill_then_{joining}"] = self._built(partial(self._join_each, trees, per_link))
         paths = routes.disjoint_trees(self.network, self.ends, MAX_ROUTES) if len(self.ends) == 2 else []
-        paths = [path for k, path in enumerate(paths) if sum(map(len, paths[: k + 1])) <= budget]
+        paths = [path for k, path in enumerate(paths) if sum(map(len, paths[: k + 1])) <= self._budget]
         if len(paths) > 1 and any(len(path) > 1 for path in paths):
             found["swap_then_distill"] = self._built(partial(self._swap_then_distill, paths))
-        is_small = sum(len(link.wires) for link in tree) <= MAX_HERALDED_QUBITS
-        if not self._is_direct and self.heralded is not None and is_small:
+        if not self._is_direct and self.heralded is not None and _is_small(tree):
             found[f"heralded_{joining}"] = partial(self.heralded, found[joining])
         return found
 
@@ -221,12 +202,12 @@ class Textbook:
         grouped = (
             [self._parallel(link)[:per_link] if per_link > 1 else [link] for link in tree] for tree in trees
         )
-        return [_joined(builder, groups, self.ends) for groups in grouped]
+        return [joined(builder, groups, self.ends) for groups in grouped]
 
     def _swap_then_distill(self, paths: list[list[Link]], builder: ProtocolBuilder) -> list[Share]:
         shares = self._join_each(paths, 1, builder)
         settled(builder, shares, self.ends)
-        return [_distilled(builder, shares)]
+        return [distilled(builder, shares)]
 
     def _recorded(self, builder: ProtocolBuilder, function: Callable[[], Share]) -> Share:
         with qml.QueuingManager.stop_recording():
@@ -247,22 +228,41 @@ class Textbook:
         return target_rotations(self.target)[0]
 
     @cached_property
-    def _edge_routes(self) -> list[list[Link]] | None:
-        """For a graph state, a route of its own for each edge."""
-        if self.target.copies > 1 or set(itertools.chain(*self.target.edges)) != set(self.ends):
-            return None
-        return routes.edge_routes(self.network, self.target.edges)
+    def _is_rotated_ghz(self) -> bool:
+        return target_rotations(self.target)[1]
 
-    def _graph_state(self) -> Protocol:
-        builder = ProtocolBuilder(self.network, self.ends[-1])
-        edges = zip(self.target.edges, self._edge_routes or (), strict=True)
-        kept = fuse_edges(
-            builder,
-            [(edge, partial(_joined, builder, [[link] for link in route], edge)) for edge, route in edges],
+    @cached_property
+    def _edge_routes(self) -> list[list[Link]]:
+        """For a graph state, a route of its own for each edge of each copy; none if links are too few."""
+        if set(itertools.chain(*self.target.edges)) != set(self.ends):
+            return []
+        if self.target.copies > 1 and self._is_rotated_ghz:
+            return []
+        found = routes.edge_routes(self.network, list(self.target.edges) * self.target.copies) or []
+        return found if sum(map(len, found)) <= self._budget else []
+
+    @cached_property
+    def _along_edges(self) -> dict[str, QuantumFunction]:
+        """For a graph state, these take the place of the protocols that go by way of GHZ."""
+        if not self._edge_routes:
+            return {}
+
+        def fusion(budget: int) -> Prebuilt:
+            groups = routes.with_spare_links(self.network, self._edge_routes, budget)
+            return Prebuilt(partial(graph_states, self.network, self.target, groups))
+
+        links = list(itertools.chain(*self._edge_routes))
+        found: dict[str, QuantumFunction] = {"fusion": fusion(len(links))}
+        if self._is_rotated_ghz or self.target.copies > 1:
+            return found
+        has_spares = len(links) < self._budget and any(
+            set(self._parallel(link)) - set(links) for link in links
         )
-        for end in self.ends:
-            builder.settle(kept[end])
-        return builder.finished([kept[end] for end in self.ends])
+        if has_spares or "distill_then_fusion" in self._along_trees:
+            found["distill_then_fusion"] = fusion(self._budget)
+        if self.heralded is not None and _is_small(links):
+            found["heralded_fusion"] = partial(self.heralded, found["fusion"])
+        return found
 
     def _product_state(self) -> dict[str, QuantumFunction]:
         """Give the links up, and prepare the basis state that overlaps most with the target."""
@@ -281,31 +281,12 @@ class Textbook:
         return {"product_state": prepare}
 
 
+def _is_small(links: Sequence[Link]) -> bool:
+    return sum(len(link.wires) for link in links) <= MAX_HERALDED_QUBITS
+
+
 def _needs_rotation(link: Link) -> bool:
     return not all(np.array_equal(unitary, np.eye(2)) for unitary in pauli_alignment(link).unitaries)
-
-
-def _joined(builder: ProtocolBuilder, groups: Sequence[Sequence[Link]], ends: Sequence[str]) -> Share:
-    """Distil each group of parallel links by DEJMPS, and join the results."""
-
-    def one_from(group: Sequence[Link]) -> Share:
-        shares = [builder.take(link, pauli_alignment(link)) for link in group]
-        if len(shares) == 1:
-            return shares[0]
-        settled(builder, shares, group[0].parties)
-        return _distilled(builder, shares)
-
-    pending: list[Pending] = [(group[0].parties, partial(one_from, group)) for group in groups]
-    return fuse_tree(builder, pending, ends)
-
-
-def _distilled(builder: ProtocolBuilder, shares: Sequence[Share]) -> Share:
-    a, b = shares[0]
-    with qml.QueuingManager.stop_recording():
-        dejmps = record(
-            partial(protocols.dejmps, [s[a] for s in shares], [s[b] for s in shares]), builder.network
-        )
-    return dict(zip((a, b), builder.embed(dejmps), strict=True))
 
 
 def _measure_out(source: Link, ends: Sequence[str]) -> Share:

@@ -27,8 +27,8 @@ from penny_locc.learn.context import Context
 from penny_locc.library import fusion, hardware, routes
 from penny_locc.library.alignment import best_alignment, target_rotations
 from penny_locc.library.builder import ProtocolBuilder, Share
+from penny_locc.library.joining import settled
 from penny_locc.library.pair_circuits import PairCircuit
-from penny_locc.library.textbook import settled
 from penny_locc.network import Target
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import rates

@@ -115,7 +115,8 @@ def test_a_graph_state_is_distilled_along_its_edges():
     ring = nx.cycle_graph(4)
     task = locc.Distill(range(4), {"state": "graph", "edges": [list(edge) for edge in ring.edges]})
     result = search(over(ring, isotropic(0.93) | {"copies": 3}, noisy(0.002)), task, effort=0.3)
-    assert result.value > best_baseline(result) + 0.01
+    assert result.value > result.baselines["fusion"].value + 0.01
+    assert result.value > best_baseline(result) == result.baselines["distill_then_fusion"].value
     assert confirmed(result)
 
 

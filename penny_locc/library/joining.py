@@ -1,0 +1,80 @@
+"""Join chosen links into Φ+, GHZ or a graph state, distilling parallel links by DEJMPS on the way."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pennylane as qml
+
+from penny_locc.library import protocols
+from penny_locc.library.alignment import pauli_alignment
+from penny_locc.library.builder import ProtocolBuilder, Share
+from penny_locc.library.fusion import Pending, fuse_edges, fuse_tree
+from penny_locc.network import Link, Network, Target
+from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.recording import record
+
+
+def swapped(network: Network, tree: Sequence[Link], ends: Sequence[str]) -> Protocol:
+    """Φ+ or GHZ among the ends, by swapping and fusing along a tree of links."""
+    builder = ProtocolBuilder(network, ends[-1])
+    share = joined(builder, [[link] for link in tree], ends)
+    return builder.finished(settled(builder, [share], ends))
+
+
+def settled(
+    builder: ProtocolBuilder,
+    shares: Sequence[Share],
+    ends: Sequence[str],
+    rotations: Sequence[np.ndarray] = (),
+) -> list[str]:
+    """Correct GHZ states and rotate them to the target. Returns their wires, party by party."""
+    hears_first = builder.network.can_send(ends[0], ends[-1]) or not builder.network.can_send(
+        ends[-1], ends[0]
+    )
+    for share in shares:
+        builder.gather_corrections(share, ends if hears_first else ends[::-1])
+        for end, unitary in itertools.zip_longest(ends, rotations):
+            builder.settle(share[end], unitary)
+    return [share[end] for end in ends for share in shares]
+
+
+def graph_states(network: Network, target: Target, routes: Sequence[Sequence[Sequence[Link]]]) -> Protocol:
+    """Each copy of the target from a route for each edge. Each hop is a group of parallel links."""
+    builder, remaining = ProtocolBuilder(network, target.parties[-1]), iter(routes)
+    shares = [
+        fuse_edges(
+            builder, [(edge, partial(joined, builder, next(remaining), edge)) for edge in target.edges]
+        )
+        for _ in range(target.copies)
+    ]
+    outputs = [share[end] for end in target.parties for share in shares]
+    for wire in outputs:
+        builder.settle(wire)
+    return builder.finished(outputs)
+
+
+def joined(builder: ProtocolBuilder, groups: Sequence[Sequence[Link]], ends: Sequence[str]) -> Share:
+    """Distil each group of parallel links by DEJMPS, and join the results."""
+
+    def one_from(group: Sequence[Link]) -> Share:
+        shares = [builder.take(link, pauli_alignment(link)) for link in group]
+        if len(shares) == 1:
+            return shares[0]
+        settled(builder, shares, group[0].parties)
+        return distilled(builder, shares)
+
+    pending: list[Pending] = [(group[0].parties, partial(one_from, group)) for group in groups]
+    return fuse_tree(builder, pending, ends)
+
+
+def distilled(builder: ProtocolBuilder, shares: Sequence[Share]) -> Share:
+    a, b = shares[0]
+    with qml.QueuingManager.stop_recording():
+        dejmps = record(
+            partial(protocols.dejmps, [s[a] for s in shares], [s[b] for s in shares]), builder.network
+        )
+    return dict(zip((a, b), builder.embed(dejmps), strict=True))
