@@ -14,7 +14,7 @@ import pennylane as qml
 
 from penny_locc.errors import InputError
 from penny_locc.library import qudits, routes, stages
-from penny_locc.library.alignment import pauli_alignment, target_rotations
+from penny_locc.library.alignment import best_alignment, pauli_alignment, target_rotations
 from penny_locc.library.builder import ProtocolBuilder, Share
 from penny_locc.library.joining import distilled, graph_states, joined, settled
 from penny_locc.library.published import CIRCUITS
@@ -28,6 +28,7 @@ RECURRENCE_PAIRS = (2, 4)  # a rate pays for every pair, so fewer rounds of DEJM
 MAX_ROUTES = 4
 MAX_SCORED_TREES = 6
 MAX_HERALDED_QUBITS = 10
+NOTABLE_MISALIGNMENT = 1e-3  # in a link's fidelity
 
 QuantumFunction = Callable[[], object]
 Maker = Callable[[ProtocolBuilder], list[Share]]  # makes each copy of Φ+ or GHZ
@@ -121,6 +122,8 @@ class Textbook:
             return [f"The target is of qubits. For qudits, give it `dimension: {dimension}`."]
         if len(self._pairs) > 1 and any(map(_needs_rotation, self._pairs)):
             return ["dejmps and bbpssw are made for links near Φ+, which these are not."]
+        if any(map(_is_in_another_basis, itertools.chain(*self._trees, *self._edge_routes))):
+            return ["The baselines align links by Pauli gates alone. These links need other rotations."]
         return []
 
     def in_stages(self, names: Sequence[str]) -> QuantumFunction:
@@ -283,6 +286,12 @@ class Textbook:
 
 def _is_small(links: Sequence[Link]) -> bool:
     return sum(len(link.wires) for link in links) <= MAX_HERALDED_QUBITS
+
+
+def _is_in_another_basis(link: Link) -> bool:
+    if len(link.wires) > 2:
+        return False
+    return best_alignment(link).fidelity > pauli_alignment(link).fidelity + NOTABLE_MISALIGNMENT
 
 
 def _needs_rotation(link: Link) -> bool:

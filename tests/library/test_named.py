@@ -166,6 +166,13 @@ def test_fusion_makes_ghz_and_graph_states():
     ) == (1, 1)
 
 
+@pytest.mark.parametrize(("vector", "remarked"), [([0.5, 0.5, 0.5, -0.5], True), (PHI.tolist(), False)])
+def test_a_note_says_when_pauli_gates_cannot_align_the_links(vector, remarked):
+    links = [{"between": list(edge), "state": "vector", "vector": vector} for edge in itertools.pairwise(ABC)]
+    result = locc.solve(network(ABC, links), locc.Swap([ABC[0], ABC[2]]), "swap", bound=False, device=None)
+    assert any("Pauli gates alone" in note for note in result.notes) == remarked
+
+
 def test_a_pair_out_of_a_ghz_or_w_state():
     assert scores("swap", network(ABC, [{"between": ABC, "state": "ghz"}])) == (1, 1)
     assert scores("measure_out", network(ABC, [{"between": ABC, "state": "w"}])) == (1, 2 / 3)
