@@ -20,6 +20,10 @@ def network(parties, links=(), **extra):
         return locc.Network.from_dict({"parties": parties, "links": list(links), **extra})
 
 
+def links(edges, copies=1, **state):
+    return [{"between": list(edge), "copies": copies, **(state or {"state": "bell"})} for edge in edges]
+
+
 def pairs(copies, state, parties=AB, extra=None, **fields):
     return network(parties, [{"between": AB, "state": state, "copies": copies, **fields}], **(extra or {}))
 

@@ -42,6 +42,14 @@ def settled(
     return [share[end] for end in ends for share in shares]
 
 
+def settled_graphs(builder: ProtocolBuilder, shares: Sequence[Share], ends: Sequence[str]) -> list[str]:
+    """Correct graph states, each qubit where it is. Returns their wires, party by party."""
+    outputs = [share[end] for end in ends for share in shares]
+    for wire in outputs:
+        builder.settle(wire)
+    return outputs
+
+
 def graph_states(network: Network, target: Target, routes: Sequence[Sequence[Sequence[Link]]]) -> Protocol:
     """Each copy of the target from a route for each edge. Each hop is a group of parallel links."""
     builder, remaining = ProtocolBuilder(network, target.parties[-1]), iter(routes)
@@ -51,10 +59,7 @@ def graph_states(network: Network, target: Target, routes: Sequence[Sequence[Seq
         )
         for _ in range(target.copies)
     ]
-    outputs = [share[end] for end in target.parties for share in shares]
-    for wire in outputs:
-        builder.settle(wire)
-    return builder.finished(outputs)
+    return builder.finished(settled_graphs(builder, shares, target.parties))
 
 
 def joined(builder: ProtocolBuilder, groups: Sequence[Sequence[Link]], ends: Sequence[str]) -> Share:

@@ -227,12 +227,16 @@ class Textbook:
         return Prebuilt(build)
 
     @cached_property
-    def _rotations(self) -> list[np.ndarray]:
-        return target_rotations(self.target)[0]
+    def _from_ghz(self) -> tuple[list[np.ndarray], bool]:
+        return target_rotations(self.target)
 
-    @cached_property
+    @property
+    def _rotations(self) -> list[np.ndarray]:
+        return self._from_ghz[0]
+
+    @property
     def _is_rotated_ghz(self) -> bool:
-        return target_rotations(self.target)[1]
+        return self._from_ghz[1]
 
     @cached_property
     def _edge_routes(self) -> list[list[Link]]:
@@ -249,21 +253,15 @@ class Textbook:
         """For a graph state, these take the place of the protocols that go by way of GHZ."""
         if not self._edge_routes:
             return {}
-
-        def fusion(budget: int) -> Prebuilt:
-            groups = routes.with_spare_links(self.network, self._edge_routes, budget)
-            return Prebuilt(partial(graph_states, self.network, self.target, groups))
-
-        links = list(itertools.chain(*self._edge_routes))
-        found: dict[str, QuantumFunction] = {"fusion": fusion(len(links))}
+        fused = partial(graph_states, self.network, self.target)
+        single = [[[link] for link in route] for route in self._edge_routes]
+        found: dict[str, QuantumFunction] = {"fusion": Prebuilt(partial(fused, single))}
         if self._is_rotated_ghz or self.target.copies > 1:
             return found
-        has_spares = len(links) < self._budget and any(
-            set(self._parallel(link)) - set(links) for link in links
-        )
-        if has_spares or "distill_then_fusion" in self._along_trees:
-            found["distill_then_fusion"] = fusion(self._budget)
-        if self.heralded is not None and _is_small(links):
+        with_spares = routes.with_spare_links(self.network, self._edge_routes, self._budget)
+        if with_spares != single or "distill_then_fusion" in self._along_trees:
+            found["distill_then_fusion"] = Prebuilt(partial(fused, with_spares))
+        if self.heralded is not None and _is_small(list(itertools.chain(*self._edge_routes))):
             found["heralded_fusion"] = partial(self.heralded, found["fusion"])
         return found
 

@@ -7,14 +7,10 @@ import numpy as np
 import pytest
 
 import penny_locc as locc
-from tests.samples import network
+from tests.samples import damping, links, network
 
 PATH = ["ab", "bc", "cd"]
 RING = [*PATH, "da"]
-
-
-def links(edges, copies=1, **state):
-    return [{"between": list(edge), "copies": copies, **(state or {"state": "bell"})} for edge in edges]
 
 
 def graph_task(edges, **options):
@@ -59,7 +55,7 @@ def test_each_edge_is_distilled_before_it_is_fused(edges):
 
 def test_heralding_pays_on_damped_links():
     edges = ["ba", "bc", "cd"]  # so b compares its two qubits in the basis in which they decay
-    damped = links(edges, state="bell", noise=[{"channel": "amplitude_damping", "gamma": 0.2}])
+    damped = links(edges, state="bell", noise=[damping(0.2)])
     found = baselines(network(list("abcd"), damped), graph_task(edges, min_success=0.2))
     assert found["heralded_fusion"].value > found["fusion"].value
     one = (1 - 0.2) / 2

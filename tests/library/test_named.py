@@ -8,7 +8,7 @@ import pytest
 
 import penny_locc as locc
 from tests import dense
-from tests.samples import AB, ABC, PHI, chain, damping, network, noisy_bell_task, pairs
+from tests.samples import AB, ABC, PHI, chain, damping, links, network, noisy_bell_task, pairs
 
 RANGE = [0, 0.1, 0.37, 0.7, 0.95, 1]
 DISTILL = locc.Distill(AB)
@@ -149,9 +149,6 @@ def test_distilling_before_and_after_swapping():
 
 
 def test_fusion_makes_ghz_and_graph_states():
-    def links(edges, **state):
-        return [{"between": list(edge), **(state or {"state": "bell"})} for edge in edges]
-
     two = network(ABC, links(itertools.pairwise(ABC), state="isotropic", fidelity=0.9))
     assert scores("fusion", two, locc.Swap(ABC)) == (0.81 + 1 / 900, 1)  # de Bone et al., arXiv:2010.12259
     sources = [{"between": list("abx"), "state": "ghz"}, {"between": list("xcy"), "state": "ghz"}]
@@ -168,8 +165,8 @@ def test_fusion_makes_ghz_and_graph_states():
 
 @pytest.mark.parametrize(("vector", "remarked"), [([0.5, 0.5, 0.5, -0.5], True), (PHI.tolist(), False)])
 def test_a_note_says_when_pauli_gates_cannot_align_the_links(vector, remarked):
-    links = [{"between": list(edge), "state": "vector", "vector": vector} for edge in itertools.pairwise(ABC)]
-    result = locc.solve(network(ABC, links), locc.Swap([ABC[0], ABC[2]]), "swap", bound=False, device=None)
+    net = network(ABC, links(itertools.pairwise(ABC), state="vector", vector=vector))
+    result = locc.solve(net, locc.Swap([ABC[0], ABC[2]]), "swap", bound=False, device=None)
     assert any("Pauli gates alone" in note for note in result.notes) == remarked
 
 

@@ -27,7 +27,7 @@ from penny_locc.learn.context import Context
 from penny_locc.library import fusion, hardware, routes
 from penny_locc.library.alignment import best_alignment, target_rotations
 from penny_locc.library.builder import ProtocolBuilder, Share
-from penny_locc.library.joining import settled
+from penny_locc.library.joining import settled, settled_graphs
 from penny_locc.library.pair_circuits import PairCircuit
 from penny_locc.network import Target
 from penny_locc.protocol.protocol import Protocol
@@ -197,10 +197,7 @@ class Composer:
             return builder.finished(
                 settled(builder, shares, self.target.parties, target_rotations(self.target)[0])
             )
-        outputs = [share[end] for end in self.target.parties for share in shares]
-        for wire in outputs:
-            builder.settle(wire)
-        return builder.finished(outputs)
+        return builder.finished(settled_graphs(builder, shares, self.target.parties))
 
     def _add(self, entries: Iterable[Entry], rough: bool = False) -> None:
         """Those that no other beats in value, success and links."""
