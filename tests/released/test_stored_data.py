@@ -1,4 +1,7 @@
-"""What a release stored opens in every later one. version_1/ holds files as commit 07f3e55 wrote them."""
+"""What a release stored opens in every later one.
+
+version_1/ holds files as commit 07f3e55 wrote them, and version_2/ as commit e84948a did.
+"""
 
 import json
 import shutil
@@ -17,6 +20,7 @@ SCORE = pytest.approx((0.9064554249150778, 0.8676241725527225), abs=1e-12)
 @pytest.fixture(autouse=True)
 def stored_files(tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).with_name("version_1"), tmp_path, dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).with_name("version_2"), tmp_path / "version_2")
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
 
@@ -81,3 +85,28 @@ def test_a_manifest_keeps_every_entry():
     locc.export(locc.Protocol.load("protocol.json"), "export")
     stored = {key: item for key, item in read("manifest.json").items() if key not in ("version", "notes")}
     assert holds(read("export/manifest.json"), stored)
+
+
+@pytest.mark.parametrize("name", ["network.yaml", "other_links.yaml"])
+def test_a_version_2_network_is_saved_as_it_was_read(name):
+    locc.Network.load(f"version_2/{name}").save("again.yaml")
+    assert Path("again.yaml").read_text("utf-8") == Path("version_2", name).read_text("utf-8")
+
+
+def test_a_version_2_protocol_opens_whole():
+    protocol = locc.Protocol.load("version_2/protocol.json")
+    assert figures(locc.evaluate(protocol)) == pytest.approx((0.8765827202810623, 0.804128), abs=1e-12)
+    assert protocol.to_dict() == read("version_2/protocol.json")
+
+
+def test_a_version_2_result_opens_whole():
+    stored = read("version_2/result.json")
+    result = locc.Result.from_dict(stored)
+    assert holds(result.to_dict(), {key: item for key, item in stored.items() if key != "version"})
+    assert figures(locc.evaluate(result.protocol)) == pytest.approx(figures(result), abs=1e-12)
+
+
+def test_a_version_2_manifest_keeps_every_entry():
+    locc.export(locc.Protocol.load("version_2/protocol.json"), "export")
+    stored = read("version_2/manifest.json")
+    assert holds(read("export/manifest.json"), {key: item for key, item in stored.items() if key != "notes"})
