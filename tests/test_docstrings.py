@@ -11,8 +11,8 @@ import pennylane as qml
 import pytest
 
 import penny_locc as locc
-from penny_locc.backends.compiled import Compiled
-from penny_locc.backends.device import NetworkDevice
+from penny_locc.backends.plugin.device import NetworkDevice
+from penny_locc.backends.qnodes import Compiled
 
 ROOT = Path(__file__).parents[1]
 METHODS = {

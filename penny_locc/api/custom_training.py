@@ -17,7 +17,7 @@ from penny_locc.api.devices import device_name
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Result
 from penny_locc.api.solver import solve
-from penny_locc.backends.targets import DevicesLike
+from penny_locc.backends.jobs.targets import DevicesLike
 from penny_locc.compiler.resources import resources
 from penny_locc.engine.branches import Branches, branches_of
 from penny_locc.errors import InputError

@@ -10,11 +10,11 @@ import numpy as np
 
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Result
-from penny_locc.backends.check import DeviceCheck
-from penny_locc.backends.compiled import Compiled
-from penny_locc.backends.execution import Execution, Results
-from penny_locc.backends.planning import plan_execution
-from penny_locc.backends.targets import DeviceLike, DevicesLike, DeviceSpec
+from penny_locc.backends.checking.check import DeviceCheck
+from penny_locc.backends.checking.execution import Execution, Results
+from penny_locc.backends.checking.planning import plan_execution
+from penny_locc.backends.jobs.targets import DeviceLike, DevicesLike, DeviceSpec
+from penny_locc.backends.qnodes import Compiled
 from penny_locc.compiler.circuit import Circuit, compile_protocol
 from penny_locc.errors import InputError, NoShotAcceptedError
 from penny_locc.network import Network

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from penny_locc import drawing
-from penny_locc.backends.check import DeviceCheck
+from penny_locc.backends.checking.check import DeviceCheck
 from penny_locc.compiler.resources import Resources
 from penny_locc.errors import InputError
 from penny_locc.protocol.protocol import Protocol

@@ -10,7 +10,7 @@ from penny_locc.api import upper_bound
 from penny_locc.api.devices import device_name, with_device_check
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Alternative, Result
-from penny_locc.backends.targets import DevicesLike
+from penny_locc.backends.jobs.targets import DevicesLike
 from penny_locc.compiler.memory import OutOfMemoryError
 from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError, TooLargeError

@@ -1,4 +1,4 @@
-from . import qiskit_jobs
-from .targets import LOCAL
+from .jobs import qiskit_jobs
+from .jobs.targets import LOCAL
 
 __all__ = ["LOCAL", "qiskit_jobs"]

@@ -23,7 +23,7 @@ from penny_locc.bounds.programs.program import EPSILON, ConicProgram, Constraint
 from penny_locc.bounds.programs.solver import LOOSE_GAP, Model, upper_bound, warn_loose
 from penny_locc.bounds.programs.values import Bipartite, Bound, adjoint, checked_distribution, checked_states
 from penny_locc.bounds.symmetry.links import link_space
-from penny_locc.bounds.symmetry.phases import PAULIS, phase_space, selection
+from penny_locc.bounds.symmetry.phases import AXES, phase_space, selection
 from penny_locc.bounds.symmetry.relaxation import with_ppt
 from penny_locc.bounds.symmetry.space import contract_right, product
 from penny_locc.errors import InputError
@@ -91,8 +91,8 @@ def channel_bound(
     estimate: float | None = 1.0
     if mixed.any():
         model = simulations.model(score(targets))
-        paulis = np.concatenate([np.eye(2)[None], PAULIS])
-        probes = np.array([np.kron(before.T, after) for before in paulis for after in PAULIS])
+        paulis = np.concatenate([np.eye(2)[None], AXES])
+        probes = np.array([np.kron(before.T, after) for before in paulis for after in AXES])
         bloch_map, heights = cp.Variable((4, 3)), cp.Variable(mixed.sum())
         outputs = np.einsum("kab,iba->ki", inputs[mixed], paulis).real @ bloch_map
         ball = cp.SOC(np.ones(mixed.sum()), cp.hstack([outputs, heights[:, None]]), axis=1)
@@ -102,7 +102,7 @@ def channel_bound(
             normals = np.reshape(ball.dual_value[1], (-1, 4))
             slopes[mixed] = -normals[:, :3] / (weights * roots)[mixed, None]
     planes = np.hypot(1, np.linalg.norm(slopes, axis=1))[:, None, None] * np.eye(2)
-    planes = planes - np.tensordot(slopes, PAULIS, 1)
+    planes = planes - np.tensordot(slopes, AXES, 1)
     return _reported(simulations.maximum(score(targets + roots[:, None, None] * planes)), estimate)
 
 

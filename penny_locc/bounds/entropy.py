@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import entr
 
 from penny_locc.bounds.programs.program import EPSILON
 from penny_locc.bounds.programs.values import Bipartite, adjoint
-from penny_locc.bounds.symmetry.bell import bell_weights, isotropic_weight
+from penny_locc.bounds.symmetry.bell import bell_diagonal_spectrum, isotropic_weight
 from penny_locc.bounds.symmetry.phases import NEGLIGIBLE
+from penny_locc.pauli.key import entropy
 
 MAX_SEARCHED_DIMENSION = 64
 SEARCH_STEPS = 300
@@ -25,7 +25,7 @@ def relative_entropy(link: Bipartite, *, search: bool = True) -> float:
     if levels == 1:
         return 0.0
     if link.dims == (2, 2):
-        weights, distance = bell_weights(link.matrix)
+        weights, distance = bell_diagonal_spectrum(link.matrix)
         fidelity = float(weights[-1])
     else:
         fidelity, distance = isotropic_weight(link)
@@ -51,7 +51,7 @@ def _binary_entropy(probability: float) -> float:
 
 
 def _entropy(weights: np.ndarray) -> float:
-    return float(entr(weights.clip(min=0)).sum() / math.log(2))
+    return float(entropy(weights.ravel()))
 
 
 def _one_side_measured(link: Bipartite) -> float:

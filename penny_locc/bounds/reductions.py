@@ -13,7 +13,7 @@ from penny_locc.bounds.cuts import LinkGraph
 from penny_locc.bounds.programs import limits
 from penny_locc.bounds.programs.program import EPSILON
 from penny_locc.bounds.programs.values import Bipartite
-from penny_locc.bounds.symmetry.bell import bell_weights
+from penny_locc.bounds.symmetry.bell import bell_diagonal_spectrum
 from penny_locc.bounds.symmetry.phases import NEGLIGIBLE
 from penny_locc.network.linalg import BELL_PAIR
 
@@ -82,7 +82,9 @@ def better_links(links: Sequence[Bipartite], max_size: int) -> list[Bipartite]:
     """
     weights, others = [], []
     for link in links:
-        own, distance = bell_weights(link.matrix) if link.dims == (2, 2) else (np.zeros(4), math.inf)
+        own, distance = (
+            bell_diagonal_spectrum(link.matrix) if link.dims == (2, 2) else (np.zeros(4), math.inf)
+        )
         if distance <= 256 * EPSILON:
             weights.append(own.clip(min=0))
         else:
@@ -119,6 +121,6 @@ def _size(weights: Sequence[np.ndarray]) -> int:
 
 def _strength(state: np.ndarray) -> tuple[float, float]:
     """The p of the nearest state that is isotropic in some local basis, and the distance to it."""
-    weights, distance = bell_weights(state)
+    weights, distance = bell_diagonal_spectrum(state)
     fidelity = float(weights[-1])
     return (4 * fidelity - 1) / 3, distance + float(np.abs(weights[:-1] - (1 - fidelity) / 3).sum())

@@ -14,6 +14,7 @@ import stim
 from penny_locc.bounds.cuts import Side
 from penny_locc.bounds.symmetry.phases import NEGLIGIBLE
 from penny_locc.network import Target
+from penny_locc.pauli.numbering import LETTERS
 
 MAX_EQUAL_WEIGHTS = 4096
 MAX_UNEQUAL_WEIGHTS = 16
@@ -52,7 +53,7 @@ def measured_down(generators: Sequence[str], kept: Sequence[int]) -> list[str]:
     for qubit in sorted(set(range(len(generators))) - set(kept)):
         options = (_after_measuring(strings, qubit, letter) for letter in "XYZ")
         strings = min(options, key=lambda option: _parts(option, kept))
-    rows = ("".join("IXYZ"[string[qubit]] for qubit in kept) for string in strings)
+    rows = ("".join(LETTERS[string[qubit]] for qubit in kept) for string in strings)
     return ["+" + row for row in rows if row.strip("I")]
 
 
@@ -78,7 +79,7 @@ def _ebits(generators: Sequence[str], inside: Sequence[int]) -> int:
     """The rank of the generators on one side, less its qubits."""
     if 2 * len(inside) > len(generators):
         inside = sorted(set(range(len(generators))) - set(inside))
-    digits = str.maketrans("IXZY", "0123")
+    digits = str.maketrans(LETTERS, "0123")
     rows = ("".join(generator[1 + k] for k in inside).translate(digits) for generator in generators)
     return _binary_rank(int("0" + row, 4) for row in rows) - len(inside)
 

@@ -20,7 +20,7 @@ from penny_locc.bounds.programs.program import EPSILON, ConicProgram, Constraint
 from penny_locc.bounds.programs.solver import LOOSE_GAP, certified
 from penny_locc.bounds.programs.values import Bipartite
 from penny_locc.bounds.reductions import better_links
-from penny_locc.bounds.symmetry.bell import bell_weights
+from penny_locc.bounds.symmetry.bell import bell_diagonal_spectrum
 from penny_locc.bounds.symmetry.links import link_space
 from penny_locc.bounds.symmetry.phases import NEGLIGIBLE
 from penny_locc.bounds.symmetry.space import Space, classical_space, contract_right, product
@@ -103,7 +103,7 @@ def _robustness(links: Sequence[Bipartite]) -> tuple[float, float]:
     """An Ω for which some PPT σ has σ ⪯ ρ ⪯ Ωσ, and how far the links are from that ρ."""
     logarithm = drift = 0.0
     for link in links:
-        if link.dims == (2, 2) and (bell := bell_weights(link.matrix))[1] <= NEGLIGIBLE:
+        if link.dims == (2, 2) and (bell := bell_diagonal_spectrum(link.matrix))[1] <= NEGLIGIBLE:
             # σ is ρ with its largest weight lowered to the sum of the others.
             top, rest = bell[0][-1], bell[0][:-1].clip(min=0).sum()
             drift += bell[1] - bell[0].clip(max=0).sum()

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from penny_locc.compiler.memory import Job
+from penny_locc.compiler.memory import ScheduledStep
 from penny_locc.compiler.routing import Router
-from penny_locc.compiler.schedule import Schedule, needs_schedule, schedule, touched_links
+from penny_locc.compiler.schedule import Schedule, needs_schedule, schedule
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.errors import InputError
 from penny_locc.network import Network
@@ -54,7 +54,7 @@ def local_schedule(protocol: ProtocolContent, network: Network, viewpoints: View
             continue
         fresh.difference_update(step.wires)
         local = viewpoints.localised(step)
-        jobs.append(Job(local, index, router.wires_needed(local) if scheduled else step.wires))
+        jobs.append(ScheduledStep(local, index, router.wires_needed(local) if scheduled else step.wires))
     for wire in protocol.outputs:
         network.owner(wire)
     return schedule(jobs, protocol.outputs, network) if scheduled else Schedule(jobs)
@@ -99,7 +99,7 @@ def arranged(
             result.extend(router.route(step) if network.owner(step.wires[0]) in routed_parties else [step])
     used = [*(wire for step in result for wire in step.wires), *outputs]
     if not found.arrivals:
-        arrivals = [(0, link) for link in touched_links(network, used)]
+        arrivals = [(0, link) for link in network.touched_links(used)]
     delivered = [wire for _, link in arrivals for wire in network.links[link].wires]
     placement = {wire: router.physical_qubit(wire) for wire in dict.fromkeys(delivered + used)}
     return Arrangement(router.network_with_spares(), tuple(result), placement, tuple(arrivals))

@@ -12,15 +12,14 @@ import stim
 
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.compiler.noise import GateError
-from penny_locc.compiler.schedule import touched_links
-from penny_locc.compiler.stabilisers import (
+from penny_locc.errors import InputError
+from penny_locc.network import Network
+from penny_locc.pauli.stabilisers import (
     StabiliserMixture,
     clifford_tableau,
     pauli_probabilities,
     stabiliser_mixture,
 )
-from penny_locc.errors import InputError
-from penny_locc.network import Network
 from penny_locc.protocol.arrays import Array, is_traced
 from penny_locc.protocol.gates import NAMED_GATES, is_named
 from penny_locc.protocol.steps import Gate, Measure, Select, Step
@@ -99,7 +98,7 @@ def clifford_links(network: Network, wires: Sequence[str]) -> dict[int, Stabilis
     """The links that hold any of the wires."""
     by_state: dict[int, StabiliserMixture | None] = {}
     links = {}
-    for index in touched_links(network, wires):
+    for index in network.touched_links(wires):
         link = network.links[index]
         if id(link.state) not in by_state:
             by_state[id(link.state)] = stabiliser_mixture(link.state)

@@ -17,7 +17,7 @@ class OutOfMemoryError(InputError):
 
 
 @dataclass(frozen=True)
-class Job:
+class ScheduledStep:
     """A step, its index in the protocol, and the wires that must be there for it."""
 
     step: Step
@@ -25,14 +25,14 @@ class Job:
     wires: tuple[str, ...]
 
 
-class Program:
+class PartyProgress:
     """A party's progress through its jobs. Position len(jobs) stands for holding the outputs.
 
     A qubit takes a place from the job that first needs it, or from its arrival if that is earlier. It
     frees the place if its last job measures it.
     """
 
-    def __init__(self, party: Party, jobs: Sequence[Job], outputs: Sequence[str]) -> None:
+    def __init__(self, party: Party, jobs: Sequence[ScheduledStep], outputs: Sequence[str]) -> None:
         self.party, self.jobs, self.outputs = party, jobs, outputs
         self.position = 0
         self.places: dict[str, int] = {}
@@ -55,7 +55,7 @@ class Program:
                 self._load[position : self._freed_by.get(wire, len(jobs)) + 1] += 1
 
     @property
-    def job(self) -> Job | None:
+    def job(self) -> ScheduledStep | None:
         return self.jobs[self.position] if self.position < len(self.jobs) else None
 
     def needs_now(self, wires: Collection[str]) -> bool:

@@ -16,7 +16,7 @@ from penny_locc.compiler.arrangement import Arrangement
 from penny_locc.compiler.routing import is_two_qubit_gate
 from penny_locc.compiler.timing import BitTimes
 from penny_locc.network import Network
-from penny_locc.network.linalg import PAULIS
+from penny_locc.pauli.numbering import PAULIS
 from penny_locc.protocol.steps import Gate, Measure, Step, gate
 from penny_locc.protocol.values import Value
 

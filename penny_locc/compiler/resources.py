@@ -13,7 +13,6 @@ import pennylane as qml
 from penny_locc.compiler.arrangement import local_schedule
 from penny_locc.compiler.messages import decision_values
 from penny_locc.compiler.routing import Router, is_two_qubit_gate
-from penny_locc.compiler.schedule import is_input, touched_links
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.network import Network
 from penny_locc.protocol.gates import plain_steps
@@ -62,8 +61,8 @@ def resources(protocol: Protocol, network: Network) -> Resources:
         party: _two_qubit_gates(program, router, network.party(party).coupling is not None)
         for party, program in programs.items()
     }
-    touched = touched_links(network, [*(wire for step in steps for wire in step.wires), *protocol.outputs])
-    links_used = sum(not is_input(network.links[index]) for index in touched)
+    touched = network.touched_links([*(wire for step in steps for wire in step.wires), *protocol.outputs])
+    links_used = sum(not network.links[index].is_input for index in touched)
     return Resources(sum(value.is_message for value in values), _rounds(steps), gates, links_used)
 
 

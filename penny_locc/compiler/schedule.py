@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from penny_locc.compiler.memory import Job, OutOfMemoryError, Program
+from penny_locc.compiler.memory import OutOfMemoryError, PartyProgress, ScheduledStep
 from penny_locc.compiler.timing import BitTimes
-from penny_locc.network import Link, Network
+from penny_locc.network import Network
 from penny_locc.protocol.steps import Measure, Step
 from penny_locc.protocol.values import Outcome
 
@@ -26,15 +26,10 @@ class Schedule:
     `arrival_times` has the wires of links, and `places` the wires of parties with a `memory`.
     """
 
-    jobs: list[Job]
+    jobs: list[ScheduledStep]
     arrivals: list[tuple[int, int]] = field(default_factory=list)
     arrival_times: dict[str, float] = field(default_factory=dict)
     places: dict[str, int] = field(default_factory=dict)
-
-
-def is_input(link: Link) -> bool:
-    """Whether a task hands this state to the parties, so that it is there from the start."""
-    return link.label == "input"
 
 
 def needs_schedule(network: Network) -> bool:
@@ -43,13 +38,7 @@ def needs_schedule(network: Network) -> bool:
     return has_memory or any(link.time for link in network.links)
 
 
-def touched_links(network: Network, wires: Iterable[str]) -> list[int]:
-    """The indices of the links that hold any of the wires."""
-    used = set(wires)
-    return [index for index, link in enumerate(network.links) if not used.isdisjoint(link.wires)]
-
-
-def schedule(jobs: Sequence[Job], outputs: Sequence[str], network: Network) -> Schedule:
+def schedule(jobs: Sequence[ScheduledStep], outputs: Sequence[str], network: Network) -> Schedule:
     """Only each party's own order of jobs matters, and not how they are interleaved."""
     first = run = _Run(jobs, outputs, network, frozenset())
     pending: list[Postponements] = []
@@ -70,13 +59,17 @@ class _Run:
     """One simulation, event by event."""
 
     def __init__(
-        self, jobs: Sequence[Job], outputs: Sequence[str], network: Network, postponed: Postponements
+        self,
+        jobs: Sequence[ScheduledStep],
+        outputs: Sequence[str],
+        network: Network,
+        postponed: Postponements,
     ) -> None:
         self.result = Schedule([])
         self._network, self.postponed = network, postponed
         self._programs = _programs(jobs, outputs, network)
-        stepped = set(touched_links(network, (wire for job in jobs for wire in job.wires)))
-        self._links = sorted(stepped.union(touched_links(network, outputs)))
+        stepped = set(network.touched_links(wire for job in jobs for wire in job.wires))
+        self._links = sorted(stepped.union(network.touched_links(outputs)))
         self._link_of = {wire: index for index in self._links for wire in network.links[index].wires}
         self._only_outputs = set(self._links) - stepped
         self._now = 0.0
@@ -117,7 +110,7 @@ class _Run:
             for program, wires in self._shares(wanted):
                 if not program.has_room(wires):
                     early = (self._link_of[wire] for wire in program.early_wires())
-                    yield from ((link, wanted) for link in early if not is_input(self._network.links[link]))
+                    yield from ((link, wanted) for link in early if not self._network.links[link].is_input)
 
     def refusal(self) -> OutOfMemoryError:
         shares, full = next(
@@ -140,7 +133,7 @@ class _Run:
         queues: dict[Edge, list[int]] = defaultdict(list)
         for index in self._links:
             link = self._network.links[index]
-            if is_input(link):
+            if link.is_input:
                 self._start(index)
             elif all(program.party.memory is None for program, _ in self._shares(index)):
                 queues[frozenset(link.parties)].append(index)
@@ -172,7 +165,7 @@ class _Run:
     def _book(self, time: float, event: str | int) -> None:
         heapq.heappush(self._events, (time, next(self._bookings), event))
 
-    def _shares(self, index: int) -> list[tuple[Program, Sequence[str]]]:
+    def _shares(self, index: int) -> list[tuple[PartyProgress, Sequence[str]]]:
         link = self._network.links[index]
         return [(self._programs[party], link.wires_of(party)) for party in link.parties]
 
@@ -207,7 +200,7 @@ class _Run:
             self._book(time, party)
         return time <= self._now
 
-    def _admit_ancillas(self, program: Program, wires: Sequence[str]) -> None:
+    def _admit_ancillas(self, program: PartyProgress, wires: Sequence[str]) -> None:
         for wire in wires:
             if wire not in self._present:
                 self._present.add(wire)
@@ -252,11 +245,16 @@ class _Run:
                 self._book(self._now, program.party.name)
 
 
-def _programs(jobs: Sequence[Job], outputs: Sequence[str], network: Network) -> dict[str, Program]:
-    own_jobs: dict[str, list[Job]] = defaultdict(list)
+def _programs(
+    jobs: Sequence[ScheduledStep], outputs: Sequence[str], network: Network
+) -> dict[str, PartyProgress]:
+    own_jobs: dict[str, list[ScheduledStep]] = defaultdict(list)
     own_outputs: dict[str, list[str]] = defaultdict(list)
     for job in jobs:
         own_jobs[network.owner(job.wires[0])].append(job)
     for wire in outputs:
         own_outputs[network.owner(wire)].append(wire)
-    return {name: Program(network.party(name), own_jobs[name], own_outputs[name]) for name in network.parties}
+    return {
+        name: PartyProgress(network.party(name), own_jobs[name], own_outputs[name])
+        for name in network.parties
+    }

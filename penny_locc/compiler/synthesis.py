@@ -7,7 +7,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from penny_locc.errors import InputError
-from penny_locc.network.linalg import PAULIS
+from penny_locc.pauli.numbering import PAULIS
 from penny_locc.protocol.gates import euler_angles, has_no_effect, is_named
 
 TOLERANCE = 1e-9

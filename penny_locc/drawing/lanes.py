@@ -12,7 +12,7 @@ import pennylane as qml
 
 from penny_locc import compiler
 from penny_locc.compiler.messages import Message, bit_names, decision_values, messages, owner, relays
-from penny_locc.drawing.plan import network_of
+from penny_locc.drawing.origin import network_of
 from penny_locc.protocol.arrays import is_traced
 from penny_locc.protocol.content import ProtocolContent, coins
 from penny_locc.protocol.formulas import describe_condition, describe_value, questions

@@ -8,7 +8,7 @@ from html import escape
 from penny_locc.drawing.canvas import image_bytes, image_html
 from penny_locc.drawing.network_picture import network_figure
 from penny_locc.drawing.network_text import link_rows, party_lines
-from penny_locc.drawing.plan import network_of
+from penny_locc.drawing.origin import network_of
 from penny_locc.drawing.plan_picture import plan_canvas
 from penny_locc.drawing.protocol_picture import protocol_figure
 from penny_locc.drawing.protocol_text import lanes_text

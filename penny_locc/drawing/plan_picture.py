@@ -16,9 +16,11 @@ from penny_locc.drawing.network_picture import (
     NOTE_LINE,
     GraphPainter,
 )
-from penny_locc.drawing.plan import Plan, find_plan, network_of
+from penny_locc.drawing.origin import network_of
 from penny_locc.drawing.plan_text import describe_plan, numbered_groups
 from penny_locc.network import Network
+from penny_locc.plan.finding import find_plan
+from penny_locc.plan.stages import Plan
 from penny_locc.protocol.content import ProtocolContent
 
 DISTILLED, FUSED, UNUSED_TEXT = "#00795a", "#7a5195", "#8b96a1"
@@ -57,7 +59,7 @@ def plan_canvas(protocol: ProtocolContent, network: Network | None = None) -> Ca
             painter.party(party, "white", FADED, UNUSED_TEXT)
         for line, (verb, text) in enumerate(notes.get(party, {}).items()):
             painter.note(party, text, line, COLOURS.get(verb, INK))
-    links = [link for link in network.links if link.label != "input"]
+    links = [link for link in network.links if not link.is_input]
     available = Counter(frozenset(link.parties) for link in links)
     spent = Counter(frozenset(network.links[index].parties) for index in plan.spent)
     alike = len(set(spent.values())) == 1  # the caption then says it
@@ -83,8 +85,8 @@ def _marks(plan: Plan) -> tuple[dict[str, Marks], dict[frozenset[str], list[int]
     on_pairs: dict[frozenset[str], list[int]] = defaultdict(list)
     for number, group in enumerate(numbered_groups(plan), 1):
         for stage in group:
-            if stage.kind == "distil" and len(stage.holders) == 2:
-                on_pairs[frozenset(stage.holders)].append(number)
+            if stage.kind == "distil" and len(stage.qubits) == 2:
+                on_pairs[frozenset(stage.qubits)].append(number)
                 continue
             for verb, party in stage.sites:
                 at_parties[party][verb].append(number)

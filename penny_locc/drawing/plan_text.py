@@ -8,8 +8,10 @@ from collections.abc import Collection, Iterable, Sequence
 import networkx as nx
 
 from penny_locc.compiler.messages import owner
-from penny_locc.drawing.plan import Plan, Stage, find_plan, network_of
+from penny_locc.drawing.origin import network_of
 from penny_locc.network import Network
+from penny_locc.plan.finding import find_plan
+from penny_locc.plan.stages import Plan, Stage
 from penny_locc.protocol.content import ProtocolContent, coins
 from penny_locc.reading.messages import counted
 
@@ -30,7 +32,7 @@ def plan_lines(protocol: ProtocolContent, network: Network | None = None) -> lis
 
 def describe_plan(plan: Plan, protocol: ProtocolContent) -> list[str]:
     words = _Words(plan.network)
-    available = sum(link.label != "input" for link in plan.network.links)
+    available = sum(not link.is_input for link in plan.network.links)
     if not available:
         return []
     groups = numbered_groups(plan)
@@ -48,7 +50,7 @@ def describe_plan(plan: Plan, protocol: ProtocolContent) -> list[str]:
     return [f"{spent}: {links}." if links else f"{spent}.", *lines]
 
 
-def numbered_groups(plan: Plan) -> list[list[Stage]]:
+def numbered_groups(plan: Plan) -> list[list[Stage[str]]]:
     """The stages of each line: those that are alike, and can be done at the same time."""
     words = _Words(plan.network)
     groups = defaultdict(list)
@@ -87,23 +89,23 @@ class _Words:
                     graph.remove_edge(*path[-2:])
                 yield path
 
-    def verb(self, stage: Stage) -> str:
+    def verb(self, stage: Stage[str]) -> str:
         if stage.kind == "join":
             return "Swap" if all(verb == "swap" for verb, _ in stage.sites) else "Fuse"
         return stage.kind.capitalize()
 
-    def heading(self, stage: Stage) -> str:
+    def heading(self, stage: Stage[str]) -> str:
         if stage.kind != "distil":
             return self.verb(stage)
-        shares = [max(ingredient.holders.values()) for ingredient in stage.ingredients]
-        given, kept = sum(shares), max(stage.holders.values())
+        shares = [max(ingredient.qubits.values()) for ingredient in stage.inputs]
+        given, kept = sum(shares), max(stage.qubits.values())
         if kept % min(shares) or given % min(shares):
             return f"Distil {given} qubits a party to {kept} on"
-        noun = "pairs" if len(stage.holders) == 2 else "states"
+        noun = "pairs" if len(stage.qubits) == 2 else "states"
         return f"Distil {given // min(shares)} {noun} to {kept // min(shares)} on"
 
-    def line(self, group: Sequence[Stage]) -> str:
-        ordered = sorted(group, key=lambda stage: sorted(self._order[party] for party in stage.holders))
+    def line(self, group: Sequence[Stage[str]]) -> str:
+        ordered = sorted(group, key=lambda stage: sorted(self._order[party] for party in stage.qubits))
         counts = Counter(map(self._item, ordered))
         separator = ", " if group[0].kind == "distil" else "; "
         remarks = [f"{len(counts)} in all"] if len(counts) > MAX_ITEMS else []
@@ -115,39 +117,39 @@ class _Words:
         text = f"{self.heading(group[0])} {separator.join(_shortened(items, MAX_ITEMS))}"
         return f"{text} ({', '.join(remarks)})." if remarks else f"{text}."
 
-    def _item(self, stage: Stage) -> str:
+    def _item(self, stage: Stage[str]) -> str:
         made = self._state(stage)
         if stage.kind == "distil":
             return made
         if stage.kind == "check":
-            others = Counter(map(self._state, stage.ingredients[1:]))
+            others = Counter(map(self._state, stage.inputs[1:]))
             return f"{made} against {_listed([s if n == 1 else f'{n} × {s}' for s, n in others.items()])}"
         places: dict[str, dict[str, None]] = defaultdict(dict)
         for verb, party in self._sites(stage):
             places[verb][self._network.label(party)] = None
         names = {verb: _names(list(parties)) for verb, parties in sorted(places.items())}
         if stage.kind == "remove":
-            return f"{names['remove']} from {self._state(stage.ingredients[0])}"
+            return f"{names['remove']} from {self._state(stage.inputs[0])}"
         if stage.kind == "combine":
-            inputs = sum(ingredient.kind == "input" for ingredient in stage.ingredients)
-            shared = len(stage.ingredients) - inputs
+            inputs = sum(ingredient.kind == "input" for ingredient in stage.inputs)
+            shared = len(stage.inputs) - inputs
             parts = {"the input": inputs, counted(shared, "shared state"): shared}
             text = f"{' and '.join(part for part in parts if parts[part])} by gates at {names['gates']}"
-            return f"{text} for {made}" if len(stage.holders) > 1 else text
+            return f"{text} for {made}" if len(stage.qubits) > 1 else text
         # The heading is the first verb's first word.
         text = " and ".join(f"{verb} at {parties}" for verb, parties in names.items()).partition(" ")[2]
         return f"{text} for {made}"
 
-    def _sites(self, stage: Stage) -> list[tuple[str, str]]:
+    def _sites(self, stage: Stage[str]) -> list[tuple[str, str]]:
         """Swaps that make a pair are listed along their path."""
         order = self._order
-        if self.verb(stage) == "Swap" and all(len(own.holders) == 2 for own in stage.ingredients):
-            path = nx.Graph([tuple(own.holders) for own in stage.ingredients])
-            order = nx.single_source_shortest_path_length(path, self._sorted(stage.holders)[0])
+        if self.verb(stage) == "Swap" and all(len(ingredient.qubits) == 2 for ingredient in stage.inputs):
+            path = nx.Graph([tuple(ingredient.qubits) for ingredient in stage.inputs])
+            order = nx.single_source_shortest_path_length(path, self._sorted(stage.qubits)[0])
         return sorted(stage.sites, key=lambda site: order[site[1]])
 
-    def _state(self, stage: Stage) -> str:
-        return self._joined(self._sorted(stage.holders))
+    def _state(self, stage: Stage[str]) -> str:
+        return self._joined(self._sorted(stage.qubits))
 
     def _sorted(self, parties: Iterable[str]) -> list[str]:
         return sorted(parties, key=self._order.__getitem__)

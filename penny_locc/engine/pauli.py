@@ -12,7 +12,7 @@ import numpy as np
 from autograd.tracer import Box
 from numpy.typing import ArrayLike
 
-from penny_locc.network.linalg import PAULIS
+from penny_locc.pauli.numbering import PAULIS
 from penny_locc.protocol.arrays import Array
 
 jax.config.update("jax_enable_x64", True)

@@ -9,13 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from penny_locc.backends.link_circuits import eigenvectors
-from penny_locc.backends.program import Prepare, ProgramStep, on_qubits, with_links
-from penny_locc.backends.purification import qubits_for
+from penny_locc.backends.programs.link_circuits import eigenvectors
+from penny_locc.backends.programs.program import Prepare, ProgramStep, on_qubits, with_links
+from penny_locc.backends.programs.purification import qubits_for
 from penny_locc.compiler.arrangement import arrange
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.compiler.messages import bit_names, decision_values, messages, owner, relays
-from penny_locc.compiler.schedule import is_input
 from penny_locc.exporters.standard_gates import in_native_gates
 from penny_locc.network import Network
 from penny_locc.protocol.gates import plain_steps
@@ -106,7 +105,7 @@ class ExportLayout:
 
     def link_number(self, link: Prepare) -> int:
         """Among the network's own links, which come after the task's inputs."""
-        return (link.link or 0) - sum(map(is_input, self.network.links))
+        return (link.link or 0) - sum(other.is_input for other in self.network.links)
 
     def received(self, party: str) -> dict[str, str]:
         """The bits that a party receives, with their senders."""

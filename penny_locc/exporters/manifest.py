@@ -39,7 +39,7 @@ def tables(
 
 def manifest(layout: ExportLayout, files: Mapping[str, object], notes: list[str]) -> str:
     protocol, names, network = layout.protocol, layout.names, layout.network
-    links = [link for link in network.links if link.label != "input"]
+    links = [link for link in network.links if not link.is_input]
     rule = " and ".join(describe_condition(condition, names) for condition in protocol.accept)
     added = {
         key: entries
@@ -123,7 +123,7 @@ def _qubits(layout: ExportLayout) -> list[dict[str, object]]:
     network = layout.network
     roles: dict[str, dict[str, object]] = {}
     for role in ("input", "link"):
-        sources = [link for link in network.links if (link.label == "input") == (role == "input")]
+        sources = [link for link in network.links if (link.is_input) == (role == "input")]
         roles |= {wire: {"role": role, role: k} for k, link in enumerate(sources) for wire in link.wires}
     return [
         {"index": layout.qubits[qubit], "wire": wire, "party": party, "node_index": k}

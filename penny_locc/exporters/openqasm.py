@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from penny_locc.backends.link_circuits import eigenvectors, link_steps, pure_state_gates, toss
-from penny_locc.backends.program import Draw, Prepare, ProgramStep, never_measured, without_relays
+from penny_locc.backends.programs.link_circuits import eigenvectors, link_steps, pure_state_gates, toss
+from penny_locc.backends.programs.program import Draw, Prepare, ProgramStep, never_measured, without_relays
 from penny_locc.compiler.messages import owner
 from penny_locc.exporters.layout import ExportLayout, Item, in_causal_order, quoted
 from penny_locc.exporters.qasm_statements import SCRATCH, Statements, call

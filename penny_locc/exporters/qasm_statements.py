@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from penny_locc.backends.program import Prepare
+from penny_locc.backends.programs.program import Prepare
 from penny_locc.errors import TooLargeError
 from penny_locc.exporters.layout import Item, condition_key
 from penny_locc.exporters.standard_gates import SELF_INVERSE, Standard, standard

@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 import pennylane as qml
 
-from penny_locc.backends.deferral import with_measured_resets
-from penny_locc.backends.link_circuits import eigenvectors
-from penny_locc.backends.mixture import with_drawn_channels
-from penny_locc.backends.program import Prepare, Program, ProgramStep, joint_program
-from penny_locc.backends.purification import purification, qubits_for, with_purified_channels
-from penny_locc.backends.targets import MAX_QUBITS
+from penny_locc.backends.jobs.targets import MAX_QUBITS
+from penny_locc.backends.programs.deferral import with_measured_resets
+from penny_locc.backends.programs.link_circuits import eigenvectors
+from penny_locc.backends.programs.mixture import with_drawn_channels
+from penny_locc.backends.programs.program import Prepare, Program, ProgramStep, joint_program
+from penny_locc.backends.programs.purification import purification, qubits_for, with_purified_channels
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.exporters import script_parts
 from penny_locc.exporters.layout import MAX_PREPARED_QUBITS, ExportLayout, condition_key, late_links, quoted

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from penny_locc.backends.program import Draw, Prepare, Program
+from penny_locc.backends.programs.program import Draw, Prepare, Program
 from penny_locc.compiler.messages import owner
 from penny_locc.exporters.layout import Item, in_causal_order
 from penny_locc.protocol.steps import Measure

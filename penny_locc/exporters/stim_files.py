@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import stim
 
-from penny_locc.backends.program import Program, is_conjunction, joint_program, unrelayed
-from penny_locc.backends.stim_circuits import Lookup, StimText
+from penny_locc.backends.checking.stim_circuits import Lookup, StimText
+from penny_locc.backends.programs.program import Program, is_conjunction, joint_program, unrelayed
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.compiler.clifford import NotCliffordError, as_clifford
 from penny_locc.exporters.layout import ExportLayout, quoted

@@ -11,9 +11,9 @@ import networkx as nx
 from penny_locc.learn.archive import Archive
 from penny_locc.learn.clifford.decoding import ScoredCircuit
 from penny_locc.learn.options import LearnOptions, Spread
-from penny_locc.library.alignment import best_alignment, target_rotations
 from penny_locc.library.routes import is_plain
 from penny_locc.network import Link, Network
+from penny_locc.plan.alignment import best_alignment, target_rotations
 from penny_locc.reading.notes import ProgressLine, Say
 from penny_locc.tasks import Task
 

@@ -10,10 +10,10 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.library import protocols
-from penny_locc.library.alignment import pauli_alignment
-from penny_locc.library.builder import ProtocolBuilder, Share
-from penny_locc.library.fusion import Pending, fuse_edges, fuse_tree
 from penny_locc.network import Link, Network, Target
+from penny_locc.plan.alignment import pauli_alignment
+from penny_locc.plan.builder import ProtocolBuilder, Share
+from penny_locc.plan.fusion import Pending, fuse_edges, fuse_tree
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
 

@@ -1,7 +1,7 @@
 """Published purification circuits and codes, for two parties."""
 
-from penny_locc.library.cliffords import X, Y, Z
-from penny_locc.library.pair_circuits import PairCircuit, PairGate
+from penny_locc.pauli.numbering import X, Y, Z
+from penny_locc.plan.pair_circuits import PairCircuit, PairGate
 
 
 def _single_selection(kept: int, spent: int, pauli: int) -> tuple[PairGate, ...]:

@@ -127,7 +127,7 @@ def _link_graph(network: Network, dimension: int) -> nx.Graph:
     """An edge for each two parties with such `links`, the best first, and the `cost` of the best."""
     groups: dict[tuple[str, ...], list[tuple[float, int]]] = {}
     for index, link in enumerate(network.links):
-        if link.dimensions == (dimension, dimension) and link.label != "input":
+        if link.dimensions == (dimension, dimension) and not link.is_input:
             groups.setdefault(tuple(sorted(link.parties)), []).append((_cost(network, link), index))
     graph = nx.empty_graph(network.parties)
     for ends, costs in sorted(groups.items()):

@@ -13,9 +13,9 @@ import networkx as nx
 import numpy as np
 
 from penny_locc.library import hardware
-from penny_locc.library.alignment import Alignment, pauli_alignment
 from penny_locc.network import Link, Network
 from penny_locc.network.linalg import BELL_PAIR
+from penny_locc.plan.alignment import Alignment, pauli_alignment
 
 HOP_COST = 1e-9  # among perfect links, the fewest
 SHORTENING_COSTS = (0.003, 0.01, 0.03, 0.1, 0.3, 100.0)  # for each hop, where links are rationed
@@ -28,7 +28,7 @@ Align = Callable[[Link], Alignment]
 
 def is_plain(link: Link) -> bool:
     """Whether the link gives one qubit to each of two or more parties."""
-    return len(link.wires) == len(link.parties) > 1 and link.label != "input"
+    return len(link.wires) == len(link.parties) > 1 and not link.is_input
 
 
 def is_isotropic(link: Link) -> bool:

@@ -11,11 +11,11 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.library import protocols
-from penny_locc.library.alignment import pauli_alignment
-from penny_locc.library.builder import ProtocolBuilder, Share
-from penny_locc.library.pair_circuits import PairCircuit
 from penny_locc.library.routes import is_isotropic, wire_at
 from penny_locc.network import Link
+from penny_locc.plan.alignment import pauli_alignment
+from penny_locc.plan.builder import ProtocolBuilder, Share
+from penny_locc.plan.pair_circuits import PairCircuit
 
 # The pairs that each stage takes, and whether it can be repeated on its own results.
 STAGES = {

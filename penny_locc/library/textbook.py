@@ -14,12 +14,12 @@ import pennylane as qml
 
 from penny_locc.errors import InputError
 from penny_locc.library import qudits, routes, stages
-from penny_locc.library.alignment import best_alignment, pauli_alignment, target_rotations
-from penny_locc.library.builder import ProtocolBuilder, Share
 from penny_locc.library.joining import distilled, graph_states, joined, settled
 from penny_locc.library.published import CIRCUITS
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link, Network, Target
+from penny_locc.plan.alignment import best_alignment, pauli_alignment, target_rotations
+from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.protocol.operations import accept
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record

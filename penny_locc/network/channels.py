@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import ConfigDict
 
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network.linalg import PAULIS, read_only
+from penny_locc.network.linalg import read_only
 from penny_locc.network.measured import complete_kraus
+from penny_locc.pauli.numbering import PAULIS
 from penny_locc.reading.arrays import Array, to_plain
 from penny_locc.reading.fields import Probability, Spec, as_keyword, one_of, read_mapping, validate
 from penny_locc.reading.limits import MAX_KRAUS_OPERATORS

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 BELL_PAIR = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
@@ -289,6 +289,11 @@ class Network:
             )
         return self._owners[wire]
 
+    def touched_links(self, wires: Iterable[str]) -> list[int]:
+        """The indices of the links that hold any of the wires."""
+        used = set(wires)
+        return [index for index, link in enumerate(self._links) if not used.isdisjoint(link.wires)]
+
     def can_send(self, sender: object, receiver: object) -> bool:
         """Whether a classical channel leads straight from `sender` to `receiver`."""
         return self._paths.can_send(self.party(sender).name, self.party(receiver).name)
@@ -334,7 +339,7 @@ class Network:
                 dimensions = even_qubits(len(matrix), len(parties))
                 assert dimensions is not None
                 state = State(matrix, "input", {}, ghz_ket(dimensions), dimensions)
-            sources.append(Source(parties, replace(state, label="input")))
+            sources.append(Source(parties, replace(state, label="input"), is_input=True))
         return self._of(replace(self._description, inputs=(*sources, *self._description.inputs)))
 
     def with_ancillas(self, extra: Mapping[str, int]) -> Self:

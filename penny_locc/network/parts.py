@@ -57,6 +57,7 @@ class Link:
     herald_probability: float = 1.0
     dimensions: tuple[int, ...] = ()
     transmissivity: float | None = None
+    is_input: bool = False  # whether a task hands it to the parties, so that it is there from the start
 
     def __post_init__(self) -> None:
         if not self.dimensions:
@@ -94,6 +95,7 @@ class Source:
     length: float = 0.0
     time: float = 0.0
     herald_probability: float = 1.0
+    is_input: bool = False
 
     def links(self, new_wire: Callable[[str], str]) -> Iterator[Link]:
         """Its copies, on the wires that `new_wire` hands out to each party."""
@@ -113,6 +115,7 @@ class Source:
                 self.herald_probability,
                 state.dimensions,
                 state.transmissivity,
+                self.is_input,
             )
 
 

@@ -14,9 +14,9 @@ import stim
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.catalogue import graph_ket
 from penny_locc.network.levels import even_qubits, ghz_ket, in_qubits, in_true_dimension, qubits_for
-from penny_locc.network.linalg import PAULIS
 from penny_locc.network.site import Site
 from penny_locc.network.states import kind_of, read_fields, read_holders, read_state, state_mapping
+from penny_locc.pauli.numbering import LETTERS, PAULIS
 from penny_locc.reading.limits import MAX_STATE_QUBITS, MAX_TARGET_PARTIES, ROUNDOFF
 from penny_locc.reading.messages import located
 
@@ -172,7 +172,7 @@ def stabilisers_of(ket: np.ndarray) -> tuple[str, ...] | None:
 
 def _applied(generator: str, ket: np.ndarray) -> np.ndarray:
     for qubit, letter in enumerate(generator[1:]):
-        ket = (PAULIS["IXYZ".index(letter)] @ ket.reshape(2**qubit, 2, -1)).ravel()
+        ket = (PAULIS[LETTERS.index(letter)] @ ket.reshape(2**qubit, 2, -1)).ravel()
     return -ket if generator[0] == "-" else ket
 
 

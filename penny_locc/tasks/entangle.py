@@ -14,6 +14,7 @@ from pydantic import Field
 from penny_locc import bounds, engine, library, tasks
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Link, Network, Target, read_target
+from penny_locc.pauli.key import bell_weights, correlated_paulis, key_fraction
 from penny_locc.reading.fields import Count, Name, Probability, Spec, one_of, validate
 from penny_locc.reading.limits import MAX_STATE_QUBITS
 from penny_locc.reading.messages import located, place
@@ -190,7 +191,7 @@ class Entangle(Task):
     def needed_paulis(self, circuit: Circuit | None = None) -> np.ndarray | None:
         if self.is_rate:
             pairs = self.target.copies if circuit is None else len(circuit.outputs) // 2
-            return np.isin(np.arange(16**pairs), rates.correlated_paulis(pairs))
+            return np.isin(np.arange(16**pairs), correlated_paulis(pairs))
         if self._qubits > MAX_LISTED_QUBITS and self.target.stabilisers is not None:
             return None
         return np.abs(self._overlaps) > 1e-14
@@ -210,9 +211,9 @@ class Entangle(Task):
         if not self.is_rate:
             return super().totals(joint, circuit)
         xp = engine.array_namespace(joint)
-        weights = rates.bell_weights(xp.sum(joint.reshape(-1, joint.shape[-1]), axis=0))
+        weights = bell_weights(xp.sum(joint.reshape(-1, joint.shape[-1]), axis=0))
         success = weights.sum()
-        per_run = rates.fraction(self.objective, weights / xp.maximum(success, 1e-300), xp)
+        per_run = key_fraction(self.objective, weights / xp.maximum(success, 1e-300), xp)
         attempts = rates.attempts(links_spent(circuit, circuit.network))
         return success**2 * xp.maximum(per_run, 0.0) / attempts, success
 
@@ -222,11 +223,11 @@ class Entangle(Task):
             return {}
         circuit = replace(self.circuit(protocol, cases[0]), target=None)
         joint = np.asarray(engine.statistics(circuit, cases))
-        weights = rates.bell_weights(joint.ravel())
+        weights = bell_weights(joint.ravel())
         success, attempts = weights.sum(), rates.attempts(links_spent(protocol, cases[0]))
         found = {"fidelity": min(1.0, float(self.weighted_values(joint.reshape(1, 1, -1))[0][0] / success))}
         for name in rates.RATES:
-            found[name] = float(success * max(0.0, float(rates.fraction(name, weights / success))) / attempts)
+            found[name] = float(success * max(0.0, float(key_fraction(name, weights / success))) / attempts)
         del found[self.objective]
         if (limit := bounds.plob(cases[0], self.parties)) is not None:
             found["plob"] = limit

@@ -14,7 +14,7 @@ import penny_locc.protocol
 from penny_locc import bounds, engine, library
 from penny_locc.errors import InputError
 from penny_locc.network import Network, State, read_channel, read_state
-from penny_locc.network.linalg import PAULIS
+from penny_locc.pauli.numbering import PAULIS
 from penny_locc.reading.fields import Name, Spec, one_of, validate
 from penny_locc.reading.messages import located, place
 from penny_locc.tasks.task import Decision, ScriptScoring, Task

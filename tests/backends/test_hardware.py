@@ -12,7 +12,7 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2, Fake
 import penny_locc as locc
 from penny_locc.api.devices import with_device_check
 from penny_locc.api.problem import Problem
-from penny_locc.backends import qiskit_jobs, targets
+from penny_locc.backends.jobs import qiskit_jobs, targets
 from tests.backends.protocols import DISTILL, assert_agrees, half_the_time, held_by, majority, pumping
 from tests.samples import AB, chain, pairs
 

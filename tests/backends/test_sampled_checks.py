@@ -11,10 +11,10 @@ import stim
 
 import penny_locc as locc
 from penny_locc import engine
-from penny_locc.backends import planning
-from penny_locc.backends.link_circuits import link_steps
-from penny_locc.backends.mixture import as_mixture
-from penny_locc.backends.program import Prepare, Program
+from penny_locc.backends.checking import planning
+from penny_locc.backends.programs.link_circuits import link_steps
+from penny_locc.backends.programs.mixture import as_mixture
+from penny_locc.backends.programs.program import Prepare, Program
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.protocol.recording import record
 from tests.backends.protocols import DISTILL, NOISY, assert_agrees, half_the_time, held_by, majority, pumping

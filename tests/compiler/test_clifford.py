@@ -6,7 +6,7 @@ import pytest
 
 from penny_locc.compiler import compile_protocol
 from penny_locc.compiler.clifford import why_not_clifford
-from penny_locc.compiler.stabilisers import clifford_tableau, pauli_probabilities, stabiliser_mixture
+from penny_locc.pauli.stabilisers import clifford_tableau, pauli_probabilities, stabiliser_mixture
 from penny_locc.protocol.recording import record
 from tests.samples import AB, ABC, damping, network, pairs
 

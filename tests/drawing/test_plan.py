@@ -13,7 +13,7 @@ import penny_locc as locc
 from penny_locc.api.problem import Problem
 from penny_locc.drawing import plan_canvas, plan_lines
 from penny_locc.drawing.canvas import ACCENT, FADED
-from penny_locc.drawing.plan import find_plan
+from penny_locc.plan.finding import find_plan
 
 LINK = {"state": "isotropic", "fidelity": 0.9}
 
@@ -152,7 +152,7 @@ def test_a_random_tree_of_swaps_and_checks_is_found_again(seed):
     plan = find_plan(built(network, recipe), network)
     assert {network.links[index].wires for index in plan.spent} == {tuple(own.values()) for own in spent}
     assert Counter(party for stage in plan.stages for verb, party in stage.sites if verb == "swap") == swaps
-    checks = sum(len(stage.ingredients) - 1 for stage in plan.stages if stage.kind == "distil")
+    checks = sum(len(stage.inputs) - 1 for stage in plan.stages if stage.kind == "distil")
     assert checks == len(spent) - 1 - swaps.total()
 
 

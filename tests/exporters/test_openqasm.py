@@ -12,7 +12,7 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import penny_locc as locc
-from penny_locc.backends.link_circuits import pure_state_gates
+from penny_locc.backends.programs.link_circuits import pure_state_gates
 from penny_locc.exporters.qasm_statements import call
 from penny_locc.exporters.standard_gates import standard
 from penny_locc.protocol.gates import NAMED_GATES

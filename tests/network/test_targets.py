@@ -8,8 +8,8 @@ import stim
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import read_state, read_target
-from penny_locc.network.linalg import PAULIS
 from penny_locc.network.targets import stabilisers_of
+from penny_locc.pauli.numbering import PAULIS
 
 
 def projector_of(generators):

@@ -12,11 +12,11 @@ from scipy.stats import binom
 
 import penny_locc as locc
 from penny_locc import engine
-from penny_locc.backends.planning import plan_execution
-from penny_locc.backends.program import joint_program
-from penny_locc.backends.settings import local_settings
-from penny_locc.backends.stim_circuits import StimSampler
-from penny_locc.backends.trajectories import Trajectories
+from penny_locc.backends.checking.planning import plan_execution
+from penny_locc.backends.checking.stim_circuits import StimSampler
+from penny_locc.backends.checking.trajectories import Trajectories
+from penny_locc.backends.programs.program import joint_program
+from penny_locc.backends.programs.settings import local_settings
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.exporters.layout import ExportLayout
 from penny_locc.exporters.manifest import manifest

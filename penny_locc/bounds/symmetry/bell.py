@@ -16,7 +16,7 @@ from penny_locc.bounds.symmetry.space import Space
 MAX_EQUAL_COPIES = 100
 
 
-def bell_weights(matrix: np.ndarray) -> tuple[np.ndarray, float]:
+def bell_diagonal_spectrum(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     """The sorted weights of a nearby state that is Bell-diagonal in some local basis, and its distance.
 
     A two-qubit state has that form exactly when both marginals are maximally mixed (Horodecki and
@@ -50,7 +50,7 @@ def isotropic_space(levels: int, links: list[tuple[float, float]]) -> Space:
 
 
 def bell_diagonal_space(links: list[tuple[np.ndarray, float]]) -> Space:
-    """The space for copies of one Bell-diagonal state, each as `bell_weights` gives it.
+    """The space for copies of one Bell-diagonal state, each as `bell_diagonal_spectrum` gives it.
 
     Bell states of equal weight share a number, and so do strings of them that differ only in order.
     """

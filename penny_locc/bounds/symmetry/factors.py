@@ -18,6 +18,7 @@ from penny_locc.bounds.symmetry.phases import NEGLIGIBLE, selection
 from penny_locc.bounds.symmetry.space import Space
 from penny_locc.network.linalg import partial_transpose
 from penny_locc.network.targets import stabilisers_of
+from penny_locc.pauli.numbering import LETTERS, Y
 
 Transpose = tuple[sparse.csr_array, BlockLayout]
 
@@ -60,8 +61,8 @@ def stabiliser_factor(generators: Sequence[str], holders: Sequence[int], weights
     groups = tuple(sorted(set(holders)))
     letters = np.zeros((1, len(holders)), dtype=int)
     for generator in generators:
-        letters = np.vstack([letters, letters ^ ["IXZY".index(letter) for letter in generator[1:]]])
-    has_y, walsh = letters == "IXZY".index("Y"), hadamard(len(letters), dtype=float)
+        letters = np.vstack([letters, letters ^ [LETTERS.index(letter) for letter in generator[1:]]])
+    has_y, walsh = letters == Y, hadamard(len(letters), dtype=float)
     maps = {}
     for flags in product((False, True), repeat=len(groups)):
         transposed = [flags[groups.index(holder)] for holder in holders]

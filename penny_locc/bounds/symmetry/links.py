@@ -8,7 +8,7 @@ import numpy as np
 from penny_locc.bounds.programs.values import Bipartite, checked_states
 from penny_locc.bounds.symmetry.bell import (
     bell_diagonal_space,
-    bell_weights,
+    bell_diagonal_spectrum,
     isotropic_space,
     isotropic_weight,
 )
@@ -27,7 +27,7 @@ def link_space(links: Sequence[Bipartite], *, product_basis: bool = False) -> Sp
         if 1 in dims:  # A party can make such a state alone.
             continue
         if dims == (2, 2) and not product_basis:
-            weights, distance = bell_weights(states[0])
+            weights, distance = bell_diagonal_spectrum(states[0])
             if distance <= NEGLIGIBLE:
                 for group in equal_bell_links:
                     if np.abs(group[0][0] - weights).max() <= NEGLIGIBLE:

@@ -11,9 +11,10 @@ from penny_locc.bounds.programs.blocks import labelled_layout
 from penny_locc.bounds.programs.program import EPSILON
 from penny_locc.bounds.programs.values import adjoint
 from penny_locc.bounds.symmetry.space import Space
+from penny_locc.pauli.numbering import PAULIS
 
 NEGLIGIBLE = 1e-11
-PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+AXES = PAULIS[1:]
 
 
 class Charges:
@@ -104,8 +105,8 @@ def _in_likely_bases(states: np.ndarray, dims: tuple[int, int]) -> Iterator[np.n
         (on_a, np.einsum("abcd,ca->bd", tensor, on_a)),
     ]
     if dims == (2, 2):
-        left, _, right = np.linalg.svd(np.einsum("abcd,ica,jdb->ij", tensor, PAULIS, PAULIS).real)
-        observables += zip(np.tensordot(left.T, PAULIS, 1), np.tensordot(right, PAULIS, 1), strict=True)
+        left, _, right = np.linalg.svd(np.einsum("abcd,ica,jdb->ij", tensor, AXES, AXES).real)
+        observables += zip(np.tensordot(left.T, AXES, 1), np.tensordot(right, AXES, 1), strict=True)
     for for_a, for_b in observables:
         basis = np.kron(np.linalg.eigh(for_a)[1], np.linalg.eigh(for_b)[1])
         if dims == (2, 2):  # Local phases can make both antidiagonal entries real.

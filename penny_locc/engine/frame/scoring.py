@@ -9,13 +9,13 @@ import numpy as np
 import stim
 
 from penny_locc.compiler.circuit import Circuit
-from penny_locc.compiler.stabilisers import pauli_number, walsh_hadamard
 from penny_locc.engine.frame.checks import as_checks
 from penny_locc.engine.frame.classical import digit_count
 from penny_locc.engine.frame.propagation import Frame
 from penny_locc.engine.frame.trellis import best_trellis
 from penny_locc.engine.target import checked_generators
 from penny_locc.network import Network
+from penny_locc.pauli.stabilisers import pauli_number, walsh_hadamard
 from penny_locc.protocol.values import sizes
 
 TERM_COST = 12  # one term of a trellis, in the multiplications that a contraction's cost counts

@@ -10,9 +10,11 @@ import numpy as np
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.model import PairModel
 from penny_locc.learn.clifford.propagation import FIELDS, MAX_SLOTS, all_checks_pass, schedule, syndrome_law
-from penny_locc.library import cliffords
-from penny_locc.library.cliffords import Rotation
-from penny_locc.library.pair_circuits import Decoder, PairCircuit, PairGate
+from penny_locc.pauli import cliffords
+from penny_locc.pauli.cliffords import Rotation
+from penny_locc.pauli.ghz import PAIR_PAULIS
+from penny_locc.pauli.numbering import Y
+from penny_locc.plan.pair_circuits import Decoder, PairCircuit, PairGate
 
 MAX_LAW_BITS = 16
 MAX_ACCEPT_RULES = 24  # of one circuit
@@ -32,20 +34,23 @@ class ScoredCircuit:
     pairs: int
 
 
+def pair_gate(control: int, target: int, *stabilisers: int) -> PairGate:
+    """The annealers name a pair's axes by the numbers of its stabilisers."""
+    return PairGate(control, target, *(PAIR_PAULIS[number] for number in stabilisers))
+
+
 def from_slots(gates: np.ndarray, order: np.ndarray, outputs: int, decays: bool) -> PairCircuit:
     arriving, pair_in = iter(order.tolist()), {}
-    found = []
+    pair_gates = []
     for control, target, on, pauli, *after in gates.tolist():
         pair_in.update({slot: next(arriving) for slot in (control, target) if slot not in pair_in})
-        found.append(
-            PairGate(pair_in[control], pair_in[target], on, pauli, *(after if decays else after[:2]))
-        )
+        checks_and_rests = after if decays else after[:2]
+        pair_gates.append(pair_gate(pair_in[control], pair_in[target], on, pauli, *checks_and_rests))
         for slot, check in zip((control, target), after, strict=False):
             if check:
                 del pair_in[slot]
-    return PairCircuit(
-        tuple(found), tuple(pair_in[k] if k in pair_in else next(arriving) for k in range(outputs))
-    )
+    kept = tuple(pair_in[k] if k in pair_in else next(arriving) for k in range(outputs))
+    return PairCircuit(tuple(pair_gates), kept)
 
 
 def in_slots(circuit: PairCircuit) -> np.ndarray:
@@ -54,7 +59,7 @@ def in_slots(circuit: PairCircuit) -> np.ndarray:
     for gate in circuit.gates:
         for pair in gate[:2]:
             slot_of.setdefault(pair, min(set(range(len(slot_of) + 1)) - set(slot_of.values())))
-        rows.append([slot_of[gate.control], slot_of[gate.target], *gate[2:]])
+        rows.append([slot_of[gate.control], slot_of[gate.target], *map(PAIR_PAULIS.index, gate[2:])])
         for pair, check in ((gate.control, gate.control_check), (gate.target, gate.target_check)):
             if check:
                 del slot_of[pair]
@@ -149,6 +154,7 @@ def bb84_rotations(correlations: np.ndarray, outputs: int) -> tuple[Rotation, ..
     """For each output, the rotation that puts its worst basis on Y, which BB84 does not measure."""
     rotations = []
     for output in range(outputs):
-        contrasts = np.abs(correlations[np.arange(1, 4) << 2 * output]).round(13)
-        rotations.append(min(cliffords.permutations(), key=lambda own: contrasts[np.abs(own).argmax()]))
+        strengths = np.abs(correlations[np.array(PAIR_PAULIS) << 2 * output]).round(13)  # by Pauli
+        onto_y = {turn: abs(cliffords.image(cliffords.inverse(turn), Y)) for turn in cliffords.permutations()}
+        rotations.append(min(onto_y, key=lambda turn: strengths[onto_y[turn]]))
     return tuple(rotations)

@@ -1,6 +1,6 @@
 """How good a distribution of Pauli errors is. Compiled, as the annealers ask millions of times.
 
-Errors are held by their Fourier transform, the correlations: two bits for each pair, X = 1, Z = 2, Y = 3.
+Errors are held by their Fourier transform, the correlations: two bits for each pair number its stabilisers.
 A gate then permutes entries, noise multiplies them, and a check adds two.
 """
 
@@ -11,6 +11,8 @@ from functools import partial
 
 import numba
 import numpy as np
+
+from penny_locc.pauli.key import LEAST_FRACTION
 
 # Compiling is paid for once, but by a new user. So compiled code keeps to plain loops over arrays, and what
 # Python never calls gets no wrapper. Numba mistypes `:=`.
@@ -23,7 +25,6 @@ FIDELITY, BB84, HASHING = 0, 1, 2
 OBJECTIVES = {"fidelity": FIDELITY, "bb84": BB84, "six_state": HASHING, "yield": HASHING}
 LEAST_ERROR = 1e-14
 LEAST_SUCCESS = 1e-6
-LEAST_FRACTION = 1e-7
 NO_KEY_COST = 30.0  # above the cost of any rate worth having
 BINS_PER_E_FOLD = 300  # the best circuit is kept for each bin of success probability
 SUCCESS_BINS = int(-math.log(LEAST_SUCCESS) * BINS_PER_E_FOLD) + 2

@@ -10,9 +10,9 @@ import numpy as np
 
 from penny_locc.compiler.routing import place_graph
 from penny_locc.library import hardware
-from penny_locc.library.alignment import best_alignment
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link, Network
+from penny_locc.plan.alignment import best_alignment
 
 MAX_PLACES = 24
 CNOTS_PER_HOP = 6  # a swap there, and one back

@@ -11,12 +11,12 @@ from penny_locc.learn.clifford.decoding import ScoredCircuit
 from penny_locc.learn.clifford.model import PairModel, memory_of, model_of_links
 from penny_locc.learn.clifford.search import MAX_OUTPUTS, CircuitSearch
 from penny_locc.learn.context import Context
-from penny_locc.library.alignment import best_alignment, target_rotations
-from penny_locc.library.builder import ProtocolBuilder
 from penny_locc.library.joining import settled
-from penny_locc.library.pair_circuits import PairCircuit
 from penny_locc.library.routes import pairs_between
 from penny_locc.network import Link, Network, Target
+from penny_locc.plan.alignment import best_alignment, target_rotations
+from penny_locc.plan.builder import ProtocolBuilder
+from penny_locc.plan.pair_circuits import PairCircuit
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import Task, rates
 

@@ -18,11 +18,11 @@ import numpy as np
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.circuit_annealing import Chain
 from penny_locc.learn.clifford.code_annealing import anneal_code, decoding_circuit
-from penny_locc.learn.clifford.decoding import ScoredCircuit, decodings, from_slots, pairs_held
+from penny_locc.learn.clifford.decoding import ScoredCircuit, decodings, from_slots, pair_gate, pairs_held
 from penny_locc.learn.clifford.model import PairModel
 from penny_locc.learn.clifford.population import Population
 from penny_locc.learn.clifford.propagation import FIELDS
-from penny_locc.library.pair_circuits import PairCircuit, PairGate
+from penny_locc.plan.pair_circuits import PairCircuit
 
 MAX_PAIRS = 24
 MAX_CODE_BITS = 14  # pairs and outputs together: a step costs 2 to this power
@@ -252,7 +252,7 @@ class CircuitSearch:
             gates, unused = np.zeros((pairs * pairs, FIELDS), np.int64), np.zeros(pairs, bool)
             length = decoding_circuit(checks.copy(), pairs, seed + attempt, gates, unused)
             own = tuple(
-                PairGate(*row[:6], *(row[2:4] if self.model.decays else ()))
+                pair_gate(*row[:6], *(row[2:4] if self.model.decays else ()))
                 for row in gates[:length].tolist()
             )
             spent = {pair for pair, _ in PairCircuit(own).checks} | set(np.flatnonzero(unused).tolist())

@@ -14,8 +14,8 @@ from penny_locc.learn.composition.corridors import Corridors
 from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.regions import MAX_ENDS, Leaves, Region
 from penny_locc.learn.composition.skeletons import pieces_of
-from penny_locc.library.alignment import best_alignment
 from penny_locc.library.routes import best_tree
+from penny_locc.plan.alignment import best_alignment
 
 MAX_ROUTES = 9
 MAX_WORK = 2e4  # as Region counts it

@@ -12,8 +12,8 @@ from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.regions import Region
 from penny_locc.learn.composition.tables import Candidates, Junction, Table, joined, kept
-from penny_locc.library.alignment import best_alignment
 from penny_locc.library.routes import candidate_trees
+from penny_locc.plan.alignment import best_alignment
 
 MAX_ROUTES = 4
 MAX_FIRST_ROUTES = 3

@@ -17,16 +17,19 @@ from penny_locc.learn.clifford.model import memory_of, model_of_links, model_of_
 from penny_locc.learn.clifford.proposals import best_first
 from penny_locc.learn.clifford.search import CircuitSearch
 from penny_locc.learn.composition.operations import Hardware
-from penny_locc.learn.composition.parts import Part, Take, Trained, run_trained
+from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.context import Context
 from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.gradient.layered import is_general
 from penny_locc.learn.gradient.restarts import Restarts
-from penny_locc.library.alignment import best_alignment, ghz_stabilisers
-from penny_locc.library.builder import ProtocolBuilder
-from penny_locc.library.pair_circuits import PairCircuit
 from penny_locc.library.routes import is_plain
 from penny_locc.network import Link
+from penny_locc.pauli.ghz import ghz_stabilisers, has_z
+from penny_locc.plan.alignment import best_alignment
+from penny_locc.plan.builder import ProtocolBuilder
+from penny_locc.plan.pair_circuits import PairCircuit
+from penny_locc.plan.stages import Block, Take
+from penny_locc.plan.writing import run_block
 from penny_locc.tasks import Distill
 
 MAX_BLOCK_PAIRS = 8
@@ -71,13 +74,21 @@ class Hops:
         paulis = np.zeros((2 ** len(holders), len(link.parties)), int)
         paulis[:, [link.parties.index(holder) for holder in holders]] = ghz_stabilisers(len(holders))
         x = np.arange(len(paulis)) & 1
-        numbers = x + (paulis[:, 1:] >> 1) @ (2 << np.arange(len(link.parties) - 1))
+        numbers = x + has_z(paulis[:, 1:]) @ (2 << np.arange(len(link.parties) - 1))
         contrast = math.prod(
             self.hardware[self.number[party]].contrast for party in group.difference(holders)
         )
         correlations = best_alignment(link).correlations[numbers] * contrast**x
-        step = Take(rank, group if len(group) > 2 else None)
-        return Part(positions, correlations, 0.0, 1, 0, (1,) * len(holders), link.time, step)
+        return Part(
+            positions,
+            Take(rank, group if len(group) > 2 else None),
+            correlations=correlations,
+            log_success=0.0,
+            links=1,
+            cnots=0,
+            peaks=(1,) * len(holders),
+            duration=link.time,
+        )
 
     def blocks(self, group: frozenset[str], ends: Sequence[str]) -> list[Part]:
         """Learned protocols on the hop's best links, at the positions 0 and 1."""
@@ -159,7 +170,7 @@ class Hops:
         )
 
     @cached_property
-    def _trained(self) -> list[Trained]:
+    def _trained(self) -> list[Block]:
         """Blocks from gradient descent, for links whose errors are not all Pauli errors."""
         context, found = self.context, []
         groups = [
@@ -185,7 +196,7 @@ class Hops:
                 restarts = Restarts(problem, options, lambda *_: None, context.spread)
                 restarts.train(Ansatz(((first, second),)))
                 if (best := restarts.best()) is not None:
-                    found.append(Trained(best[0].protocol(best[1]), links, (first, second)))
+                    found.append(Block(best[0].protocol(best[1]), links, (first, second)))
         if found:
             context.log("Trained blocks of two and three links by gradient descent.")
         return found
@@ -201,7 +212,7 @@ class Hops:
                 (known, replace(known, ends=known.ends[::-1])) if len(used) == len(known.links) else ()
             ):
                 builder = ProtocolBuilder(self.network, ends[1])
-                share = run_trained(block, used, ends, builder)
+                share = run_block(block, used, ends, builder)
                 try:
                     circuit = task.circuit(builder.finished([share[end] for end in ends]), self.network)
                     # II, XX, ZZ and YY, the last with the sign that it has in Φ+.
@@ -212,13 +223,13 @@ class Hops:
                     count, duration = len(used), sum(link.time for link in used)
                     yield Part(
                         (0, 1),
-                        statistics / statistics[0],
-                        math.log(min(statistics[0], 1.0)),
-                        count,
-                        2 * GENERAL_CNOTS[count],
-                        (count, count),
-                        duration,
                         block,
+                        correlations=statistics / statistics[0],
+                        log_success=math.log(min(statistics[0], 1.0)),
+                        links=count,
+                        cnots=2 * GENERAL_CNOTS[count],
+                        peaks=(count, count),
+                        duration=duration,
                     )
 
 
@@ -227,12 +238,12 @@ def block_of(circuit: PairCircuit, correlations: np.ndarray, success: float, inp
     peaks = np.max([part.peaks for part in inputs], axis=0) + pairs_held(circuit) - 1
     return Part(
         inputs[0].holders,
-        correlations,
-        math.log(success) + sum(part.log_success for part in inputs),
-        sum(part.links for part in inputs),
-        2 * len(circuit.gates) + sum(part.cnots for part in inputs),
-        tuple(peaks.tolist()),
-        sum(part.duration for part in inputs),
         circuit,
         tuple(inputs),
+        correlations=correlations,
+        log_success=math.log(success) + sum(part.log_success for part in inputs),
+        links=sum(part.links for part in inputs),
+        cnots=2 * len(circuit.gates) + sum(part.cnots for part in inputs),
+        peaks=tuple(peaks.tolist()),
+        duration=sum(part.duration for part in inputs),
     )

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import hadamard
 
-from penny_locc.library import cliffords, hardware
-from penny_locc.library.alignment import ghz_stabilisers
-from penny_locc.library.cliffords import IDENTITY, Rotation
+from penny_locc.library import hardware
 from penny_locc.network import Network
+from penny_locc.pauli import cliffords
+from penny_locc.pauli.cliffords import IDENTITY, Rotation
+from penny_locc.pauli.ghz import PAIR_PAULIS, ghz_stabilisers, has_z
 
 NO_LIMIT = 1 << 30
 MISSED_SHARE = 0.1
@@ -85,7 +86,7 @@ def fusions(
     """At the one holder that the two have in common, who leaves if it is not in the result."""
     (pivot,) = set(first) & set(second)
     paulis = ghz_stabilisers(len(result))
-    x, z = paulis[:, 0] & 1, dict(zip(result, paulis.T >> 1, strict=True))
+    x, z = np.arange(len(paulis)) & 1, dict(zip(result, has_z(paulis.T), strict=True))
     of_first, of_second = (sum(z[holder] for holder in own if holder != pivot) % 2 for own in (first, second))
     weights = np.where(x | of_first | of_second, at.survival, 1.0) * at.contrast**of_second
     if pivot not in result:
@@ -134,7 +135,10 @@ _Way = tuple[tuple[int, ...], tuple[Rotation, Rotation], np.ndarray, np.ndarray,
 
 def _stacked(ways: Sequence[_Way], first: tuple[int, ...], second: tuple[int, ...]) -> Operations:
     def before(rotation: Rotation, numbers: np.ndarray) -> np.ndarray:
-        return numbers if rotation == IDENTITY else np.abs([0, *cliffords.inverse(rotation)])[numbers]
+        if rotation == IDENTITY:
+            return numbers
+        sources = (abs(cliffords.image(cliffords.inverse(rotation), pauli)) for pauli in PAIR_PAULIS[1:])
+        return np.array([0, *map(PAIR_PAULIS.index, sources)])[numbers]
 
     return Operations(
         np.array([way[2] for way in ways]),

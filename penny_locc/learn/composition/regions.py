@@ -15,8 +15,9 @@ from functools import cached_property
 import numpy as np
 
 from penny_locc.learn.composition.hops import Hops
-from penny_locc.learn.composition.parts import Part, Take
+from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.tables import Beam, Candidates, Junction, Table, joined, kept
+from penny_locc.plan.stages import Take
 
 MAX_LINKS = 32
 MAX_ENDS = 6
@@ -133,6 +134,6 @@ class Region:
 
 
 def _ranks(part: Part) -> list[int]:
-    if isinstance(part.step, Take):
-        return [part.step.rank]
+    if isinstance(part.operation, Take):
+        return [part.operation.rank]
     return [rank for own in part.inputs for rank in _ranks(own)] if part.inputs else list(range(part.links))

@@ -20,16 +20,18 @@ from penny_locc.learn.composition.backbones import over_backbones
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.corridors import Corridors
 from penny_locc.learn.composition.hops import BLOCK_EFFORT, MAX_BLOCK_PAIRS, Hops, block_of
-from penny_locc.learn.composition.parts import Part, Stock, make
+from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.regions import Region
 from penny_locc.learn.composition.skeletons import Maker, Skeleton
 from penny_locc.learn.context import Context
-from penny_locc.library import fusion, hardware, routes
-from penny_locc.library.alignment import best_alignment, target_rotations
-from penny_locc.library.builder import ProtocolBuilder, Share
+from penny_locc.library import hardware, routes
 from penny_locc.library.joining import settled, settled_graphs
-from penny_locc.library.pair_circuits import PairCircuit
 from penny_locc.network import Target
+from penny_locc.plan import fusion
+from penny_locc.plan.alignment import best_alignment, target_rotations
+from penny_locc.plan.builder import ProtocolBuilder, Share
+from penny_locc.plan.pair_circuits import PairCircuit
+from penny_locc.plan.writing import Stock, make
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import rates
 

@@ -19,12 +19,15 @@ import numpy as np
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.hops import Hops
 from penny_locc.learn.composition.parts import Part
-from penny_locc.library import cliffords, fusion, routes
-from penny_locc.library.alignment import best_alignment
-from penny_locc.library.builder import ProtocolBuilder, Share
-from penny_locc.library.cliffords import Z
-from penny_locc.library.fusion import Pending
+from penny_locc.library import routes
 from penny_locc.network import Link, Target
+from penny_locc.pauli import cliffords
+from penny_locc.pauli.ghz import PAIR_PAULIS
+from penny_locc.pauli.numbering import Z
+from penny_locc.plan import fusion
+from penny_locc.plan.alignment import best_alignment
+from penny_locc.plan.builder import ProtocolBuilder, Share
+from penny_locc.plan.fusion import Pending
 
 SUCCESS_PRICES = (0.0, *np.geomspace(1e-4, 3, 28), 1e9)
 LINK_PRICES = (0.0, *np.geomspace(1e-4, 1, 9))
@@ -207,13 +210,10 @@ def _joined_trees(
 ) -> list[Share]:
     def made(number: int) -> Share:
         share = make(parts[number])
-        if (
-            number in guarded and len(share) == 2
-        ):  # checks catch bit flips, so its rarest error goes on the phase
-            axis = int(np.argmin(parts[number].correlations[1:]))
-            fusion.rotate_pair(
-                builder, share, next(own for own in cliffords.permutations() if abs(own[axis]) == Z)
-            )
+        if number in guarded and len(share) == 2:
+            # Checks catch bit flips, so its rarest error goes on the phase.
+            weakest = PAIR_PAULIS[1 + int(np.argmin(parts[number].correlations[1:]))]
+            fusion.rotate_pair(builder, share, cliffords.turning(weakest, Z))
         return share
 
     pending: list[Pending] = [

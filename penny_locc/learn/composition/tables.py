@@ -16,7 +16,8 @@ from scipy.linalg import hadamard
 
 from penny_locc.learn.composition import operations
 from penny_locc.learn.composition.operations import Hardware
-from penny_locc.learn.composition.parts import Join, Part
+from penny_locc.learn.composition.parts import Part
+from penny_locc.plan.stages import Join
 
 LEAST_LOG_SUCCESS = np.log(1e-6)
 FIRST_BIN = 0.02  # of −log P; each further bin is wider by the beam's ratio
@@ -181,16 +182,16 @@ def joined(
         cnots = inputs[0].cnots + inputs[1].cnots + (len(paulis) or 1)
         return Part(
             junction.result,
-            correlations[k].copy(),
-            min(log_success[k], 0.0),
-            int(links[k]),
-            cnots,
-            tuple(peaks[k]),
-            duration[k],
             step,
             inputs,
             junction.frames,
-            None if capacity is None else usage[k].copy(),
+            correlations=correlations[k].copy(),
+            log_success=min(log_success[k], 0.0),
+            links=int(links[k]),
+            cnots=cnots,
+            peaks=tuple(peaks[k]),
+            duration=duration[k],
+            usage=None if capacity is None else usage[k].copy(),
         )
 
     return Candidates(correlations, log_success, links, usage, part)

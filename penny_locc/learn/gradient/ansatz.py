@@ -81,9 +81,7 @@ class TrainingProblem:
             else [network.links[k] for k in self.links]
         )
         used = {
-            wire
-            for link in [*links, *(own for own in network.links if own.label == "input")]
-            for wire in link.wires
+            wire for link in [*links, *(own for own in network.links if own.is_input)] for wire in link.wires
         }
         found = {party: [wire for wire in network.wires(party) if wire in used] for party in network.parties}
         return {party: own for party, own in found.items() if own or party in self.task.parties}

@@ -17,6 +17,7 @@ from penny_locc.engine.assembly import prepare
 from penny_locc.learn.gradient.optimiser import compiled
 from penny_locc.learn.gradient.templates import Template, filled
 from penny_locc.network import Network
+from penny_locc.pauli.key import bell_weights
 from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.steps import outcomes
 from penny_locc.tasks import Task, rates
@@ -119,7 +120,7 @@ class Objective:
         )
         rows = xp.stack([xp.ravel(column) for column in columns], axis=1)
         if self.task.is_rate:
-            rows = xp.concatenate([rows, rates.bell_weights(joint[0])], axis=1)
+            rows = xp.concatenate([rows, bell_weights(joint[0])], axis=1)
         return rows.sum(axis=0, keepdims=True) if self.branches == 1 else rows
 
     def branch_scores(self, rows: Array) -> BranchScores:

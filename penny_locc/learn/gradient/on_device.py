@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 
-from penny_locc.backends.execution import Execution
-from penny_locc.backends.planning import plan_execution
-from penny_locc.backends.targets import DevicesLike
+from penny_locc.backends.checking.execution import Execution
+from penny_locc.backends.checking.planning import plan_execution
+from penny_locc.backends.jobs.targets import DevicesLike
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.errors import InputError, NoShotAcceptedError
 from penny_locc.network import Network
@@ -143,7 +143,7 @@ def ascend(
 def _gradient(
     objective: DeviceObjective, angles: np.ndarray, method: str, reach: float
 ) -> tuple[float, np.ndarray]:
-    """A step in which no shot happens to be accepted is measured aweighted_value."""
+    """A step in which no shot happens to be accepted is measured again."""
 
     def measured() -> tuple[float, np.ndarray]:
         value, gradient = (

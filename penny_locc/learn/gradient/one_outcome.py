@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from penny_locc.learn.gradient.descent import EQUAL_VALUE, REWARDS, SUCCESS_SLACK, Trained, best_of
 from penny_locc.learn.gradient.objective import LossWeights
-from penny_locc.learn.gradient.starts import Solution, embedded
+from penny_locc.learn.gradient.starts import TrainedMatrices, embedded
 from penny_locc.learn.gradient.symmetric_outcomes import OutcomeCopier, completed
 from penny_locc.learn.gradient.trainer import Trainer
 
@@ -39,7 +39,7 @@ def _candidates(
 
     def matrices(first_rows: Sequence[np.ndarray]) -> list[np.ndarray]:
         unitaries = tuple(completed(own)[None] for own in first_rows)
-        return embedded(Solution(tuple(slots), unitaries, (), np.ones(1)), whole.template)[0]
+        return embedded(TrainedMatrices(tuple(slots), unitaries, (), np.ones(1)), whole.template)[0]
 
     copier = None
     if mirror and mirror.spans(slots) and mirror.pairs.keys() >= set(slots[0].wires):

@@ -15,7 +15,7 @@ from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.gradient.descent import EQUAL_VALUE, Trained, best_of
 from penny_locc.learn.gradient.layered import layered
 from penny_locc.learn.gradient.one_outcome import with_symmetric_outcomes
-from penny_locc.learn.gradient.starts import Solution
+from penny_locc.learn.gradient.starts import TrainedMatrices
 from penny_locc.learn.gradient.trainer import Trainer
 from penny_locc.learn.options import LearnOptions, Spread
 from penny_locc.reading.messages import counted
@@ -44,7 +44,7 @@ class Start:
     problem: TrainingProblem
     ansatz: Ansatz
     number: int
-    smaller: Solution | None
+    smaller: TrainedMatrices | None
 
 
 _last_trainer: dict[tuple[str, Ansatz], Trainer] = {}

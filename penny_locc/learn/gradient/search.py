@@ -16,9 +16,9 @@ from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem, candidates
 from penny_locc.learn.gradient.layered import is_general
 from penny_locc.learn.gradient.restarts import MAX_STEP_COST, Restarts
 from penny_locc.learn.simplify.simplification import simplified
-from penny_locc.library.alignment import best_alignment
 from penny_locc.library.routes import is_plain
 from penny_locc.network import Link
+from penny_locc.plan.alignment import best_alignment
 from penny_locc.reading.messages import counted
 from penny_locc.tasks.entangle import links_spent
 

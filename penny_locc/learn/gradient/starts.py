@@ -9,14 +9,14 @@ from functools import reduce
 import numpy as np
 
 from penny_locc.learn.gradient.templates import Slot, Template
-from penny_locc.library.alignment import pair_frame
 from penny_locc.network import Network
 from penny_locc.network.linalg import permute_qubits
+from penny_locc.plan.alignment import pair_frame
 from penny_locc.tasks import Task
 
 
 @dataclass(frozen=True)
-class Solution:
+class TrainedMatrices:
     """Trained matrices with the names that another ansatz knows them by."""
 
     slots: tuple[Slot, ...]
@@ -29,7 +29,7 @@ def identities(template: Template) -> list[np.ndarray]:
     return [np.tile(np.eye(*slot.shape[1:], dtype=complex), (slot.shape[0], 1, 1)) for slot in template.slots]
 
 
-def embedded(smaller: Solution, template: Template) -> tuple[list[np.ndarray], np.ndarray]:
+def embedded(smaller: TrainedMatrices, template: Template) -> tuple[list[np.ndarray], np.ndarray]:
     """The smaller solution as far as it fits, and the identity on the moves and qubits that are new."""
     matrices = identities(template)
     old = {slot.key: (slot, stack) for slot, stack in zip(smaller.slots, smaller.matrices, strict=True)}

@@ -17,7 +17,7 @@ from scipy.linalg import null_space
 
 from penny_locc.learn.gradient.optimiser import compiled, descend
 from penny_locc.learn.gradient.starts import Mirror
-from penny_locc.network.linalg import PAULIS
+from penny_locc.pauli.numbering import PAULIS
 
 QUATERNIONS = PAULIS * np.array([1, 1j, 1j, 1j])[:, None, None]
 ORTHOGONAL = 1e-7  # the squared overlap left, for each row, that counts as none

@@ -15,7 +15,7 @@ from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.gradient.descent import Descent, Trained
 from penny_locc.learn.gradient.objective import Objective
 from penny_locc.learn.gradient.optimiser import Isometries
-from penny_locc.learn.gradient.starts import Mirror, Solution, embedded, identities, starting_masks
+from penny_locc.learn.gradient.starts import Mirror, TrainedMatrices, embedded, identities, starting_masks
 from penny_locc.learn.gradient.templates import Template, filled, tree, with_rotations
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, Step
@@ -71,7 +71,7 @@ class Trainer:
     def generator(self, number: int) -> np.random.Generator:
         return np.random.default_rng([self.problem.seed, zlib.crc32(repr(self.ansatz).encode()), number])
 
-    def explore(self, number: int, smaller: Solution | None = None) -> Trained:
+    def explore(self, number: int, smaller: TrainedMatrices | None = None) -> Trained:
         """Start `number` of this ansatz: the same wherever and whenever it runs."""
         rng = self.generator(number)
         matrices, mask = self.space.random(rng), np.ones(self.objective.branches)
@@ -130,9 +130,11 @@ class Trainer:
         with threadpool_limits(1):
             return self.descent.polish(found)
 
-    def solution(self, found: Trained) -> Solution:
+    def solution(self, found: Trained) -> TrainedMatrices:
         matrices = tuple(self.space.unpack(found.vector))
-        return Solution(tuple(self.template.slots), matrices, tuple(self.template.decision_bits), found.mask)
+        return TrainedMatrices(
+            tuple(self.template.slots), matrices, tuple(self.template.decision_bits), found.mask
+        )
 
     def protocol(self, found: Trained, steps: Sequence[Step] | None = None) -> Protocol:
         """`steps` stand in for the template's own, filled ones."""

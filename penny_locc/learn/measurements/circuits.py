@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from penny_locc.learn.measurements.ensemble import Ensemble, Register
-from penny_locc.learn.measurements.training import Trainer
+from penny_locc.learn.measurements.training import TreeTrainer
 from penny_locc.learn.measurements.trees import Move, Tree
 from penny_locc.network.levels import qubits_for
 from penny_locc.protocol.protocol import Protocol
@@ -36,7 +36,7 @@ def protocol_of(tree: Tree, answers: Answers, ensemble: Ensemble, judge: str) ->
         steps += own
     bits = [bit for own in results for bit in own]
     padding = [(0, 2 ** qubits_for(move.outcomes) - move.outcomes) for move in tree.shape]
-    occurs = Trainer(ensemble).probabilities(tree).sum(axis=-1) > NEVER * answers.success
+    occurs = TreeTrainer(ensemble).probabilities(tree).sum(axis=-1) > NEVER * answers.success
     guesses, given, occurs = (
         np.pad(table, padding).ravel() for table in (answers.guesses, answers.given, occurs)
     )

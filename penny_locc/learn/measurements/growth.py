@@ -13,7 +13,7 @@ import numpy as np
 
 from penny_locc.learn.measurements import trees
 from penny_locc.learn.measurements.ensemble import Ensemble
-from penny_locc.learn.measurements.training import Trainer
+from penny_locc.learn.measurements.training import TreeTrainer
 from penny_locc.learn.measurements.trees import Tree
 from penny_locc.tasks.guessing import Answers
 
@@ -72,7 +72,7 @@ class Found:
 class _Level:
     """The search with one number of rounds. `kept` are its best trees of different value, best first."""
 
-    trainer: Trainer
+    trainer: TreeTrainer
     kept: list[Found] = field(default_factory=list)
     fresh_values: list[float] = field(default_factory=list)
     starts: int = 0
@@ -103,7 +103,7 @@ class Growth:
     def __init__(self, ensemble: Ensemble, limited: frozenset[int], rounds: int, max_bits: int, seed: int):
         self.ensemble, self.limited, self.max_bits, self.seed = ensemble, limited, max_bits, seed
         self.best: Found | None = None
-        self._levels = [_Level(Trainer(ensemble)) for _ in range(rounds + 1)]
+        self._levels = [_Level(TreeTrainer(ensemble)) for _ in range(rounds + 1)]
 
     @property
     def is_perfect(self) -> bool:
@@ -194,7 +194,7 @@ def likelier(found: Found, ensemble: Ensemble, limited: frozenset[int], rounds: 
     low, high = found.answers.success, 1.0
     wanted = min(FIRST_RAISE * low, (1 + low) / 2)
     for step in range(BISECTIONS):
-        trainer = Trainer(replace(ensemble, min_success=wanted))
+        trainer = TreeTrainer(replace(ensemble, min_success=wanted))
         shapes = [
             trees.random_shape(ensemble, limited, rounds, max_bits, rng) for _ in range(STARTS_PER_BISECTION)
         ]

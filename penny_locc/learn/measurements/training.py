@@ -33,7 +33,7 @@ CALL_COST = 60_000
 MATRIX_COST = 1500
 
 
-class Trainer:
+class TreeTrainer:
     """Trains trees on one ensemble, and counts its work."""
 
     def __init__(self, ensemble: Ensemble) -> None:

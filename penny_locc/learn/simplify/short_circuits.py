@@ -24,7 +24,7 @@ CnotLayout = tuple[tuple[int, int], ...]  # each CNOT's control and target, as p
 
 
 @dataclass(frozen=True)
-class Circuits:
+class ShortCircuits:
     """Angles have the axes history, layer, qubit, and Rot's (φ, θ, ω). Layer d > 0 follows CNOT d."""
 
     slots: Sequence[Slot]

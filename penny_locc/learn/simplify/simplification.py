@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from penny_locc.learn.gradient.descent import Descent, Trained
 from penny_locc.learn.gradient.starts import starting_masks
 from penny_locc.learn.gradient.trainer import Trainer
-from penny_locc.learn.simplify.short_circuits import Circuits, CnotLayout
+from penny_locc.learn.simplify.short_circuits import CnotLayout, ShortCircuits
 from penny_locc.protocol.gates import euler_angles
 from penny_locc.protocol.protocol import Protocol
 
@@ -65,7 +65,7 @@ class _Shortener:
         self.least_success = min(trainer.min_success, original.success)
         self.widths = [len(slot.wires) for slot in trainer.template.slots]
         depths = [{1: 0, 2: 3}.get(width, width * width - 2) for width in self.widths]
-        self.circuits = Circuits(trainer.template.slots, depths)
+        self.circuits = ShortCircuits(trainer.template.slots, depths)
         empty = self.circuits.cnots([()] * len(depths))
         self.evaluate = trainer.objective.compile(self.circuits.matrices, self.circuits.size, empty)
         self.rng = trainer.generator(2**31)

@@ -11,7 +11,7 @@ from penny_locc.learn.measurements import trees
 from penny_locc.learn.measurements.circuits import protocol_of
 from penny_locc.learn.measurements.ensemble import ensemble_of
 from penny_locc.learn.measurements.search import covers, propose
-from penny_locc.learn.measurements.training import Trainer
+from penny_locc.learn.measurements.training import TreeTrainer
 from penny_locc.learn.options import LearnOptions
 from penny_locc.tasks import read_task
 from tests.samples import AB, ABC, network, random_state
@@ -65,7 +65,7 @@ def test_any_tree_becomes_a_protocol_of_the_same_value(seed):
     ensemble = ensemble_of(net, task)
     limited = frozenset(k for k, own in enumerate(ensemble.registers) if own.is_full and not own.ancilla)
     shape = trees.random_shape(ensemble, limited, seed % 4, 7, rng)
-    tree, answers = Trainer(ensemble).explore(trees.random_tree(shape, ensemble, rng), [0.1])
+    tree, answers = TreeTrainer(ensemble).explore(trees.random_tree(shape, ensemble, rng), [0.1])
     score = locc.evaluate(protocol_of(tree, answers, ensemble, task.parties[-1]), net, task)
     assert (score.value, score.success_probability) == pytest.approx(
         (answers.value, answers.success), abs=1e-9
@@ -85,7 +85,7 @@ def test_the_gradient_matches_differences(seed, monkeypatch):
     ensemble = ensemble_of(*random_problem(rng, seed))
     tree = trees.random_tree(trees.random_shape(ensemble, frozenset(), 2, 9, rng), ensemble, rng)
     with pytest.raises(StopIteration):
-        Trainer(ensemble).explore(tree, [0.1])
+        TreeTrainer(ensemble).explore(tree, [0.1])
 
 
 def test_rounds_ancillas_and_effort_never_hurt():

@@ -1,0 +1,1 @@
+"""Scoring a protocol from what devices return."""

@@ -1,0 +1,117 @@
+"""Pure programs as PennyLane tapes, and their execution."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pennylane as qml
+from pennylane.ops import MeasurementValue
+from pennylane.tape import QuantumScript
+from scipy.linalg import null_space
+
+from penny_locc.backends.jobs.targets import OWN_SIMULATORS, DeviceSpec
+from penny_locc.backends.programs.deferral import deferred
+from penny_locc.backends.programs.link_circuits import pure_state_gates
+from penny_locc.backends.programs.program import Program, ProgramStep
+from penny_locc.compiler.decomposition import native_steps
+from penny_locc.protocol.replay import replay
+from penny_locc.protocol.steps import Gate, Measure, gate
+from penny_locc.protocol.values import Value
+
+# Following the tree of outcomes beats running each shot, until the tree is as large as the shots are many.
+MIN_SHOTS_PER_BRANCH = 2
+MAX_MATRIX_QUBITS = 6
+
+
+def portable(program: Program, device: DeviceSpec) -> Program:
+    """Plugins differ in how they take matrices and state preparation, so they get plain gates."""
+    if device.name in OWN_SIMULATORS:
+        return (
+            replace(program, steps=tuple(map(_in_one_pass, program.steps))) if device.gives_state else program
+        )
+    steps: list[Gate | Measure] = []
+    for step in program.operations:
+        if isinstance(step, Gate) and isinstance(step.op, qml.StatePrep):
+            steps += pure_state_gates(np.asarray(step.op.data[0]), step.wires)
+        else:
+            steps.append(step)
+    plain = [step for step in native_steps(steps) if isinstance(step, Gate | Measure) and step.wires]
+    return replace(program, steps=tuple(plain))
+
+
+def _in_one_pass(step: ProgramStep) -> ProgramStep:
+    """PennyLane would split a StatePrep into dozens of gates, each a pass over the whole state."""
+    if (
+        not isinstance(step, Gate)
+        or not isinstance(step.op, qml.StatePrep)
+        or len(step.wires) > MAX_MATRIX_QUBITS
+    ):
+        return step
+    column = np.asarray(step.op.data[0], dtype=complex)[:, None]
+    return gate(qml.QubitUnitary, np.hstack([column, null_space(column.conj().T)]), wires=step.wires)
+
+
+def sample_tapes(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, seed: int) -> list[np.ndarray]:
+    """For each pure program and its shots, the outcomes as an array (shots, outcomes)."""
+    results: dict[int, np.ndarray] = {}
+    batches: dict[str | None, dict[int, QuantumScript]] = {}
+    for number, (program, shots) in enumerate(jobs):
+        method, tape = _sampling_tape(portable(program, device), shots, device)
+        batches.setdefault(method, {})[number] = tape
+    for offset, (method, tapes) in enumerate(batches.items()):
+        results.update(zip(tapes, execute(list(tapes.values()), device, seed + offset, method), strict=True))
+    if device.name not in OWN_SIMULATORS:
+        return [_rows(np.ravel(results[k]), shots) for k, (_, shots) in enumerate(jobs)]
+    return [np.reshape(results[k], (shots, -1)).astype(np.uint8) for k, (_, shots) in enumerate(jobs)]
+
+
+def _rows(frequencies: np.ndarray, shots: int) -> np.ndarray:
+    """The shots behind the frequencies."""
+    totals = np.rint(np.cumsum(frequencies) / frequencies.sum() * shots).astype(int)
+    numbers = np.repeat(np.arange(len(frequencies)), np.diff(totals, prepend=0))
+    return (numbers[:, None] >> np.arange(len(frequencies).bit_length() - 1)[::-1] & 1).astype(np.uint8)
+
+
+def execute(
+    tapes: Sequence[QuantumScript], device: DeviceSpec, seed: int | None = None, mcm_method: str | None = None
+) -> Sequence[np.ndarray]:
+    """One job, with each tape on the device's first wires."""
+    opened = device.open(max(len(tape.wires) for tape in tapes), seed)
+    mapped = [
+        qml.map_wires(tape, dict(zip(tape.wires, opened.wires or itertools.count(), strict=False)))[0][0]
+        for tape in tapes
+    ]
+    return device.retried(
+        lambda: qml.execute(mapped, opened, diff_method=None, mcm_method=mcm_method, cache=False)
+    )
+
+
+def branching_method(measurements: int, shots: int) -> str:
+    return "tree-traversal" if MIN_SHOTS_PER_BRANCH * 2**measurements <= shots else "one-shot"
+
+
+def gates_and_records(program: Program) -> tuple[list[qml.operation.Operator], list[str]]:
+    """Of a deferred program: its operations, and the wire that holds each outcome."""
+    operations = [step.op for step in program.steps if isinstance(step, Gate)]
+    records = [step.wire for step in program.steps if isinstance(step, Measure)]
+    # Some devices know only the wires that an operation touches.
+    touched = {wire for op in operations for wire in op.wires}
+    idle = [gate(qml.Identity, wires=wire).op for wire in (*records, *program.outputs) if wire not in touched]
+    return [*operations, *idle], records
+
+
+def _sampling_tape(program: Program, shots: int, device: DeviceSpec) -> tuple[str | None, QuantumScript]:
+    if not device.is_dynamic or (
+        not program.has_feed_forward and program.deferred_width == len(program.wires)
+    ):
+        operations, wires = gates_and_records(deferred(program))
+        # Not every plugin returns samples.
+        measurement = qml.sample(wires=wires) if device.name in OWN_SIMULATORS else qml.probs(wires=wires)
+        return None, QuantumScript(operations, [measurement], shots)
+    known: dict[Value, MeasurementValue | int] = {}
+    operations = qml.tape.make_qscript(replay)(program.steps, known).operations
+    tape = QuantumScript(operations, [qml.sample(op=list(known.values()))], shots)
+    return branching_method(len(known), shots), tape

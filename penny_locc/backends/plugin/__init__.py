@@ -1,0 +1,1 @@
+"""The PennyLane device `locc.network`."""

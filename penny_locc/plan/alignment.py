@@ -1,0 +1,157 @@
+"""One-qubit unitaries that bring a link closest to Φ+ or GHZ, and those states closest to a target."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache, lru_cache, reduce
+
+import numpy as np
+from scipy.linalg import hadamard
+from scipy.stats import unitary_group
+
+from penny_locc.network import Link, Target
+from penny_locc.pauli.ghz import PAIR_PAULIS
+from penny_locc.pauli.numbering import PAULIS, X, Z
+
+EXACT = 1e-12
+FIT_STARTS = 4
+FIT_SWEEPS = 100
+_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+_PHASE = np.diag([1, 1j])
+_AXIS_ORDERS = [
+    np.eye(2),
+    _HADAMARD,
+    _PHASE,
+    _HADAMARD @ _PHASE,
+    _PHASE @ _HADAMARD,
+    _HADAMARD @ _PHASE @ _HADAMARD,
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """A unitary for each wire, and the correlations after them. It is diagonal with only Pauli errors."""
+
+    unitaries: tuple[np.ndarray, ...]
+    correlations: np.ndarray
+    is_diagonal: bool
+
+    @property
+    def fidelity(self) -> float:
+        return float(self.correlations.mean())
+
+
+def pauli_alignment(link: Link) -> Alignment:
+    """The best that Pauli gates can do."""
+    return _pauli_alignment(link.state.tobytes(), len(link.state))
+
+
+def best_alignment(link: Link) -> Alignment:
+    """The best that any one-qubit gates can do; Clifford gates, where those are as good."""
+    return _best_alignment(link.state.tobytes(), len(link.state))
+
+
+@lru_cache(maxsize=4096)
+def _pauli_alignment(entries: bytes, size: int) -> Alignment:
+    state = np.frombuffer(entries, complex).reshape(size, size)
+    return _with_best_paulis(state, [np.eye(2)] * (size.bit_length() - 1))
+
+
+@lru_cache(maxsize=4096)
+def _best_alignment(entries: bytes, size: int) -> Alignment:
+    state = np.frombuffer(entries, complex).reshape(size, size)
+    found = [_pauli_alignment(entries, size)]
+    if found[0].is_diagonal:
+        return found[0]
+    if size == 4:
+        found += [_with_best_paulis(state, [np.eye(2), order]) for order in _AXIS_ORDERS]
+        found.append(_with_best_paulis(state, _principal_axes(state)))
+    else:
+        found.append(
+            _with_best_paulis(state, [u.conj().T for u in _fit_ghz(np.linalg.eigh(state)[1][:, -1])])
+        )
+    highest = max(alignment.fidelity for alignment in found)
+    return max((a for a in found if a.fidelity > highest - EXACT), key=lambda a: a.is_diagonal)
+
+
+def _with_best_paulis(state: np.ndarray, unitaries: list[np.ndarray]) -> Alignment:
+    qubits = len(unitaries)
+
+    def in_ghz_basis(own: list[np.ndarray]) -> np.ndarray:
+        change = _ghz_basis(qubits) @ reduce(np.kron, own)
+        return change @ state @ change.conj().T
+
+    weights = in_ghz_basis(unitaries).diagonal().real
+    error = int(np.argmax(weights > weights.max() - EXACT))
+    paulis = [X * (error >> k & 1) if k else 0 for k in range(qubits)]
+    paulis[-1] ^= Z * (error & 1)
+    unitaries = [PAULIS[pauli] @ u for pauli, u in zip(paulis, unitaries, strict=True)]
+    rotated = in_ghz_basis(unitaries)
+    is_diagonal = np.abs(rotated - np.diag(rotated.diagonal())).max() < EXACT
+    return Alignment(tuple(unitaries), hadamard(len(state)) @ rotated.diagonal().real, bool(is_diagonal))
+
+
+@cache
+def _ghz_basis(qubits: int) -> np.ndarray:
+    """Row e is GHZ with a phase error if bit 0 of e is set, and qubit k flipped if bit k is."""
+    size = 2**qubits
+    basis = np.zeros((size, size))
+    for error in range(size):
+        flips = sum((error >> k & 1) << (qubits - 1 - k) for k in range(1, qubits))
+        basis[error, [flips, size - 1 - flips]] = 1, 1 - 2 * (error & 1)
+    return basis / np.sqrt(2)
+
+
+def _principal_axes(state: np.ndarray) -> list[np.ndarray]:
+    """Unitaries after which a pair's matrix of ⟨σᵢσⱼ⟩ is diagonal."""
+    axes = PAULIS[list(PAIR_PAULIS[1:])]
+    left, _, right = np.linalg.svd(np.einsum("abcd,ica,jdb->ij", state.reshape(2, 2, 2, 2), axes, axes).real)
+    unitaries = []
+    for directions in (left.T, right):
+        x, z = np.tensordot(directions[:2], axes, 1)
+        up = np.linalg.eigh(z)[1][:, 1]
+        unitaries.append(np.array([up, x @ up]).conj())
+    return unitaries
+
+
+def pair_frame(vector: np.ndarray) -> np.ndarray:
+    """The unitary W for which (1 ⊗ W)Φ+ is closest to the vector."""
+    left, _, right = np.linalg.svd(vector.reshape(2, 2).T)
+    return left @ right
+
+
+def target_rotations(target: Target) -> tuple[list[np.ndarray], bool]:
+    """A unitary for each party that brings GHZ closest to the target, and whether it gets there."""
+    count = len(target.parties)
+    degrees = Counter(itertools.chain(*target.edges))
+    if len(target.edges) == count - 1 == max(degrees.values(), default=0):
+        centre = max(target.parties, key=degrees.__getitem__)
+        return [np.eye(2) if party == centre else _HADAMARD for party in target.parties], True
+    if len(target.edges) == count * (count - 1) // 2:
+        # Local complementation at the centre of a star gives the complete graph.
+        return [_HADAMARD @ _PHASE @ _HADAMARD, *[_PHASE.conj() @ _HADAMARD] * (count - 1)], True
+    if target.ket is None:
+        return [np.eye(2)] * count, not target.edges
+    if abs(target.ket[0] + target.ket[-1]) ** 2 / 2 > 1 - EXACT:
+        return [np.eye(2)] * count, True
+    unitaries = [np.eye(2), pair_frame(target.ket)] if count == 2 else _fit_ghz(target.ket)
+    reached = sum(reduce(np.kron, [u[:, bit] for u in unitaries]) for bit in (0, 1)) / np.sqrt(2)
+    return unitaries, bool(abs(np.vdot(reached, target.ket)) > 1 - EXACT)
+
+
+def _fit_ghz(vector: np.ndarray) -> list[np.ndarray]:
+    """One-qubit unitaries that bring GHZ closest to the vector, improving one at a time."""
+    qubits = len(vector).bit_length() - 1
+    best: tuple[float, list[np.ndarray]] = (0.0, [])
+    for seed in range(FIT_STARTS):
+        unitaries = list(unitary_group.rvs(2, size=qubits, random_state=seed))
+        for k in itertools.islice(itertools.cycle(range(qubits)), FIT_SWEEPS * qubits):
+            moved = np.moveaxis(vector.reshape([2] * qubits), k, 0).reshape(2, -1)
+            rest = unitaries[:k] + unitaries[k + 1 :]
+            others = [reduce(np.kron, [u[:, bit] for u in rest]) for bit in (0, 1)]
+            left, overlap, right = np.linalg.svd(moved @ np.conj(others).T)
+            unitaries[k] = left @ right
+        best = max(best, (overlap.sum(), unitaries), key=lambda found: found[0])
+    return best[1]

@@ -1,0 +1,105 @@
+"""Swapping, fusion and checks on GHZ states. A Bell pair is the GHZ state of two, so one procedure serves."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping, Sequence
+
+from penny_locc.pauli import cliffords
+from penny_locc.pauli.cliffords import Rotation
+from penny_locc.pauli.numbering import X, Y, Z
+from penny_locc.plan.builder import ONE, Parity, ProtocolBuilder, Share
+
+# A share that is yet to be made, so that its links arrive no sooner than they are needed.
+Pending = tuple[Sequence[str], Callable[[], Share]]
+
+
+def fuse(builder: ProtocolBuilder, kept: Share, added: Share, party: str) -> None:
+    """Join `added` to `kept` at a party that holds a qubit of each. It keeps one of the two."""
+    builder.controlled(kept[party], Z, added[party], X)
+    differ = builder.measure(added[party], Z)
+    for other, wire in added.items():
+        if other != party:
+            builder.correct(wire, X, differ)
+    for other, wire in added.items():
+        if other != party and kept.setdefault(other, wire) != wire:
+            builder.correct(kept[other], Z, builder.measure(wire, X))
+
+
+def measure_out(builder: ProtocolBuilder, share: Share, party: str) -> None:
+    """The party leaves the state, which stays a GHZ state of the others."""
+    phase = builder.measure(share.pop(party), X)
+    builder.correct(next(iter(share.values())), Z, phase)
+
+
+def check(builder: ProtocolBuilder, kept: Share, spent: Share, stabiliser: Mapping[str, int]) -> None:
+    """Spend a GHZ state of its holders to measure a stabiliser of `kept`, and accept if it holds."""
+    # XYY and the like have the eigenvalue −1.
+    total: Parity = ONE if list(stabiliser.values()).count(Y) % 4 else frozenset()
+    for party, pauli in stabiliser.items():
+        builder.controlled(spent[party], Z, kept[party], pauli)
+        total ^= builder.measure(spent[party], X)
+    builder.require_zero(total)
+
+
+def rotate_pair(builder: ProtocolBuilder, pair: Share, rotation: Rotation) -> None:
+    """Permute a pair's errors, leaving Φ+ as it is."""
+    first, second = pair.values()
+    builder.rotate(first, rotation)
+    builder.rotate(second, cliffords.mirrored(rotation))
+
+
+def fuse_tree(builder: ProtocolBuilder, shares: Sequence[Pending], ends: Sequence[str]) -> Share:
+    """Join a tree of shares into one GHZ state among the ends. Helpers measure their qubits away."""
+    held = defaultdict(list)
+    for number, (parties, _) in enumerate(shares):
+        for party in parties:
+            held[party].append(number)
+    joined, wanted = {held[ends[0]][0]}, set(ends)
+    state = shares[held[ends[0]][0]][1]()
+    state = {ends[0]: state[ends[0]]} | state
+    queue = deque(state)
+    seen = set(state)
+    while queue:
+        party = queue.popleft()
+        for number in held[party]:
+            if number not in joined:
+                joined.add(number)
+                parties, make = shares[number]
+                fuse(builder, state, make(), party)
+                queue.extend(other for other in parties if other not in seen)
+                seen.update(parties)
+        if party not in wanted:
+            measure_out(builder, state, party)
+    for party in [party for party in state if party not in wanted]:  # reached again through a second source
+        measure_out(builder, state, party)
+    return state
+
+
+def fuse_edges(builder: ProtocolBuilder, edges: Sequence[Pending]) -> Share:
+    """A graph state from one Φ+ for each of its edges."""
+    kept: Share = {}
+    for _, make in edges:
+        pair = make()
+        builder.rotate(list(pair.values())[1], cliffords.GATES["Hadamard"])
+        for party, other in zip(pair, reversed(pair), strict=True):
+            if kept.setdefault(party, pair[party]) != pair[party]:
+                builder.controlled(kept[party], Z, pair[party], X)
+                builder.correct(pair[other], Z, builder.measure(pair[party], Z))
+                pair[party] = kept[party]
+    return kept
+
+
+def graph_from_hub(
+    builder: ProtocolBuilder,
+    hub: str,
+    spokes: Mapping[str, Callable[[], Share]],
+    edges: Sequence[Sequence[str]],
+) -> Share:
+    """A graph state from one Φ+ between a helper and each vertex: the helper applies every CZ itself."""
+    pairs = {vertex: make() for vertex, make in spokes.items()}
+    for first, second in edges:
+        builder.controlled(pairs[first][hub], Z, pairs[second][hub], Z)
+    for vertex, pair in pairs.items():
+        builder.correct(pair[vertex], Z, builder.measure(pair[hub], X))
+    return {vertex: pair[vertex] for vertex, pair in pairs.items()}
