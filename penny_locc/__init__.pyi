@@ -6,6 +6,7 @@ from .api.result import Result
 from .api.solver import evaluate, solve
 from .api.upper_bound import bound
 from .errors import InputError, LoccWarning, NoShotAcceptedError, TooLargeError
+from .learn.strategy import Strategy
 from .library import protocols
 from .network import Network
 from .protocol.operations import accept, coin, relay, switch
@@ -13,7 +14,7 @@ from .protocol.protocol import Protocol
 from .studies.frontiers import frontier
 from .studies.runner import run
 from .studies.study import Study
-from .tasks import Discriminate, Distill, Score, SimulateChannel, Swap
+from .tasks import Discriminate, Distill, Score, SimulateChannel, Swap, Task
 from .tracking.tracker import load_run, track
 
 __version__: str
@@ -28,8 +29,10 @@ __all__ = [
     "Result",
     "Score",
     "SimulateChannel",
+    "Strategy",
     "Study",
     "Swap",
+    "Task",
     "TooLargeError",
     "accept",
     "bound",

@@ -27,8 +27,8 @@ from penny_locc.network import read_state
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
 from penny_locc.reading.fields import Count, Number, Spec, one_of, validate
-from penny_locc.tasks.entangle import LEAST_SUCCESS
 from penny_locc.tasks.scoring import score
+from penny_locc.tasks.task import LEAST_SUCCESS
 
 FIRST_RATES = {"protocol": 0.1, "random": 0.3}  # radians
 NUDGE = 1e-3  # enough to make a Clifford circuit as hard to score as it will be after training
@@ -140,7 +140,7 @@ def train(
         found = record(partial(protocol, parameters), problem.cases[0], name)  # type: ignore[arg-type]
         if problem.task is None:
             return found
-        outputs = found.outputs or problem.task.outputs(problem.cases[0])
+        outputs = found.outputs or tuple(problem.task.outputs(problem.cases[0]))
         return replace(found, outputs=outputs, judge=found.judge or problem.task.parties[-1])
 
     def objective(parameters: jax.Array) -> jax.Array:

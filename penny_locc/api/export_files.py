@@ -45,10 +45,12 @@ def export(
         ['network.qasm', 'node0_alice.qasm']
     """
     problem = Problem.of(protocol, network, task, needs_task=False)
-    layout = ExportLayout(problem.protocol(protocol), problem.cases)
+    finished = problem.protocol(protocol)
+    task = problem.task.for_outputs(finished.outputs) if problem.task else None
+    layout = ExportLayout(finished, problem.cases)
     qasm = OpenQasm(layout)
-    script = Script(layout, problem.task.script_scoring() if problem.task else None)
-    inputs = problem.task.case_names() if problem.task and len(problem.cases) > 1 else [None]
+    script = Script(layout, task.script_scoring() if task else None)
+    inputs = task.case_names() if task and len(problem.cases) > 1 else [None]
     suffixes = [f"_case{case}" if given else "" for case, given in enumerate(inputs)]
     files = {NETWORK: qasm.network()}
     files |= {f"{layout.identifier(party)}.qasm": qasm.node(party) for party in layout.parties}
@@ -62,12 +64,12 @@ def export(
     else:
         notes.append(f"No simulation.qasm: a link takes more than {MAX_PREPARED_QUBITS} qubits to prepare.")
     try:
-        for found in stim_files(layout, problem.task.stabilisers if problem.task else None):
-            coins = "_coins" + "".join(map(str, found.coins.values())) if found.coins else ""
-            name = f"protocol{suffixes[found.case]}{coins}.stim"
-            files[name] = found.text
-            entry = {"coins": found.coins, "probability": found.probability, "records": found.records}
-            stim_circuits.append({"file": name, "input": inputs[found.case], **entry})
+        for written in stim_files(layout, task.goal.target.stabilisers if task and task.goal else None):
+            coins = "_coins" + "".join(map(str, written.coins.values())) if written.coins else ""
+            name = f"protocol{suffixes[written.case]}{coins}.stim"
+            files[name] = written.text
+            entry = {"coins": written.coins, "probability": written.probability, "records": written.records}
+            stim_circuits.append({"file": name, "input": inputs[written.case], **entry})
     except NotCliffordError as error:
         notes.append(f"No Stim circuit: {error}")
     files[SCRIPT] = script.text()

@@ -61,6 +61,8 @@ class Problem:
         network = read_network(network)
         if task is not None and not isinstance(task, Task):
             task = read_task(task)
+        if task is not None and not hasattr(task, "parties"):
+            raise InputError(f"{type(task).__name__}.__init__ must call super().__init__(between).")
         task = None if task is None else task.on(network)
         return cls(network, task, [network] if task is None else task.cases(network))
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from penny_locc import learn as learner
 from penny_locc.api import upper_bound
@@ -15,11 +16,15 @@ from penny_locc.compiler.memory import OutOfMemoryError
 from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.learn.options import LearnOptions, Spread
+from penny_locc.learn.strategy import Strategy
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.fields import validate
 from penny_locc.reading.notes import ProgressLine, ignore
 from penny_locc.tasks import Score, Task
 from penny_locc.tasks.scoring import as_protocol, score
+
+if TYPE_CHECKING:
+    from penny_locc.learn.selection import Learned
 
 ROUNDING = 1e-9
 SUCCESS_ROUNDING = 1e-11
@@ -66,6 +71,7 @@ def solve(
     shots: int | None = None,
     progress: Callable[[str], None] | None = None,
     spread: Spread = map,
+    strategies: Sequence[str | Strategy] | None = None,
 ) -> Result:
     """Find an LOCC protocol for a task, and compare it with known protocols and an upper bound.
 
@@ -84,6 +90,8 @@ def solve(
         shots: For each circuit of that check. By default it is exact where that is affordable.
         progress: Called with a line of text now and then.
         spread: A `map` that runs the restarts of gradient descent, perhaps on a cluster.
+        strategies: Those that search, in turn: instances of `Strategy`, or the names `circuits`,
+            `composition`, `measurements` and `gradient`. By default, all that suit the task.
 
     Returns:
         The protocol with its value, success probability, baselines, bound and device check.
@@ -101,7 +109,11 @@ def solve(
         Problem.of(protocol, network, task), learn, bound, extension, device, shots, progress, spread
     )
     if isinstance(protocol, str) and protocol.strip().lower() == "learn":
-        return solver.learned()[0]
+        return replace(
+            solver, strategies=() if strategies is None else learner.read_strategies(strategies)
+        ).learned()[0]
+    if strategies is not None:
+        raise InputError("strategies are for learning. Leave them out, or leave out the protocol.")
     return solver.given(protocol)
 
 
@@ -137,6 +149,7 @@ class _Solver:
     shots: int | None
     progress: Callable[[str], None]
     spread: Spread
+    strategies: Sequence[Strategy] = ()
 
     @classmethod
     def of(
@@ -154,8 +167,8 @@ class _Solver:
         assert problem.task is not None
         options = validate(LearnOptions, {} if learn is None else learn, "learn")
         validate(upper_bound.BoundOptions, {"extension": extension}, "bound")
-        if bound and extension > 1 and (problem.task.is_rate or problem.task.transmits_input):
-            problem.task.bound(problem.network, 1.0, extension)  # which refuses it
+        if bound:
+            problem.task.check_extension(extension)
         if device is not None:
             device_name(device, shots, problem.network)
         return cls(
@@ -181,7 +194,13 @@ class _Solver:
         learner.check_size(self.problem.network, self.task)
         protocols, baselines, notes = _baselines(self.problem)
         search = learner.Search(
-            self.problem.network, self.task, self.options, protocols, self.progress, self.spread
+            self.problem.network,
+            self.task,
+            self.options,
+            protocols,
+            self.progress,
+            self.spread,
+            self.strategies,
         )
         answers = [search.learn()] if points is None else search.frontier(points)
         results: list[Result] = []
@@ -190,35 +209,23 @@ class _Solver:
             if points is not None:
                 problem = replace(problem, task=self.task.with_fields(min_success=answer.min_success))
                 settings["min_success"] = answer.min_success
-            result = replace(
-                _scored(problem.protocol(answer.entry.protocol), problem, notes + answer.notes),
-                baselines=baselines,
-                curve=answer.curve,
-                settings=settings,
-                unfinished=answer.unfinished or any(earlier.unfinished for earlier in results),
-                searches=list(answer.searches),
-                alternatives=[
-                    Alternative(
-                        label,
-                        own.value,
-                        own.success,
-                        own.links or 0,
-                        own.gates or 0,
-                        problem.protocol(own.protocol),
-                    )
-                    for label, own in answer.alternatives.items()
-                ],
-            )
-            try:
-                if not result.unfinished:
-                    result = self._checked(self._with_noise_blind(result, problem), problem)
-            except KeyboardInterrupt:
-                note = (
-                    "Unfinished: the search is complete, but the bound and the device check were interrupted."
-                )
-                result = replace(result, unfinished=True, notes=[*result.notes, note])
-            results.append(result)
+            if self.strategies:
+                settings["strategies"] = [
+                    strategy.name or type(strategy).__name__ for strategy in self.strategies
+                ]
+            result = replace(_answered(answer, problem, notes), baselines=baselines, settings=settings)
+            if result.unfinished or any(earlier.unfinished for earlier in results):
+                results.append(replace(result, unfinished=True))
+            else:
+                results.append(self._checked_unless_interrupted(result, problem))
         return results
+
+    def _checked_unless_interrupted(self, result: Result, problem: Problem) -> Result:
+        try:
+            return self._checked(self._with_noise_blind(result, problem), problem)
+        except KeyboardInterrupt:
+            note = "Unfinished: the search is complete, but the bound and the device check were interrupted."
+            return replace(result, unfinished=True, notes=[*result.notes, note])
 
     def _with_noise_blind(self, result: Result, problem: Problem) -> Result:
         if not self.options.noise_blind:
@@ -226,7 +233,13 @@ class _Solver:
         ideal = Problem.of(None, problem.network.without_noise(), problem.task)
         assert ideal.task is not None
         search = learner.Search(
-            ideal.network, ideal.task, self.options, _baselines(ideal)[0], self.progress, self.spread
+            ideal.network,
+            ideal.task,
+            self.options,
+            _baselines(ideal)[0],
+            self.progress,
+            self.spread,
+            self.strategies,
         )
         blind = search.learn()
         if blind.unfinished:
@@ -247,6 +260,27 @@ class _Solver:
             )
             result = with_device_check(result, problem, self.device, self.shots, self.options.seed)
         return result
+
+
+def _answered(answer: Learned, problem: Problem, notes: list[str]) -> Result:
+    alternatives = [
+        Alternative(
+            label,
+            entry.value,
+            entry.success,
+            entry.links or 0,
+            entry.gates or 0,
+            problem.protocol(entry.protocol),
+        )
+        for label, entry in answer.alternatives.items()
+    ]
+    return replace(
+        _scored(problem.protocol(answer.entry.protocol), problem, notes + answer.notes),
+        curve=answer.curve,
+        unfinished=answer.unfinished,
+        searches=list(answer.searches),
+        alternatives=alternatives,
+    )
 
 
 def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
@@ -293,7 +327,7 @@ def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
         found = upper_bound.bound(
             problem.network, problem.task, success=result.success_probability, extension=extension
         )
-    except TooLargeError as error:
+    except InputError as error:
         return replace(result, notes=[*result.notes, f"No bound: {error}"])
     if result.value > found.value + ROUNDING:
         raise ArithmeticError(

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from penny_locc.api.problem import NetworkLike, Problem, TaskLike
 from penny_locc.bounds import Bound
+from penny_locc.errors import InputError
 from penny_locc.reading.fields import Count, Probability, Spec, validate
 
 
@@ -43,4 +44,7 @@ def bound(network: NetworkLike, task: TaskLike, *, success: float | None = None,
     options = validate(BoundOptions, {"success": success, "extension": extension}, "bound")
     problem = Problem.of(None, network, task)
     assert problem.task is not None
+    if (name := problem.task.custom_name) is not None:
+        raise InputError(f"No bound is known for your own task {name}.")
+    problem.task.check_extension(options.extension)
     return problem.task.bound(problem.network, options.success or problem.task.min_success, options.extension)

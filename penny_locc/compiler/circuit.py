@@ -9,9 +9,9 @@ from functools import cached_property
 
 from penny_locc.compiler.arrangement import arranged, local_schedule
 from penny_locc.compiler.noise import with_noise
-from penny_locc.compiler.routing import is_ideal
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.network import Network
+from penny_locc.noise import NoiseModel
 from penny_locc.protocol.bulk import collector_paused
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Step
@@ -68,7 +68,7 @@ def compile_protocol(
     guess = () if protocol.guess is None else (protocol.guess,)
     decision = tuple(viewpoints.at(judge, value) for value in (*guess, *decision_bits))
     observed = decision + tuple(viewpoints.at(None, value) for value in refereed)
-    routed_parties = {name for name in network.parties if not is_ideal(network.party(name))}
+    routed_parties = {name for name, node in NoiseModel(network).nodes.items() if not node.has_free_unitaries}
     steps = [job.step for job in schedule.jobs]
     noiseless = arranged(steps, schedule, protocol.outputs, network, routed_parties)
     noisy = with_noise(noiseless, schedule.arrival_times, accept + decision, protocol.outputs)

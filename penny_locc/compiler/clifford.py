@@ -11,9 +11,9 @@ import pennylane as qml
 import stim
 
 from penny_locc.compiler.circuit import Circuit
-from penny_locc.compiler.noise import GateError
 from penny_locc.errors import InputError
 from penny_locc.network import Network
+from penny_locc.noise.channels import GateError
 from penny_locc.pauli.stabilisers import (
     StabiliserMixture,
     clifford_tableau,

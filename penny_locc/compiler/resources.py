@@ -15,6 +15,7 @@ from penny_locc.compiler.messages import decision_values
 from penny_locc.compiler.routing import Router, is_two_qubit_gate
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.network import Network
+from penny_locc.noise import NodeNoise
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Gate, Measure, Step
@@ -58,7 +59,7 @@ def resources(protocol: Protocol, network: Network) -> Resources:
     router = Router(network, schedule.places)
     router.occupy(schedule.places)
     gates = {
-        party: _two_qubit_gates(program, router, network.party(party).coupling is not None)
+        party: _two_qubit_gates(program, router, NodeNoise(network.party(party)).coupling is not None)
         for party, program in programs.items()
     }
     touched = network.touched_links([*(wire for step in steps for wire in step.wires), *protocol.outputs])

@@ -11,13 +11,9 @@ import pennylane as qml
 
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.errors import InputError
-from penny_locc.network import Network, Party
+from penny_locc.network import Network
+from penny_locc.noise import NodeNoise
 from penny_locc.protocol.steps import Gate, Step, gate, owner
-
-
-def is_ideal(party: Party) -> bool:
-    """Whether any local unitary is free for this party."""
-    return party.gate_error == 0 and party.coupling is None
 
 
 def is_two_qubit_gate(step: Step) -> bool:
@@ -27,7 +23,7 @@ def is_two_qubit_gate(step: Step) -> bool:
 def coupling_graph(network: Network, party: str) -> nx.Graph:
     """The pairs of a party's physical qubits that a two-qubit gate can act on, named after its wires."""
     wires = network.wires(party)
-    if network.party(party).coupling is None:
+    if NodeNoise(network.party(party)).coupling is None:
         return nx.complete_graph(wires)
     graph = nx.empty_graph(wires)
     edges = place_graph(network, party).edges
@@ -38,11 +34,12 @@ def coupling_graph(network: Network, party: str) -> nx.Graph:
 def place_graph(network: Network, party: str) -> nx.Graph:
     """The coupling map on the numbers 0, 1, …: places of the memory, or without one, positions of wires."""
     hardware = network.party(party)
+    coupling = NodeNoise(hardware).coupling
     count = len(network.wires(party)) if hardware.memory is None else hardware.memory
-    if hardware.coupling is None:
+    if coupling is None:
         return nx.complete_graph(min(count, len(network.wires(party))))
     graph = nx.empty_graph(min(count, len(network.wires(party))))
-    for pair in hardware.coupling:
+    for pair in coupling:
         if max(pair) >= count:
             raise InputError(
                 f"The coupling map of {party} names qubit {max(pair)}, but {party} has {count} "
@@ -77,7 +74,7 @@ class Router:
     def route(self, step: Step) -> Iterator[Step]:
         party = self._network.party(self._network.owner(step.wires[0]))
         for native in native_steps([step]):
-            if party.coupling is None or not is_two_qubit_gate(native):
+            if NodeNoise(party).coupling is None or not is_two_qubit_gate(native):
                 yield native
                 continue
             assert isinstance(native, Gate)
@@ -94,7 +91,7 @@ class Router:
     def wires_needed(self, step: Step) -> tuple[str, ...]:
         """Without a memory a qubit is its wire, so a swap through it has to wait for its link."""
         party = self._network.party(self._network.owner(step.wires[0]))
-        if party.coupling is None or party.memory is not None or len(step.wires) == 1:
+        if NodeNoise(party).coupling is None or party.memory is not None or len(step.wires) == 1:
             return step.wires
         return tuple(dict.fromkeys([*step.wires, *(w for native in self.route(step) for w in native.wires)]))
 

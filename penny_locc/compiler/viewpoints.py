@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from penny_locc.errors import InputError
 from penny_locc.network import Network
+from penny_locc.noise import NoiseModel
 from penny_locc.protocol.checks import check_local
 from penny_locc.protocol.steps import Gate, Measure, Step
 from penny_locc.protocol.values import Bit, Outcome, ReceivedBit, Value
@@ -13,7 +14,7 @@ class Viewpoints:
     """Rewrites a value in the bits that one party holds. A bit reaches each party once."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self._network, self._noise = network, NoiseModel(network)
         self._local: dict[tuple[str | None, Value], Value] = {}
         self._sent: dict[tuple[Value, str], Value] = {}
 
@@ -24,7 +25,7 @@ class Viewpoints:
             return step.reading([self.at(party, value) for value in step.reads])
         if step.outcome.party != party:
             raise InputError(f"{step.wire} belongs to {party}, not to {step.outcome.party}.")
-        return Measure(step.wire, step.outcome, step.reset, self._network.party(party).readout_error)
+        return Measure(step.wire, step.outcome, step.reset, self._noise[party].readout_error)
 
     def at(self, viewer: str | None, root: Value) -> Value:
         """`root` as the viewer works it out. None is a referee, who reads every record directly."""
@@ -58,9 +59,7 @@ class Viewpoints:
                 "classical channel. Pass it through a neighbour with locc.relay, let another party decide "
                 "with locc.accept(..., by=), or add the channel to classical_channels."
             )
-        return self._sent.setdefault(
-            (bit, receiver), ReceivedBit(bit, receiver, self._network.classical_error)
-        )
+        return self._sent.setdefault((bit, receiver), ReceivedBit(bit, receiver, self._noise.message_error))
 
 
 def _rebuild(node: Value, inputs: list[Value]) -> Value:

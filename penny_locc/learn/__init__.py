@@ -1,4 +1,4 @@
-"""The search for protocols: three kinds of search, and the archive that they share."""
+"""The search for protocols: strategies, and the budget and the archive that they share."""
 
 import lazy_loader
 

@@ -1,3 +1,3 @@
-from .search import Search, check_size
+from .search import Search, check_size, read_strategies
 
-__all__ = ["Search", "check_size"]
+__all__ = ["Search", "check_size", "read_strategies"]

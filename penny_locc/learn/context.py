@@ -1,4 +1,4 @@
-"""What the searches share: the problem, the archive, and the account that they give of themselves."""
+"""What the strategies share: the problem, the archive and the budget."""
 
 from __future__ import annotations
 
@@ -8,51 +8,89 @@ from functools import cached_property
 
 import networkx as nx
 
-from penny_locc.learn.archive import Archive
+from penny_locc.learn.archive import Archive, Entry, Source
+from penny_locc.learn.budget import Budget
 from penny_locc.learn.clifford.decoding import ScoredCircuit
 from penny_locc.learn.options import LearnOptions, Spread
 from penny_locc.library.routes import is_plain
 from penny_locc.network import Link, Network
+from penny_locc.noise import NoiseModel
 from penny_locc.plan.alignment import best_alignment, target_rotations
+from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.notes import ProgressLine, Say
-from penny_locc.tasks import Task
+from penny_locc.tasks import Score, Task, as_protocol
+from penny_locc.tasks.goal import Goal
 
 
 @dataclass
 class Context:
+    """`Strategy` lists the part of this that is public."""
+
     network: Network
     task: Task
     options: LearnOptions
     archive: Archive
     progress: Say
     spread: Spread
-    searches: list[str] = field(default_factory=list)
+    budget: Budget = field(default_factory=Budget)
     notes: list[str] = field(default_factory=list)
     curve: list[float] = field(default_factory=list)  # the best value, each time that it rose
     circuits: list[ScoredCircuit] = field(default_factory=list)  # for composition to build on
-    span: tuple[float, float] = (0.0, 1.0)  # the part of the whole work that the present search is
+    strategy: str = ""  # the name of the one that is running
+    ran: set[str] = field(default_factory=set)  # the names of those that have
+
+    @property
+    def seed(self) -> int:
+        return self.options.seed
+
+    @property
+    def effort(self) -> float:
+        return self.options.effort
+
+    @property
+    def best(self) -> Protocol | None:
+        entry = self.archive.best(self.task.min_success)
+        return None if entry is None else entry.protocol
+
+    def submit(self, protocol: object) -> Score | None:
+        cases = self.archive.cases
+        entry = self.archive.add(
+            Entry(Source(self.strategy), lambda: as_protocol(protocol, self.task, cases))
+        )
+        if entry is None:
+            return None
+        self.report(self.strategy, 0.0)
+        return Score(self.shown(entry.value), entry.success)
+
+    def shown(self, merit: float) -> float:
+        """A rate's merit goes on below 0."""
+        return max(merit, 0.0) if self.task.is_rate else merit
 
     def report(self, text: str, share: float, value: float | None = None) -> None:
-        """`share` of the present search is done. `value` is one that it has not yet proposed."""
-        found = [
-            own
-            for own in (self.archive.estimate(self.task.min_success), value, *self.curve[-1:])
-            if own is not None
-        ]
-        best = max(0.0, *found) if found else None
-        if best is not None and [best] > self.curve[-1:]:
-            self.curve.append(best)
-        start, end = self.span
+        """`share` of the present strategy is done. `value` is one that it has not yet proposed."""
+        for known in (self.archive.estimate(self.task.min_success), value):
+            if known is not None and (not self.curve or self.shown(known) > self.curve[-1]):
+                self.curve.append(self.shown(known))
+        best = self.curve[-1] if self.curve else None
         line = text if best is None else f"{text}, best {best:.6f}"
-        self.progress(ProgressLine(line, start + (end - start) * min(share, 1.0), best))
+        self.progress(ProgressLine(line, self.budget.done(share), best))
 
-    def log(self, line: str) -> None:
-        if line not in self.searches:
-            self.searches.append(line)
+    @property
+    def goal(self) -> Goal:
+        assert self.task.goal is not None
+        return self.task.goal
+
+    @cached_property
+    def noise(self) -> NoiseModel:
+        return noise_of(self.network, self.task)
 
     @cached_property
     def links(self) -> list[Link]:
         return useful_links(self.network, self.task.parties)
+
+    @property
+    def has_ancillas(self) -> bool:
+        return any(self.network.party(party).ancillas for party in self.noise.nodes)
 
     @cached_property
     def is_direct(self) -> bool:
@@ -64,13 +102,20 @@ class Context:
     @cached_property
     def is_pauli(self) -> bool:
         """Whether all noise is Pauli and the target is one that the discrete searches can make."""
-        target = self.task.entangled_target
-        if target is None or target.qubits_per_copy > 1 or not (target.edges or target_rotations(target)[1]):
+        goal = self.task.goal
+        if goal is None or not goal.is_the_value or goal.target.qubits_per_copy > 1:
             return False
-        waits = any(link.time or link.length for link in self.links)
-        if waits and any(self.network.party(party).t1 for link in self.links for party in link.parties):
+        if not (goal.target.edges or target_rotations(goal.target)[1]):
+            return False
+        if self.noise.relaxes and any(link.time or link.length for link in self.links):
             return False
         return all(is_plain(link) and best_alignment(link).is_diagonal for link in self.links)
+
+
+def noise_of(network: Network, task: Task) -> NoiseModel:
+    """Of the task's parties, and of those that can help them."""
+    helpers = (party for link in useful_links(network, task.parties) for party in link.parties)
+    return NoiseModel(network, dict.fromkeys([*task.parties, *helpers]))
 
 
 def useful_links(network: Network, ends: Sequence[str]) -> list[Link]:

@@ -1,55 +1,66 @@
-"""Run the searches into one archive, and read the answer, its alternatives or a frontier from it."""
+"""Run the strategies into one archive, for one answer or for a frontier."""
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.learn.archive import Archive, Entry
-from penny_locc.learn.clifford.proposals import propose_circuits
-from penny_locc.learn.composition.search import propose_compositions
+from penny_locc.learn import budget
+from penny_locc.learn.archive import Archive, Entry, Source
+from penny_locc.learn.clifford.proposals import CliffordCircuits
+from penny_locc.learn.composition.search import Composition
 from penny_locc.learn.context import Context
 from penny_locc.learn.gradient.layered import is_general
-from penny_locc.learn.gradient.search import propose_trained
-from penny_locc.learn.measurements import search as measurements
+from penny_locc.learn.gradient.search import GradientDescent
+from penny_locc.learn.measurements.search import MeasurementTrees
 from penny_locc.learn.options import LearnOptions, Spread
+from penny_locc.learn.selection import Learned, Selection
+from penny_locc.learn.strategy import Strategy
 from penny_locc.network import Network
 from penny_locc.protocol.protocol import Protocol
+from penny_locc.reading.messages import counted, shown, unknown
 from penny_locc.reading.notes import Say
 from penny_locc.tasks import Task
 
-MAX_COPIES = 32
-LONG_GATES_PER_LINK = 3
-SOURCES = ("circuits", "composition", "gradient", "measurements", "mixture")
+STRATEGIES: dict[str, type[Strategy]] = {
+    "circuits": CliffordCircuits,
+    "composition": Composition,
+    "measurements": MeasurementTrees,
+    "gradient": GradientDescent,
+}
+# The others search for every min_success at once.
+FOR_ONE_LEVEL = (MeasurementTrees, GradientDescent)
 
 
-@dataclass(frozen=True)
-class Learned:
-    """`alternatives` are by their labels. `min_success` is the level that this answers."""
-
-    entry: Entry
-    min_success: float
-    curve: list[float]
-    notes: list[str]
-    searches: list[str]
-    unfinished: bool
-    alternatives: dict[str, Entry] = field(default_factory=dict)
+def read_strategies(given: Sequence[str | Strategy]) -> list[Strategy]:
+    if not isinstance(given, list | tuple) or not given:
+        raise InputError(
+            f"strategies: found {shown(given)}. Give a list of names or of locc.Strategy objects."
+        )
+    for strategy in given:
+        if isinstance(strategy, str) and strategy not in STRATEGIES:
+            raise InputError(f"strategies: {unknown('strategy', strategy, STRATEGIES)}")
+        if not isinstance(strategy, str | Strategy):
+            raise InputError(
+                f"strategies: {shown(strategy)} is neither a name nor an instance of locc.Strategy."
+            )
+    return [STRATEGIES[strategy]() if isinstance(strategy, str) else strategy for strategy in given]
 
 
 def check_size(network: Network, task: Task) -> None:
-    """Refuse at once more copies than any search could use."""
+    """Refuse at once more copies than any strategy could use."""
+    max_links = task.goal.max_links if task.goal else None
     for parties, count in Counter(frozenset(link.parties) for link in network.links).items():
-        if min(count, task.max_links or count) > MAX_COPIES:
+        if min(count, max_links or count) > budget.MAX_PARALLEL_LINKS:
             raise TooLargeError(
                 f"{' and '.join(sorted(parties))} share {count} states, and the learner takes at most "
-                f"{MAX_COPIES}. Reduce the copies, set max_links, or name a protocol such as dejmps, which "
-                "runs on many more."
+                f"{budget.MAX_PARALLEL_LINKS}. Reduce the copies, set max_links, or name a protocol such as "
+                "dejmps, which runs on many more."
             )
 
 
@@ -64,169 +75,66 @@ class Search:
         baselines: Mapping[str, Protocol],
         progress: Say,
         spread: Spread,
+        strategies: Sequence[Strategy] = (),
     ) -> None:
-        cases = task.cases(network)
-        is_general(cases[0], options)  # refuses options that do not go together, before any work
-        self.archive = Archive(task, cases)
+        self.archive = Archive(task, task.cases(network))
         self.context = Context(network, task, options, self.archive, progress, spread)
-        self.unfinished = False
+        self.strategies = strategies or read_strategies(task.strategies)
+        is_general(self.context.noise, options)  # refuses options that do not go together, before any work
         # Doing nothing wins a tie.
         for name in sorted(baselines, key=lambda name: name != "do_nothing"):
             if options.textbook and name not in task.answers and self._fits_rounds(baselines[name]):
-                self.archive.add(Entry(name, lambda name=name: baselines[name]))  # type: ignore[misc]
+                self.archive.add(Entry.of(Source(name, is_baseline=True), baselines[name]))
 
     def learn(self) -> Learned:
-        self._run(self._search)
-        return self._learned(self.context.task.min_success)
+        selection = self._until_interrupted(lambda: _run(self.strategies, self.context))
+        return selection.learned(self.context.task.min_success)
 
     def frontier(self, points: int) -> list[Learned]:
         """The discrete searches run once. Gradient descent trains at each level, and compiles once."""
-        task = self.context.task
+        context, task = self.context, self.context.task
         levels = [task.min_success]
 
         def search() -> None:
-            self._search(share=1 / 3)
+            context.budget.span = 0.0, budget.FRONTIER_SEARCH_SHARE
+            _run(self.strategies, context)
             # The best protocol answers every level up to the one that it reaches.
-            reached = max(task.min_success, self._answer(task.min_success).success)
+            reached = max(task.min_success, Selection(context).answer(task.min_success).success)
             spaced = (round(float(level), 6) for level in np.linspace(reached, 1, points)[1:])
             levels.extend(level for level in dict.fromkeys(spaced) if level > reached + 1e-7)
-            for number, level in enumerate(levels[1:]):
-                span = tuple(1 / 3 + 2 / 3 * (number + k) / (len(levels) - 1) for k in (0, 1))
-                self._train(replace(self.context, task=task.with_fields(min_success=level), curve=[]), *span)
+            again = [strategy for strategy in self.strategies if isinstance(strategy, FOR_ONE_LEVEL)]
+            context.budget.span = budget.FRONTIER_SEARCH_SHARE, 1.0
+            for number in context.budget.shares([1.0] * (len(levels) - 1)):
+                _run(again, replace(context, task=task.with_fields(min_success=levels[number + 1]), curve=[]))
 
-        self._run(search)
-        return [self._learned(level, with_alternatives=False) for level in levels]
+        selection = self._until_interrupted(search)
+        return [selection.learned(level, with_alternatives=False) for level in levels]
 
-    def _run(self, work: Callable[[], None]) -> None:
+    def _until_interrupted(self, work: Callable[[], None]) -> Selection:
         try:
             work()
         except KeyboardInterrupt:
             if not self.archive.entries:
                 raise
-            self.unfinished = True
-
-    def _search(self, share: float = 1.0) -> None:
-        context = self.context
-        if context.task.entangled_target is not None:
-            middle = 0.6 if context.is_direct else 0.05
-            context.span = (0.0, middle * share)
-            propose_circuits(context)
-            context.span = (middle * share, 0.65 * share)
-            propose_compositions(context)
-        self._train(context, context.span[1] % 1, share)
-
-    def _train(self, context: Context, start: float, end: float) -> None:
-        context.span = start, end
-        network, task, options = context.network, context.task, context.options
-        if task.decision == "guess":
-            for protocol in measurements.propose(
-                network, task, options, lambda text: context.report(text, 0.5), context.notes.append
-            ):
-                self.archive.add(Entry("measurements", lambda protocol=protocol: protocol, curve=[0.0]))  # type: ignore[misc]
-            context.log(f"Searched trees of measurements with rounds: {options.rounds}.")
-            if measurements.covers(network, task, options):
-                return
-        propose_trained(context)
+            return Selection(self.context, unfinished=True)
+        return Selection(self.context)
 
     def _fits_rounds(self, protocol: Protocol) -> bool:
         return self.context.options.rounds > 0 or not resources(protocol, self.archive.cases[0]).rounds
 
-    def _answer(self, level: float) -> Entry:
-        task = self.context.task
-        if task.for_training() is not task:  # the user asked what training on their own states gives
-            trained = self.archive.best(level, lambda entry: entry.source == "gradient")
-            if trained is not None:
-                return trained
-        if (entry := self.archive.answer(level)) is None:
-            reasons = " ".join([*self.context.searches, *self.archive.refusals[:1]])
-            kind = InputError if self.archive.refusals else TooLargeError
-            raise kind(f"Nothing could be learned. {reasons} Reduce the copies, ancillas or parties.")
-        return entry
 
-    def _learned(self, level: float, with_alternatives: bool = True) -> Learned:
-        context, entry = self.context, self._answer(level)
-        notes, curve = list(context.notes), entry.curve
-        if context.options.simplify is not None and not self.unfinished:
-            entry = self._simplified(entry, level, context.options.simplify, notes)
-        elif entry.curve and context.task.entangled_target is not None:
-            notes += self._on_length(entry, level)
-        if entry.source == "do_nothing" or (entry.source in SOURCES and not entry.protocol.steps):
-            notes.append("Doing nothing is best of all that was tried on this network.")
-        elif entry.source not in SOURCES:
-            notes.append(f"Nothing better than {entry.source} was found on this network.")
-        if entry.source == "mixture":
-            notes.append(
-                "A shared coin chooses between a better and a likelier protocol, to meet min_success."
-            )
-        if context.task.is_rate and entry.value <= 0:
-            notes.append(
-                f"No protocol that was found gives any {context.task.value_name}. "
-                "This one comes closest: it has the highest fidelity."
-            )
-        if self.unfinished:
-            notes.append("Unfinished: the search was interrupted, and this is the best protocol so far.")
-        if len(curve) < 2:
-            curve = [*(value for value in context.curve if value < entry.value), max(entry.value, 0.0)]
-        self.archive.costs(entry)
-        alternatives = self._alternatives(entry, level) if with_alternatives and not self.unfinished else {}
-        return Learned(entry, level, curve, notes, context.searches, self.unfinished, alternatives)
-
-    def _simplified(self, entry: Entry, level: float, loss: float, notes: list[str]) -> Entry:
-        """The fewest gates within the loss: of the retrained circuit, and of all that the searches found."""
-        found, longest = [entry], entry
-        trained = (
-            entry
-            if entry.source != "mixture"
-            else self.archive.best(level, lambda own: own.shorten is not None)
-        )
-        if trained is not None and trained.shorten is not None and trained.value >= entry.value - loss:
-            protocol, note = trained.shorten(loss - (entry.value - trained.value))
-            notes.append(note)
-            if short := self.archive.add(Entry("gradient", lambda: protocol, curve=trained.curve)):
-                found.insert(0, short)
-                self.archive.entries.remove(short)  # its loss is the user's choice, for this level alone
-        while shorter := self._shorter(min(found, key=self.archive.costs), level):
-            if shorter.value < longest.value - loss:
-                break
-            found.append(shorter)
-        return min(found, key=lambda own: self.archive.costs(own)[0])
-
-    def _shorter(self, entry: Entry, level: float, share: float = 1.0) -> Entry | None:
-        """The best protocol with less than that share of its gates."""
-        limit = share * self.archive.costs(entry)[0]
-        return self._best_with(level, lambda own: own.shorten is None and self.archive.costs(own)[0] < limit)
-
-    def _best_with(self, level: float, allowed: Callable[[Entry], bool]) -> Entry | None:
-        found = self.archive.best(level, lambda own: own.source != "mixture" and allowed(own))
-        return found if found is not None and found.meets(level) else None
-
-    def _on_length(self, entry: Entry, level: float) -> list[str]:
-        gates, links = self.archive.costs(entry)
-        if gates <= LONG_GATES_PER_LINK * max(links, 2):
-            return []
-        note = f"The circuit has {gates} two-qubit gates, and `simplify` would retrain it with fewer."
-        if (short := self._shorter(entry, level)) is None:
-            return [note]
-        loss = max(entry.value - short.value, 1e-12)
-        rounded_up = math.ceil(loss / (unit := 10 ** (math.floor(math.log10(loss)) - 1))) * unit
-        return [f"{note} `simplify: {rounded_up:.2g}` gives at most {self.archive.costs(short)[0]}."]
-
-    def _alternatives(self, entry: Entry, level: float) -> dict[str, Entry]:
-        if self.context.task.entangled_target is None:
-            return {}
-        links = self.archive.costs(entry)[1]
-        likelier = min(2 * entry.success, (1 + entry.success) / 2)
-        found: Sequence[tuple[str, Entry | None]] = [
-            ("likelier", self._best_with(likelier, lambda own: own.success > entry.success * (1 + 1e-6))),
-            (
-                "fewer links",
-                self._best_with(level, lambda own: self.archive.costs(own)[1] <= links - max(1, links // 4)),
-            ),
-            ("fewer gates", self._shorter(entry, level, 1 / 2)),
-        ]
-        distinct: dict[str, Entry] = {}
-        for label, own in found:
-            if own is not None and own.value > 0 and own not in distinct.values():
-                self.archive.costs(own)
-                distinct[label] = own
-        return distinct
+def _run(strategies: Sequence[Strategy], context: Context) -> None:
+    archive, account = context.archive, context.budget
+    for number in account.shares([strategy.cost(context) for strategy in strategies]):
+        strategy = strategies[number]
+        name = context.strategy = strategy.name or type(strategy).__name__
+        if (reason := strategy.why_not(context)) is not None:
+            account.skip(name, reason)
+            continue
+        entries, refusals = len(archive.entries), len(archive.refusals)
+        strategy.propose(context)
+        context.ran.add(name)
+        if type(strategy) not in STRATEGIES.values():  # those give a fuller account themselves
+            account.record(f"{name} proposed {counted(len(archive.entries) - entries, 'protocol')}.")
+            if refused := archive.refusals[refusals:]:
+                account.skip(f"{counted(len(refused), 'more protocol')} of {name}", refused[0])

@@ -17,6 +17,7 @@ from scipy.linalg import polar
 
 from penny_locc.network import SIGNAL_SPEED, Link, Network, Target
 from penny_locc.network.levels import qubits_for, used_levels
+from penny_locc.noise import NoiseModel
 from penny_locc.protocol.operations import accept
 
 MAX_DIMENSION = 8  # the XOR is then one unitary on six qubits
@@ -139,10 +140,11 @@ def _cost(network: Network, link: Link) -> float:
     """−log of the weight of Φ+, which adds up under swapping, and an estimate of the hardware's errors."""
     mixed = 1 / math.prod(link.dimensions)
     cost = HOP_COST - math.log(min(1.0, max((link.fidelity - mixed) / (1 - mixed), MIN_WEIGHT)))
-    for party in map(network.party, link.parties):
-        qubits = len(link.wires_of(party.name))
-        decay_rate = sum(1 / lifetime for lifetime in (party.t1, party.t2) if lifetime is not None)
-        waiting = link.length / SIGNAL_SPEED + link.time
+    for party, node in NoiseModel(network, link.parties).nodes.items():
+        qubits, waiting = len(link.wires_of(party)), link.length / SIGNAL_SPEED + link.time
+        decayed = (node.decay.transverse + node.decay.longitudinal) * waiting
         # A generic unitary on two such qudits takes about 4ⁿ/2 CNOTs, shared between a relay's two links.
-        cost += qubits * (party.readout_error + decay_rate * waiting) + party.gate_error * 16**qubits / 4
+        cost += (
+            qubits * ((1 - node.readout_contrast) / 2 + decayed) + (1 - node.gate_survival) * 16**qubits / 4
+        )
     return cost

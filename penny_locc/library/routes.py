@@ -6,15 +6,16 @@ Ties are broken by the parties' names and the links' states, never by the order 
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 import networkx as nx
 import numpy as np
 
-from penny_locc.library import hardware
 from penny_locc.network import Link, Network
 from penny_locc.network.linalg import BELL_PAIR
+from penny_locc.noise import NoiseModel
 from penny_locc.plan.alignment import Alignment, pauli_alignment
 
 HOP_COST = 1e-9  # among perfect links, the fewest
@@ -75,16 +76,16 @@ def candidate_trees(
     """
     links = [link for link in network.links if is_plain(link) and link not in used]
     links.sort(key=lambda link: (sorted(link.parties), link.state.tobytes(), link.time))
-    factors = {party: hardware.swap_factors(network, party, ends[-1]) for party in network.parties}
-    rates = sum(hardware.decay_rates(network.party(end)) for end in ends)
-    decays = any(hardware.decay_rates(network.party(party)).any() for party in network.parties)
+    noise = NoiseModel(network, {*ends, *(party for link in links for party in link.parties)})
+    factors = {party: noise.swap_factors(party, ends[-1]) for party in noise.nodes}
+    rates, decays = noise.pair_decay(ends), noise.decays
     # A relay with room for one qubit cannot swap.
     cramped = {party for party in network.parties if network.party(party).memory == 1} - set(ends)
     links = [link for link in links if len(link.parties) > 2 or not cramped.intersection(link.parties)]
 
     def wait(link: Link) -> float:
         senders = [party for party in link.parties if len(ends) > 2 or party not in ends]
-        return link.time + max((hardware.delay(network, party, ends[-1]) for party in senders), default=0.0)
+        return link.time + max((noise.delay(party, ends[-1]) for party in senders), default=0.0)
 
     def correlations(link: Link) -> np.ndarray:
         own = align(link).correlations
@@ -103,12 +104,17 @@ def candidate_trees(
     found: dict[tuple[Link, ...], None] = {}
     hop_costs = (HOP_COST,) if max_links is None else (HOP_COST, *SHORTENING_COSTS)
     for emphasis, hop_cost in itertools.product(_EMPHASES if biased else _EMPHASES[:1], hop_costs):
-        party_loss = {party: hardware.loss(float(own @ emphasis)) / 2 for party, own in factors.items()}
-        losses = {link: hop_cost + hardware.loss(float(correlations(link) @ emphasis)) for link in links}
+        party_loss = {party: _loss(float(own @ emphasis)) / 2 for party, own in factors.items()}
+        losses = {link: hop_cost + _loss(float(correlations(link) @ emphasis)) for link in links}
         for tree in _ever_quicker(links, losses, party_loss, ends, wait if decays else None):
             if max_links is None or len(tree) <= max_links:
                 found[tuple(tree)] = None
     return sorted(map(list, found), key=fidelity, reverse=True)
+
+
+def _loss(factor: float) -> float:
+    """−log of a factor, so that losses add up along a route."""
+    return -math.log(min(1.0, max(factor, 1e-6)))
 
 
 def _ever_quicker(

@@ -13,11 +13,11 @@ import numpy as np
 import penny_locc.protocol
 from penny_locc import bounds, compiler, engine, library
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network import Network, State, read_ensemble, read_state
+from penny_locc.network import Network, read_ensemble, read_state
 from penny_locc.reading.fields import Count, Name, Probability, Spec, one_of, validate
-from penny_locc.reading.messages import located, place
+from penny_locc.reading.messages import place
 from penny_locc.tasks.guessing import best_answers
-from penny_locc.tasks.task import Decision, ScriptScoring, Task, distinct
+from penny_locc.tasks.task import Decision, Inputs, ScriptScoring, Task, checked_success, distinct, fault
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
@@ -25,9 +25,8 @@ if TYPE_CHECKING:
     from penny_locc.protocol.arrays import Array
     from penny_locc.protocol.protocol import Protocol
 
-MAX_COPIES = 64
+MAX_GIVEN_COPIES = 64
 MAX_GUESS_BITS = 16
-MIN_SUCCESS = 1e-6
 VALUE_NAMES = {"identify": "chance of a right guess", "exclude": "probability of a right exclusion"}
 
 _SCRIPT_MAIN = """\
@@ -77,6 +76,7 @@ class Discriminate(Task):
     """
 
     kind = "discriminate"
+    strategies = ("measurements", "gradient")
     answers = ("noisy_bell",)
 
     def __init__(
@@ -95,11 +95,9 @@ class Discriminate(Task):
     def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
         spec = validate(_Fields, fields, where)
         self.parties, self.copies = distinct(spec.between, where), spec.copies
-        self.objective, self.value_name = spec.objective, VALUE_NAMES[spec.objective]
-        self.min_success = 1.0 if spec.min_success is None else spec.min_success
-
-        def fault(key: str, message: str) -> InputError:
-            return InputError(located(place(where, key), message))
+        self.aim, self.value_name = spec.objective, VALUE_NAMES[spec.objective]
+        self.objective = self.linear_objective()
+        self.min_success = 1.0 if spec.min_success is None else checked_success(spec.min_success, where)
 
         if isinstance(spec.states, str):
             states = read_ensemble(spec.states, self.parties, where=where)
@@ -110,28 +108,30 @@ class Discriminate(Task):
             ]
         self._given, self.states = states, [state.matrix for state in states]
         if len(states) < 2 or len({state.dimensions for state in states}) > 1:
-            raise fault("states", "give two or more states, all on the same number of qubits or levels.")
+            raise fault(
+                where, "states", "give two or more states, all on the same number of qubits or levels."
+            )
         self.priors = np.array([1 / len(states)] * len(states) if spec.priors is None else spec.priors)
         if len(self.priors) != len(states):
             raise fault(
-                "priors", f"there are {len(self.priors)} for {len(states)} states. Give one for each."
+                where, "priors", f"there are {len(self.priors)} for {len(states)} states. Give one for each."
             )
         if abs(self.priors.sum() - 1) > 1e-9:
             raise fault(
-                "priors", f"they add up to {self.priors.sum():.10g}, not 1. Fractions such as 1/3 are exact."
+                where,
+                "priors",
+                f"they add up to {self.priors.sum():.10g}, not 1. Fractions such as 1/3 are exact.",
             )
-        if not 1 <= self.copies <= MAX_COPIES:
-            raise fault("copies", f"found {self.copies}. Give a number from 1 to {MAX_COPIES}.")
-        if self.min_success < MIN_SUCCESS:
-            raise fault("min_success", f"{self.min_success:g} is too small. Give {MIN_SUCCESS:g} or more.")
+        if not 1 <= self.copies <= MAX_GIVEN_COPIES:
+            raise fault(where, "copies", f"found {self.copies}. Give a number from 1 to {MAX_GIVEN_COPIES}.")
         self._fields = {
             "between": list(self.parties),
             "states": spec.states if isinstance(spec.states, str) else [state.spec for state in states],
             "priors": self.priors.tolist(),
             "copies": self.copies,
         }
-        if self.objective != "identify":
-            self._fields["objective"] = self.objective
+        if self.aim != "identify":
+            self._fields["objective"] = self.aim
         if self.min_success < 1:
             self._fields["min_success"] = self.frontier_start = self.min_success
 
@@ -143,13 +143,16 @@ class Discriminate(Task):
     def rewards(self) -> np.ndarray:
         """1 where the guess (column) is right for the state (row), and else 0."""
         named = np.eye(len(self.states))
-        return 1 - named if self.objective == "exclude" else named
+        return 1 - named if self.aim == "exclude" else named
 
-    def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray | State]]]:
+    def inputs(self) -> Inputs:
         return [[(self.parties, state)] * self.copies for state in self._given]
 
+    def outputs(self, network: Network) -> tuple[str, ...]:
+        return ()
+
     def script_scoring(self) -> ScriptScoring:
-        main = _SCRIPT_MAIN.format(value_name=self.value_name, value=_SCRIPT_VALUES[self.objective])
+        main = _SCRIPT_MAIN.format(value_name=self.value_name, value=_SCRIPT_VALUES[self.aim])
         return ScriptScoring(main, {"PRIORS": self.priors, "ANSWERS": list(range(len(self.priors)))})
 
     def weighted_values(self, joint: np.ndarray, softness: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
@@ -171,7 +174,7 @@ class Discriminate(Task):
         probabilities = self.priors[:, None] * joint[:, :, 0]
         # A guess of 0 or 1 has both in its domain, and a larger domain may hold numbers that never occur.
         named = np.arange(len(self.states))[:, None] == np.array(circuit.observed[0].domain)
-        right = (probabilities * (~named if self.objective == "exclude" else named)).sum()
+        right = (probabilities * (~named if self.aim == "exclude" else named)).sum()
         return right, probabilities.sum() if circuit.accept else np.ones(())
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
@@ -213,14 +216,14 @@ class Discriminate(Task):
                 for wire in link.wires:
                     qml.measure(wire)
 
-        found: dict[str, Callable[[], object]] = {"measure_z": measure_z}
-        if len(self.states) == 2 and len(self.states[0]) == 4 and self.objective == "identify":
+        named_protocols: dict[str, Callable[[], object]] = {"measure_z": measure_z}
+        if len(self.states) == 2 and len(self.states[0]) == 4 and self.aim == "identify":
             a, b = network.links[0].wires
-            found["bell_discrimination"] = partial(library.bell_discrimination, a, b)
-            found["noisy_bell"] = partial(
+            named_protocols["bell_discrimination"] = partial(library.bell_discrimination, a, b)
+            named_protocols["noisy_bell"] = partial(
                 library.bell_discrimination, a, b, 1 - 2 * abs(self.states[1][0, 3])
             )
-        return found
+        return named_protocols
 
     def baselines(self, network: Network) -> list[str]:
         made_for_these = self.states[0][0, -1].real > 0 >= self.states[1][0, -1].real
@@ -238,7 +241,7 @@ class Discriminate(Task):
                 links,
                 copies=self.copies,
                 extension=extension,
-                exclude=self.objective == "exclude",
+                exclude=self.aim == "exclude",
                 success=success,
             )
 
@@ -249,7 +252,7 @@ class Discriminate(Task):
             [state.qudit_matrix for state in self._given],
             self.priors.tolist(),
             copies=self.copies,
-            exclude=self.objective == "exclude",
+            exclude=self.aim == "exclude",
             success=self.min_success,
         )
         return {"helstrom": value}

@@ -2,36 +2,38 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from penny_locc import bounds, engine, library, tasks
 from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network import Link, Network, Target, read_target
-from penny_locc.pauli.key import bell_weights, correlated_paulis, key_fraction
+from penny_locc.network import Network, Target, read_target
+from penny_locc.pauli.key import correlated_paulis, entropy, key_fraction
 from penny_locc.reading.fields import Count, Name, Probability, Spec, one_of, validate
 from penny_locc.reading.limits import MAX_STATE_QUBITS
 from penny_locc.reading.messages import located, place
 from penny_locc.tasks import rates
-from penny_locc.tasks.task import Decision, ScriptScoring, Task, distinct
+from penny_locc.tasks.goal import Goal
+from penny_locc.tasks.objectives import OfStates, Rate
+from penny_locc.tasks.task import ScriptScoring, Task, checked_success, distinct, fault, first_wires
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bound
     from penny_locc.compiler.circuit import Circuit
-    from penny_locc.protocol.arrays import Array
     from penny_locc.protocol.protocol import Protocol
 
-LEAST_SUCCESS = 1e-6
 USUAL_SUCCESS = 0.001
 MAX_LISTED_QUBITS = 6  # with more outputs, the engine gives the overlap with the target and not the state
 
-Objective = Literal["fidelity", "bb84", "six_state", "yield"]
+ObjectiveName = Literal["fidelity", "bb84", "six_state", "yield"]
 
 _SCRIPT_MAIN = """\
 def main():
@@ -52,23 +54,14 @@ def main():
             qml.CNOT([a, b])
             qml.Hadamard(a)
 
-    def entropy(probabilities):
-        return -sum(p * np.log2(p) for p in probabilities.ravel() if p > 0)
-
     (probabilities,) = run(0, to_bell_basis)
     success = probabilities.sum()
     print("success probability:", success)
     if success > 1e-14:
-        errors = probabilities.reshape([2] * (2 * pairs)) / success  # phase flips, then bit flips
-        lost = [entropy(np.moveaxis(errors, k, 0).reshape(2, -1).sum(axis=1)) for k in range(2 * pairs)]
-        bb84 = sum(max(0, 1 - lost[k] - lost[pairs + k]) for k in range(pairs))
-        fraction = bb84 if OBJECTIVE == "bb84" else max(0, pairs - entropy(errors))
+        by_pair = np.arange(2 * pairs).reshape(2, pairs).T.ravel()  # a pair's phase flip, then its bit flip
+        weights = probabilities.reshape([2] * (2 * pairs)).transpose(by_pair).ravel() / success
+        fraction = max(0, key_fraction(OBJECTIVE, weights))
         print(f"{OBJECTIVE} for each run, before dividing by the attempts:", success * fraction)
-"""
-_LARGE_MAIN = """\
-def main():
-    print("success probability:", run(0).sum())
-    print("The target is too large to score here. locc.confirm does that.")
 """
 
 
@@ -82,9 +75,12 @@ class _Fields(Spec):
 
 
 class Entangle(Task):
+    value_name = "fidelity"
+    strategies = ("circuits", "composition", "gradient")
     answers = ("s_state", "four_copy")
     default_success: ClassVar[float]
     target: Target
+    goal: Goal
 
     def __init__(
         self,
@@ -94,48 +90,62 @@ class Entangle(Task):
         min_success: float | None = None,
         outputs: int | None = None,
         max_links: int | None = None,
-        objective: Objective = "fidelity",
+        objective: ObjectiveName | Callable[..., ArrayLike] = "fidelity",
     ) -> None:
         fields = {"between": between, "target": target, "min_success": min_success, "outputs": outputs}
         self._load(fields | {"max_links": max_links, "objective": objective}, self.kind, None)
 
     def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
-        spec = validate(_Fields, fields, where)
-
-        def fault(key: str, message: str) -> InputError:
-            return InputError(located(place(where, key), message))
-
-        self.parties, self.objective = distinct(spec.between, where), spec.objective
-        self.is_rate, self.value_name = (
-            spec.objective in rates.RATES,
-            rates.RATES.get(spec.objective, "fidelity"),
+        function = fields.get("objective")
+        self._function = function if callable(function) else None
+        spec = validate(_Fields, fields | ({"objective": "fidelity"} if self._function else {}), where)
+        self.parties, is_rate = distinct(spec.between, where), spec.objective in rates.RATES
+        if self._function is not None:
+            self.objective, self.value_name = OfStates(self._function), str(self.custom_name)
+        elif is_rate:
+            self.objective, self.value_name = Rate(spec.objective), rates.RATES[spec.objective]
+        else:
+            self.objective = self.linear_objective()
+        self.frontier_start = None if is_rate else USUAL_SUCCESS
+        default_success = USUAL_SUCCESS if is_rate else self.default_success  # a rate pays for its failures
+        self.min_success = checked_success(
+            default_success if spec.min_success is None else spec.min_success, where
         )
-        self.frontier_start = None if self.is_rate else USUAL_SUCCESS
-        # A rate pays for its failures already.
-        default_success = USUAL_SUCCESS if self.is_rate else self.default_success
-        self.min_success = default_success if spec.min_success is None else spec.min_success
-        if self.min_success < LEAST_SUCCESS:
-            raise fault("min_success", f"{self.min_success:g} is too small. Give {LEAST_SUCCESS:g} or more.")
         one_copy = read_target(spec.target, self.parties, where=place(where, "target"), base=base)
         self.target = replace(one_copy, copies=spec.outputs or 1)
-        self.any_outputs, self.max_links = self.is_rate and spec.outputs is None, spec.max_links
-        if self.is_rate and not self._wants_bell_pairs:
-            raise fault("objective", f"{spec.objective} is for two parties whose target is a Bell state.")
-        if self.is_rate and self.target.copies > rates.MAX_RATE_OUTPUTS:
-            raise fault(
-                "outputs", f"a rate takes up to {rates.MAX_RATE_OUTPUTS}. Give fewer, or leave it out."
-            )
-        if self.target.stabilisers is None and self._qubits > MAX_STATE_QUBITS:
-            message = (
-                f"a target that is no stabiliser state may have {MAX_STATE_QUBITS} qubits in all. Give fewer."
-            )
-            raise TooLargeError(located(place(where, "outputs"), message))
+        any_outputs = is_rate and spec.outputs is None
+        self.goal = Goal(self.target, spec.objective, spec.max_links, any_outputs, self.custom_name is None)
+        self._check_size(where)
         self._fields = {
             "between": list(self.parties),
             "target": one_copy.spec,
             "min_success": self.min_success,
         }
         self._fields |= spec.model_dump(include={"outputs", "max_links", "objective"}, exclude_defaults=True)
+        if self._function is not None:
+            self._fields["objective"] = self._function
+
+    def _check_size(self, where: str) -> None:
+        if self.is_rate and not self._wants_bell_pairs:
+            raise fault(
+                where, "objective", f"{self.goal.merit} is for two parties whose target is a Bell state."
+            )
+        if self.is_rate and self.target.copies > rates.MAX_RATE_OUTPUTS:
+            raise fault(
+                where, "outputs", f"a rate takes up to {rates.MAX_RATE_OUTPUTS}. Give fewer, or leave it out."
+            )
+        if self._qubits > MAX_STATE_QUBITS and not (self.target.stabilisers and self.goal.is_the_value):
+            kind = "a target that is no stabiliser state" if self.goal.is_the_value else "your own objective"
+            message = f"{kind} may have {MAX_STATE_QUBITS} qubits in all. Give fewer."
+            raise TooLargeError(located(place(where, "outputs"), message))
+
+    @property
+    def custom_name(self) -> str | None:
+        return (
+            super().custom_name
+            if self._function is None
+            else getattr(self._function, "__name__", "objective")
+        )
 
     @property
     def _qubits(self) -> int:
@@ -144,94 +154,72 @@ class Entangle(Task):
     @property
     def _wants_bell_pairs(self) -> bool:
         generators = self.target.generators or ()
-        return len(generators) == 2 and all(len(set(own[1:])) == 1 for own in generators)
+        return len(generators) == 2 and all(len(set(generator[1:])) == 1 for generator in generators)
 
     @property
-    def decision(self) -> Decision:
-        return "accept" if self.min_success < 1 else "none"
-
-    @property
-    def entangled_target(self) -> Target:
-        return self.target
+    def _is_large(self) -> bool:
+        return self._qubits > MAX_LISTED_QUBITS and not self.is_rate and self.goal.is_the_value
 
     def outputs(self, network: Network) -> tuple[str, ...]:
-        counts = dict(zip(self.parties, self.target.qubit_counts, strict=True))
-        for party, count in counts.items():
-            if len(network.wires(party)) < count:
-                raise InputError(
-                    f"The target needs {count} of {party}'s qubits, and {party} has "
-                    f"{len(network.wires(party))}. Give {party} a link."
-                )
-        return tuple(wire for party, count in counts.items() for wire in network.wires(party)[:count])
+        return first_wires(network, dict(zip(self.parties, self.target.qubit_counts, strict=True)))
+
+    def for_outputs(self, outputs: Sequence[str]) -> Task:
+        copies = len(outputs) // 2
+        chooses = self.goal.any_outputs and 1 < copies <= rates.MAX_RATE_OUTPUTS
+        return self.with_fields(outputs=copies) if chooses else self
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
-        if self.any_outputs and 1 < len(protocol.outputs) // 2 <= rates.MAX_RATE_OUTPUTS:
-            return self._with_outputs(len(protocol.outputs) // 2).finish(protocol, cases)
-        protocol = super().finish(protocol, cases)
-        if self.max_links is not None and (spent := len(links_spent(protocol, cases[0]))) > self.max_links:
-            raise InputError(f"{protocol.name} spends {spent} links, and max_links is {self.max_links}.")
+        protocol = Task.finish(self.for_outputs(protocol.outputs), protocol, cases)
+        limit = self.goal.max_links
+        if limit is not None and (spent := len(rates.links_spent(protocol, cases[0]))) > limit:
+            raise InputError(f"{protocol.name} spends {spent} links, and max_links is {limit}.")
         return protocol
 
     def prepared(self, circuit: Circuit) -> Circuit:
-        is_large = self._qubits > MAX_LISTED_QUBITS and not self.is_rate
-        return replace(circuit, target=self.target.stabilisers) if is_large else circuit
-
-    @cached_property
-    def _overlaps(self) -> np.ndarray:
-        vector = self.target.vector
-        return engine.coefficients(np.outer(vector, vector.conj())) / len(vector)
+        return replace(circuit, target=self.target.stabilisers) if self._is_large else circuit
 
     def script_scoring(self) -> ScriptScoring:
-        if self.is_rate:
-            return ScriptScoring(_RATE_MAIN, {"OBJECTIVE": self.objective})
-        if self._qubits > MAX_STATE_QUBITS:
-            return ScriptScoring(_LARGE_MAIN, {})
-        return ScriptScoring(_SCRIPT_MAIN, {"TARGET": self.target.vector})
+        if self._qubits > MAX_STATE_QUBITS or not self.goal.is_the_value:
+            return super().script_scoring()
+        if not self.is_rate:
+            return ScriptScoring(_SCRIPT_MAIN, {"TARGET": self.target.vector})
+        formulas = "\n\n".join(map(inspect.getsource, (entropy, key_fraction))).replace(
+            ": ModuleType = ", "="
+        )
+        return ScriptScoring(f"{formulas}\n\n{_RATE_MAIN}", {"OBJECTIVE": self.goal.merit})
 
     def needed_paulis(self, circuit: Circuit | None = None) -> np.ndarray | None:
+        if not self.goal.is_the_value or (self._is_large and self.target.stabilisers is not None):
+            return None
         if self.is_rate:
             pairs = self.target.copies if circuit is None else len(circuit.outputs) // 2
             return np.isin(np.arange(16**pairs), correlated_paulis(pairs))
-        if self._qubits > MAX_LISTED_QUBITS and self.target.stabilisers is not None:
-            return None
-        return np.abs(self._overlaps) > 1e-14
+        return np.abs(_overlaps(self.target)) > 1e-14
 
     def weighted_values(self, joint: np.ndarray, softness: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Of the fidelity, whatever the objective: it is the order in which branches are worth accepting."""
         if joint.shape[-1] == 2:
             return joint[0, :, 1], joint[0, :, 0]
-        if self.any_outputs and joint.shape[-1] > 16:
-            return self._with_outputs(joint.shape[-1].bit_length() // 4).weighted_values(joint)
-        return joint[0] @ self._overlaps, joint[0, :, 0]
-
-    def _with_outputs(self, count: int) -> Task:
-        return self.with_fields(outputs=count)
-
-    def totals(self, joint: Array, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
-        if not self.is_rate:
-            return super().totals(joint, circuit)
-        xp = engine.array_namespace(joint)
-        weights = bell_weights(xp.sum(joint.reshape(-1, joint.shape[-1]), axis=0))
-        success = weights.sum()
-        per_run = key_fraction(self.objective, weights / xp.maximum(success, 1e-300), xp)
-        attempts = rates.attempts(links_spent(circuit, circuit.network))
-        return success**2 * xp.maximum(per_run, 0.0) / attempts, success
+        target = self.target
+        if self.goal.any_outputs and joint.shape[-1] > 16:
+            target = replace(target, copies=joint.shape[-1].bit_length() // 4)
+        return joint[0] @ _overlaps(target), joint[0, :, 0]
 
     def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
         """The other objectives' values, for Bell pairs."""
         if not self._wants_bell_pairs or len(protocol.outputs) > 2 * rates.MAX_RATE_OUTPUTS:
             return {}
         circuit = replace(self.circuit(protocol, cases[0]), target=None)
-        joint = np.asarray(engine.statistics(circuit, cases))
-        weights = bell_weights(joint.ravel())
-        success, attempts = weights.sum(), rates.attempts(links_spent(protocol, cases[0]))
-        found = {"fidelity": min(1.0, float(self.weighted_values(joint.reshape(1, 1, -1))[0][0] / success))}
+        joint = np.asarray(engine.statistics(circuit, cases)).reshape(1, 1, -1)
+        overlap, success = Entangle.weighted_values(self, joint)
+        figures = {"fidelity": min(1.0, float(overlap[0] / success[0]))}
         for name in rates.RATES:
-            found[name] = float(success * max(0.0, float(key_fraction(name, weights / success))) / attempts)
-        del found[self.objective]
+            figures[name] = float(Rate(name).totals(self, joint, circuit)[0] / success[0])
+        if self.goal.is_the_value:
+            del figures[self.goal.merit]
         if (limit := bounds.plob(cases[0], self.parties)) is not None:
-            found["plob"] = limit
-        return found
+            figures["plob"] = limit
+        return figures
 
     def named(self, network: Network) -> dict[str, Callable[[], object]]:
         return _textbook(self, network).named
@@ -246,19 +234,22 @@ class Entangle(Task):
         textbook, stages = _textbook(self, network), name.split("+")
         return textbook.in_stages(stages) if textbook.has_stages(stages) else super().function(name, network)
 
-    def bound(self, network: Network, success: float, extension: int) -> Bound:
-        if not self.is_rate:
-            return bounds.target_bound(
-                network, self.target, success, extension=extension, max_links=self.max_links
-            )
-        if extension > 1:
+    def check_extension(self, extension: int) -> None:
+        if extension > 1 and self.is_rate:
             raise InputError("The symmetric-extension bound is for the fidelity, not for a rate.")
-        return bounds.rate_bound(network, self.parties)
+
+    def bound(self, network: Network, success: float, extension: int) -> Bound:
+        if self.is_rate:
+            return bounds.rate_bound(network, self.parties)
+        return bounds.target_bound(
+            network, self.target, success, extension=extension, max_links=self.goal.max_links
+        )
 
 
-def links_spent(protocol: Protocol | Circuit, network: Network) -> list[Link]:
-    touched = {*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)}
-    return [link for link in network.links if not touched.isdisjoint(link.wires)]
+@lru_cache(maxsize=16)
+def _overlaps(target: Target) -> np.ndarray:
+    """The fidelity, as a linear form on Pauli statistics."""
+    return engine.coefficients(np.outer(target.vector, target.vector.conj())) / len(target.vector)
 
 
 @lru_cache(maxsize=2)
@@ -269,7 +260,9 @@ def _textbook(task: Entangle, network: Network) -> library.Textbook:
         return tasks.score(protocol, task, [network]).value
 
     heralded = partial(tasks.heralded, task, network) if task.min_success < 1 else None
-    return library.Textbook(network, task.target, task.max_links, task.any_outputs, value_of, heralded)
+    return library.Textbook(
+        network, task.target, task.goal.max_links, task.goal.any_outputs, value_of, heralded
+    )
 
 
 class Distill(Entangle):
@@ -284,7 +277,8 @@ class Distill(Entangle):
         min_success: The least acceptable success probability, from 10⁻⁶ to 1.
         outputs: How many copies of the target; the fidelity is then joint. For a rate, the learner's choice.
         max_links: The most link states that a protocol may spend, in all.
-        objective: `fidelity`, or a rate P·r(ρ)/attempts: `bb84`, `six_state` or `yield`.
+        objective: `fidelity`, or a rate P·r(ρ)/attempts: `bb84`, `six_state` or `yield`; or a JAX
+            function of the accepted, normalised density matrix of the target's qubits.
 
     Raises:
         InputError: If a field is out of range, or the target is mixed.
@@ -310,7 +304,8 @@ class Swap(Entangle):
         min_success: The least acceptable success probability, from 10⁻⁶ to 1.
         outputs: How many copies of the target; the fidelity is then joint. For a rate, the learner's choice.
         max_links: The most link states that a protocol may spend, in all.
-        objective: `fidelity`, or a rate P·r(ρ)/attempts: `bb84`, `six_state` or `yield`.
+        objective: `fidelity`, or a rate P·r(ρ)/attempts: `bb84`, `six_state` or `yield`; or a JAX
+            function of the accepted, normalised density matrix of the target's qubits.
 
     Raises:
         InputError: If a field is out of range, or the target is mixed.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from penny_locc.protocol.values import Coin, Computed, Value
+from penny_locc.tasks.accepting import ROUNDING, best_first, last_needed
 
-ROUNDING = 1e-12
 EQUAL_CONFIDENCE = 1e-9
 
 
@@ -46,15 +46,14 @@ def best_answers(probabilities: np.ndarray, rewards: np.ndarray, min_success: fl
     given = np.ones(len(totals))
     if min_success < 1:
         confidence = np.where(totals > ROUNDING * min_success, right / totals.clip(min=1e-300), 0)
-        order = np.argsort(-confidence, kind="stable")
-        reached = np.cumsum(totals[order])
-        last = min(int(np.searchsorted(reached, min_success * (1 - ROUNDING))), len(order) - 1)
+        order = best_first(confidence, totals, -np.inf)
+        last = last_needed(totals[order], min_success)
         level = confidence[order[last]]
         if confidence[order[0]] - level < EQUAL_CONFIDENCE:
             given = (confidence > level - EQUAL_CONFIDENCE).astype(float)
         else:
             given[order[last + 1 :]] = 0
-            if (excess := reached[last] - min_success) > EQUAL_CONFIDENCE * min_success:
+            if (excess := totals[order[: last + 1]].sum() - min_success) > EQUAL_CONFIDENCE * min_success:
                 given[order[last]] = 1 - excess / totals[order[last]]
     success = float(given @ totals)
     return Answers(guesses, given.reshape(guesses.shape), float(given @ right) / success, success)

@@ -15,6 +15,7 @@ from penny_locc.network import Network
 from penny_locc.protocol.recording import record
 from penny_locc.protocol.steps import outcomes
 from penny_locc.protocol.values import Computed
+from penny_locc.tasks.accepting import ROUNDING, best_first, last_needed
 from penny_locc.tasks.task import Task
 
 
@@ -25,10 +26,8 @@ def heralded(task: Task, network: Network, function: Callable[[], object]) -> ob
         bits = MessageRouter(network).deliver_all(outcomes(protocol.steps), task.parties[-1])
         joint = np.asarray(engine.statistics(compile_protocol(protocol, network, decision_bits=bits)))
     weighted, probability = task.weighted_values(joint.reshape(1, 2 ** len(bits), -1))
-    values = weighted / np.maximum(probability, 1e-12)
-    order = np.argsort(-values)
-    last = order[
-        min(int(np.searchsorted(np.cumsum(probability[order]), task.min_success - 1e-12)), len(order) - 1)
-    ]
+    values = weighted / np.maximum(probability, ROUNDING)
+    order = best_first(values, probability, 0.0)
+    last = order[last_needed(probability[order], task.min_success)]
     kept = (values > values[last] - 1e-9).astype(np.int64).reshape([2] * len(bits))
     return replace(protocol, accept=() if kept.all() else (Computed(tuple(bits), kept),))()

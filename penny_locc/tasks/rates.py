@@ -1,16 +1,17 @@
-"""Secret key and ebits from pairs, in the limit of many runs. Differentiable in JAX."""
+"""The rates that a task may ask for, and the attempts that they are counted by."""
 
 from __future__ import annotations
 
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable
-from types import ModuleType
+from typing import TYPE_CHECKING
 
-import numpy as np
+from penny_locc.network import Link, Network
 
-from penny_locc.network import Link
-from penny_locc.pauli.key import LEAST_FRACTION, key_fraction
+if TYPE_CHECKING:
+    from penny_locc.compiler.circuit import Circuit
+    from penny_locc.protocol.protocol import Protocol
 
 RATES = {
     "bb84": "BB84 key per attempt",
@@ -29,11 +30,6 @@ def attempts(links: Iterable[Link]) -> float:
     return max(spent.values(), default=1.0)
 
 
-def standing(objective: str, weights: np.ndarray, fidelity: np.ndarray, xp: ModuleType = np) -> np.ndarray:
-    """What training raises: key for each run, from Bell weights jointly with success. With none, F − 1.
-
-    The fraction itself would not do below 0, since a product state brings it to 0.
-    """
-    success = weights.sum(axis=-1)
-    per_run = key_fraction(objective, weights / success[..., None], xp)
-    return xp.where(per_run > LEAST_FRACTION, success * per_run, xp.minimum(fidelity - 1, 0.0))
+def links_spent(protocol: Protocol | Circuit, network: Network) -> list[Link]:
+    wires = [*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)]
+    return [network.links[index] for index in network.touched_links(wires)]

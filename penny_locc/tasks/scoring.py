@@ -16,6 +16,7 @@ from penny_locc.protocol.bulk import collector_paused
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
 from penny_locc.reading.fields import normal_key
+from penny_locc.tasks.objectives import Fidelity
 from penny_locc.tasks.task import Score, Task
 
 LEAST_RATE = 1e-14  # below this it is rounding
@@ -63,21 +64,13 @@ def score(protocol: Protocol, task: Task, cases: Sequence[Network]) -> Score:
     weighted, success = task.totals(engine.statistics(circuit, cases), circuit)
     value = engine.heralded(weighted, success, circuit)
     return Score(
-        float(value) if task.is_rate else _unit(float(value)),
-        _unit(float(success)) if circuit.accept else 1.0,
+        task.objective.checked(float(value)), Fidelity().checked(float(success)) if circuit.accept else 1.0
     )
 
 
-def _unit(number: float) -> float:
-    """Rounding may put a probability 1e-16 outside [0, 1]; anything more would be a fault of ours."""
-    if not -1e-7 <= number <= 1 + 1e-7:
-        raise ArithmeticError(f"The engine computed the probability {number}.")
-    return min(max(float(number), 0.0), 1.0)
-
-
-def standing(protocol: Protocol, task: Task, cases: Sequence[Network]) -> tuple[float, float]:
+def merit(protocol: Protocol, task: Task, cases: Sequence[Network]) -> tuple[float, float]:
     """The value and the success probability. Where a rate is 0, F − 1 says how close it comes."""
-    found = score(protocol, task, cases)
-    if task.is_rate and found.value < LEAST_RATE * found.success_probability:
-        return task.metrics(protocol, cases)["fidelity"] - 1, found.success_probability
-    return found.value, found.success_probability
+    exact = score(protocol, task, cases)
+    if task.is_rate and exact.value < LEAST_RATE * exact.success_probability:
+        return task.metrics(protocol, cases)["fidelity"] - 1, exact.success_probability
+    return exact.value, exact.success_probability

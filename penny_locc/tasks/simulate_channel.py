@@ -13,11 +13,11 @@ import numpy as np
 import penny_locc.protocol
 from penny_locc import bounds, engine, library
 from penny_locc.errors import InputError
-from penny_locc.network import Network, State, read_channel, read_state
+from penny_locc.network import Network, read_channel, read_state
 from penny_locc.pauli.numbering import PAULIS
 from penny_locc.reading.fields import Name, Spec, one_of, validate
 from penny_locc.reading.messages import located, place
-from penny_locc.tasks.task import Decision, ScriptScoring, Task
+from penny_locc.tasks.task import Decision, Inputs, ScriptScoring, Task, fault
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
@@ -96,11 +96,9 @@ class SimulateChannel(Task):
     def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
         spec = validate(_Fields, fields, where)
         if spec.sender == spec.receiver:
-            raise InputError(
-                located(place(where, "receiver"), f"{spec.sender} is the sender. Name another party.")
-            )
+            raise fault(where, "receiver", f"{spec.sender} is the sender. Name another party.")
         self.parties, self.score = (spec.sender, spec.receiver), spec.score
-        self.value_name = VALUE_NAMES[spec.score]
+        self.value_name, self.objective = VALUE_NAMES[spec.score], self.linear_objective()
         channel = read_channel(spec.channel, where=place(where, "channel"), base=base)
         self.transfer = (
             np.einsum("pab,kbc,qcd,kad->pq", PAULIS, channel.kraus, PAULIS, channel.kraus.conj()).real / 2
@@ -145,8 +143,8 @@ class SimulateChannel(Task):
     def decision(self) -> Decision:
         return "branches" if self.score == "per_branch" else "none"
 
-    def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray | State]]]:
-        return [[(self.parties[:1], state)] for state in _matrices(PROBES)]
+    def inputs(self) -> Inputs:
+        return [[(self.parties[:1], read_state(state, self.parties[:1]))] for state in _matrices(PROBES)]
 
     def case_names(self) -> list[str]:
         return ["|0>", "|1>", "|+>", "|+i>"]
@@ -161,7 +159,8 @@ class SimulateChannel(Task):
         return (network.wires(self.parties[1])[0],)
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
-        self._refuse_heralding(protocol)
+        if protocol.accept:
+            raise InputError(f"{self.kind} must always answer, so {protocol.name} cannot use locc.accept.")
         return super().finish(protocol, cases)
 
     def weighted_values(self, joint: np.ndarray, softness: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
@@ -192,10 +191,11 @@ class SimulateChannel(Task):
 
         return {"teleportation": teleport}
 
-    def bound(self, network: Network, success: float, extension: int) -> Bound:
+    def check_extension(self, extension: int) -> None:
         if extension > 1:
             raise InputError("The symmetric-extension bound is for distill, swap and discriminate.")
 
+    def bound(self, network: Network, success: float, extension: int) -> Bound:
         def across(side: bounds.Side, links: list[Bipartite]) -> Bound:
             if self.score == "choi":
                 return bounds.choi_fidelity_bound(links, _choi(self.transfer))
@@ -211,13 +211,13 @@ class SimulateChannel(Task):
         scores["choi_fidelity"] = self._scored_on("choi", *_haar_states())
         if len(penny_locc.protocol.outcomes(protocol.steps)) <= MAX_BRANCH_BITS:
             scores["per_branch_fidelity"] = self._scored_on("per_branch", *_real_states())
-        found = {}
+        figures = {}
         for name, task in scores.items():
             circuit = task.circuit(protocol, cases[0])
             joint = engine.statistics(circuit, cases)
-            found[name] = min(1.0, float(task.totals(joint, circuit)[0]))
+            figures[name] = min(1.0, float(task.totals(joint, circuit)[0]))
         simulated = _choi(_transfer(joint.reshape(4, -1, 4)))
-        return found | {"diamond_distance": bounds.diamond_distance(_choi(self.transfer), simulated)}
+        return figures | {"diamond_distance": bounds.diamond_distance(_choi(self.transfer), simulated)}
 
 
 def _haar_states() -> tuple[np.ndarray, np.ndarray]:

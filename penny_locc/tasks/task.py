@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Literal, Self, cast
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
 
 import penny_locc.protocol
 from penny_locc import compiler
 from penny_locc.errors import InputError
-from penny_locc.network import Network, State, Target
+from penny_locc.network import Network, State, read_state
+from penny_locc.reading.arrays import to_plain
+from penny_locc.reading.fields import Name, Probability, Spec, validate
 from penny_locc.reading.messages import located, nearest, place, unknown
+from penny_locc.tasks.goal import Goal
+from penny_locc.tasks.objectives import Fidelity, Mean, OfStates
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bound
@@ -24,7 +30,25 @@ if TYPE_CHECKING:
 
 # What the judge does with the outcomes: nothing, herald, guess, or (as a referee) score each branch.
 Decision = Literal["none", "accept", "guess", "branches"]
+Inputs = Sequence[Sequence[tuple[Sequence[str], State]]]
+LEAST_SUCCESS = 1e-6
 _PARTY_KEYS = ("between", "sender", "receiver", "edges", "at")
+UNSCORED_MAIN = """\
+def main():
+    print("success probability:", np.mean([run(case).sum() for case in range(len(SOURCES))]))
+    print("This script cannot work out the task's value. locc.confirm does that.")
+"""
+
+
+class _Input(Spec):
+    between: list[Name]
+    state: object
+
+
+class _Fields(Spec):
+    between: list[Name]
+    min_success: Probability = 1.0
+    inputs: list[list[_Input]] = Field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -53,30 +77,133 @@ class ScriptScoring:
     constants: Mapping[str, object]
 
 
-class Task(ABC):
-    """The last of `parties` is the judge, who works out the accept rule or the guess."""
+class Task:
+    """A task of your own: subclass this, and write `value`. The learner, devices and saving then follow.
 
-    kind: ClassVar[str]
-    value_name: str
+    You may also set `value_name`, and override `outputs` and `named`. A file holds no code, so a saved
+    protocol is scored again only when the task is given with it.
+
+    Args:
+        between: The parties that hold the result. The last is the judge, and all others help.
+        min_success: The least acceptable success probability, from 10⁻⁶ to 1.
+        inputs: States that the parties may be handed, one in each case, written as a link's are.
+        holders: The parties that share each of `inputs`, as their first wires. By default `between`.
+
+    Raises:
+        InputError: If a field is out of range.
+
+    Examples:
+        >>> class Agreement(locc.Task):
+        ...     def value(self, state):
+        ...         return state[0, 0].real + state[3, 3].real
+        >>> task = Agreement(["alice", "bob"])
+        >>> round(locc.evaluate(lambda: None, "networks/two_pairs.yaml", task).value, 4)
+        1.0
+    """
+
+    kind: ClassVar[str] = "custom"
+    value_name = "value"
+    strategies: ClassVar[tuple[str, ...]] = ("gradient",)  # those that the learner uses by default
     # Named protocols that are themselves results of a search. The learner is never shown them.
     answers: ClassVar[tuple[str, ...]] = ()
     # Whether an unknown state travels from the first party to the last, who then has nothing to add.
     transmits_input: ClassVar[bool] = False
     # Where a frontier starts if the task asks for certain success. None if there is no trade-off.
     frontier_start: float | None = None
-    is_rate = False  # whether the value is per attempt, and so has the success probability in it
-    objective = ""
-    any_outputs = False  # whether a protocol may choose how many copies of the target it makes
-    max_links: int | None = None
-    parties: tuple[str, ...]
+    goal: Goal | None = None
     min_success: float = 1.0
+    objective: Mean
+    parties: tuple[str, ...]
     _fields: dict[str, object]
+
+    def __init__(
+        self,
+        between: Sequence[Hashable],
+        *,
+        min_success: float = 1.0,
+        inputs: Sequence[object] = (),
+        holders: Sequence[Hashable] | None = None,
+    ) -> None:
+        cases = [[{"between": holders or between, "state": state}] for state in inputs]
+        self._load({"between": between, "min_success": min_success, "inputs": cases}, "task", None)
+
+    def value(self, *states: Array) -> ArrayLike:
+        """The number to maximise, in `jax.numpy`.
+
+        Args:
+            states: For each case, the density matrix of `outputs`, given success.
+
+        Returns:
+            One real number.
+        """
+        raise InputError(f"{type(self).__name__} has no value. Give it a method value(self, state).")
+
+    def outputs(self, network: Network) -> Sequence[str]:
+        """The wires that hold the result, unless a protocol returns others of the same parties.
+
+        Args:
+            network: With the task's input in front of its holders' wires.
+
+        Returns:
+            By default, the first wire of each party in `between`.
+        """
+        return first_wires(network, dict.fromkeys(self.parties, 1))
+
+    def named(self, network: Network) -> dict[str, Callable[[], object]]:
+        """Known protocols, which become baselines and starts.
+
+        Args:
+            network: As for `outputs`.
+
+        Returns:
+            Quantum functions without arguments, by name.
+        """
+        return {}
 
     @classmethod
     def read(cls, fields: dict[str, object], where: str, base: Path | None) -> Self:
         task = cls.__new__(cls)
         task._load(fields, where, base)
         return task
+
+    def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
+        """Check the fields, and set `parties`, `objective` and `_fields`."""
+        spec = validate(_Fields, fields, where)
+        self.parties, self.min_success = (
+            distinct(spec.between, where),
+            checked_success(spec.min_success, where),
+        )
+        self._inputs = [
+            [
+                (given.between, read_state(given.state, given.between, where=place(where, "inputs", k)))
+                for given in case
+            ]
+            for k, case in enumerate(spec.inputs)
+        ]
+        if len({tuple(state.dimensions for _, state in case) for case in self._inputs}) > 1:
+            raise fault(where, "inputs", "give all states on the same number of qubits.")
+        self.objective = OfStates(self.value, len(self.inputs()))
+        self._fields = {"between": list(self.parties), "min_success": self.min_success}
+        self._fields["inputs"] = self._saved_inputs()
+
+    @property
+    def custom_name(self) -> str | None:
+        """That of the user's class, if it has behaviour of its own, which no file can hold."""
+        theirs = [kind for kind in type(self).__mro__[:-1] if not kind.__module__.startswith("penny_locc.")]
+        changed = {name for kind in theirs for name in vars(kind) if not name.startswith("__")}
+        return type(self).__name__ if self.kind == Task.kind or changed & set(dir(Task)) else None
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether the value is for each attempt, and so has the success probability in it."""
+        return self.objective.counts_success
+
+    def _saved_inputs(self) -> list[list[dict[str, object]]]:
+        return [
+            [{"between": list(holders), "state": to_plain(state.spec)} for holders, state in case]
+            for case in self.inputs()
+            if case
+        ]
 
     def to_dict(self) -> dict[str, object]:
         """The task as an experiment file gives it, self-contained.
@@ -88,10 +215,15 @@ class Task(ABC):
             >>> locc.Swap(["alice", "bob"]).to_dict()["min_success"]
             1.0
         """
-        return {"kind": self.kind, **self._fields}
+        if (name := self.custom_name) is None:
+            return {"kind": self.kind, **self._fields}
+        described = {"between": list(self.parties), "min_success": self.min_success}
+        return {"kind": Task.kind, "name": name, **described, "inputs": self._saved_inputs()}
 
     def with_fields(self, **changes: object) -> Self:
-        return self.read(self._fields | changes, "task", None)
+        task = copy.copy(self)  # with the attributes of a user's subclass
+        task._load(self._fields | changes, "task", None)
+        return task
 
     def on(self, network: Network) -> Self:
         """The same task, with the parties' names where it gave their labels."""
@@ -106,53 +238,31 @@ class Task(ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} between {', '.join(self.parties)}>"
 
-    @abstractmethod
-    def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
-        """Check the fields, and set `parties` and `_fields`."""
-
     @property
-    @abstractmethod
-    def decision(self) -> Decision: ...
+    def decision(self) -> Decision:
+        return "accept" if self.min_success < 1 else "none"
 
-    def inputs(self) -> list[list[tuple[Sequence[str], np.ndarray | State]]]:
+    def inputs(self) -> Inputs:
         """For each case, the states that the task hands to the parties."""
-        return [[]]
-
-    def outputs(self, network: Network) -> tuple[str, ...]:
-        """The wires that hold the result, unless a protocol names others."""
-        return ()
+        return getattr(self, "_inputs", None) or [[]]
 
     def case_names(self) -> list[str]:
         """What a reader calls each of `inputs`."""
         return [f"state {case}" for case in range(len(self.inputs()))]
 
-    @abstractmethod
-    def script_scoring(self) -> ScriptScoring: ...
-
-    @property
-    def entangled_target(self) -> Target | None:
-        """The state to be made, if that is the task. Clifford circuits and mirrored gates may then serve."""
-        return None
-
-    @property
-    def stabilisers(self) -> tuple[str, ...] | None:
-        """Of the state to be made, if it has them."""
-        return None if self.entangled_target is None else self.entangled_target.stabilisers
+    def script_scoring(self) -> ScriptScoring:
+        return ScriptScoring(UNSCORED_MAIN, {})
 
     def needed_paulis(self, circuit: Circuit | None = None) -> np.ndarray | None:
         """Which Pauli strings of the outputs the score reads; None for all."""
         return None
 
-    @abstractmethod
     def weighted_values(self, joint: np.ndarray, softness: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """For each branch, (p·value, p) with p its probability; from statistics (cases, branches, Paulis).
 
         Must be differentiable in JAX. `softness` may smooth a kink while training.
         """
-
-    @abstractmethod
-    def named(self, network: Network) -> dict[str, Callable[[], object]]:
-        """The textbook protocols that fit the network, as quantum functions."""
+        raise NotImplementedError  # a function of the whole state has no value for each branch
 
     def baselines(self, network: Network) -> list[str]:
         """Those of `named` that a result is compared with."""
@@ -162,12 +272,19 @@ class Task(ABC):
         """What a reader should know about the baselines on this network."""
         return []
 
-    @abstractmethod
-    def bound(self, network: Network, success: float, extension: int) -> Bound: ...
+    def check_extension(self, extension: int) -> None:
+        """Refuse a symmetric extension that the task's bound does not have."""
+
+    def bound(self, network: Network, success: float, extension: int) -> Bound:
+        raise NotImplementedError  # a custom task is never asked
 
     def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
         """Further figures to report beside the value."""
         return {}
+
+    def for_outputs(self, outputs: Sequence[str]) -> Task:
+        """The task that a protocol with these outputs answers, where their number is its own choice."""
+        return self
 
     def for_training(self) -> Task:
         return self
@@ -193,7 +310,7 @@ class Task(ABC):
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
         """Fill in the judge and the outputs, and check that the protocol answers this task."""
-        expected = self.outputs(cases[0])
+        expected = tuple(self.outputs(cases[0]))
         outputs = protocol.outputs or expected
         wanted = [cases[0].owner(wire) for wire in expected]
         if [cases[0].owner(wire) for wire in outputs] != wanted or len(set(outputs)) < len(outputs):
@@ -215,27 +332,42 @@ class Task(ABC):
 
     def totals(self, joint: Array, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
         """Value times success probability, and the latter, from the statistics of `circuit`."""
-        weighted, probability = self.weighted_values(
-            cast(np.ndarray, joint).reshape(len(joint), -1, joint.shape[-1])
-        )
-        return weighted.sum(), probability.sum()
+        return self.objective.totals(self, joint, circuit)
 
-    def _refuse_heralding(self, protocol: Protocol) -> None:
-        if protocol.accept:
-            raise InputError(f"{self.kind} must always answer, so {protocol.name} cannot use locc.accept.")
+    def linear_objective(self) -> Mean:
+        """A subclass's own `weighted_values` need not be probabilities."""
+        return Fidelity() if self.custom_name is None else Mean()
+
+
+def fault(where: str, key: str, message: str) -> InputError:
+    return InputError(located(place(where, key), message))
+
+
+def checked_success(min_success: float, where: str) -> float:
+    if min_success < LEAST_SUCCESS:
+        raise fault(where, "min_success", f"{min_success:g} is too small. Give {LEAST_SUCCESS:g} or more.")
+    return min_success
+
+
+def first_wires(network: Network, counts: Mapping[str, int]) -> tuple[str, ...]:
+    for party, count in counts.items():
+        if len(network.wires(party)) < count:
+            raise InputError(
+                f"The target needs {count} of {party}'s qubits, and {party} has "
+                f"{len(network.wires(party))}. Give {party} a link."
+            )
+    return tuple(wire for party, count in counts.items() for wire in network.wires(party)[:count])
 
 
 def distinct(parties: Sequence[str], where: str) -> tuple[str, ...]:
     if len(parties) < 2 or len(set(parties)) < len(parties):
-        raise InputError(
-            located(place(where, "between"), f"found {list(parties)}. Name two or more different parties.")
-        )
+        raise fault(where, "between", f"found {list(parties)}. Name two or more different parties.")
     return tuple(parties)
 
 
 def _renamed(data: object, names: Mapping[str, str], key: str) -> object:
     if isinstance(data, Mapping):
-        return {own: _renamed(item, names, own) for own, item in data.items()}
+        return {inner: _renamed(item, names, inner) for inner, item in data.items()}
     if isinstance(data, list):
         return [_renamed(item, names, key) for item in data]
     return names.get(data, data) if key in _PARTY_KEYS and isinstance(data, str) else data

@@ -5,7 +5,7 @@ import pytest
 
 import penny_locc as locc
 from penny_locc.api.solver import solve_frontier
-from penny_locc.learn.archive import SMALL_GAIN
+from penny_locc.tasks.objectives import SMALL_GAIN
 from tests import dense
 from tests.samples import AB, PHI, figures, network, noisy, noisy_pairs, pairs, search
 

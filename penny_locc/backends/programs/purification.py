@@ -14,7 +14,7 @@ from scipy.linalg import null_space
 from penny_locc.backends.programs.link_circuits import eigenvectors, pure_state_gates, toss
 from penny_locc.backends.programs.program import Draw, Prepare, Program, ProgramStep
 from penny_locc.compiler.messages import owner
-from penny_locc.compiler.noise import GateError
+from penny_locc.noise.channels import GateError
 from penny_locc.protocol.steps import Gate, gate
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from penny_locc.learn import budget
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.model import PairModel
 from penny_locc.learn.clifford.propagation import FIELDS, MAX_SLOTS, all_checks_pass, schedule, syndrome_law
@@ -15,8 +16,8 @@ from penny_locc.pauli.cliffords import Rotation
 from penny_locc.pauli.ghz import PAIR_PAULIS
 from penny_locc.pauli.numbering import Y
 from penny_locc.plan.pair_circuits import Decoder, PairCircuit, PairGate
+from penny_locc.tasks.accepting import best_first
 
-MAX_LAW_BITS = 16
 MAX_ACCEPT_RULES = 24  # of one circuit
 SAME_FIDELITY = 1e-11
 IMPOSSIBLE = 1e-15  # the probability of a syndrome, to rounding
@@ -106,7 +107,7 @@ def decodings(
             own, value, min(correlations[0], 1.0), correlations / correlations[0], cnots, used
         )
 
-    if used + outputs > MAX_LAW_BITS or only_passing:
+    if used + outputs > budget.MAX_SYNDROME_BITS or only_passing:
         size = 4 ** max(outputs, int(gates[:, :2].max(initial=0)) + 1)
         states, result = np.ones((2, size)), np.empty(size)
         all_checks_pass(
@@ -125,16 +126,15 @@ def decodings(
 def _accept_rules(law: np.ndarray, corrects: bool) -> Iterator[tuple[np.ndarray, Decoder | None]]:
     """The probabilities of the errors that are left, jointly with success, for each rule."""
     totals = law.sum(axis=1)
-    possible = np.flatnonzero(totals > IMPOSSIBLE)
     # Of errors that are as likely, the first, so that a needless correction is none.
     likeliest = np.argmax(law >= law.max(axis=1, keepdims=True) * (1 - 1e-9), axis=1)
     likeliest[totals <= IMPOSSIBLE] = 0
     corrections = likeliest if corrects else np.zeros_like(likeliest)
     left = np.take_along_axis(law, np.arange(law.shape[1]) ^ corrections[:, None], axis=1)
-    fidelities = left[possible, 0] / totals[possible]
-    ranked = np.argsort(-fidelities.round(12), kind="stable")
-    order, running = possible[ranked], np.cumsum(left[possible[ranked]], axis=0)
-    counts = np.flatnonzero(np.append(np.diff(fidelities[ranked]) < -SAME_FIDELITY, True)) + 1
+    fidelities = left[:, 0] / np.maximum(totals, IMPOSSIBLE)
+    order = best_first(fidelities.round(12), totals, IMPOSSIBLE)
+    running = np.cumsum(left[order], axis=0)
+    counts = np.flatnonzero(np.append(np.diff(fidelities[order]) < -SAME_FIDELITY, True)) + 1
     if len(counts) > MAX_ACCEPT_RULES:
         reached = running[counts - 1].sum(axis=1)
         counts = counts[

@@ -9,9 +9,9 @@ import networkx as nx
 import numpy as np
 
 from penny_locc.compiler.routing import place_graph
-from penny_locc.library import hardware
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link, Network
+from penny_locc.noise import NoiseModel
 from penny_locc.plan.alignment import best_alignment
 
 MAX_PLACES = 24
@@ -23,7 +23,7 @@ class PairModel(NamedTuple):
 
     correlations: np.ndarray  # of each pair
     times: np.ndarray  # that each pair takes to arrive
-    gate_survival: np.ndarray  # for each party, 1 − gate_error
+    gate_survival: np.ndarray  # for each party
     contrast: float  # 1 − 2ε, for the probability ε that a check is misread
     transverse: float  # decay rates of a pair, across and along the axis that is held on Z
     longitudinal: float
@@ -62,16 +62,16 @@ class PairModel(NamedTuple):
 
 def model_of_states(network: Network, ends: Sequence[str], correlations: np.ndarray, judge: str) -> PairModel:
     """For pairs that are there already, wherever they are held."""
-    parties = [network.party(end) for end in ends]
-    rates = hardware.decay_rates(parties[0]) + hardware.decay_rates(parties[1])
+    noise = NoiseModel(network, ends)
+    rates = noise.pair_decay(ends)
     return PairModel(
         np.ascontiguousarray(correlations, float),
         np.zeros(len(correlations)),
-        np.array([1.0 - party.gate_error for party in parties]),
-        float(np.prod([hardware.record_contrast(network, end, judge) for end in ends])),
+        np.array([noise[end].gate_survival for end in ends]),
+        float(np.prod([noise.record_contrast(end, judge) for end in ends])),
         float(rates[1]),
         float(rates[2]),
-        hardware.delay(network, ends[0], ends[1]) if rates.any() else 0.0,
+        noise.delay(ends[0], ends[1]) if rates.any() else 0.0,
         np.zeros((2, 0, 0), np.int64),
         np.full((2, len(correlations)), -1),
     )
@@ -83,13 +83,13 @@ def model_of_links(network: Network, ends: Sequence[str], links: Sequence[Link],
     )
     if model.transverse:
         model = model._replace(times=np.array([float(link.time) for link in links]))
-    parties = [network.party(end) for end in ends]
-    if all(party.coupling is None for party in parties):
+    noise, parties = NoiseModel(network, ends), [network.party(end) for end in ends]
+    if not noise.is_coupled:
         return model
     size = max(MAX_PLACES, *(party.memory or len(network.wires(party.name)) for party in parties))
     cnots, positions = np.ones((2, size, size), np.int64), model.positions.copy()
     for side, party in enumerate(parties):
-        if party.coupling is None:
+        if noise[party.name].coupling is None:
             continue
         wires = network.wires(party.name)
         cnots[side] = 0

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from penny_locc.learn.archive import Entry
+from penny_locc.learn import budget
+from penny_locc.learn.archive import Entry, Source
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.decoding import ScoredCircuit
 from penny_locc.learn.clifford.model import PairModel, memory_of, model_of_links
-from penny_locc.learn.clifford.search import MAX_OUTPUTS, CircuitSearch
+from penny_locc.learn.clifford.search import CircuitSearch
 from penny_locc.learn.context import Context
+from penny_locc.learn.strategy import Strategy
 from penny_locc.library.joining import settled
 from penny_locc.library.routes import pairs_between
 from penny_locc.network import Link, Network, Target
@@ -18,22 +20,12 @@ from penny_locc.plan.alignment import best_alignment, target_rotations
 from penny_locc.plan.builder import ProtocolBuilder
 from penny_locc.plan.pair_circuits import PairCircuit
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.tasks import Task, rates
 
 
 def best_first(links: Sequence[Link]) -> list[Link]:
     return sorted(
         links, key=lambda link: (-round(best_alignment(link).fidelity, 12), -link.herald_probability)
     )
-
-
-def output_counts(task: Task, pairs: int) -> list[int]:
-    assert task.entangled_target is not None
-    if not task.any_outputs:
-        return (
-            [task.entangled_target.copies] if task.entangled_target.copies <= min(pairs, MAX_OUTPUTS) else []
-        )
-    return list(range(1, max(2, min(pairs, rates.MAX_RATE_OUTPUTS + 1))))
 
 
 def speaking_order(network: Network, ends: Sequence[str]) -> tuple[str, ...]:
@@ -45,57 +37,71 @@ def speaking_order(network: Network, ends: Sequence[str]) -> tuple[str, ...]:
     return tuple(ends)
 
 
-def propose_circuits(context: Context) -> None:
-    network, task, options = context.network, context.task, context.options
-    target = task.entangled_target
-    if target is None or len(task.parties) > 2 or target.qubits_per_copy > 1:
-        return
-    links, ends = best_first(pairs_between(network, *task.parties)), speaking_order(network, task.parties)
-    if not links:
-        return
-    model, memory = model_of_links(network, ends, links, ends[1]), memory_of(network, ends)
-    counts = [count for count in output_counts(task, len(links)) if count <= (memory or count)]
-    if not counts:
-        context.log("Skipped Clifford circuits: too many outputs for the pairs, the memory or the search.")
-    for number, outputs in enumerate(counts):
-        search = CircuitSearch(
-            model,
-            memory,
-            outputs,
-            merit.OBJECTIVES[task.objective],
+class CliffordCircuits(Strategy):
+    name = "Clifford circuits"
+
+    def why_not(self, search: Context) -> str | None:
+        if (reason := why_not_qubits(search)) is not None:
+            return reason
+        if len(search.task.parties) > 2 or not pairs_between(search.network, *search.task.parties):
+            return "they are for two parties who share pairs"
+        if not self._output_counts(search):
+            return "too many outputs for the pairs, the memory or the search"
+        return None
+
+    def cost(self, search: Context) -> float:
+        return 2.0 if search.is_direct else 0.1
+
+    def propose(self, search: Context) -> None:
+        network, task, options, goal = search.network, search.task, search.options, search.goal
+        links, ends = best_first(pairs_between(network, *task.parties)), speaking_order(network, task.parties)
+        model, memory = model_of_links(network, ends, links, ends[1]), memory_of(network, ends)
+        counts, objective, corrects = (
+            self._output_counts(search),
+            merit.OBJECTIVES[goal.merit],
             options.rounds > 0,
-            options.seed,
-            options.effort,
-            task.max_links,
         )
-        for pairs, found in zip(search.sizes, search.run(), strict=True):
-            entries = [_entry(context, scored, links, ends, model) for scored in found]
-            context.archive.propose(entries)
-            if not context.is_pauli or model.is_coupled:  # estimates may then be too low, too
-                fresh = set(entries)
-                context.archive.best(task.min_success, fresh.__contains__)
-            share = (number + (pairs / search.sizes[-1]) ** 2) / len(counts)
-            context.report(f"Clifford circuits on {pairs} of {search.sizes[-1]} pairs", share)
-        context.circuits += search.front
-        if len(links) > 1:
-            context.log(f"Searched Clifford circuits and codes on up to {search.sizes[-1]} pairs.")
+        for number, outputs in enumerate(counts):
+            annealing = CircuitSearch(
+                model, memory, outputs, objective, corrects, search.seed, search.effort, goal.max_links
+            )
+            largest = annealing.sizes[-1]
+            for pairs, circuits in zip(annealing.sizes, annealing.run(), strict=True):
+                entries = [_entry(search, scored, links, ends, model) for scored in circuits]
+                search.archive.propose(entries)
+                if not search.is_pauli or model.is_coupled:  # estimates may then be too low, too
+                    search.archive.best(task.min_success, set(entries).__contains__)
+                share = (number + (pairs / largest) ** 2) / len(counts)
+                search.report(f"Clifford circuits on {pairs} of {largest} pairs", share)
+            search.circuits += annealing.front
+            if len(links) > 1:
+                search.budget.record(f"Searched Clifford circuits and codes on up to {largest} pairs.")
+
+    def _output_counts(self, search: Context) -> list[int]:
+        ends = search.task.parties
+        limit = min(memory_of(search.network, ends) or budget.MAX_CIRCUIT_OUTPUTS, budget.MAX_CIRCUIT_OUTPUTS)
+        return [
+            count
+            for count in search.goal.output_counts(len(pairs_between(search.network, *ends)))
+            if count <= limit
+        ]
 
 
-def value_of(task: Task, own_merit: float, success: float, attempts: float) -> float:
-    """A merit on the scale of the archive."""
-    return success * own_merit / attempts if task.is_rate and own_merit > 0 else own_merit
+def why_not_qubits(search: Context) -> str | None:
+    if search.task.goal is None or search.goal.target.qubits_per_copy > 1:
+        return "the task asks for no entangled state of one qubit a party"
+    return None
 
 
 def _entry(
     context: Context, scored: ScoredCircuit, links: list[Link], ends: Sequence[str], model: PairModel
 ) -> Entry:
-    target = context.task.entangled_target
-    assert target is not None
-    value = value_of(
-        context.task, scored.merit, scored.success, rates.attempts(links[k] for k in scored.circuit.pairs)
+    goal = context.goal
+    value = goal.value(scored.merit, scored.success, (links[k] for k in scored.circuit.pairs))
+    build = partial(
+        _protocol, context.network, goal.target, scored.circuit, links, ends, model.arrives_in_order
     )
-    build = partial(_protocol, context.network, target, scored.circuit, links, ends, model.arrives_in_order)
-    return Entry("circuits", build, value, scored.success, scored.pairs, scored.cnots)
+    return Entry(Source(context.strategy), build, value, scored.success, scored.pairs, scored.cnots)
 
 
 def _protocol(

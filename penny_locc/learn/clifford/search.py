@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from penny_locc.learn import budget
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.circuit_annealing import Chain
 from penny_locc.learn.clifford.code_annealing import anneal_code, decoding_circuit
@@ -22,33 +23,18 @@ from penny_locc.learn.clifford.decoding import ScoredCircuit, decodings, from_sl
 from penny_locc.learn.clifford.model import PairModel
 from penny_locc.learn.clifford.population import Population
 from penny_locc.learn.clifford.propagation import FIELDS
+from penny_locc.learn.pareto import undominated
 from penny_locc.plan.pair_circuits import PairCircuit
 
-MAX_PAIRS = 24
-MAX_CODE_BITS = 14  # pairs and outputs together: a step costs 2 to this power
-MAX_NOISY_CODE_BITS = 9
-MAX_DECODED_CIRCUIT_BITS = 8
-MAX_RATE_PAIRS = 8
-MAX_WIDTH = 7
-MAX_OUTPUTS = 6
 HOT, COLD = 0.08, 0.004
 REWARDS = (0.3, 1.0)  # for success, in the chains that look along the frontier
 DECODER_LEVELS = (19, 17, 14, 11, 7)  # success of 1, .9, .75, .6 and .4
 SYNTHESES = 24
-# A population's steps for each size, by how many pairs it holds beside the outputs.
-STEPS = {1: 10_000, 2: 150_000, 3: 400_000, 4: 60_000}
 BEST, LIKELY, DECODED, NEAR_BEST = range(4)  # what a population looks for
 ISLANDS = 2  # populations that never meet
-FULL_BUDGET_CHECKS = 5  # smaller circuits get less
-MANY_OPTIMA_PAIRS = 9  # from here on the frontier has many near-equal circuits, and gets islands of its own
-LONG_CIRCUIT_PAIRS = 12  # longer ones get half
-EXTENDED_PAIRS = 18  # longer ones get only an extension's share
-EXTENSION_SHARE = 0.1  # also for perfect gates, where codes do most of the work
-RATE_SHARE = 0.15
-CODE_STEPS_PER_PAIR = 500
 BETTER = 1e-13
 
-Job = Callable[[], list[PairCircuit]]
+Annealing = Callable[[], list[PairCircuit]]
 
 
 @dataclass
@@ -68,7 +54,7 @@ class CircuitSearch:
 
     @property
     def sizes(self) -> range:
-        largest = MAX_PAIRS if self.objective == merit.FIDELITY else MAX_RATE_PAIRS
+        largest = budget.MAX_CIRCUIT_PAIRS if self.objective == merit.FIDELITY else budget.MAX_RATE_PAIRS
         return range(self.outputs, min(len(self.model.correlations), largest, self.max_pairs or largest) + 1)
 
     def run(self) -> Iterator[list[ScoredCircuit]]:
@@ -139,42 +125,48 @@ class CircuitSearch:
     def _widths(self, pairs: int) -> list[int]:
         """Beside the outputs, up to three pairs at once; and a fourth while that is affordable."""
         has_codes = self.model.is_perfect and not self.model.is_coupled and self.objective != merit.BB84
-        if has_codes and pairs + self.outputs <= MAX_CODE_BITS and (self.memory or pairs) >= pairs:
+        if has_codes and pairs + self.outputs <= budget.MAX_CODE_BITS and (self.memory or pairs) >= pairs:
             return []
-        spare = 4 if pairs <= 8 and self.outputs == 1 else 3 if self.outputs <= 2 else 2
-        widest = min(self.outputs + spare, self.memory or MAX_WIDTH, pairs, MAX_WIDTH)
+        spare = next(
+            spare for outputs, most, spare in budget.SPARE_PAIRS if self.outputs <= outputs and pairs <= most
+        )
+        widest = min(self.outputs + spare, self.memory or budget.MAX_PAIRS_HELD, pairs, budget.MAX_PAIRS_HELD)
         return list(range(self.outputs + 1, widest + 1))
 
-    def _circuit_jobs(self, pairs: int, width: int) -> list[Job]:
+    def _circuit_steps(self, pairs: int, width: int) -> float:
         checks = pairs - self.outputs
-        steps = STEPS[min(width - self.outputs, 4)] * min(
-            1.0, 2.5 ** (checks - FULL_BUDGET_CHECKS), 4.0 ** (2 - self.outputs)
-        )
-        if self.objective != merit.FIDELITY:
-            steps *= RATE_SHARE
-        if self.model.is_perfect or pairs > EXTENDED_PAIRS:
-            steps *= EXTENSION_SHARE
-        elif pairs > LONG_CIRCUIT_PAIRS:
-            steps /= 2
+        steps = budget.ANNEALING_STEPS[min(width - self.outputs, 4)]
+        share = min(1.0, 2.5 ** (checks - budget.FULL_BUDGET_CHECKS), 4.0 ** (2 - self.outputs))
+        total = steps * share * (1.0 if self.objective == merit.FIDELITY else budget.RATE_SHARE)
+        if self.model.is_perfect or pairs > budget.EXTENDED_PAIRS:
+            return total * budget.EXTENSION_SHARE
+        return total / 2 if pairs > budget.LONG_CIRCUIT_PAIRS else total
+
+    def _circuit_jobs(self, pairs: int, width: int) -> list[Annealing]:
+        steps = self._circuit_steps(pairs, width)
         chains = {(BEST, k): self._chain(pairs, (width, BEST, k), steps) for k in self._repeats(ISLANDS)}
         if self.objective == merit.FIDELITY:
-            chains[LIKELY, 0] = self._chain(pairs, (width, LIKELY), steps / 10, reward=REWARDS[0])
-            if MANY_OPTIMA_PAIRS <= pairs <= LONG_CIRCUIT_PAIRS:
-                for k in self._repeats(ISLANDS):
-                    chains[NEAR_BEST, k] = self._chain(pairs, (width, NEAR_BEST, k), 2 * steps, REWARDS[0])
-                    if (width, NEAR_BEST, k) not in self._populations:
-                        self._populations[width, NEAR_BEST, k] = deepcopy(
-                            self._populations.get((width, BEST, k), Population(width))
-                        )
-            if pairs + self.outputs <= MAX_DECODED_CIRCUIT_BITS and self.corrects:
-                for level in DECODER_LEVELS[:3]:
-                    chains[DECODED, level] = self._chain(
-                        pairs, (width, DECODED, level), steps / 40, level=level
-                    )
-        populations = [self._populations.setdefault((width, *key), Population(width)) for key in chains]
+            chains |= self._frontier_chains(pairs, width, steps)
         return [
-            partial(self._anneal_circuits, *both) for both in zip(chains.values(), populations, strict=True)
+            partial(
+                self._anneal_circuits, chain, self._populations.setdefault((width, *key), Population(width))
+            )
+            for key, chain in chains.items()
         ]
+
+    def _frontier_chains(self, pairs: int, width: int, steps: float) -> dict[tuple[int, int], Chain]:
+        """Those that look for likelier circuits than the best."""
+        chains = {(LIKELY, 0): self._chain(pairs, (width, LIKELY), steps / 10, reward=REWARDS[0])}
+        if budget.MANY_OPTIMA_PAIRS <= pairs <= budget.LONG_CIRCUIT_PAIRS:
+            for k in self._repeats(ISLANDS):
+                chains[NEAR_BEST, k] = self._chain(pairs, (width, NEAR_BEST, k), 2 * steps, REWARDS[0])
+                if (width, NEAR_BEST, k) not in self._populations:
+                    parent = self._populations.get((width, BEST, k), Population(width))
+                    self._populations[width, NEAR_BEST, k] = deepcopy(parent)
+        if pairs + self.outputs <= budget.MAX_DECODED_CIRCUIT_BITS and self.corrects:
+            for level in DECODER_LEVELS[:3]:
+                chains[DECODED, level] = self._chain(pairs, (width, DECODED, level), steps / 40, level=level)
+        return chains
 
     def _anneal_circuits(self, chain: Chain, population: Population) -> list[PairCircuit]:
         records = population.grow(chain, self._own_model(chain.pairs))
@@ -207,11 +199,11 @@ class CircuitSearch:
 
     # Codes
 
-    def _code_jobs(self, pairs: int) -> list[Job]:
+    def _code_jobs(self, pairs: int) -> list[Annealing]:
         bits = pairs + self.outputs
-        if bits > (MAX_CODE_BITS if self.model.is_perfect else MAX_NOISY_CODE_BITS):
+        if bits > (budget.MAX_CODE_BITS if self.model.is_perfect else budget.MAX_NOISY_CODE_BITS):
             return []
-        steps = CODE_STEPS_PER_PAIR * pairs * min(1.0, 2.0 ** ((pairs - 6) / 2))
+        steps = budget.CODE_STEPS_PER_PAIR * pairs * min(1.0, 2.0 ** ((pairs - 6) / 2))
         chains = [self._chain(pairs, (0, BEST, k), steps) for k in self._repeats(8)]
         if self.objective == merit.FIDELITY:
             chains += [
@@ -266,10 +258,4 @@ class CircuitSearch:
 def pareto_front(circuits: Sequence[ScoredCircuit]) -> list[ScoredCircuit]:
     """Those that no circuit with as few pairs beats in merit and success; of equals, the shortest."""
     ranked = sorted(circuits, key=lambda s: (s.pairs, -round(s.merit, 13), -round(s.success, 12), s.cnots))
-    kept: list[ScoredCircuit] = []
-    figures = np.empty((len(ranked), 2))
-    for scored in ranked:
-        if not (figures[: len(kept)] > (scored.merit - BETTER, scored.success - 1e-12)).all(axis=1).any():
-            figures[len(kept)] = scored.merit, scored.success
-            kept.append(scored)
-    return kept
+    return [ranked[k] for k in undominated([(s.merit, s.success) for s in ranked], (BETTER, 1e-12))]

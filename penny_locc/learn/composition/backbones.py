@@ -9,16 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from penny_locc.learn import budget
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.corridors import Corridors
 from penny_locc.learn.composition.parts import Part
-from penny_locc.learn.composition.regions import MAX_ENDS, Leaves, Region
+from penny_locc.learn.composition.regions import Leaves, Region
 from penny_locc.learn.composition.skeletons import pieces_of
 from penny_locc.library.routes import best_tree
 from penny_locc.plan.alignment import best_alignment
-
-MAX_ROUTES = 9
-MAX_WORK = 2e4  # as Region counts it
 
 
 class Backbone(Region):
@@ -41,12 +39,12 @@ class Backbone(Region):
 def over_backbones(chains: Chains, ends: Sequence[str]) -> Iterator[Part]:
     """One backbone grows from the best tree. The other has only routes between the ends themselves."""
     hops = chains.hops
-    if len(ends) > MAX_ENDS:
+    if len(ends) > budget.MAX_REGION_ENDS:
         return
     unusable = {link for link in hops.network.links if frozenset(link.parties) not in hops.groups}
     pieces = list(pieces_of(hops, best_tree(hops.network, ends, unusable, best_alignment) or [], ends))
     tree = [piece for piece in pieces if isinstance(piece, Route)]
-    limit = MAX_WORK * max(1.0, hops.context.options.effort)
+    limit = budget.MAX_BACKBONE_WORK * max(1.0, hops.context.options.effort)
     grown = [_grown(chains, start, ends) for start in ([tree, []] if len(tree) == len(pieces) else [[]])]
     for routes in {frozenset(frozenset(route.groups) for route in own): own for own in grown}.values():
         while len(routes) >= len(ends) and Backbone(chains, routes, ends).work > limit:
@@ -58,7 +56,7 @@ def over_backbones(chains: Chains, ends: Sequence[str]) -> Iterator[Part]:
 def _grown(chains: Chains, start: Sequence[Route], ends: Sequence[str]) -> list[Route]:
     """Add the shortest free route, first between the two stops that have the fewest routes so far."""
     routes, stops = list(start), sorted({*ends, *_stops(start)})
-    while len(routes) < MAX_ROUTES:
+    while len(routes) < budget.MAX_BACKBONE_ROUTES:
         spent = {group for route in routes for group in route.groups}
         joined = [_stops([route]) for route in routes]
         free = [

@@ -10,14 +10,12 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from penny_locc.learn import budget
 from penny_locc.learn.composition.hops import Hops
 from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.tables import Beam, Candidates, Junction, Table, joined, kept
 from penny_locc.network import Link
 
-MAX_FULLY_SPLIT = 6  # hops
-MAX_COPIES = 8  # on every hop of a stretch
-MAX_HOP_COPIES = 24
 ALL = 0  # in place of a number of copies: as many as each hop has
 
 
@@ -74,13 +72,17 @@ class Chains:
         hardware = [hops.hardware[hops.number[party]] for party in route.parties]
         if copies != 1:
             yield Candidates.of(
-                self._table(route, kinds, copies - 1 if copies else min(*route.copies, MAX_COPIES)).parts
+                self._table(
+                    route, kinds, copies - 1 if copies else min(*route.copies, budget.MAX_STRETCH_COPIES)
+                ).parts
             )
         if length == 1 and copies == 1:
             yield Candidates.of([hops.taken(route.groups[0], 0, ends, (0, 1))])
         elif length == 1:
             yield Candidates.of([part for part in hops.blocks(route.groups[0], ends) if part.links == copies])
-        for cut in range(1, length) if length <= MAX_FULLY_SPLIT and copies != 1 else _halves(length):
+        for cut in (
+            range(1, length) if length <= budget.MAX_FULLY_SPLIT_HOPS and copies != 1 else _halves(length)
+        ):
             sides = [
                 self._table(route.stretch(a, b), kinds[a:b], copies) for a, b in ((0, cut), (cut, length))
             ]
@@ -110,7 +112,10 @@ def _halves(length: int) -> list[int]:
 
 def _limited(route: Route, copies: int) -> int:
     """The number of copies in its one form, so that equal tables have equal keys."""
-    fewest, limit = min(route.copies), MAX_HOP_COPIES if len(route.copies) == 1 else MAX_COPIES
+    fewest, limit = (
+        min(route.copies),
+        budget.MAX_HOP_COPIES if len(route.copies) == 1 else budget.MAX_STRETCH_COPIES,
+    )
     if copies == ALL and len(route.copies) > 1 and (fewest < max(route.copies) or fewest > limit):
         return ALL
     return min(copies or fewest, fewest, limit)

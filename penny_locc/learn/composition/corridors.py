@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import networkx as nx
 
+from penny_locc.learn import budget
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.regions import Region
@@ -15,11 +16,6 @@ from penny_locc.learn.composition.tables import Candidates, Junction, Table, joi
 from penny_locc.library.routes import candidate_trees
 from penny_locc.plan.alignment import best_alignment
 
-MAX_ROUTES = 4
-MAX_FIRST_ROUTES = 3
-# The hops of the route that one region spans, with the most parties and links that it may hold.
-REGION_SIZES = ((2, 6, 14), (3, 8, 16), (4, 9, 14))
-MAX_REGIONS = 8  # of one size
 MAX_DETOUR = 2  # hops
 
 
@@ -28,7 +24,7 @@ class Corridors:
         self.chains, self.hops, self.ends = chains, chains.hops, ends
         self.beam = chains.beam._replace(ratio=1.05, shortlist=200)
 
-    def routes(self, spent: set[frozenset[str]], limit: int = MAX_ROUTES) -> list[Route]:
+    def routes(self, spent: set[frozenset[str]], limit: int = budget.MAX_CORRIDOR_ROUTES) -> list[Route]:
         """The best route over the other hops, then the best without that one's, and so on."""
         found: list[Route] = []
         while len(found) < limit and (
@@ -41,13 +37,15 @@ class Corridors:
         hops = self.hops
         free = {link for group, links in hops.groups.items() if group not in spent for link in links}
         used = {link for link in hops.network.links if link not in free}
-        trees = candidate_trees(hops.network, self.ends, used, best_alignment, hops.context.task.max_links)
-        return list(dict.fromkeys(Route.along(hops, tree, self.ends) for tree in trees))[:MAX_FIRST_ROUTES]
+        trees = candidate_trees(hops.network, self.ends, used, best_alignment, hops.context.goal.max_links)
+        return list(dict.fromkeys(Route.along(hops, tree, self.ends) for tree in trees))[
+            : budget.MAX_FIRST_ROUTES
+        ]
 
     def along_routes(self) -> Iterator[Part]:
         """Each route as a chain, and checks between the routes."""
         for route in self.best_routes(set()):
-            for copies in range(min(route.copies) + 1) if self.hops.context.task.is_rate else (1, 0):
+            for copies in range(min(route.copies) + 1) if self.hops.context.goal.is_rate else (1, 0):
                 yield from self.chains.pairs(route, copies, fine=True)
         routes = self.routes(set())
         for copies in (0, 1) if len(routes) > 1 else ():
@@ -56,7 +54,7 @@ class Corridors:
     def through_regions(self) -> Iterator[Part]:
         """The best route in stretches, each with the loops beside it."""
         for route in self.best_routes(set())[:1]:
-            for number, (span, *limits) in enumerate(REGION_SIZES):
+            for number, (span, *limits) in enumerate(budget.REGION_SIZES):
                 if number and span > len(route.groups) + 1:
                     return
                 count = -(-len(route.groups) // span)
@@ -68,7 +66,7 @@ class Corridors:
                 pieces = []
                 for k, (stretch, groups) in enumerate(zip(stretches, regions, strict=True)):
                     self.hops.context.report(
-                        "composing round the best route", (number + k / count) / len(REGION_SIZES)
+                        "composing round the best route", (number + k / count) / len(budget.REGION_SIZES)
                     )
                     parts = self.chains.pairs(stretch)
                     if len(groups) > len(stretch.groups):
@@ -92,8 +90,8 @@ class Corridors:
         while growing:
             growing = False
             for number, groups in enumerate(regions):
-                if number not in grown and len(grown) >= MAX_REGIONS * max(
-                    1.0, self.hops.context.options.effort
+                if number not in grown and len(grown) >= budget.MAX_CORRIDOR_REGIONS * max(
+                    1.0, self.hops.context.effort
                 ):
                     continue
                 parties = set().union(*groups)

@@ -11,6 +11,7 @@ import numpy as np
 
 from penny_locc import engine
 from penny_locc.errors import InputError
+from penny_locc.learn import budget
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.decoding import decodings, pairs_held
 from penny_locc.learn.clifford.model import memory_of, model_of_links, model_of_states
@@ -32,12 +33,8 @@ from penny_locc.plan.stages import Block, Take
 from penny_locc.plan.writing import run_block
 from penny_locc.tasks import Distill
 
-MAX_BLOCK_PAIRS = 8
 MIN_DECODED_PAIRS = 5  # fewer cannot correct an error, only detect one
-BLOCK_EFFORT = 0.1
-SAMPLE_HOPS = 3  # blocks are learned on this many kinds of hop, and tried on all
 TRAINED_BLOCKS = ((2, 0.02), (2, 0.3), (2, 0.6), (3, 0.1))  # pairs, and min_success
-TRAINED_BLOCK_STARTS = 8
 GENERAL_CNOTS = {2: 3, 3: 24}  # at most, for a unitary on that many qubits
 
 
@@ -54,8 +51,8 @@ class Hops:
         self.groups = {parties: best_first(links) for parties, links in groups.items()}
         self.names = sorted({*context.task.parties, *(party for parties in groups for party in parties)})
         self.number = {name: k for k, name in enumerate(self.names)}
-        self.hardware = [Hardware.of(self.network, name, judge) for name in self.names]
-        self.max_links = context.task.max_links or math.inf
+        self.hardware = [Hardware.of(context.noise, name, judge) for name in self.names]
+        self.max_links = context.goal.max_links or math.inf
         self._blocks: dict[Hashable, list[Part]] = {}
 
     def signature(self, group: frozenset[str], ends: Sequence[str]) -> Hashable:
@@ -134,7 +131,9 @@ class Hops:
             else self._samples([own for own in self.groups if len(self.groups[own]) > 2])
         ):
             ends = sorted(group)
-            model = model_of_links(self.network, ends, self.groups[group][:MAX_BLOCK_PAIRS], self.judge)
+            model = model_of_links(
+                self.network, ends, self.groups[group][: budget.MAX_BLOCK_PAIRS], self.judge
+            )
             search = CircuitSearch(
                 model,
                 memory_of(self.network, ends),
@@ -142,7 +141,7 @@ class Hops:
                 merit.FIDELITY,
                 options.rounds > 0,
                 options.seed,
-                options.effort * BLOCK_EFFORT,
+                options.effort * budget.BLOCK_EFFORT,
             )
             list(search.run())
             found += search.front
@@ -153,7 +152,9 @@ class Hops:
                 key = scored.pairs, scored.circuit.decoder is None
                 by_size.setdefault(key, []).append(replace(scored.circuit, decoder=None, rotations=()))
         distinct = {
-            circuit.gates: circuit for own in by_size.values() for circuit in (*own[:SAMPLE_HOPS], own[-1])
+            circuit.gates: circuit
+            for own in by_size.values()
+            for circuit in (*own[: budget.SAMPLE_HOPS], own[-1])
         }
         return [(circuit, sorted(circuit.pairs)) for circuit in distinct.values()]
 
@@ -179,9 +180,9 @@ class Hops:
             if len(links) > 1 and not best_alignment(links[0]).is_diagonal
         ]
         options = context.options.model_copy(
-            update={"restarts": context.options.restarts or TRAINED_BLOCK_STARTS}
+            update={"restarts": context.options.restarts or budget.TRAINED_BLOCK_STARTS}
         )
-        general = is_general(self.network, options)
+        general = is_general(context.noise, options)
         for group in self._samples(groups):
             first, second = sorted(group)
             for pairs, level in TRAINED_BLOCKS:
@@ -198,7 +199,7 @@ class Hops:
                 if (best := restarts.best()) is not None:
                     found.append(Block(best[0].protocol(best[1]), links, (first, second)))
         if found:
-            context.log("Trained blocks of two and three links by gradient descent.")
+            context.budget.record("Trained blocks of two and three links by gradient descent.")
         return found
 
     def _trained_on(self, group: frozenset[str], ends: Sequence[str]) -> Iterator[Part]:

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import hadamard
 
-from penny_locc.library import hardware
-from penny_locc.network import Network
+from penny_locc.noise import NoiseModel
 from penny_locc.pauli import cliffords
 from penny_locc.pauli.cliffords import IDENTITY, Rotation
 from penny_locc.pauli.ghz import PAIR_PAULIS, ghz_stabilisers, has_z
@@ -41,14 +40,10 @@ class Hardware(NamedTuple):
     memory: int
 
     @classmethod
-    def of(cls, network: Network, name: str, judge: str) -> Hardware:
-        party = network.party(name)
-        decay = float(hardware.decay_rates(party)[1:].mean())
+    def of(cls, noise: NoiseModel, name: str, judge: str) -> Hardware:
+        node, memory = noise[name], noise.network.party(name).memory
         return cls(
-            1 - party.gate_error,
-            hardware.record_contrast(network, name, judge),
-            decay,
-            party.memory or NO_LIMIT,
+            node.gate_survival, noise.record_contrast(name, judge), node.decay.mean, memory or NO_LIMIT
         )
 
 

@@ -14,14 +14,12 @@ from functools import cached_property
 
 import numpy as np
 
+from penny_locc.learn import budget
 from penny_locc.learn.composition.hops import Hops
 from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.tables import Beam, Candidates, Junction, Table, joined, kept
 from penny_locc.plan.stages import Take
 
-MAX_LINKS = 32
-MAX_ENDS = 6
-MAX_SHAPES = 150
 PAIR_BEAM = Beam(shortlist=120, best=3, ratio=1.15, usages=40)
 GHZ_BEAM = Beam(shortlist=30, best=8, ratio=1.08, usages=6)
 
@@ -36,14 +34,16 @@ class Region:
         self.hops, self.groups = hops, groups
         self.ends = tuple(sorted(hops.number[end] for end in ends))
         self.parties = sorted({*self.ends, *(hops.number[party] for group in groups for party in group)})
-        self.size = int(min(hops.max_links, MAX_LINKS, sum(len(hops.groups[group]) for group in groups)))
+        self.size = int(
+            min(hops.max_links, budget.MAX_REGION_LINKS, sum(len(hops.groups[group]) for group in groups))
+        )
 
     @property
     def work(self) -> float:
         """How many pairs of tables it would join."""
         count, ends = len(self.parties), len(self.ends)
         shapes = count * (count - 1) // 2 + (2**ends * (1 + count - ends) if ends > 2 else 0)
-        if ends > MAX_ENDS or shapes > MAX_SHAPES:
+        if ends > budget.MAX_REGION_ENDS or shapes > budget.MAX_REGION_SHAPES:
             return np.inf
         return sum(map(len, self._junctions.values())) * self.size**2 / 2
 

@@ -9,53 +9,59 @@ from functools import partial
 
 import numpy as np
 
-from penny_locc.learn.archive import Entry
+from penny_locc.learn import budget
+from penny_locc.learn.archive import Entry, Source
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.decoding import bb84_rotations
 from penny_locc.learn.clifford.model import memory_of, model_of_states
-from penny_locc.learn.clifford.proposals import output_counts, speaking_order, value_of
-from penny_locc.learn.clifford.search import MAX_CODE_BITS, CircuitSearch
+from penny_locc.learn.clifford.proposals import speaking_order, why_not_qubits
+from penny_locc.learn.clifford.search import CircuitSearch
 from penny_locc.learn.composition import skeletons
 from penny_locc.learn.composition.backbones import over_backbones
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.corridors import Corridors
-from penny_locc.learn.composition.hops import BLOCK_EFFORT, MAX_BLOCK_PAIRS, Hops, block_of
+from penny_locc.learn.composition.hops import Hops, block_of
 from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.regions import Region
 from penny_locc.learn.composition.skeletons import Maker, Skeleton
 from penny_locc.learn.context import Context
-from penny_locc.library import hardware, routes
+from penny_locc.learn.pareto import undominated
+from penny_locc.learn.strategy import Strategy
+from penny_locc.library import routes
 from penny_locc.library.joining import settled, settled_graphs
-from penny_locc.network import Target
+from penny_locc.network import Link, Target
 from penny_locc.plan import fusion
 from penny_locc.plan.alignment import best_alignment, target_rotations
 from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.plan.pair_circuits import PairCircuit
 from penny_locc.plan.writing import Stock, make
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.tasks import rates
-
-MAX_REGION_WORK = 1e5
-MIN_NESTED_PAIRS = 4  # two parties' other links are the other searches' alone, below this
-SCORED_AT_ONCE = 5  # where estimates are rough
 
 Assembly = Callable[[ProtocolBuilder, Maker], list[Share]]
 
 
-def propose_compositions(context: Context) -> None:
-    target = context.task.entangled_target
-    if target is None or target.qubits_per_copy > 1 or not any(map(routes.is_plain, context.links)):
-        return
-    if context.is_direct:
-        enough = MAX_CODE_BITS if context.is_pauli and target.copies == 1 else MIN_NESTED_PAIRS
-        if len(context.links) < enough:
-            return
-    elif context.options.rounds == 0:
-        context.log("Skipped composition: swapping and fusing need a round of messages.")
-        return
-    context.report("composing", 0.0)
-    ends = speaking_order(context.network, target.parties)
-    Composer(context, target, Hops(context, ends[-1]), ends).propose()
+class Composition(Strategy):
+    name = "composition"
+
+    def why_not(self, search: Context) -> str | None:
+        if (reason := why_not_qubits(search)) is not None:
+            return reason
+        if not any(map(routes.is_plain, search.links)):
+            return "no link gives one qubit to each of its holders"
+        if not search.is_direct:
+            return None if search.options.rounds else "swapping and fusing need a round of messages"
+        has_codes = search.is_pauli and search.goal.target.copies == 1
+        if len(search.links) < (budget.MAX_CODE_BITS if has_codes else budget.MIN_NESTED_PAIRS):
+            return "the circuits cover so few pairs"
+        return None
+
+    def cost(self, search: Context) -> float:
+        return 0.1 if search.is_direct else 2.0
+
+    def propose(self, search: Context) -> None:
+        search.report("composing", 0.0)
+        ends = speaking_order(search.network, search.task.parties)
+        Composer(search, search.goal.target, Hops(search, ends[-1]), ends).propose()
 
 
 @dataclass
@@ -82,7 +88,7 @@ class Composer:
                 rough=True,
             )
         if plans:
-            context.log("Distilled along a skeleton of routes, and fused the pairs.")
+            context.budget.record("Distilled along a skeleton of routes, and fused the pairs.")
         if len(self.ends) == 2 and not context.is_direct:
             self._add(self._circuits_on_swapped_pairs(chains))
         context.report("composing", 1.0)
@@ -90,30 +96,30 @@ class Composer:
     def _single_states(self, chains: Chains) -> Iterator[Part]:
         context, hops = self.context, self.hops
         whole = Region(hops, list(hops.groups), self.ends)
-        is_small = not context.is_direct and whole.work <= MAX_REGION_WORK * max(1.0, context.options.effort)
+        is_small = not context.is_direct and whole.work <= budget.MAX_REGION_WORK * max(1.0, context.effort)
         if len(self.ends) == 2:
             corridors = Corridors(chains, self.ends)
             yield from corridors.along_routes()
             if not is_small and not context.is_direct:
                 yield from corridors.through_regions()
-                context.log("Composed swaps and checks in a corridor round the best routes.")
+                context.budget.record("Composed swaps and checks in a corridor round the best routes.")
         if is_small:
             yield from whole.solve(lambda share: context.report("composing over the whole graph", share))
-            context.log(
+            context.budget.record(
                 f"Composed swaps, fusions and checks over the whole graph, on up to {whole.size} links."
             )
         elif len(self.ends) > 2:
-            context.log("Skipped composing over the whole graph: it has too many parties or links.")
+            context.budget.skip("composing over the whole graph", "it has too many parties or links")
             if parts := list(over_backbones(chains, self.ends)):
                 yield from parts
-                context.log("Composed fusions and checks over a few routes that share no hop.")
+                context.budget.record("Composed fusions and checks over a few routes that share no hop.")
 
     def _circuits_on_swapped_pairs(self, chains: Chains) -> Iterator[Entry]:
         """Swap along every free route first, and let the circuit search have the pairs."""
         context, hops, options = self.context, self.hops, self.context.options
         used = {link for link in hops.network.links if frozenset(link.parties) not in hops.groups}
         pairs: list[Part] = []
-        while len(pairs) < MAX_BLOCK_PAIRS and (
+        while len(pairs) < budget.MAX_BLOCK_PAIRS and (
             links := routes.best_tree(hops.network, self.ends, used, best_alignment)
         ):
             used.update(links)
@@ -125,10 +131,10 @@ class Composer:
         model = model_of_states(
             hops.network, self.ends, np.array([part.correlations for part in pairs]), hops.judge
         )
-        objective, memory = merit.OBJECTIVES[context.task.objective], memory_of(hops.network, self.ends)
-        for outputs in output_counts(context.task, len(pairs)):
+        objective, memory = merit.OBJECTIVES[context.goal.merit], memory_of(hops.network, self.ends)
+        for outputs in context.goal.output_counts(len(pairs)):
             search = CircuitSearch(
-                model, memory, outputs, objective, True, options.seed, options.effort * BLOCK_EFFORT
+                model, memory, outputs, objective, True, options.seed, options.effort * budget.BLOCK_EFFORT
             )
             list(search.run())
             for scored in search.front:
@@ -142,11 +148,11 @@ class Composer:
                     yield self._entry(partial(_run_on, scored.circuit, self.ends, pairs), scored.merit, part)
 
     def _of_part(self, part: Part) -> Entry:
-        correlations, objective = part.correlations.copy(), merit.OBJECTIVES[self.context.task.objective]
+        correlations, objective = part.correlations.copy(), merit.OBJECTIVES[self.context.goal.merit]
         if decay := sum(self.hops.hardware[holder].decay for holder in part.holders):
-            senders = {party for link in self._stock_after(part).spent for party in link.parties}
+            senders = {party for link in self._links_of(part) for party in link.parties}
             correlations[1:] *= math.exp(
-                -decay * max(hardware.delay(self.hops.network, party, self.hops.judge) for party in senders)
+                -decay * max(self.context.noise.delay(party, self.hops.judge) for party in senders)
             )
         rotations = bb84_rotations(correlations, 1) if objective == merit.BB84 else ()
 
@@ -158,22 +164,21 @@ class Composer:
 
         return self._entry(
             assemble,
-            merit.merit(correlations, 1, objective) if self.context.task.is_rate else correlations.mean(),
+            merit.merit(correlations, 1, objective),
             part,
         )
 
-    def _stock_after(self, part: Part) -> Stock:
+    def _links_of(self, part: Part) -> Iterator[Link]:
         stock = Stock(self.hops.groups)
         stock.spend(part, self.hops.names)
-        return stock
+        yield from stock.spent
 
-    def _entry(self, assemble: Assembly, own_merit: float, part: Part) -> Entry:
-        task, success = self.context.task, math.exp(part.log_success)
-        attempts = rates.attempts(self._stock_after(part).spent) if task.is_rate else 1.0
+    def _entry(self, assemble: Assembly, estimate: float, part: Part) -> Entry:
+        goal, success = self.context.goal, math.exp(part.log_success)
         return Entry(
-            "composition",
+            Source(self.context.strategy),
             partial(self._protocol, assemble),
-            value_of(task, own_merit, success, attempts),
+            goal.value(estimate, success, self._links_of(part)),
             success,
             part.links,
             part.cnots,
@@ -184,9 +189,9 @@ class Composer:
         build = partial(self._protocol, partial(skeleton.join, parts), skeleton.makes_ghz)
         links, cnots = sum(part.links for part in parts), skeleton.cnots + sum(part.cnots for part in parts)
         return Entry(
-            "composition",
+            Source(self.context.strategy),
             build,
-            fidelity - 1 if self.context.task.is_rate else fidelity,
+            fidelity - 1 if self.context.goal.is_rate else fidelity,
             success,
             links,
             cnots,
@@ -203,38 +208,23 @@ class Composer:
 
     def _add(self, entries: Iterable[Entry], rough: bool = False) -> None:
         """Those that no other beats in value, success and links."""
-        context, front = self.context, list[Entry]()
+        context = self.context
         ranked = sorted(
             entries,
             key=lambda entry: (-round(entry.value, 13), -round(entry.success, 12), entry.links, entry.gates),
         )
-        figures = np.empty((len(ranked), 2))
-        for entry in ranked:
-            own = entry.success * (1 - 1e-12), -(entry.links or 0)
-            if not (figures[: len(front)] >= own).all(axis=1).any():
-                figures[len(front)] = entry.success, own[1]
-                front.append(entry)
-        network = context.network
-        rough |= (
-            not context.is_pauli
-            or bool(network.classical_error)
-            or any(own.decay for own in self.hops.hardware)
-        )
-        rough |= any(network.party(name).coupling is not None for name in self.hops.names)
-        feasible = [
-            entry
-            for entry in (ranked if rough else front)
-            if entry.meets(context.task.min_success * (0.9 if rough else 1))
-        ]
-        if rough:  # the engine may rank them otherwise
-            nearest = list({round(entry.value, 12): entry for entry in reversed(feasible)}.values())[::-1][
-                :SCORED_AT_ONCE
-            ]
-            context.archive.propose(dict.fromkeys([*front, *nearest]))
-            for entry in nearest:
-                context.archive.score(entry)
-        else:
-            context.archive.propose(front)
+        figures = [(math.log(max(entry.success, 1e-300)), -(entry.links or 0)) for entry in ranked]
+        front = [ranked[k] for k in undominated(figures, (1e-12, 0))]
+        noise = context.noise
+        rough |= not context.is_pauli or bool(noise.message_error) or noise.decays or noise.is_coupled
+        # The engine may rank rough estimates otherwise, so the best few of different value are scored now.
+        nearest: dict[float, Entry] = {}
+        for entry in ranked if rough else ():
+            if entry.meets(0.9 * context.task.min_success) and len(nearest) < budget.SCORED_AT_ONCE:
+                nearest.setdefault(round(entry.value, 12), entry)
+        context.archive.propose(dict.fromkeys([*front, *nearest.values()]))
+        for entry in nearest.values():
+            context.archive.score(entry)
 
 
 def _run_on(

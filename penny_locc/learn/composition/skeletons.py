@@ -16,6 +16,7 @@ from functools import partial
 import networkx as nx
 import numpy as np
 
+from penny_locc.learn import budget
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.hops import Hops
 from penny_locc.learn.composition.parts import Part
@@ -31,7 +32,6 @@ from penny_locc.plan.fusion import Pending
 
 SUCCESS_PRICES = (0.0, *np.geomspace(1e-4, 3, 28), 1e9)
 LINK_PRICES = (0.0, *np.geomspace(1e-4, 1, 9))
-MAX_HUBS = 2
 MAX_ENDS_WITH_LONG_CHECKS = 12
 
 Maker = Callable[[Part], Share]
@@ -116,7 +116,7 @@ def graph_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
     hubs = sorted(
         helpers, key=lambda party: (sum(distances[party].get(end, math.inf) for end in ends), party)
     )
-    for hub in (None, *hubs[:MAX_HUBS]):
+    for hub in (None, *hubs[: budget.MAX_HUBS]):
         wanted = list(edges if hub is None else [(hub, end) for end in ends]) * copies
         if (found := routes.edge_routes(network, wanted)) is not None:
             pieces = [Route.along(hops, links, own) for links, own in zip(found, wanted, strict=True)]

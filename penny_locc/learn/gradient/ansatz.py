@@ -13,13 +13,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from penny_locc.errors import InputError
+from penny_locc.learn import budget
 from penny_locc.learn.context import useful_links
 from penny_locc.network import Network
+from penny_locc.noise import NoiseModel
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import Task
 
-MAX_ANCILLA_CHOICES = 12
-MAX_REACTING_RELAYS = 3
 Layers = tuple[tuple[str, ...], ...]
 
 
@@ -72,6 +72,10 @@ class TrainingProblem:
         return self.task.cases(self.network)
 
     @cached_property
+    def noise(self) -> NoiseModel:
+        return NoiseModel(self.network, self.wires)
+
+    @cached_property
     def wires(self) -> dict[str, list[str]]:
         """The link halves and inputs of each party that takes part."""
         network = self.cases[0]
@@ -116,9 +120,9 @@ def candidates(problem: TrainingProblem, rounds: int) -> Iterator[Ansatz]:
 def _ancilla_choices(network: Network, parties: list[str]) -> list[tuple[tuple[str, int], ...]]:
     limits = [network.party(party).ancillas for party in parties]
     choices = list(
-        itertools.islice(itertools.product(*(range(n + 1) for n in limits)), MAX_ANCILLA_CHOICES + 1)
+        itertools.islice(itertools.product(*(range(n + 1) for n in limits)), budget.MAX_ANCILLA_CHOICES + 1)
     )
-    if len(choices) > MAX_ANCILLA_CHOICES:
+    if len(choices) > budget.MAX_ANCILLA_CHOICES:
         choices = [tuple(min(level, n) for n in limits) for level in range(max(limits) + 1)]
     return [
         tuple((party, n) for party, n in zip(parties, choice, strict=True) if n)
@@ -152,7 +156,7 @@ def _reacting_orders(
 ) -> Iterator[Layers]:
     """Orders in which a relay hears something before it moves: from the ends, or from another relay."""
     ends = task.parties
-    if not 0 < len(helpers) <= MAX_REACTING_RELAYS:
+    if not 0 < len(helpers) <= budget.MAX_REACTING_RELAYS:
         return
     if ends_can_measure and rounds == 1 and task.decision == "accept":
         yield ends, helpers

@@ -5,39 +5,36 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from penny_locc.compiler.routing import is_ideal
 from penny_locc.errors import InputError
 from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.options import LearnOptions
-from penny_locc.network import Network
+from penny_locc.noise import NoiseModel
 
 
-def is_general(network: Network, options: LearnOptions) -> bool:
+def is_general(noise: NoiseModel, options: LearnOptions) -> bool:
     """Whether every block is a general unitary."""
-    ideal = all(is_ideal(network.party(party)) for party in network.parties)
-    if options.ansatz == "unitary" and not ideal:
+    if options.ansatz == "unitary" and not noise.has_free_unitaries:
         raise InputError(
             "learn.ansatz: unitary cannot be trained with gate errors or coupling maps, as its gates are "
             "not known yet. Use layered or auto."
         )
     if options.ansatz == "unitary" and options.layers is not None:
         raise InputError("learn.layers belongs to the layered ansatz. Remove it, or use ansatz: layered.")
-    return ideal and options.ansatz != "layered" and options.layers is None
+    return noise.has_free_unitaries and options.ansatz != "layered" and options.layers is None
 
 
 def layered(ansatz: Ansatz, problem: TrainingProblem, options: LearnOptions) -> list[Ansatz]:
     """The ansatz with more and more CNOTs. Under `auto`, parties with perfect gates keep their unitaries."""
-    network = problem.cases[0]
     wires, ancillas = problem.wires, dict(ansatz.ancillas)
     automatic = options.ansatz == "auto" and options.layers is None
-    unitary = tuple(party for party in wires if automatic and is_ideal(network.party(party)))
+    unitary = tuple(party for party in wires if automatic and problem.noise[party].has_free_unitaries)
     widths = [len(own) + ancillas.get(party, 0) for party, own in wires.items() if party not in unitary]
     widest = max(widths, default=1)
     per_layer = widest if widest > 2 else widest - 1
     counts: list[tuple[int, ...]]
     if options.layers is not None:
         counts = [(options.layers * per_layer,)]
-    elif widest <= 1 or all(network.party(party).gate_error == 0 for party in wires):
+    elif widest <= 1 or not problem.noise.has_gate_errors:
         counts = [(3 * max(per_layer, 0),)]
     elif widest == 2:
         uneven = [(1, 2), (2, 1)] if widths.count(2) == 2 else []

@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from penny_locc.learn import budget
 from penny_locc.learn.gradient.descent import EQUAL_VALUE, REWARDS, SUCCESS_SLACK, Trained, best_of
 from penny_locc.learn.gradient.objective import LossWeights
 from penny_locc.learn.gradient.starts import TrainedMatrices, embedded
 from penny_locc.learn.gradient.symmetric_outcomes import OutcomeCopier, completed
 from penny_locc.learn.gradient.trainer import Trainer
 
-MAX_RETRAINING_COST = 5e8
 RETRAINING_REACH = 0.97  # retraining can make up a shortfall in success down to this share
 
 
@@ -35,7 +35,7 @@ def _candidates(
 ) -> Iterator[Trained]:
     slots, rng, mirror = single.template.slots, whole.generator(0), whole.mirror
     rows = [stack[0] for stack in single.space.unpack(branch.vector)]
-    retrains = whole.objective.cost < MAX_RETRAINING_COST
+    retrains = whole.objective.cost < budget.MAX_RETRAINING_COST
 
     def matrices(first_rows: Sequence[np.ndarray]) -> list[np.ndarray]:
         unitaries = tuple(completed(own)[None] for own in first_rows)

@@ -11,6 +11,7 @@ import numpy as np
 
 from penny_locc.engine.assembly import MAX_ENTRIES
 from penny_locc.errors import InputError, TooLargeError
+from penny_locc.learn import budget
 from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.gradient.descent import EQUAL_VALUE, Trained, best_of
 from penny_locc.learn.gradient.layered import layered
@@ -21,14 +22,6 @@ from penny_locc.learn.options import LearnOptions, Spread
 from penny_locc.reading.messages import counted
 
 BATCH = 8
-# Work is counted in the engine's estimate of multiplications, never in seconds, so that a seed gives
-# the same answer on any machine.
-MAX_STEP_COST = 3e7
-BUDGET = 4e7  # the cost of a step times the number of starts
-ONE_OUTCOME_BUDGET = 2e9
-MIN_STARTS = 3
-MAX_STARTS = 32
-MAX_ONE_OUTCOME_STARTS = 48
 ENOUGH_AGREEING = 6  # starts that reach the same best value
 MAX_FRUITLESS_CNOTS = 3
 MIN_ONE_OUTCOME_BITS = 5
@@ -66,12 +59,12 @@ class Restarts:
     options: LearnOptions
     progress: Callable[[str, float | None], None]
     spread: Spread
-    found: list[tuple[Trainer, Trained]] = field(default_factory=list)
+    trained: list[tuple[Trainer, Trained]] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def best(self, within: Ansatz | None = None) -> tuple[Trainer, Trained] | None:
-        entries = [entry for entry in self.found if within is None or within.contains(entry[0].ansatz)]
+        entries = [entry for entry in self.trained if within is None or within.contains(entry[0].ansatz)]
         if not entries:
             return None
         return entries[best_of([trained for _, trained in entries], self.problem.task.min_success)]
@@ -91,22 +84,22 @@ class Restarts:
                 (0, trained.value) if trained.value > reached + EQUAL_VALUE else (failures + 1, reached)
             )
 
-    def train_as_it_is(self, ansatz: Ansatz, max_cost: float = MAX_STEP_COST) -> Trained | None:
+    def train_as_it_is(self, ansatz: Ansatz, max_cost: float = budget.MAX_STEP_COST) -> Trained | None:
         if (trainer := self._trainer(ansatz, max_cost)) is None:
             return None
         polished = self._restarts(trainer)
         best = polished[best_of(polished, trainer.min_success)]
-        self.found.append((trainer, best))
+        self.trained.append((trainer, best))
         return best
 
     def single_outcomes(self, ansatz: Ansatz) -> tuple[Trainer, list[Trained], Trainer] | None:
         """The trainer of one accepted outcome, its solutions, and the trainer of all outcomes."""
-        if self.problem.task.decision != "accept" or self.problem.task.is_rate:
+        if self.problem.task.decision != "accept" or not self.problem.task.objective.is_linear:
             return None
         whole = self._trainer(ansatz, math.inf)
         if whole is None or len(whole.template.decision_bits) < MIN_ONE_OUTCOME_BITS:
             return None
-        single = self._trainer(replace(ansatz, single=True), ONE_OUTCOME_BUDGET)
+        single = self._trainer(replace(ansatz, single=True), budget.ONE_OUTCOME_WORK)
         return None if single is None else (single, self._restarts(single), whole)
 
     def train_one_outcome(self, ansatz: Ansatz, to_beat: float = -math.inf) -> None:
@@ -116,7 +109,7 @@ class Restarts:
         single, branches, whole = trained
         if max(branch.value for branch in branches) > to_beat + EQUAL_VALUE:
             found = with_symmetric_outcomes(single, branches, whole, lambda text: self.progress(text, None))
-            self.found.append((whole, found))
+            self.trained.append((whole, found))
 
     def _trainer(self, ansatz: Ansatz, max_cost: float) -> Trainer | None:
         try:
@@ -136,11 +129,13 @@ class Restarts:
         ansatz, effort = trainer.ansatz, self.options.effort
         _last_trainer.clear()
         _last_trainer[self.name, ansatz] = trainer
-        budget, limit = (
-            (ONE_OUTCOME_BUDGET, MAX_ONE_OUTCOME_STARTS) if ansatz.single else (BUDGET, MAX_STARTS)
+        work, limit = (
+            (budget.ONE_OUTCOME_WORK, budget.MAX_ONE_OUTCOME_STARTS)
+            if ansatz.single
+            else (budget.ANSATZ_WORK, budget.MAX_STARTS)
         )
         count = self.options.restarts or max(
-            1, int(effort * int(np.clip(budget / trainer.objective.cost, MIN_STARTS, limit)))
+            1, int(effort * int(np.clip(work / trainer.objective.cost, budget.MIN_STARTS, limit)))
         )
         starts = [Start(self.name, self.problem, ansatz, number, None) for number in range(count)]
         explored: list[Trained] = []
@@ -161,6 +156,10 @@ class Restarts:
             if may_stop and agreeing >= ENOUGH_AGREEING * max(1.0, effort):
                 break
         if not any(trained.curve for trained in explored):
+            if (name := self.problem.task.custom_name) is not None:
+                raise InputError(
+                    f"{name} or its gradient is NaN at every start. Check its roots and logarithms."
+                )
             raise ArithmeticError(
                 f"Training ({ansatz}) gave no finite loss at any start. Please report this."
             )

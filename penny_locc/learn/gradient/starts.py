@@ -67,7 +67,7 @@ class Mirror:
     @classmethod
     def of(cls, network: Network, task: Task) -> Mirror | None:
         """Qudits are mirrored as they are, qubit by qubit."""
-        target = task.entangled_target
+        target = task.goal.target if task.goal else None
         if target is None or len(task.parties) > 2 or len(set(target.qubit_counts)) > 1:
             return None
         partner: dict[str, str] = {}

@@ -13,19 +13,18 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.compiler.forwarding import MessageRouter
-from penny_locc.compiler.routing import coupling_graph, is_ideal
+from penny_locc.compiler.routing import coupling_graph
 from penny_locc.errors import TooLargeError
+from penny_locc.learn import budget
 from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.gradient.layered import cnot_layers
 from penny_locc.network import Network
+from penny_locc.noise import NodeNoise
 from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, Select, Step, gate, outcomes
 from penny_locc.protocol.values import Bit, Outcome, Value, all_of, coins_in, compute, sizes, tabulate
 
-MAX_HISTORY_BITS = 6
-MAX_DECISION_BITS = 16
-MAX_QUBITS = 8
 MAX_WHOLE_QUBITS = 3
 MAX_SHORT_QUBITS = 24  # up to here, a start also gets rotations before each two-qubit gate
 MAX_RECHOSEN_BITS = 8
@@ -74,54 +73,70 @@ def filled(steps: Sequence[Step], matrices: Sequence[Array]) -> tuple[Step, ...]
 
 def tree(ansatz: Ansatz, problem: TrainingProblem) -> Template:
     """A block for each move and each history of the outcomes before it."""
-    network, task = problem.cases[0], problem.task
-    outputs, judge, router = problem.outputs, task.parties[-1], MessageRouter(network)
-    template = Template(rest=Protocol("learned", (), outputs=outputs, judge=judge))
-    useful = problem.wires
-    moves = Counter(party for layer in ansatz.layers for party in layer)
-    made: Counter[str] = Counter()
-    spent: set[str] = set()
-    bits: dict[Hashable, Bit] = {}
-    counts = itertools.chain(ansatz.cnots or (), itertools.repeat((ansatz.cnots or (0,))[-1]))
+    grower = _TreeGrower(ansatz, problem)
     for depth, layer in enumerate(ansatz.layers):
-        known = dict(bits)
+        known = dict(grower.bits)
         for party in layer:
-            ancillas = network.ancillas(party)[: dict(ansatz.ancillas).get(party, 0)]
-            kept = [wire for wire in outputs if network.owner(wire) == party]
-            spare = [wire for wire in useful[party] if wire not in kept and wire not in spent]
-            ancillas = [wire for wire in ancillas if wire not in kept]
-            wires = kept + spare + ancillas
-            left = moves[party] - made[party]
-            move = (party, -left if ansatz.gradual else made[party])
-            made[party] += 1
-            history = {
-                key: router.deliver(bit, party)
-                for key, bit in known.items()
-                if router.reaches(bit.party, party)
-            }
-            if len(wires) > MAX_QUBITS or (wires and len(history) > MAX_HISTORY_BITS):
-                raise TooLargeError(f"party {party} needs 2^{len(history)} blocks of width {len(wires)}")
-            is_read = depth < ansatz.rounds or task.decision in ("accept", "guess")
-            if not wires or not (kept or is_read):
-                continue
-            if ansatz.cnots is None or party in ansatz.unitary:
-                template.add_slot((*move, 0), wires, history)
-            else:
-                _add_layers(template, move, wires, history, next(counts) if len(wires) > 1 else 0, network)
-            measured = (
-                (spare[: len(spare) // left] if ansatz.gradual else spare) + ancillas if is_read else []
-            )
-            for wire in measured:
-                bits[(*move, wire)] = outcome = Outcome(party)
-                template.steps.append(Measure(wire, outcome, reset=left > 1 and wire in ancillas))
-            spent.update(measured)
-    if task.decision in ("accept", "guess"):
-        template.decision_bits = {
-            key: router.deliver(bit, judge) for key, bit in bits.items() if router.reaches(bit.party, judge)
-        }
-    if len(template.decision_bits) > MAX_DECISION_BITS and not ansatz.single:
+            grower.add_move(party, known, is_read=depth < ansatz.rounds or grower.judge_reads)
+    template = grower.template
+    if grower.judge_reads:
+        template.decision_bits = grower.heard(grower.bits, problem.task.parties[-1])
+    if len(template.decision_bits) > budget.MAX_DECISION_BITS and not ansatz.single:
         raise TooLargeError(f"the decision would be a table over {len(template.decision_bits)} outcomes")
-    return _one_outcome(template, outputs) if ansatz.single else template
+    return _one_outcome(template, problem.outputs) if ansatz.single else template
+
+
+class _TreeGrower:
+    def __init__(self, ansatz: Ansatz, problem: TrainingProblem) -> None:
+        self.ansatz, self.problem, self.network = ansatz, problem, problem.cases[0]
+        self.template = Template(
+            rest=Protocol("learned", (), outputs=problem.outputs, judge=problem.task.parties[-1])
+        )
+        self.judge_reads = problem.task.decision in ("accept", "guess")
+        self.bits: dict[Hashable, Bit] = {}
+        self._router = MessageRouter(self.network)
+        self._moves = Counter(party for layer in ansatz.layers for party in layer)
+        self._made: Counter[str] = Counter()
+        self._spent: set[str] = set()
+        self._cnots = itertools.chain(ansatz.cnots or (), itertools.repeat((ansatz.cnots or (0,))[-1]))
+
+    def heard(self, bits: Mapping[Hashable, Bit], party: str) -> dict[Hashable, Bit]:
+        router = self._router
+        return {
+            key: router.deliver(bit, party) for key, bit in bits.items() if router.reaches(bit.party, party)
+        }
+
+    def add_move(self, party: str, known: Mapping[Hashable, Bit], is_read: bool) -> None:
+        ansatz, (kept, spare, ancillas) = self.ansatz, self._wires(party)
+        wires, history = kept + spare + ancillas, self.heard(known, party)
+        left = self._moves[party] - self._made[party]
+        move = (party, -left if ansatz.gradual else self._made[party])
+        self._made[party] += 1
+        if len(wires) > budget.MAX_BLOCK_QUBITS or (wires and len(history) > budget.MAX_HISTORY_BITS):
+            raise TooLargeError(f"party {party} needs 2^{len(history)} blocks of width {len(wires)}")
+        if not wires or not (kept or is_read):
+            return
+        if ansatz.cnots is None or party in ansatz.unitary:
+            self.template.add_slot((*move, 0), wires, history)
+        else:
+            cnots = next(self._cnots) if len(wires) > 1 else 0
+            _add_layers(self.template, move, wires, history, cnots, self.network)
+        if is_read:
+            self._measure(move, spare[: len(spare) // left] if ansatz.gradual else spare, reset=False)
+            self._measure(move, ancillas, reset=left > 1)
+
+    def _wires(self, party: str) -> tuple[list[str], list[str], list[str]]:
+        """Its outputs, the other qubits that it has yet to measure, and its ancillas."""
+        kept = [wire for wire in self.problem.outputs if self.network.owner(wire) == party]
+        spare = [wire for wire in self.problem.wires[party] if wire not in kept and wire not in self._spent]
+        ancillas = self.network.ancillas(party)[: dict(self.ansatz.ancillas).get(party, 0)]
+        return kept, spare, [wire for wire in ancillas if wire not in kept]
+
+    def _measure(self, move: tuple[str, int], wires: list[str], reset: bool) -> None:
+        for wire in wires:
+            self.bits[(*move, wire)] = outcome = Outcome(move[0])
+            self.template.steps.append(Measure(wire, outcome, reset))
+        self._spent.update(wires)
 
 
 def _one_outcome(template: Template, outputs: Sequence[str]) -> Template:
@@ -146,7 +161,7 @@ def _add_layers(
 ) -> None:
     """CNOTs go round a ring, or along the coupling map."""
     graph = nx.cycle_graph(wires) if len(wires) > 2 else nx.path_graph(wires)
-    if network.party(move[0]).coupling is not None:
+    if NodeNoise(network.party(move[0])).coupling is not None:
         graph = coupling_graph(network, move[0])
     edges = [
         (a, b) for a, b in itertools.combinations(range(len(wires)), 2) if graph.has_edge(wires[a], wires[b])
@@ -173,7 +188,7 @@ def with_rotations(start: Protocol, problem: TrainingProblem) -> Template:
         wires = [wire for wire in network.wires(party.name) if wire in used]
         if (
             problem.general
-            and is_ideal(party)
+            and NodeNoise(party).has_free_unitaries
             and party.memory is None
             and 1 < len(wires) <= MAX_WHOLE_QUBITS
         ):
@@ -191,7 +206,7 @@ def with_rotations(start: Protocol, problem: TrainingProblem) -> Template:
         for wire in corrections.keys() & set(step.wires):
             corrections[wire].update({value: value for value in step.reads})
     for wire, history in corrections.items():
-        template.add_slot(next(numbers), [wire], dict(list(history.items())[-MAX_HISTORY_BITS:]))
+        template.add_slot(next(numbers), [wire], dict(list(history.items())[-budget.MAX_HISTORY_BITS :]))
     bits = outcomes(start.steps)
     heard = all(network.can_send(bit.party, start.judge) for bit in bits)
     if (

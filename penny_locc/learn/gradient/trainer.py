@@ -11,9 +11,10 @@ from typing import Literal
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from penny_locc.learn import budget
 from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.gradient.descent import Descent, Trained
-from penny_locc.learn.gradient.objective import Objective
+from penny_locc.learn.gradient.objective import TemplateLoss
 from penny_locc.learn.gradient.optimiser import Isometries
 from penny_locc.learn.gradient.starts import Mirror, TrainedMatrices, embedded, identities, starting_masks
 from penny_locc.learn.gradient.templates import Template, filled, tree, with_rotations
@@ -25,19 +26,10 @@ from penny_locc.tasks import Task
 INHERITED_NUDGES = (0.02, 0.02, 0.2)  # how far starts move from a smaller solution
 REFINING_NUDGES = (0.1, 0.3, 0.6)  # and from a given protocol, after the first
 # Random starts take these in turn: whether the second party mirrors the first, and accepts equal outcomes.
-Strategy = Literal["mirrored_agreeing", "mirrored", "independent"]
-STRATEGIES: tuple[Strategy, ...] = ("mirrored_agreeing", "independent", "mirrored", "independent")
-ONE_OUTCOME_STRATEGIES: tuple[Strategy, ...] = (
-    "mirrored",
-    "mirrored",
-    "mirrored",
-    "mirrored",
-    "mirrored",
-    "mirrored",
-    "mirrored",
-    "independent",
-)
-MAX_QUICK_COST = 1e8  # a slower step gets half the iterations
+StartKind = Literal["mirrored_agreeing", "mirrored", "independent"]
+START_KINDS: tuple[StartKind, ...] = ("mirrored_agreeing", "independent", "mirrored", "independent")
+_MIRRORED: tuple[StartKind, ...] = ("mirrored",)
+ONE_OUTCOME_START_KINDS: tuple[StartKind, ...] = (*_MIRRORED * 7, "independent")
 
 
 class Trainer:
@@ -48,7 +40,7 @@ class Trainer:
         self.template = (
             tree(ansatz, problem) if problem.start is None else with_rotations(problem.start, problem)
         )
-        self.objective = Objective(self.template, self.task, self.cases)
+        self.objective = TemplateLoss(self.template, self.task, self.cases)
         self.space = Isometries([slot.shape for slot in self.template.slots])
         self.mirror = None if ansatz.refines else Mirror.of(self.cases[0], self.task)
         self.chooses = self.task.decision == "accept" and bool(self.template.decision_bits)
@@ -65,7 +57,7 @@ class Trainer:
             self.chooses,
             softens=self.task.decision == "guess" and bool(self.template.decision_bits),
             tidy=lambda vector: self.space.pack(self.space.unpack(vector)),
-            iterations=400 if self.ansatz.single or self.objective.cost < MAX_QUICK_COST else 200,
+            iterations=400 if self.ansatz.single or self.objective.cost < budget.MAX_QUICK_COST else 200,
         )
 
     def generator(self, number: int) -> np.random.Generator:
@@ -98,11 +90,11 @@ class Trainer:
         self, number: int, matrices: list[np.ndarray], mask: np.ndarray
     ) -> tuple[list[np.ndarray], np.ndarray]:
         masks = starting_masks(self.template, self.mirror, self.min_success) if self.chooses else [mask]
-        strategies = ONE_OUTCOME_STRATEGIES if self.ansatz.single else STRATEGIES
-        strategy = strategies[number % len(strategies)]
-        if self.mirror is None or strategy == "independent":
+        kinds = ONE_OUTCOME_START_KINDS if self.ansatz.single else START_KINDS
+        kind = kinds[number % len(kinds)]
+        if self.mirror is None or kind == "independent":
             return matrices, masks[number // 2 % len(masks)]
-        mask = masks[0] if strategy == "mirrored_agreeing" else masks[number // len(strategies) % len(masks)]
+        mask = masks[0] if kind == "mirrored_agreeing" else masks[number // len(kinds) % len(masks)]
         return self.mirror.apply(self.template, matrices, self.task.parties), mask
 
     def _with_corrections(

@@ -12,12 +12,10 @@ from functools import reduce
 import numpy as np
 
 from penny_locc.compiler.forwarding import MessageRouter
+from penny_locc.learn import budget
 from penny_locc.network import Link, Network
 from penny_locc.network.levels import qubits_for
 
-MAX_QUBITS_EACH = 5
-MAX_QUBITS = 10
-MAX_AMPLITUDES = 2**17
 ZERO_WEIGHT = 1e-14
 ZERO_AMPLITUDE = 1e-10
 
@@ -146,11 +144,19 @@ def _chosen_links(cases: Sequence[Network], ends: Sequence[str]) -> tuple[list[i
     ranks = np.ones(len(cases))
     for position in sorted(useful, key=lambda k: not set(network.links[k].parties) <= set(ends)):
         more = held + Counter(map(network.owner, network.links[position].wires))
-        room = {party: min(MAX_QUBITS_EACH, network.party(party).memory or MAX_QUBITS_EACH) for party in more}
-        if more.total() > MAX_QUBITS or any(count > room[party] for party, count in more.items()):
+        room = {
+            party: min(
+                budget.MAX_MEASURED_QUBITS_EACH,
+                network.party(party).memory or budget.MAX_MEASURED_QUBITS_EACH,
+            )
+            for party in more
+        }
+        if more.total() > budget.MAX_MEASURED_QUBITS or any(
+            count > room[party] for party, count in more.items()
+        ):
             continue
         grown = ranks * [_roots(case.links[position]).shape[1] for case in cases]
-        if not chosen or grown.sum() * 2 ** more.total() <= MAX_AMPLITUDES:
+        if not chosen or grown.sum() * 2 ** more.total() <= budget.MAX_AMPLITUDES:
             chosen, held, ranks = [*chosen, position], more, grown
     chosen = _without_dead_ends(network.links, sorted(chosen), ends)
     return chosen, len(useful) - len(chosen)

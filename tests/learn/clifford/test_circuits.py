@@ -5,7 +5,7 @@ import pytest
 
 import penny_locc as locc
 from penny_locc.learn import Search
-from penny_locc.learn.clifford.proposals import propose_circuits
+from penny_locc.learn.clifford.proposals import CliffordCircuits
 from penny_locc.learn.options import LearnOptions
 from penny_locc.reading.notes import ignore
 from tests import dense
@@ -15,7 +15,7 @@ from tests.samples import AB, PHI, confirmed, figures, isotropic, network, noisy
 def archive_of(net, task, **options):
     """All that the circuit search alone proposes."""
     own = Search(net, task, LearnOptions(**options), {}, ignore, map)
-    propose_circuits(own.context)
+    CliffordCircuits().propose(own.context)
     return own.archive
 
 

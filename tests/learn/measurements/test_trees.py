@@ -144,7 +144,7 @@ def test_a_memory_with_no_room_keeps_the_ancilla_and_the_link_out():
 
 def test_copies_beyond_one_tree_are_measured_alike_as_far_as_the_memory_holds_them(monkeypatch):
     """A majority of three guesses that are each right with probability 0.9."""
-    monkeypatch.setattr("penny_locc.learn.measurements.ensemble.MAX_QUBITS_EACH", 1)
+    monkeypatch.setattr("penny_locc.learn.budget.MAX_MEASURED_QUBITS_EACH", 1)
     net = network({party: {"memory": 3} for party in AB})
     task = locc.Discriminate(AB, [[1, 0, 0, 0], [0.6, 0.8, 0, 0]], copies=5)
     assert best(net, task).value == pytest.approx(0.9**3 + 3 * 0.9**2 * 0.1, abs=1e-6)

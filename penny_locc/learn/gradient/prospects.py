@@ -1,0 +1,73 @@
+"""Whether training on some links can still improve the archive. It is slow, so it is worth asking."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from penny_locc import bounds
+from penny_locc.errors import TooLargeError
+from penny_locc.learn import budget
+from penny_locc.learn.context import Context
+from penny_locc.network import Link
+
+ROUNDING = 1e-12
+
+
+def is_perfect(context: Context) -> bool:
+    perfect = context.task.objective.perfect - ROUNDING
+    if (context.archive.estimate(1.0) or 0.0) < perfect:
+        return False
+    best = context.archive.best(1.0)
+    return best is not None and best.value > perfect and best.meets(1.0)
+
+
+def is_thorough(context: Context) -> bool:
+    """Whether the user asked for more than the usual search, or gave it means that Clifford circuits lack."""
+    options = context.options
+    asked = (
+        options.effort >= budget.THOROUGH_EFFORT or options.rounds > 1 or options.restarts or options.layers
+    )
+    return bool(asked) or options.ansatz != "auto" or context.has_ancillas
+
+
+def is_futile(context: Context, links: Sequence[Link]) -> bool:
+    """For Pauli noise, general unitaries seldom beat the discrete searches, and then by little."""
+    if not context.is_pauli:
+        return False
+    is_unlikely = context.is_direct and not is_thorough(context)
+    if is_unlikely and (_are_far_behind(context, links) or _fewer_brought_nothing(context, links)):
+        return True
+    return context.options.ansatz == "auto" and _meets_bound(context, links)
+
+
+def _are_far_behind(context: Context, links: Sequence[Link]) -> bool:
+    level, archive = context.task.min_success, context.archive
+    error, error_of_these = 1 - (archive.estimate(level) or 0), 1 - archive.estimate_within(level, len(links))
+    return error < (1 - budget.PLAUSIBLE_GAIN) * error_of_these
+
+
+def _fewer_brought_nothing(context: Context, links: Sequence[Link]) -> bool:
+    best = context.archive.answer(context.task.min_success)
+    if len(links) != budget.MAX_TREE_QUBITS or best is None or best.source.is_trained:
+        return False
+    reason = f"they brought nothing on fewer. `effort: {budget.THOROUGH_EFFORT}` trains them"
+    context.budget.skip(f"whole trees of unitaries on {len(links)} links", reason)
+    return True
+
+
+def _meets_bound(context: Context, links: Sequence[Link]) -> bool:
+    level, goal = context.task.min_success, context.goal
+    if (best := context.archive.answer(level)) is None or not best.meets(level):
+        return False
+    try:
+        if context.is_direct:
+            sides, copies = [bounds.Bipartite(link.state, (2, 2)) for link in links], goal.target.copies
+            bound = bounds.fidelity_bound(sides, [0.5**copies] * 2**copies, level)
+        else:
+            bound = bounds.target_bound(context.network, goal.target, level, max_links=goal.max_links)
+    except TooLargeError:
+        return False
+    is_met = best.value > bound.value - 1e-8
+    if is_met and len(links) == len(context.links):
+        context.budget.skip(context.strategy, "the value meets the bound")
+    return is_met

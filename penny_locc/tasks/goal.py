@@ -1,0 +1,32 @@
+"""What a search with a fast model of its own needs to know of a task that asks for entanglement."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from penny_locc.network import Link, Target
+from penny_locc.tasks import rates
+
+
+@dataclass(frozen=True)
+class Goal:
+    target: Target
+    merit: str  # `fidelity`, or the name of a rate
+    max_links: int | None
+    any_outputs: bool  # whether a protocol may choose how many copies of the target it makes
+    is_the_value: bool  # if not, the task has a score of its own, and the merit only guides the search
+
+    @property
+    def is_rate(self) -> bool:
+        return self.merit in rates.RATES
+
+    def output_counts(self, pairs: int) -> list[int]:
+        """The numbers of copies that are worth making from so many pairs."""
+        if self.any_outputs:
+            return list(range(1, max(2, min(pairs, rates.MAX_RATE_OUTPUTS + 1))))
+        return [self.target.copies] if self.target.copies <= pairs else []
+
+    def value(self, merit: float, success: float, links: Iterable[Link]) -> float:
+        """From the fidelity; or from the key of an accepted run, which is F − 1 where there is none."""
+        return success * merit / rates.attempts(links) if self.is_rate and merit > 0 else merit
