@@ -27,6 +27,7 @@ nav:
       - protocols.md
   - Solve:
       - learning.md
+      - extending.md
       - bounds.md
       - studies.md
   - Run:

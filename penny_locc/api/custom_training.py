@@ -137,19 +137,19 @@ def train(
     name = getattr(protocol, "__name__", "protocol")
 
     def recorded(parameters: ArrayLike) -> Protocol:
-        found = record(partial(protocol, parameters), problem.cases[0], name)  # type: ignore[arg-type]
+        steps = record(partial(protocol, parameters), problem.cases[0], name)  # type: ignore[arg-type]
         if problem.task is None:
-            return found
-        outputs = found.outputs or tuple(problem.task.outputs(problem.cases[0]))
-        return replace(found, outputs=outputs, judge=found.judge or problem.task.parties[-1])
+            return steps
+        outputs = steps.outputs or tuple(problem.task.outputs(problem.cases[0]))
+        return replace(steps, outputs=outputs, judge=steps.judge or problem.task.parties[-1])
 
     def objective(parameters: jax.Array) -> jax.Array:
-        found = recorded(parameters)
-        tables = [_WatchedBranches(branches_of(found, case, checked=False)) for case in problem.cases]
+        candidate = recorded(parameters)
+        tables = [_WatchedBranches(branches_of(candidate, case, checked=False)) for case in problem.cases]
         value = loss(*tables)
         # The optimiser would otherwise chase rounding errors towards a success probability of 0.
         success = jnp.array([table.branches.success_probability for table in tables])
-        divisors = [own for own, table in zip(success, tables, strict=True) if table.divides]
+        divisors = [probability for probability, table in zip(success, tables, strict=True) if table.divides]
         return value + jnp.where(jnp.array([success.max(), *divisors]).min() > LEAST_SUCCESS, 0.0, jnp.inf)  # type: ignore[operator]
 
     first = recorded(jnp.asarray(starts[0]))
@@ -309,12 +309,12 @@ def _problem(
         raise InputError("Give the input states by a task or by inputs=, not both.")
     if isinstance(inputs, str) or not isinstance(inputs, Sequence | np.ndarray) or not len(inputs):
         raise InputError(f"inputs must be a list of one or more states; got {inputs!r}.")
-    found = Problem.of(protocol, network, None, needs_task=False).network
-    parties = [found.party(party).name for party in (found.parties if holders is None else holders)]
+    whole = Problem.of(protocol, network, None, needs_task=False).network
+    parties = [whole.party(party).name for party in (whole.parties if holders is None else holders)]
     if not parties or len(set(parties)) < len(parties):
         raise InputError(f"holders must name one or more different parties; got {parties}.")
     states = [read_state(state, parties, where=f"inputs[{k}]") for k, state in enumerate(inputs)]
-    cases = [found.with_inputs([(parties, state)]) for state in states]
+    cases = [whole.with_inputs([(parties, state)]) for state in states]
     if len({tuple(case.wires()) for case in cases}) > 1:
         raise InputError("inputs: give all states on the same number of qubits.")
-    return Problem(found, None, cases)
+    return Problem(whole, None, cases)

@@ -115,7 +115,9 @@ class Result:
             "resources": asdict(self.resources),
             "baselines": {name: asdict(score) for name, score in self.baselines.items()},
             "device": None if self.device is None else asdict(self.device),
-            "alternatives": [vars(own) | {"protocol": own.protocol.to_dict()} for own in self.alternatives],
+            "alternatives": [
+                vars(other) | {"protocol": other.protocol.to_dict()} for other in self.alternatives
+            ],
         }
 
     @classmethod
@@ -145,8 +147,8 @@ class Result:
             data["baselines"] = {name: Score(**score) for name, score in data["baselines"].items()}
             data["device"] = None if data["device"] is None else DeviceCheck(**data["device"])
             data["alternatives"] = [
-                Alternative(**own | {"protocol": Protocol.from_dict(own["protocol"])})
-                for own in data.get("alternatives", ())
+                Alternative(**other | {"protocol": Protocol.from_dict(other["protocol"])})
+                for other in data.get("alternatives", ())
             ]
             return cls(**data)
         except (KeyError, TypeError, AttributeError) as error:
@@ -174,9 +176,9 @@ class Result:
                 )
                 how = f" ({device.how})"
             rows.append((f"  on {device.name}{how}", value, success))
-        for own in self.alternatives:
-            cost = f"{counted(own.links_used, 'link')}, {counted(own.two_qubit_gates, 'gate')}"
-            rows.append(row(f"  or {own.label}: {cost}", own))
+        for other in self.alternatives:
+            cost = f"{counted(other.links_used, 'link')}, {counted(other.two_qubit_gates, 'gate')}"
+            rows.append(row(f"  or {other.label}: {cost}", other))
         for name, score in self.baselines.items():
             if (name, score.value) != (self.protocol.name, self.value):
                 rows.append(row(name, score))

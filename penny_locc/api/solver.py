@@ -245,10 +245,10 @@ class _Solver:
         if blind.unfinished:
             raise KeyboardInterrupt
         try:
-            found = evaluate(blind.entry.protocol, problem.network, problem.task)
+            on_hardware = evaluate(blind.entry.protocol, problem.network, problem.task)
         except InputError as error:
             return replace(result, notes=[*result.notes, f"No baseline noise_blind: {error}"])
-        return replace(result, baselines=result.baselines | {"noise_blind": found})
+        return replace(result, baselines=result.baselines | {"noise_blind": on_hardware})
 
     def _checked(self, result: Result, problem: Problem) -> Result:
         if self.extension is not None:
@@ -286,11 +286,11 @@ def _answered(answer: Learned, problem: Problem, notes: list[str]) -> Result:
 def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
     task, cases = problem.task, problem.cases
     assert task is not None
-    found, metrics = score(protocol, task, cases), {}
-    if found.success_probability < task.min_success - SUCCESS_ROUNDING:
+    exact, metrics = score(protocol, task, cases), {}
+    if exact.success_probability < task.min_success - SUCCESS_ROUNDING:
         notes = [
             *notes,
-            f"min_success was not met: {found.success_probability:.10g} is below {task.min_success:g}.",
+            f"min_success was not met: {exact.success_probability:.10g} is below {task.min_success:g}.",
         ]
     try:
         metrics = task.metrics(protocol, cases)
@@ -298,7 +298,7 @@ def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
         notes = [*notes, f"No further figures: {error}"]
     cost = resources(protocol, cases[0])
     return Result(
-        protocol, found.value, found.success_probability, task.value_name, cost, metrics=metrics, notes=notes
+        protocol, exact.value, exact.success_probability, task.value_name, cost, metrics=metrics, notes=notes
     )
 
 
@@ -324,14 +324,14 @@ def _baselines(problem: Problem) -> tuple[dict[str, Protocol], dict[str, Score],
 def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
     assert problem.task is not None
     try:
-        found = upper_bound.bound(
+        limit = upper_bound.bound(
             problem.network, problem.task, success=result.success_probability, extension=extension
         )
     except InputError as error:
         return replace(result, notes=[*result.notes, f"No bound: {error}"])
-    if result.value > found.value + ROUNDING:
+    if result.value > limit.value + ROUNDING:
         raise ArithmeticError(
-            f"The value {result.value} exceeds its bound {found.value}. Please report this."
+            f"The value {result.value} exceeds its bound {limit.value}. Please report this."
         )
     # Both are right to rounding, and a bound stays one when raised.
-    return replace(result, bound=max(found.value, result.value), bound_method=found.method)
+    return replace(result, bound=max(limit.value, result.value), bound_method=limit.method)

@@ -37,9 +37,9 @@ def arrange(protocol: ProtocolContent, network: Network, *, route: bool = False)
 
     With `route`, every gate is split into one- and two-qubit gates on coupled qubits.
     """
-    found = local_schedule(protocol, network, Viewpoints(network))
-    steps = [protocol.steps[job.index] for job in found.jobs]
-    return arranged(steps, found, protocol.outputs, network, set(network.parties) if route else ())
+    timetable = local_schedule(protocol, network, Viewpoints(network))
+    steps = [protocol.steps[job.index] for job in timetable.jobs]
+    return arranged(steps, timetable, protocol.outputs, network, set(network.parties) if route else ())
 
 
 def local_schedule(protocol: ProtocolContent, network: Network, viewpoints: Viewpoints) -> Schedule:
@@ -78,15 +78,15 @@ def _check_spent_wires(protocol: ProtocolContent) -> None:
 
 def arranged(
     steps: Sequence[Step],
-    found: Schedule,
+    timetable: Schedule,
     outputs: Sequence[str],
     network: Network,
     routed_parties: Collection[str],
 ) -> Arrangement:
     """`steps` has one step for each job of the schedule."""
-    router = Router(network, found.places)
+    router = Router(network, timetable.places)
     arriving: dict[int, list[int]] = defaultdict(list)
-    for position, link in found.arrivals:
+    for position, link in timetable.arrivals:
         arriving[position].append(link)
     result: list[Step] = []
     arrivals = []
@@ -98,7 +98,7 @@ def arranged(
             router.occupy(step.wires)
             result.extend(router.route(step) if network.owner(step.wires[0]) in routed_parties else [step])
     used = [*(wire for step in result for wire in step.wires), *outputs]
-    if not found.arrivals:
+    if not timetable.arrivals:
         arrivals = [(0, link) for link in network.touched_links(used)]
     delivered = [wire for _, link in arrivals for wire in network.links[link].wires]
     placement = {wire: router.physical_qubit(wire) for wire in dict.fromkeys(delivered + used)}

@@ -144,8 +144,8 @@ def _channel(step: Gate) -> PauliChannel:
 
 
 def _gate_tableau(step: Gate) -> stim.Tableau:
-    if is_named(step.op) and (found := _named_tableau(step.op.name, *map(float, step.op.data))) is not None:
-        return found
+    if is_named(step.op) and (tableau := _named_tableau(step.op.name, *map(float, step.op.data))) is not None:
+        return tableau
     matrix = step.op.data[0] if type(step.op) is qml.QubitUnitary else step.op.matrix()
     return _tableau(matrix, step.op.name, step)
 

@@ -22,13 +22,13 @@ def messages(steps: Iterable[Step], decision: Sequence[Value], judge: str) -> li
     readings = [(owner(step.wires[0]), value) for step in steps for value in step.reads]
     readings = list(dict.fromkeys([*readings, *((judge, value) for value in decision)]))
     held = [node for node in walk(value for _, value in readings) if isinstance(node, ReceivedBit)]
-    found = (
+    crossings = (
         Message(bit, reader)
         for reader, value in [*((relay.party, relay.source) for relay in held), *readings]
         for bit in bits_in([value])
         if bit.party != reader
     )
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(crossings))
 
 
 def bit_names(protocol: ProtocolContent, steps: list[Gate | Measure]) -> dict[Value, str]:

@@ -120,7 +120,7 @@ class _Run:
             if not program.has_room(wires)
         )
         asking = next((program for program, wires in shares if program.needs_now(wires)), full)
-        wires = [wire for _, own in shares for wire in own]
+        wires = [wire for _, share in shares for wire in share]
         return OutOfMemoryError(
             f"At {asking.describe(asking.position)}, {asking.party.name} needs the link on "
             f"{', '.join(wires)}, but {full.party.name} has no room for it in a memory of "
@@ -157,8 +157,8 @@ class _Run:
                 if first < len(program.jobs):
                     needs[program.party.name].append((first, index))
         ranks = dict.fromkeys(links, len(links))
-        for own in needs.values():
-            for rank, (_, index) in enumerate(sorted(own)):
+        for first_needs in needs.values():
+            for rank, (_, index) in enumerate(sorted(first_needs)):
                 ranks[index] = min(ranks[index], rank)
         return sorted(links, key=ranks.__getitem__)
 

@@ -76,19 +76,19 @@ class _Merger:
         stack = [(side, number)]
         while stack:
             side, number = stack[-1]
-            own, other = self.sides[side], self.sides[1 - side]
-            if number in own.done:
+            mover, other = self.sides[side], self.sides[1 - side]
+            if number in mover.done:
                 stack.pop()
                 continue
-            twin = self._twin(own.protocol.steps[number], other)
-            waiting = [(side, need) for need in own.needs[number] if need not in own.done]
+            twin = self._twin(mover.protocol.steps[number], other)
+            waiting = [(side, need) for need in mover.needs[number] if need not in mover.done]
             waiting += [
                 (1 - side, need)
                 for need in ([] if twin is None else other.needs[twin])
                 if need not in other.done
             ]
             if not waiting:
-                self._emit(own, number, other, twin)
+                self._emit(mover, number, other, twin)
             elif waiting[0] in stack:
                 raise InputError("The protocols measure in orders that cannot be mixed.")
             else:
@@ -107,10 +107,10 @@ class _Merger:
         is_next = bool(pending) and other.done.issuperset(other.needs[pending[0]])
         return pending[0] if is_next and _are_equal(step, steps[pending[0]]) else None
 
-    def _emit(self, own: _Side, number: int, other: _Side, twin: int | None) -> None:
-        step = own.protocol.steps[number]
+    def _emit(self, mover: _Side, number: int, other: _Side, twin: int | None) -> None:
+        step = mover.protocol.steps[number]
         if isinstance(step, Measure):
-            own.known[step.outcome] = outcome = Outcome(step.outcome.party)
+            mover.known[step.outcome] = outcome = Outcome(step.outcome.party)
             if twin is not None and isinstance(theirs := other.protocol.steps[twin], Measure):
                 if theirs.reset != step.reset:
                     raise InputError("Only one of the protocols resets a qubit, so they cannot be mixed.")
@@ -120,10 +120,12 @@ class _Merger:
             both = np.array([[0, 0], [0, 1]])
             step = replace(
                 step,
-                when=own.chosen if step.when is None else Computed((own.chosen, own.read(step.when)), both),
+                when=mover.chosen
+                if step.when is None
+                else Computed((mover.chosen, mover.read(step.when)), both),
             )
         self.steps.append(step)
-        own.done.add(number)
+        mover.done.add(number)
         if twin is not None:
             other.done.add(twin)
 

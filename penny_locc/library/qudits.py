@@ -43,19 +43,19 @@ def named(network: Network, target: Target) -> dict[str, Callable[[], list[str]]
     def towards_target(make_pair: Callable[[], Pair]) -> Callable[[], list[str]]:
         return partial(_rotated, target, make_pair)
 
-    found = {}
+    protocols = {}
     if graph.has_edge(*target.parties):
         direct = pairs(*target.parties)
         if len(direct) > 1:
-            found["generalised_xor"] = towards_target(lambda: generalised_xor(direct, dimension))
-        found["do_nothing"] = lambda: [*direct[0][0], *direct[0][1]]
+            protocols["generalised_xor"] = towards_target(lambda: generalised_xor(direct, dimension))
+        protocols["do_nothing"] = lambda: [*direct[0][0], *direct[0][1]]
     hops = [pairs(a, b) for a, b in pairwise(nx.shortest_path(graph, *target.parties, weight="cost"))]
-    found["swap"] = towards_target(lambda: swap([hop[0] for hop in hops], dimension))
+    protocols["swap"] = towards_target(lambda: swap([hop[0] for hop in hops], dimension))
     if len(hops) > 1 and any(len(hop) > 1 for hop in hops):
-        found["distill_then_swap"] = towards_target(
+        protocols["distill_then_swap"] = towards_target(
             lambda: swap([generalised_xor(hop, dimension) for hop in hops], dimension)
         )
-    return found
+    return protocols
 
 
 def generalised_xor(pairs: Sequence[Pair], dimension: int) -> Pair:

@@ -88,8 +88,8 @@ def candidate_trees(
         return link.time + max((noise.delay(party, ends[-1]) for party in senders), default=0.0)
 
     def correlations(link: Link) -> np.ndarray:
-        own = align(link).correlations
-        return own if len(own) == 4 else np.array([1.0, *[own[1:].mean()] * 3])
+        aligned = align(link).correlations
+        return aligned if len(aligned) == 4 else np.array([1.0, *[aligned[1:].mean()] * 3])
 
     def fidelity(tree: list[Link]) -> float:
         holders = [party for link in tree for party in link.parties]
@@ -101,15 +101,15 @@ def candidate_trees(
         return round(float((total * np.exp(-rates * max(map(wait, tree)) if decays else 0)).mean()), 14)
 
     biased = len(ends) == 2 and any(np.ptp(correlations(link)[1:]) > 1e-12 for link in links)
-    found: dict[tuple[Link, ...], None] = {}
+    trees: dict[tuple[Link, ...], None] = {}
     hop_costs = (HOP_COST,) if max_links is None else (HOP_COST, *SHORTENING_COSTS)
     for emphasis, hop_cost in itertools.product(_EMPHASES if biased else _EMPHASES[:1], hop_costs):
-        party_loss = {party: _loss(float(own @ emphasis)) / 2 for party, own in factors.items()}
+        party_loss = {party: _loss(float(factor @ emphasis)) / 2 for party, factor in factors.items()}
         losses = {link: hop_cost + _loss(float(correlations(link) @ emphasis)) for link in links}
         for tree in _ever_quicker(links, losses, party_loss, ends, wait if decays else None):
             if max_links is None or len(tree) <= max_links:
-                found[tuple(tree)] = None
-    return sorted(map(list, found), key=fidelity, reverse=True)
+                trees[tuple(tree)] = None
+    return sorted(map(list, trees), key=fidelity, reverse=True)
 
 
 def _loss(factor: float) -> float:
@@ -166,7 +166,7 @@ def disjoint_trees(network: Network, ends: Sequence[str], limit: int) -> list[li
 
 def edge_routes(network: Network, edges: Sequence[Sequence[str]]) -> list[list[Link]] | None:
     """A route of its own for each edge of a graph state, or None. Neighbours are served first."""
-    groups, found = parallel_links(network), {}
+    groups, chosen = parallel_links(network), {}
     used: set[Link] = set()
     for number in sorted(range(len(edges)), key=lambda number: frozenset(edges[number]) not in groups):
         direct = [link for link in groups.get(frozenset(edges[number]), []) if link not in used]
@@ -174,9 +174,9 @@ def edge_routes(network: Network, edges: Sequence[Sequence[str]]) -> list[list[L
         route = best_tree(network, edges[number], used) if best is None else [best]
         if route is None:
             return None
-        found[number] = route
+        chosen[number] = route
         used.update(route)
-    return [found[number] for number in range(len(edges))]
+    return [chosen[number] for number in range(len(edges))]
 
 
 def with_spare_links(

@@ -66,24 +66,26 @@ class Textbook:
             return (
                 {"do_nothing": lambda: None} | self._product_state() | qudits.named(self.network, self.target)
             )
-        found = {name: self.in_stages([name]) for name in stages.STAGES if self._fits([name])}
+        fitting = {name: self.in_stages([name]) for name in stages.STAGES if self._fits([name])}
         for name, circuit in CIRCUITS.items():
             if len(circuit.pairs) <= len(self._pairs) and (
                 self.any_outputs or len(circuit.outputs) == self.target.copies
             ):
-                found[name] = self._built(partial(stages.run_circuit, circuit, self._pairs, self.ends))
+                fitting[name] = self._built(partial(stages.run_circuit, circuit, self._pairs, self.ends))
         for count in RECURRENCE_PAIRS if self.any_outputs else ():
             if count < len(self._pairs):
-                found[f"dejmps_{count}_to_1"] = replace(self, max_links=count).in_stages(["dejmps"])
-        found |= self._along_trees | self._along_edges
+                fitting[f"dejmps_{count}_to_1"] = replace(self, max_links=count).in_stages(["dejmps"])
+        fitting |= self._along_trees | self._along_edges
         tree = self._trees[0]
         if self._is_direct:
-            found["do_nothing"] = lambda: [wire_at(own[0], end) for end in self.ends for own in self._trees]
+            fitting["do_nothing"] = lambda: [
+                wire_at(route[0], end) for end in self.ends for route in self._trees
+            ]
         elif len(self.ends) == 2 and len(tree) == 1 == self.target.copies:
-            found["measure_out"] = self._built(
+            fitting["measure_out"] = self._built(
                 lambda builder: [self._recorded(builder, partial(_measure_out, tree[0], self.ends))]
             )
-        return found | self._product_state()
+        return fitting | self._product_state()
 
     def baselines(self) -> list[str]:
         """The general protocols, and special ones where the links are those that they were made for."""
@@ -99,7 +101,7 @@ class Textbook:
         if self._trees and self.target.ket is not None:
             alignments = [pauli_alignment(link) for link in self._trees[0]]
             fits["product_state"] = (
-                math.prod(own.fidelity for own in alignments) < np.abs(self.target.ket).max() ** 2
+                math.prod(alignment.fidelity for alignment in alignments) < np.abs(self.target.ket).max() ** 2
             )
             # Along one link they only rotate it, which is news only if it needs that.
             fits["swap"] = fits["fusion"] = not self._is_direct or _needs_rotation(self._trees[0][0])
@@ -179,20 +181,20 @@ class Textbook:
     @cached_property
     def _along_trees(self) -> dict[str, QuantumFunction]:
         joining, trees = "swap" if len(self.ends) == 2 else "fusion", self._trees
-        found: dict[str, QuantumFunction] = {joining: self._built(partial(self._join_each, trees, 1))}
+        fitting: dict[str, QuantumFunction] = {joining: self._built(partial(self._join_each, trees, 1))}
         if self.target.copies > 1:
-            return found
+            return fitting
         tree = trees[0]
         per_link = len(self.network.links) if self.max_links is None else self.max_links // len(tree)
         if not self._is_direct and per_link > 1 and any(len(self._parallel(link)) > 1 for link in tree):
-            found[f"distill_then_{joining}"] = self._built(partial(self._join_each, trees, per_link))
+            fitting[f"distill_then_{joining}"] = self._built(partial(self._join_each, trees, per_link))
         paths = routes.disjoint_trees(self.network, self.ends, MAX_ROUTES) if len(self.ends) == 2 else []
         paths = [path for k, path in enumerate(paths) if sum(map(len, paths[: k + 1])) <= self._budget]
         if len(paths) > 1 and any(len(path) > 1 for path in paths):
-            found["swap_then_distill"] = self._built(partial(self._swap_then_distill, paths))
+            fitting["swap_then_distill"] = self._built(partial(self._swap_then_distill, paths))
         if not self._is_direct and self.heralded is not None and _is_small(tree):
-            found[f"heralded_{joining}"] = partial(self.heralded, found[joining])
-        return found
+            fitting[f"heralded_{joining}"] = partial(self.heralded, fitting[joining])
+        return fitting
 
     @cached_property
     def _groups(self) -> dict[frozenset[str], list[Link]]:
@@ -245,8 +247,8 @@ class Textbook:
             return []
         if self.target.copies > 1 and self._is_rotated_ghz:
             return []
-        found = routes.edge_routes(self.network, list(self.target.edges) * self.target.copies) or []
-        return found if sum(map(len, found)) <= self._budget else []
+        chosen = routes.edge_routes(self.network, list(self.target.edges) * self.target.copies) or []
+        return chosen if sum(map(len, chosen)) <= self._budget else []
 
     @cached_property
     def _along_edges(self) -> dict[str, QuantumFunction]:
@@ -255,15 +257,15 @@ class Textbook:
             return {}
         fused = partial(graph_states, self.network, self.target)
         single = [[[link] for link in route] for route in self._edge_routes]
-        found: dict[str, QuantumFunction] = {"fusion": Prebuilt(partial(fused, single))}
+        fitting: dict[str, QuantumFunction] = {"fusion": Prebuilt(partial(fused, single))}
         if self._is_rotated_ghz or self.target.copies > 1:
-            return found
+            return fitting
         with_spares = routes.with_spare_links(self.network, self._edge_routes, self._budget)
         if with_spares != single or "distill_then_fusion" in self._along_trees:
-            found["distill_then_fusion"] = Prebuilt(partial(fused, with_spares))
+            fitting["distill_then_fusion"] = Prebuilt(partial(fused, with_spares))
         if self.heralded is not None and _is_small(list(itertools.chain(*self._edge_routes))):
-            found["heralded_fusion"] = partial(self.heralded, found["fusion"])
-        return found
+            fitting["heralded_fusion"] = partial(self.heralded, fitting["fusion"])
+        return fitting
 
     def _product_state(self) -> dict[str, QuantumFunction]:
         """Give the links up, and prepare the basis state that overlaps most with the target."""

@@ -62,25 +62,25 @@ def _pauli_alignment(entries: bytes, size: int) -> Alignment:
 @lru_cache(maxsize=4096)
 def _best_alignment(entries: bytes, size: int) -> Alignment:
     state = np.frombuffer(entries, complex).reshape(size, size)
-    found = [_pauli_alignment(entries, size)]
-    if found[0].is_diagonal:
-        return found[0]
+    candidates = [_pauli_alignment(entries, size)]
+    if candidates[0].is_diagonal:
+        return candidates[0]
     if size == 4:
-        found += [_with_best_paulis(state, [np.eye(2), order]) for order in _AXIS_ORDERS]
-        found.append(_with_best_paulis(state, _principal_axes(state)))
+        candidates += [_with_best_paulis(state, [np.eye(2), order]) for order in _AXIS_ORDERS]
+        candidates.append(_with_best_paulis(state, _principal_axes(state)))
     else:
-        found.append(
+        candidates.append(
             _with_best_paulis(state, [u.conj().T for u in _fit_ghz(np.linalg.eigh(state)[1][:, -1])])
         )
-    highest = max(alignment.fidelity for alignment in found)
-    return max((a for a in found if a.fidelity > highest - EXACT), key=lambda a: a.is_diagonal)
+    highest = max(alignment.fidelity for alignment in candidates)
+    return max((a for a in candidates if a.fidelity > highest - EXACT), key=lambda a: a.is_diagonal)
 
 
 def _with_best_paulis(state: np.ndarray, unitaries: list[np.ndarray]) -> Alignment:
     qubits = len(unitaries)
 
-    def in_ghz_basis(own: list[np.ndarray]) -> np.ndarray:
-        change = _ghz_basis(qubits) @ reduce(np.kron, own)
+    def in_ghz_basis(rotations: list[np.ndarray]) -> np.ndarray:
+        change = _ghz_basis(qubits) @ reduce(np.kron, rotations)
         return change @ state @ change.conj().T
 
     weights = in_ghz_basis(unitaries).diagonal().real
@@ -153,5 +153,5 @@ def _fit_ghz(vector: np.ndarray) -> list[np.ndarray]:
             others = [reduce(np.kron, [u[:, bit] for u in rest]) for bit in (0, 1)]
             left, overlap, right = np.linalg.svd(moved @ np.conj(others).T)
             unitaries[k] = left @ right
-        best = max(best, (overlap.sum(), unitaries), key=lambda found: found[0])
+        best = max(best, (overlap.sum(), unitaries), key=lambda fit: fit[0])
     return best[1]

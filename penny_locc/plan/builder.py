@@ -126,7 +126,7 @@ class ProtocolBuilder:
         for party in onward:
             if onward[party] != receiver:
                 held[onward[party]].append(self._summed(held.pop(party), party))
-        terms = [self._summed(own, party) for party, own in held.items() if party != receiver]
+        terms = [self._summed(terms_held, party) for party, terms_held in held.items() if party != receiver]
         terms += held.get(receiver, [])
         total = parity(terms) if terms else Computed((), np.array(0))
         return _negated(total) if bits >= ONE else total
@@ -181,8 +181,8 @@ class ProtocolBuilder:
         def copied(root: Value) -> Value:
             for node in walk([root], copies.__contains__):
                 if isinstance(node, Outcome | ReceivedBit) and node not in copies:
-                    own = node.with_inputs([substitute(source, copies) for source in node.inputs])
-                    copies[node] = replace(own, party=party_of.get(node.party, node.party))  # type: ignore[type-var]
+                    rewired = node.with_inputs([substitute(source, copies) for source in node.inputs])
+                    copies[node] = replace(rewired, party=party_of.get(node.party, node.party))  # type: ignore[type-var]
             return substitute(root, copies)
 
         for step in protocol.steps:

@@ -61,7 +61,7 @@ class PairCircuit:
     def checks(self) -> list[tuple[int, int]]:
         """Each checked pair with its Pauli, in order."""
         both = (((g.control, g.control_check), (g.target, g.target_check)) for g in self.gates)
-        return [(pair, pauli) for own in both for pair, pauli in own if pauli]
+        return [(pair, pauli) for sides in both for pair, pauli in sides if pauli]
 
     def renumbered(self, number_of: dict[int, int]) -> PairCircuit:
         gates = (g._replace(control=number_of[g.control], target=number_of[g.target]) for g in self.gates)
@@ -128,8 +128,8 @@ class PairCircuit:
                     control, target = frame[gate.control], frame[gate.target]
                     frame[gate.target] ^= gate.pauli * anticommute(control, gate.on)
                     frame[gate.control] ^= gate.on * anticommute(target, gate.pauli)
-                seen = [anticommute(frame[own], check) for own, check in self.checks]
-                left = [anticommute(frame[own], axis) for own in self.outputs for axis in (X, Z)]
+                seen = [anticommute(frame[checked], check) for checked, check in self.checks]
+                left = [anticommute(frame[output], axis) for output in self.outputs for axis in (X, Z)]
                 errors[_number(seen)] = _number(left)
         return replace(self, decoder=Decoder(np.ones(len(errors), bool), errors))
 

@@ -183,9 +183,8 @@ class Entangle(Task):
             return super().script_scoring()
         if not self.is_rate:
             return ScriptScoring(_SCRIPT_MAIN, {"TARGET": self.target.vector})
-        formulas = "\n\n".join(map(inspect.getsource, (entropy, key_fraction))).replace(
-            ": ModuleType = ", "="
-        )
+        source = inspect.getsource(entropy) + "\n\n" + inspect.getsource(key_fraction)
+        formulas = source.replace(": ModuleType = ", "=")
         return ScriptScoring(f"{formulas}\n\n{_RATE_MAIN}", {"OBJECTIVE": self.goal.merit})
 
     def needed_paulis(self, circuit: Circuit | None = None) -> np.ndarray | None:

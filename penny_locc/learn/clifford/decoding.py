@@ -101,10 +101,10 @@ def decodings(
 
     def scored(correlations: np.ndarray, decoder: Decoder | None) -> ScoredCircuit:
         rotations = bb84_rotations(correlations, outputs) if objective == merit.BB84 else ()
-        own = replace(circuit, decoder=decoder, rotations=rotations)
+        decoded = replace(circuit, decoder=decoder, rotations=rotations)
         value = merit.merit(correlations, outputs, objective)
         return ScoredCircuit(
-            own, value, min(correlations[0], 1.0), correlations / correlations[0], cnots, used
+            decoded, value, min(correlations[0], 1.0), correlations / correlations[0], cnots, used
         )
 
     if used + outputs > budget.MAX_SYNDROME_BITS or only_passing:

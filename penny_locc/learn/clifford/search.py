@@ -65,24 +65,24 @@ class CircuitSearch:
                 if pairs == self.outputs:
                     yield self._keep([PairCircuit((), tuple(range(pairs)))])
                     continue
-                found = self._keep(
-                    c for own in pool.map(lambda job: job(), self._code_jobs(pairs)) for c in own
+                new = self._keep(
+                    c for circuits in pool.map(lambda job: job(), self._code_jobs(pairs)) for c in circuits
                 )
                 for width in self._widths(pairs):
                     results = pool.map(lambda job: job(), self._circuit_jobs(pairs, width))
-                    found += self._keep(circuit for own in results for circuit in own)
-                yield [scored for scored in found if scored in self.front]
+                    new += self._keep(circuit for circuits in results for circuit in circuits)
+                yield [scored for scored in new if scored in self.front]
         finally:
             pool.shutdown(cancel_futures=True)
 
     def _keep(self, circuits: Iterable[PairCircuit]) -> list[ScoredCircuit]:
         distinct = {(circuit.gates, circuit.outputs): circuit for circuit in map(self._canonical, circuits)}
         fitting = [c for c in distinct.values() if self.memory is None or pairs_held(c) <= self.memory]
-        found = [
+        scored = [
             s for circuit in fitting for s in decodings(circuit, self.model, self.objective, self.corrects)
         ]
-        self.front = pareto_front([*self.front, *found])
-        return found
+        self.front = pareto_front([*self.front, *scored])
+        return scored
 
     def _canonical(self, circuit: PairCircuit) -> PairCircuit:
         """With equal pairs, keep the first and check the others in order, so that circuits can be mixed."""
@@ -239,20 +239,22 @@ class CircuitSearch:
 
     def _synthesised(self, checks: np.ndarray, order: np.ndarray, seed: int) -> list[PairCircuit]:
         """The shortest of several circuits for the code, and the one that holds fewest pairs."""
-        pairs, found = len(order), []
+        pairs, circuits = len(order), []
         for attempt in range(max(2, SYNTHESES >> max(0, len(checks) - 7))):
             gates, unused = np.zeros((pairs * pairs, FIELDS), np.int64), np.zeros(pairs, bool)
             length = decoding_circuit(checks.copy(), pairs, seed + attempt, gates, unused)
-            own = tuple(
+            pair_gates = tuple(
                 pair_gate(*row[:6], *(row[2:4] if self.model.decays else ()))
                 for row in gates[:length].tolist()
             )
-            spent = {pair for pair, _ in PairCircuit(own).checks} | set(np.flatnonzero(unused).tolist())
-            circuit = PairCircuit(own, tuple(pair for pair in range(pairs) if pair not in spent))
-            found.append(circuit.renumbered(dict(enumerate(order.tolist()))))
-        found.sort(key=lambda circuit: len(circuit.gates))
-        kept = found[: 1 if self.model.is_perfect and not self.model.is_coupled else 4]
-        return kept if self.memory is None else [*kept, min(found, key=pairs_held)]
+            spent = {pair for pair, _ in PairCircuit(pair_gates).checks} | set(
+                np.flatnonzero(unused).tolist()
+            )
+            circuit = PairCircuit(pair_gates, tuple(pair for pair in range(pairs) if pair not in spent))
+            circuits.append(circuit.renumbered(dict(enumerate(order.tolist()))))
+        circuits.sort(key=lambda circuit: len(circuit.gates))
+        kept = circuits[: 1 if self.model.is_perfect and not self.model.is_coupled else 4]
+        return kept if self.memory is None else [*kept, min(circuits, key=pairs_held)]
 
 
 def pareto_front(circuits: Sequence[ScoredCircuit]) -> list[ScoredCircuit]:

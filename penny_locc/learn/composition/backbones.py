@@ -46,7 +46,9 @@ def over_backbones(chains: Chains, ends: Sequence[str]) -> Iterator[Part]:
     tree = [piece for piece in pieces if isinstance(piece, Route)]
     limit = budget.MAX_BACKBONE_WORK * max(1.0, hops.context.options.effort)
     grown = [_grown(chains, start, ends) for start in ([tree, []] if len(tree) == len(pieces) else [[]])]
-    for routes in {frozenset(frozenset(route.groups) for route in own): own for own in grown}.values():
+    for routes in {
+        frozenset(frozenset(route.groups) for route in backbone): backbone for backbone in grown
+    }.values():
         while len(routes) >= len(ends) and Backbone(chains, routes, ends).work > limit:
             routes.pop()
         if len(routes) >= len(ends):  # fewer close no cycle, and a skeleton does as well

@@ -91,8 +91,8 @@ class Chains:
             )
             yield joined(junction, [(sides[0], sides[1])], self.beam, hops.max_links)
         splits = [
-            (self._table(route, kinds, own), self._table(route, kinds, copies - own))
-            for own in range(1, copies)
+            (self._table(route, kinds, first), self._table(route, kinds, copies - first))
+            for first in range(1, copies)
         ]
         yield joined(
             Junction((0, length), (0, length), (0, length), hardware), splits, self.beam, hops.max_links

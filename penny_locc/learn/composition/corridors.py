@@ -26,12 +26,12 @@ class Corridors:
 
     def routes(self, spent: set[frozenset[str]], limit: int = budget.MAX_CORRIDOR_ROUTES) -> list[Route]:
         """The best route over the other hops, then the best without that one's, and so on."""
-        found: list[Route] = []
-        while len(found) < limit and (
-            best := self.best_routes(spent.union(*(route.groups for route in found)))
+        chosen: list[Route] = []
+        while len(chosen) < limit and (
+            best := self.best_routes(spent.union(*(route.groups for route in chosen)))
         ):
-            found.append(best[0])
-        return found
+            chosen.append(best[0])
+        return chosen
 
     def best_routes(self, spent: set[frozenset[str]]) -> list[Route]:
         hops = self.hops
@@ -124,7 +124,9 @@ class Corridors:
         for subset in range(1, 1 << len(sources)):
             if subset not in tables:
                 splits = [
-                    (tables[own], tables[subset - own]) for own in range(1, subset) if own & subset == own
+                    (tables[part], tables[subset - part])
+                    for part in range(1, subset)
+                    if part & subset == part
                 ]
                 tables[subset] = kept([joined(junction, splits, self.beam, self.hops.max_links)], self.beam)
             yield from tables[subset].parts

@@ -124,11 +124,11 @@ class Hops:
     @cached_property
     def circuits(self) -> list[tuple[PairCircuit, list[int]]]:
         """Circuits of three pairs or more, each with its pairs. Checks one at a time need none."""
-        found, options = list(self.context.circuits), self.context.options
+        searched, options = list(self.context.circuits), self.context.options
         for group in (
             []
             if self.context.is_direct
-            else self._samples([own for own in self.groups if len(self.groups[own]) > 2])
+            else self._samples([parties for parties in self.groups if len(self.groups[parties]) > 2])
         ):
             ends = sorted(group)
             model = model_of_links(
@@ -144,17 +144,17 @@ class Hops:
                 options.effort * budget.BLOCK_EFFORT,
             )
             list(search.run())
-            found += search.front
+            searched += search.front
         # Of the whole trade-off, the best and the likeliest for each size: tables fill in the rest.
         by_size: dict[tuple[int, bool], list[PairCircuit]] = {}
-        for scored in sorted(found, key=lambda scored: -scored.merit):
+        for scored in sorted(searched, key=lambda scored: -scored.merit):
             if scored.pairs > 2 and len(scored.circuit.outputs) == 1:
                 key = scored.pairs, scored.circuit.decoder is None
                 by_size.setdefault(key, []).append(replace(scored.circuit, decoder=None, rotations=()))
         distinct = {
             circuit.gates: circuit
-            for own in by_size.values()
-            for circuit in (*own[: budget.SAMPLE_HOPS], own[-1])
+            for circuits in by_size.values()
+            for circuit in (*circuits[: budget.SAMPLE_HOPS], circuits[-1])
         }
         return [(circuit, sorted(circuit.pairs)) for circuit in distinct.values()]
 
@@ -173,7 +173,7 @@ class Hops:
     @cached_property
     def _trained(self) -> list[Block]:
         """Blocks from gradient descent, for links whose errors are not all Pauli errors."""
-        context, found = self.context, []
+        context, blocks = self.context, []
         groups = [
             group
             for group, links in self.groups.items()
@@ -197,10 +197,10 @@ class Hops:
                 restarts = Restarts(problem, options, lambda *_: None, context.spread)
                 restarts.train(Ansatz(((first, second),)))
                 if (best := restarts.best()) is not None:
-                    found.append(Block(best[0].protocol(best[1]), links, (first, second)))
-        if found:
+                    blocks.append(Block(best[0].protocol(best[1]), links, (first, second)))
+        if blocks:
             context.budget.record("Trained blocks of two and three links by gradient descent.")
-        return found
+        return blocks
 
     def _trained_on(self, group: frozenset[str], ends: Sequence[str]) -> Iterator[Part]:
         links = self.groups[group]

@@ -82,19 +82,21 @@ def fusions(
     (pivot,) = set(first) & set(second)
     paulis = ghz_stabilisers(len(result))
     x, z = np.arange(len(paulis)) & 1, dict(zip(result, has_z(paulis.T), strict=True))
-    of_first, of_second = (sum(z[holder] for holder in own if holder != pivot) % 2 for own in (first, second))
+    of_first, of_second = (
+        sum(z[holder] for holder in holders if holder != pivot) % 2 for holders in (first, second)
+    )
     weights = np.where(x | of_first | of_second, at.survival, 1.0) * at.contrast**of_second
     if pivot not in result:
         weights = weights * at.contrast**x
     numbers = [
-        _numbers(x, [parity if holder == pivot else z[holder] for holder in own])
-        for own, parity in ((first, of_first), (second, of_second))
+        _numbers(x, [parity if holder == pivot else z[holder] for holder in holders])
+        for holders, parity in ((first, of_first), (second, of_second))
     ]
     # A swapped pair's rotation can wait for its next use, unless misread outcomes favour an axis.
     rotations = itertools.product(
         _rotations(first) if len(result) > 2 or at.contrast < 1 else [IDENTITY], _rotations(second)
     )
-    ways = [((), own, weights[None], numbers[0][None], numbers[1][None]) for own in rotations]
+    ways = [((), turns, weights[None], numbers[0][None], numbers[1][None]) for turns in rotations]
     return _stacked(ways, first, second)
 
 
@@ -102,17 +104,20 @@ def fusions(
 def checks(first: tuple[int, ...], second: tuple[int, ...], at: tuple[Hardware, ...]) -> Operations:
     """Of each stabiliser of the first that acts on just the holders of the second, whose hardware is `at`."""
     paulis, columns = ghz_stabilisers(len(first)), [first.index(holder) for holder in second]
-    own, numbers = paulis[:, columns], np.arange(len(paulis))
+    checked_paulis, numbers = paulis[:, columns], np.arange(len(paulis))
     survival = np.array([party.survival for party in at])
-    unchecked = np.where(own != 0, survival, 1.0).prod(axis=1)
+    unchecked = np.where(checked_paulis != 0, survival, 1.0).prod(axis=1)
     checked = np.full(len(paulis), survival.prod() * np.prod([party.contrast for party in at]))
     ways = []
-    for number in np.flatnonzero((own != 0).all(axis=1) & ((paulis != 0).sum(axis=1) == len(second))):
-        kicks = list(((own != 0) & (own != own[number])).T.astype(int))
+    for number in np.flatnonzero(
+        (checked_paulis != 0).all(axis=1) & ((paulis != 0).sum(axis=1) == len(second))
+    ):
+        kicks = list(((checked_paulis != 0) & (checked_paulis != checked_paulis[number])).T.astype(int))
         from_second = np.array([_numbers(np.full(len(paulis), x), kicks) for x in (0, 1)])
         terms = np.array([unchecked, checked]) / 2, np.array([numbers, numbers ^ number]), from_second
         ways += [
-            (tuple(own[number].tolist()), (IDENTITY, rotation), *terms) for rotation in _rotations(second)
+            (tuple(checked_paulis[number].tolist()), (IDENTITY, rotation), *terms)
+            for rotation in _rotations(second)
         ]
     return _stacked(ways, first, second)
 

@@ -61,7 +61,9 @@ class Region:
                 for junction in junctions:
                     first, second = tables[junction.first], tables[junction.second]
                     splits = [
-                        (table, second[links - own]) for own, table in first.items() if links - own in second
+                        (table, second[links - spent])
+                        for spent, table in first.items()
+                        if links - spent in second
                     ]
                     groups.append(joined(junction, splits, beam, self.hops.max_links, capacity))
                 if (table := kept(groups, beam)).parts:
@@ -87,10 +89,10 @@ class Region:
         helpers = [(), *((party,) for party in self.parties if party not in self.ends)]
         for size, helper in itertools.product(range(3, len(self.ends) + 1), helpers):
             shapes += [
-                tuple(sorted((*own, *helper)))
-                for own in itertools.combinations(self.ends, size - len(helper))
+                tuple(sorted((*some_ends, *helper)))
+                for some_ends in itertools.combinations(self.ends, size - len(helper))
             ]
-        found: dict[Holders, list[Junction]] = {shape: [] for shape in shapes}
+        junctions: dict[Holders, list[Junction]] = {shape: [] for shape in shapes}
         for first, second in itertools.product(shapes, repeat=2):
             common, everyone = set(first) & set(second), {*first, *second}
             # Short of all its holders, GHZ has stabilisers only on an even number.
@@ -101,9 +103,9 @@ class Region:
                 if first < second:  # a swap is the same both ways
                     results.append(tuple(sorted(everyone - common)))
             for result in results:
-                if result in found:
-                    found[result].append(Junction(first, second, result, self.hops.hardware))
-        return found
+                if result in junctions:
+                    junctions[result].append(Junction(first, second, result, self.hops.hardware))
+        return junctions
 
     def _leaves(self) -> tuple[Leaves, np.ndarray]:
         """By holders and links; and how many there are of each kind of link that could run out."""
@@ -116,7 +118,7 @@ class Region:
         scarce = [kind for kind, count in counts.items() if count < self.size]
         leaves = defaultdict(list)
         for group in self.groups:
-            for part in self._made_from(group, [rank for own, rank in counts if own == group]):
+            for part in self._made_from(group, [rank for parties, rank in counts if parties == group]):
                 kinds = [kind_of[group, rank] for rank in _ranks(part)]
                 leaves[part.holders, part.links].append(
                     replace(part, usage=np.array([kinds.count(kind) for kind in scarce], np.int16))
@@ -136,4 +138,8 @@ class Region:
 def _ranks(part: Part) -> list[int]:
     if isinstance(part.operation, Take):
         return [part.operation.rank]
-    return [rank for own in part.inputs for rank in _ranks(own)] if part.inputs else list(range(part.links))
+    return (
+        [rank for earlier in part.inputs for rank in _ranks(earlier)]
+        if part.inputs
+        else list(range(part.links))
+    )

@@ -62,13 +62,13 @@ def operating_points(skeleton: Skeleton, chains: Chains) -> list[tuple[Part, ...
     if not all(options):
         return []
     figures = [
-        np.array([(1 - part.fidelity, -part.log_success, part.links) for part in own]) for own in options
+        np.array([(1 - part.fidelity, -part.log_success, part.links) for part in parts]) for parts in options
     ]
     prices = itertools.product(SUCCESS_PRICES, LINK_PRICES if chains.beam.by_links else LINK_PRICES[:1])
     points = (
         tuple(
-            own[int(np.argmin(rows @ (1, success, links + 1e-13)))]
-            for own, rows in zip(options, figures, strict=True)
+            parts[int(np.argmin(rows @ (1, success, links + 1e-13)))]
+            for parts, rows in zip(options, figures, strict=True)
         )
         for success, links in prices
     )
@@ -118,8 +118,8 @@ def graph_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
     )
     for hub in (None, *hubs[: budget.MAX_HUBS]):
         wanted = list(edges if hub is None else [(hub, end) for end in ends]) * copies
-        if (found := routes.edge_routes(network, wanted)) is not None:
-            pieces = [Route.along(hops, links, own) for links, own in zip(found, wanted, strict=True)]
+        if (edge_links := routes.edge_routes(network, wanted)) is not None:
+            pieces = [Route.along(hops, links, edge) for links, edge in zip(edge_links, wanted, strict=True)]
             cnots = copies * (2 * len(edges) - len(ends) if hub is None else len(edges))
             yield Skeleton(
                 pieces,
@@ -174,24 +174,26 @@ def _cycle_checks(
         for group in (piece.groups if isinstance(piece, Route) else [frozenset(_holders(hops, piece))])
     }
     spare = nx.Graph(tuple(sorted(group)) for group in hops.groups if len(group) == 2 and group not in spent)
-    longest, found = 4 if len(ends) <= MAX_ENDS_WITH_LONG_CHECKS else 1, []
+    longest, candidates = 4 if len(ends) <= MAX_ENDS_WITH_LONG_CHECKS else 1, []
     for start in sorted(spare.nodes & set(ends)):
         for end, path in nx.single_source_shortest_path(spare, start, longest).items():
             if end in ends and end > start and not set(path[1:-1]) & set(ends):
                 cycle = {node for node in nx.shortest_path(tree, start, end) if isinstance(node, int)}
                 groups = tuple(map(frozenset, itertools.pairwise(path)))
-                found.append(
+                candidates.append(
                     (Route(tuple(path), groups, tuple(len(hops.groups[group]) for group in groups)), cycle)
                 )
     checks, cycles = [], []
     guarded: set[int] = set()
     # A check adds its own phase errors, so it must guard more than it brings.
-    while found := [
-        own
-        for own in found
-        if len(own[1] - guarded) >= len(own[0].groups) and spent.isdisjoint(own[0].groups)
+    while candidates := [
+        candidate
+        for candidate in candidates
+        if len(candidate[1] - guarded) >= len(candidate[0].groups) and spent.isdisjoint(candidate[0].groups)
     ]:
-        route, cycle = max(found, key=lambda own: len(own[1] - guarded) - len(own[0].groups))
+        route, cycle = max(
+            candidates, key=lambda candidate: len(candidate[1] - guarded) - len(candidate[0].groups)
+        )
         checks.append(route)
         cycles.append(cycle)
         guarded |= cycle
@@ -239,16 +241,19 @@ def _joined_graphs(
         [partial(make, part) for part in parts[start : start + size]] for start in range(0, len(parts), size)
     ]
     if hub is None:
-        return [fusion.fuse_edges(builder, list(zip(target.edges, own, strict=True))) for own in makers]
+        return [
+            fusion.fuse_edges(builder, list(zip(target.edges, edge_makers, strict=True)))
+            for edge_makers in makers
+        ]
     return [
-        fusion.graph_from_hub(builder, hub, dict(zip(target.parties, own, strict=True)), target.edges)
-        for own in makers
+        fusion.graph_from_hub(builder, hub, dict(zip(target.parties, spokes, strict=True)), target.edges)
+        for spokes in makers
     ]
 
 
 def _product_estimate(hops: Hops, cnots: int, parts: Sequence[Part]) -> tuple[float, float]:
     """No error anywhere, with gates and outcomes as good as the average party's."""
-    step = np.mean([(1 + 7 * own.survival) / 8 * (1 + own.contrast) / 2 for own in hops.hardware])
+    step = np.mean([(1 + 7 * node.survival) / 8 * (1 + node.contrast) / 2 for node in hops.hardware])
     return math.prod(part.fidelity for part in parts) * float(step) ** cnots, math.exp(
         sum(part.log_success for part in parts)
     )

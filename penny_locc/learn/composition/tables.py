@@ -79,7 +79,7 @@ class Junction:
     @cached_property
     def operations(self) -> operations.Operations:
         first, second, result = (
-            tuple(map(self.holders.index, own)) for own in (self.first, self.second, self.result)
+            tuple(map(self.holders.index, holders)) for holders in (self.first, self.second, self.result)
         )
         if self.pivot is None:
             return operations.checks(first, second, tuple(self.hardware[holder] for holder in self.second))
@@ -88,8 +88,8 @@ class Junction:
     def peaks(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For rows of the inputs' peaks: the result's, whether to make the second first, and if it fits."""
         needs = np.zeros((2, len(first), len(self.holders)), int)
-        for k, (holders, own) in enumerate(((self.first, first), (self.second, second))):
-            needs[k][:, [self.holders.index(holder) for holder in holders]] = own
+        for k, (holders, peaks) in enumerate(((self.first, first), (self.second, second))):
+            needs[k][:, [self.holders.index(holder) for holder in holders]] = peaks
         waiting = np.minimum(needs, 1)  # the input that is made first keeps one qubit at each holder
         orders = np.maximum(needs, waiting + needs[::-1])
         fits = np.asarray((orders <= [self.hardware[holder].memory for holder in self.holders]).all(axis=2))
@@ -129,17 +129,17 @@ def joined(
 ) -> Candidates | None:
     """The most promising joins of a part of one table with a part of the other, for each split."""
     picks = [
-        (own, found)
-        for own in splits
-        if (found := _shortlist(junction, *own, beam, max_links, capacity)) is not None
+        (tables, chosen)
+        for tables in splits
+        if (chosen := _shortlist(junction, *tables, beam, max_links, capacity)) is not None
     ]
     if not picks:
         return None
 
     def gathered(side: int, name: str) -> np.ndarray:
-        return np.concatenate([getattr(tables[side], name)[found[side]] for tables, found in picks])
+        return np.concatenate([getattr(tables[side], name)[chosen[side]] for tables, chosen in picks])
 
-    ways, own = np.concatenate([found[2] for _, found in picks]), junction.operations
+    ways, joins = np.concatenate([chosen[2] for _, chosen in picks]), junction.operations
     figures = gathered(0, "figures"), gathered(1, "figures")
     peaks, second_first, _ = junction.peaks(gathered(0, "peaks"), gathered(1, "peaks"))
     # A check spends links of the same parties, one after the other. A fusion's inputs are made side by side.
@@ -148,9 +148,9 @@ def joined(
         if junction.pivot is not None
         else figures[0][:, 2] + figures[1][:, 2]
     )
-    rows, terms = np.arange(len(ways))[:, None, None], own.weights[ways]
+    rows, terms = np.arange(len(ways))[:, None, None], joins.weights[ways]
     for side, (holders, numbers) in enumerate(
-        ((junction.first, own.from_first), (junction.second, own.from_second))
+        ((junction.first, joins.from_first), (junction.second, joins.from_second))
     ):
         correlations = gathered(side, "correlations")
         if duration.any():
@@ -164,13 +164,13 @@ def joined(
         figures[0][:, 1] + figures[1][:, 1],
     )
     correlations, usage = result / success[:, None], gathered(0, "usage") + gathered(1, "usage")
-    starts = np.cumsum([0, *(len(found[2]) for _, found in picks)])
+    starts = np.cumsum([0, *(len(chosen[2]) for _, chosen in picks)])
 
     def part(k: int) -> Part:
         split = int(np.searchsorted(starts, k, "right")) - 1
-        tables, found = picks[split]
-        inputs = tuple(table.parts[found[side][k - starts[split]]] for side, table in enumerate(tables))
-        paulis, rotations = own.choices[ways[k]]
+        tables, chosen = picks[split]
+        inputs = tuple(table.parts[chosen[side][k - starts[split]]] for side, table in enumerate(tables))
+        paulis, rotations = joins.choices[ways[k]]
         leaves = junction.pivot not in junction.result
         step = Join(
             junction.pivot,
@@ -244,11 +244,11 @@ def _promising(log_losses: np.ndarray, log_success: np.ndarray, beam: Beam) -> n
 
 def kept(groups: Iterable[Candidates | None], beam: Beam) -> Table:
     """Of equal states, the earliest."""
-    found = [group for group in groups if group is not None]
-    if not found:
+    offered = [group for group in groups if group is not None]
+    if not offered:
         return Table([])
     correlations, log_success, links, usage = (
-        np.concatenate(own) for own in list(zip(*found, strict=True))[:4]
+        np.concatenate(column) for column in list(zip(*offered, strict=True))[:4]
     )
     # A pair can be rotated for free.
     shape = np.sort(correlations, axis=1) if correlations.shape[1] == 4 else correlations
@@ -269,15 +269,15 @@ def kept(groups: Iterable[Candidates | None], beam: Beam) -> Table:
         order = np.lexsort((links[distinct], -success.round(12), loss.round(14)))
         chosen.append(order[: beam.best])
         for link_bin in np.unique(link_bins):
-            own = order[link_bins[order] == link_bin]
-            chosen.append(own[_trade_off(loss[own].round(14), success[own], beam.ratio)])
+            in_bin = order[link_bins[order] == link_bin]
+            chosen.append(in_bin[_trade_off(loss[in_bin].round(14), success[in_bin], beam.ratio)])
         firsts = np.unique(usage_keys[distinct[order]], return_index=True)[1]
         chosen.append(order[np.sort(firsts)[: beam.usages]])
-    starts = np.cumsum([0, *(len(group.links) for group in found)])
+    starts = np.cumsum([0, *(len(group.links) for group in offered)])
     numbers = distinct[np.unique(np.concatenate(chosen))]
     places = np.searchsorted(starts, numbers, "right") - 1
     return Table(
-        [found[place].part(int(k - starts[place])) for k, place in zip(numbers, places, strict=True)]
+        [offered[place].part(int(k - starts[place])) for k, place in zip(numbers, places, strict=True)]
     )
 
 

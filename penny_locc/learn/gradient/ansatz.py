@@ -40,11 +40,11 @@ class Ansatz:
         return max(len(self.layers) - 1, 0)
 
     def contains(self, other: Ansatz) -> bool:
-        own = dict(self.ancillas)
+        ancillas = dict(self.ancillas)
         return (
             other.refines is None
             and other.rounds <= self.rounds
-            and all(count <= own.get(party, 0) for party, count in other.ancillas)
+            and all(count <= ancillas.get(party, 0) for party, count in other.ancillas)
         )
 
     def __str__(self) -> str:
@@ -85,20 +85,22 @@ class TrainingProblem:
             else [network.links[k] for k in self.links]
         )
         used = {
-            wire for link in [*links, *(own for own in network.links if own.is_input)] for wire in link.wires
+            wire
+            for link in [*links, *(given for given in network.links if given.is_input)]
+            for wire in link.wires
         }
-        found = {party: [wire for wire in network.wires(party) if wire in used] for party in network.parties}
-        return {party: own for party, own in found.items() if own or party in self.task.parties}
+        held = {party: [wire for wire in network.wires(party) if wire in used] for party in network.parties}
+        return {party: wires for party, wires in held.items() if wires or party in self.task.parties}
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
         """Each party's first wires, among those that it may use."""
         network, outputs = self.cases[0], []
         for party, count in Counter(map(network.owner, self.task.outputs(network))).items():
-            own = [*self.wires[party], *network.ancillas(party)] or network.wires(party)
-            if len(own) < count:
+            usable = [*self.wires[party], *network.ancillas(party)] or network.wires(party)
+            if len(usable) < count:
                 raise InputError(f"{party} has too few qubits for the target")
-            outputs += own[:count]
+            outputs += usable[:count]
         return tuple(outputs)
 
 

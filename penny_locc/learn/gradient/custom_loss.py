@@ -30,12 +30,12 @@ def fit(
     shape = starts[0].shape
 
     def real_number(vector: jax.Array) -> jax.Array:
-        found = jnp.asarray(loss(vector.reshape(shape)))
-        if found.shape != () or not jnp.issubdtype(found.dtype, jnp.floating):
+        number = jnp.asarray(loss(vector.reshape(shape)))
+        if number.shape != () or not jnp.issubdtype(number.dtype, jnp.floating):
             raise InputError(
-                f"The loss must be one real number; it has shape {found.shape} and type {found.dtype}."
+                f"The loss must be one real number; it has shape {number.shape} and type {number.dtype}."
             )
-        return found
+        return number
 
     def everything(vector: jax.Array) -> jax.Array:
         value, gradient = jax.value_and_grad(real_number)(vector)
@@ -54,10 +54,10 @@ def fit(
         vector, last = descend(evaluate, start.ravel(), ITERATIONS, TOLERANCE, losses.append)
         if losses:
             fits.append(Fit(vector.reshape(shape), float(last[0]), np.ravel(losses).tolist()))
-            progress(f"{number} starts, least loss {min(found.loss for found in fits):.6f}")
+            progress(f"{number} starts, least loss {min(end.loss for end in fits):.6f}")
     if not fits:
         raise InputError(
             "The loss or its gradient is NaN or infinite at every start. Check its roots and logarithms, "
             "and that the protocol can succeed."
         )
-    return min(fits, key=lambda found: found.loss)
+    return min(fits, key=lambda end: end.loss)

@@ -60,70 +60,70 @@ class Descent:
         """The same, moving only the entries of the vector that `free` marks."""
 
         def evaluate(vector: np.ndarray, mask: np.ndarray, weights: np.ndarray) -> np.ndarray:
-            found = self.evaluate(vector, mask, weights).copy()
-            found[1 : 1 + len(vector)] *= free
-            return found
+            evaluated = self.evaluate(vector, mask, weights).copy()
+            evaluated[1 : 1 + len(vector)] *= free
+            return evaluated
 
         return replace(self, evaluate=evaluate)
 
     def train_as_it_accepts(self, vector: np.ndarray, mask: np.ndarray) -> tuple[Trained, np.ndarray]:
         """Train with the accept rule held fixed. Also returns the rule that would then be best."""
-        found, weights = Trained(vector, mask), LossWeights(REWARDS[0], self.min_success, STIFFNESSES[0])
-        return found, self._descend(found, weights, 1e-9).best_mask(weights)
+        trained, weights = Trained(vector, mask), LossWeights(REWARDS[0], self.min_success, STIFFNESSES[0])
+        return trained, self._descend(trained, weights, 1e-9).best_mask(weights)
 
     def explore(self, vector: np.ndarray, mask: np.ndarray) -> Trained:
-        found = Trained(vector, mask)
+        trained = Trained(vector, mask)
         weights = LossWeights(REWARDS[0], self.min_success, STIFFNESSES[0])
         if self.softens:
-            self._descend(found, weights._replace(softness=0.1 / len(mask)), 1e-6)
-        self._alternate(found, weights, 1e-9)
-        return found
+            self._descend(trained, weights._replace(softness=0.1 / len(mask)), 1e-6)
+        self._alternate(trained, weights, 1e-9)
+        return trained
 
-    def polish(self, found: Trained) -> Trained:
+    def polish(self, trained: Trained) -> Trained:
         """An augmented Lagrangian: the floor in the penalty is raised until the true one is met."""
-        if not found.success > 0:
-            return found
-        self._alternate(found, LossWeights(REWARDS[1], self.min_success, STIFFNESSES[1]), 1e-12)
+        if not trained.success > 0:
+            return trained
+        self._alternate(trained, LossWeights(REWARDS[1], self.min_success, STIFFNESSES[1]), 1e-12)
         # A penalty ten times as stiff needs a tenth of the shortfall to push as hard.
-        least = self.min_success * max(1.0, self.min_success / max(found.success, NEGLIGIBLE)) ** 0.1
-        branches = self._alternate(found, LossWeights(REWARDS[2], least, STIFFNESSES[2]), 1e-14)
+        least = self.min_success * max(1.0, self.min_success / max(trained.success, NEGLIGIBLE)) ** 0.1
+        branches = self._alternate(trained, LossWeights(REWARDS[2], least, STIFFNESSES[2]), 1e-14)
         for attempt in range(MAX_MULTIPLIER_UPDATES):
             aim = self.min_success * (1 + 1e-9 * 5**attempt)
-            if found.meets(self.min_success) and (
-                least == self.min_success or found.success < aim * (1 + 1e-7)
+            if trained.meets(self.min_success) and (
+                least == self.min_success or trained.success < aim * (1 + 1e-7)
             ):
                 break
-            least = max(self.min_success, least * aim / max(found.success, aim / 2))
-            branches = self._descend(found, LossWeights(REWARDS[2], least, STIFFNESSES[2]), 1e-14)
-        if self.chooses and found.success > NEGLIGIBLE:
-            found.mask = branches.best_mask(
+            least = max(self.min_success, least * aim / max(trained.success, aim / 2))
+            branches = self._descend(trained, LossWeights(REWARDS[2], least, STIFFNESSES[2]), 1e-14)
+        if self.chooses and trained.success > NEGLIGIBLE:
+            trained.mask = branches.best_mask(
                 LossWeights(REWARDS[2], 1.0, 0.0), self.min_success - SUCCESS_SLACK
             )
-            found.value, found.success = branches.score(found.mask)
-        return found
+            trained.value, trained.success = branches.score(trained.mask)
+        return trained
 
-    def _alternate(self, found: Trained, weights: LossWeights, tolerance: float) -> BranchScores:
+    def _alternate(self, trained: Trained, weights: LossWeights, tolerance: float) -> BranchScores:
         """Train and choose what to accept, in turn. Neither raises the loss."""
         for _ in range(MAX_ALTERNATIONS):
-            branches = self._descend(found, weights, tolerance)
-            if not self.chooses or not found.success > NEGLIGIBLE:
+            branches = self._descend(trained, weights, tolerance)
+            if not self.chooses or not trained.success > NEGLIGIBLE:
                 break
-            before, found.mask = found.mask, branches.best_mask(weights)
-            found.value, found.success = branches.score(found.mask)
-            if np.array_equal(before, found.mask):
+            before, trained.mask = trained.mask, branches.best_mask(weights)
+            trained.value, trained.success = branches.score(trained.mask)
+            if np.array_equal(before, trained.mask):
                 break
         return branches
 
-    def _descend(self, found: Trained, weights: LossWeights, tolerance: float) -> BranchScores:
-        settings, mask = np.array(weights), found.mask
+    def _descend(self, trained: Trained, weights: LossWeights, tolerance: float) -> BranchScores:
+        settings, mask = np.array(weights), trained.mask
 
         def watch(extras: np.ndarray) -> None:
-            found.curve.append(self.scores(extras).score(mask)[0])
+            trained.curve.append(self.scores(extras).score(mask)[0])
 
         vector, last = descend(
-            lambda x: self.evaluate(x, mask, settings), found.vector, self.iterations, tolerance, watch
+            lambda x: self.evaluate(x, mask, settings), trained.vector, self.iterations, tolerance, watch
         )
         branches = self.scores(np.nan_to_num(last[1 + len(vector) :]))
-        found.vector = self.tidy(vector)
-        found.value, found.success = branches.score(mask)
+        trained.vector = self.tidy(vector)
+        trained.value, trained.success = branches.score(mask)
         return branches

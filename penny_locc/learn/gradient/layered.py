@@ -28,7 +28,7 @@ def layered(ansatz: Ansatz, problem: TrainingProblem, options: LearnOptions) -> 
     wires, ancillas = problem.wires, dict(ansatz.ancillas)
     automatic = options.ansatz == "auto" and options.layers is None
     unitary = tuple(party for party in wires if automatic and problem.noise[party].has_free_unitaries)
-    widths = [len(own) + ancillas.get(party, 0) for party, own in wires.items() if party not in unitary]
+    widths = [len(held) + ancillas.get(party, 0) for party, held in wires.items() if party not in unitary]
     widest = max(widths, default=1)
     per_layer = widest if widest > 2 else widest - 1
     counts: list[tuple[int, ...]]

@@ -24,8 +24,8 @@ def with_symmetric_outcomes(
     """`branches` are solutions of `single`; the result is one of `whole`, which has all the outcomes."""
     branch = branches[best_of(branches, single.min_success)]
     progress(f"{single.ansatz}: looking for more outcomes of value {branch.value:.6f}")
-    found = list(_candidates(single, branch, whole, progress))
-    best = found[best_of(found, whole.min_success)]
+    candidates = list(_candidates(single, branch, whole, progress))
+    best = candidates[best_of(candidates, whole.min_success)]
     best.curve = branch.curve
     return best
 
@@ -38,7 +38,7 @@ def _candidates(
     retrains = whole.objective.cost < budget.MAX_RETRAINING_COST
 
     def matrices(first_rows: Sequence[np.ndarray]) -> list[np.ndarray]:
-        unitaries = tuple(completed(own)[None] for own in first_rows)
+        unitaries = tuple(completed(rows_of_party)[None] for rows_of_party in first_rows)
         return embedded(TrainedMatrices(tuple(slots), unitaries, (), np.ones(1)), whole.template)[0]
 
     copier = None
@@ -47,11 +47,11 @@ def _candidates(
         rows = copier.exact(rng)
     table = whole.objective.branch_scores(whole.objective.rows(start := matrices(rows)))
     mask = table.best_mask(LossWeights(REWARDS[-1], 1.0, 0.0), whole.min_success - SUCCESS_SLACK)
-    yield (found := Trained(whole.space.pack(start), mask, *table.score(mask)))
+    yield (trained := Trained(whole.space.pack(start), mask, *table.score(mask)))
     if not retrains:
         return
-    if copier is None or (len(rows[0]) == rows[0].shape[1] and found.value < branch.value - EQUAL_VALUE):
-        yield whole.retrain([found.vector], mask)
+    if copier is None or (len(rows[0]) == rows[0].shape[1] and trained.value < branch.value - EQUAL_VALUE):
+        yield whole.retrain([trained.vector], mask)
     outcomes = math.isqrt(len(mask))
     for doublings in range(len(rows[0]).bit_length() - 1, outcomes.bit_length()) if copier else ():
         if 2**doublings * branch.success < RETRAINING_REACH * whole.min_success and 2**doublings < outcomes:
@@ -60,7 +60,7 @@ def _candidates(
         assert copier is not None
         agreeing = np.diag(np.arange(outcomes) < 2**doublings).ravel().astype(float)
         with threadpool_limits(1):
-            starts = [whole.space.pack(matrices(own)) for own in copier.nearly(doublings, rng)]
-        yield (found := whole.retrain(starts, agreeing))
-        if found.value < branch.value - EQUAL_VALUE and found.meets(whole.min_success):
+            starts = [whole.space.pack(matrices(copies)) for copies in copier.nearly(doublings, rng)]
+        yield (trained := whole.retrain(starts, agreeing))
+        if trained.value < branch.value - EQUAL_VALUE and trained.meets(whole.min_success):
             return

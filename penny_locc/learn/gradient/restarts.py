@@ -108,8 +108,10 @@ class Restarts:
             return
         single, branches, whole = trained
         if max(branch.value for branch in branches) > to_beat + EQUAL_VALUE:
-            found = with_symmetric_outcomes(single, branches, whole, lambda text: self.progress(text, None))
-            self.trained.append((whole, found))
+            completed = with_symmetric_outcomes(
+                single, branches, whole, lambda text: self.progress(text, None)
+            )
+            self.trained.append((whole, completed))
 
     def _trainer(self, ansatz: Ansatz, max_cost: float) -> Trainer | None:
         try:
@@ -146,8 +148,10 @@ class Restarts:
             )
         for done in range(0, count, BATCH):
             explored += self.spread(run_start, starts[done : done + BATCH])
-            values = [own.value for own in explored if own.success > 0.95 * trainer.min_success] or [0.0]
-            feasible = [own.value for own in explored if own.meets(self.problem.task.min_success)]
+            values = [start.value for start in explored if start.success > 0.95 * trainer.min_success] or [
+                0.0
+            ]
+            feasible = [start.value for start in explored if start.meets(self.problem.task.min_success)]
             self.progress(
                 f"{ansatz}: {counted(min(done + BATCH, count), 'start')}", max(feasible, default=None)
             )
@@ -164,7 +168,7 @@ class Restarts:
                 f"Training ({ansatz}) gave no finite loss at any start. Please report this."
             )
         chosen = _most_promising(explored, trainer.min_success)
-        distinct = {(round(own.value, 6), round(own.success, 4)): own for own in chosen}
+        distinct = {(round(start.value, 6), round(start.success, 4)): start for start in chosen}
         return [trainer.polish(trained) for trained in distinct.values()]
 
 
@@ -172,10 +176,10 @@ def _most_promising(explored: list[Trained], min_success: float) -> list[Trained
     chosen: dict[int, Trained] = {}
     for reward, count in POLISHED:
         merits = [
-            own.value + reward * math.log(own.success) - max(0.0, math.log(min_success / own.success))
-            if own.success > 0
+            start.value + reward * math.log(start.success) - max(0.0, math.log(min_success / start.success))
+            if start.success > 0
             else -math.inf
-            for own in explored
+            for start in explored
         ]
         chosen.update({int(k): explored[k] for k in np.argsort(merits, kind="stable")[::-1][:count]})
     return list(chosen.values())

@@ -45,10 +45,10 @@ def embedded(smaller: TrainedMatrices, template: Template) -> tuple[list[np.ndar
 
 def _positions(old: Sequence[Hashable], new: Sequence[Hashable]) -> np.ndarray:
     """For each string of the new bits, the string of the old ones that it holds."""
-    strings, found = np.arange(2 ** len(new)), np.zeros(2 ** len(new), int)
+    strings, positions = np.arange(2 ** len(new)), np.zeros(2 ** len(new), int)
     for key in old:
-        found = 2 * found + (strings >> (len(new) - 1 - new.index(key)) & 1 if key in new else 0)
-    return found
+        positions = 2 * positions + (strings >> (len(new) - 1 - new.index(key)) & 1 if key in new else 0)
+    return positions
 
 
 @dataclass(frozen=True)
@@ -117,8 +117,8 @@ class Mirror:
             if image.key[0] == parties[1] and source is not None:
                 first = not any(image.wires[0] in slot.wires for slot in slots[:number])
                 last = output in image.wires and not any(output in slot.wires for slot in slots[number + 1 :])
-                found = self.reflect(slots[source], matrices[source], image, first, last)
-                result[number] = result[number] if found is None else found
+                mirrored = self.reflect(slots[source], matrices[source], image, first, last)
+                result[number] = result[number] if mirrored is None else mirrored
         return result
 
 

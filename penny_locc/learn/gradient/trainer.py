@@ -107,10 +107,10 @@ class Trainer:
             [np.full(s.shape, 1 + 1j if len(s.history) == depth > 0 else 0j) for s in slots]
         )
         start = vector + 0.2 * free * rng.normal(size=len(vector))
-        found, mask = self.descent.restricted(free).train_as_it_accepts(
+        corrected, mask = self.descent.restricted(free).train_as_it_accepts(
             start, np.ones(self.objective.branches)
         )
-        return found.vector, mask
+        return corrected.vector, mask
 
     def retrain(self, vectors: Sequence[np.ndarray], mask: np.ndarray) -> Trained:
         """Polish the one of these nearly right protocols that a short trial favours."""
@@ -118,24 +118,24 @@ class Trainer:
             trials = [replace(self.descent, iterations=40).train_as_it_accepts(v, mask)[0] for v in vectors]
         return self.polish(max(trials, key=lambda trial: trial.value))
 
-    def polish(self, found: Trained) -> Trained:
+    def polish(self, trained: Trained) -> Trained:
         with threadpool_limits(1):
-            return self.descent.polish(found)
+            return self.descent.polish(trained)
 
-    def solution(self, found: Trained) -> TrainedMatrices:
-        matrices = tuple(self.space.unpack(found.vector))
+    def solution(self, trained: Trained) -> TrainedMatrices:
+        matrices = tuple(self.space.unpack(trained.vector))
         return TrainedMatrices(
-            tuple(self.template.slots), matrices, tuple(self.template.decision_bits), found.mask
+            tuple(self.template.slots), matrices, tuple(self.template.decision_bits), trained.mask
         )
 
-    def protocol(self, found: Trained, steps: Sequence[Step] | None = None) -> Protocol:
+    def protocol(self, trained: Trained, steps: Sequence[Step] | None = None) -> Protocol:
         """`steps` stand in for the template's own, filled ones."""
         template = self.template
-        own = filled(template.steps, self.space.unpack(found.vector)) if steps is None else steps
-        protocol = replace(template.protocol, steps=tuple(own))
+        all_steps = filled(template.steps, self.space.unpack(trained.vector)) if steps is None else steps
+        protocol = replace(template.protocol, steps=tuple(all_steps))
         if self.chooses:
             protocol = replace(
-                protocol, accept=_accept_rule(list(template.decision_bits.values()), found.mask)
+                protocol, accept=_accept_rule(list(template.decision_bits.values()), trained.mask)
             )
         return self.problem.task.finish(_without_idle_measurements(protocol, template, self.task), self.cases)
 

@@ -83,16 +83,16 @@ def ensemble_of(network: Network, task: Guessing) -> Ensemble:
     ]
     states = np.repeat(np.eye(len(parts)), [part.shape[1] for part in parts], axis=0)
     held = {party: [wire for wire in wires if first.owner(wire) == party] for party in heard}
-    held = {party: own for party, own in held.items() if own}
+    held = {party: share for party, share in held.items() if share}
     # The qubits of a party that the judge cannot hear are traced out.
-    order = [wires.index(wire) for own in held.values() for wire in own]
+    order = [wires.index(wire) for share in held.values() for wire in share]
     vectors = np.moveaxis(np.hstack(parts).reshape([2] * len(wires) + [-1]), order, range(len(order)))
-    vectors = vectors.reshape([2 ** len(own) for own in held.values()] + [-1])
+    vectors = vectors.reshape([2 ** len(share) for share in held.values()] + [-1])
     states = np.tile(states, (vectors.shape[-1] // len(states), 1))
     registers: list[Register] = []
-    for party, own in held.items():
+    for party, share in held.items():
         axis = len(registers)
-        rows = np.moveaxis(vectors, axis, 0).reshape(2 ** len(own), -1)
+        rows = np.moveaxis(vectors, axis, 0).reshape(2 ** len(share), -1)
         basis, amplitudes, _ = np.linalg.svd(rows, full_matrices=False)
         support = basis[:, amplitudes > ZERO_AMPLITUDE]
         vectors = np.moveaxis(np.tensordot(support.conj().T, vectors, (1, axis)), 0, axis)
@@ -100,8 +100,10 @@ def ensemble_of(network: Network, task: Guessing) -> Ensemble:
             vectors = vectors.squeeze(axis)
             continue
         hardware = first.party(party)
-        has_room = hardware.ancillas > 0 and (hardware.memory is None or hardware.memory > len(own))
-        registers.append(Register(party, tuple(own), support, first.ancillas(party)[0] if has_room else None))
+        has_room = hardware.ancillas > 0 and (hardware.memory is None or hardware.memory > len(share))
+        registers.append(
+            Register(party, tuple(share), support, first.ancillas(party)[0] if has_room else None)
+        )
     names = [register.party for register in registers]
     hops = [
         [len(first.classical_route(a, b)) - 1 if router.reaches(a, b) else math.inf for b in names]
