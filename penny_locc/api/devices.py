@@ -99,10 +99,10 @@ def confirm(
     problem = Problem.of(protocol, network, task)
     assert problem.task is not None
     device_name(device, shots, problem.network)
-    found = problem.protocol(protocol)
+    recorded = problem.protocol(protocol)
     # This also refuses what can never succeed, before any run.
-    success = score(found, problem.task, problem.cases).success_probability if found.accept else 1.0
-    return _run(found, problem, device, shots, method, seed, success)[0]
+    success = score(recorded, problem.task, problem.cases).success_probability if recorded.accept else 1.0
+    return _run(recorded, problem, device, shots, method, seed, success)[0]
 
 
 def device_name(device: DevicesLike, shots: int | None, network: Network | None = None) -> str:
@@ -110,10 +110,10 @@ def device_name(device: DevicesLike, shots: int | None, network: Network | None 
     if isinstance(device, Mapping):
         if not device:
             raise InputError("The mapping of devices is empty. Give a device for each party.")
-        for party in device if network is not None else ():
-            assert network is not None
-            network.party(party)
-    return ", ".join(dict.fromkeys(DeviceSpec(own, shots).name for own in _devices(device)))
+        if network is not None:
+            for party in device:
+                network.party(party)
+    return ", ".join(dict.fromkeys(DeviceSpec(given, shots).name for given in _devices(device)))
 
 
 def with_device_check(
@@ -141,7 +141,7 @@ def with_device_check(
         )
     if (difference := _difference(check, result, NOTED_ERRORS)) is None:
         return replace(result, device=check, notes=notes)
-    must_agree = shots is None and all(DeviceSpec(own).is_noiseless for own in _devices(device))
+    must_agree = shots is None and all(DeviceSpec(given).is_noiseless for given in _devices(device))
     failure = _difference(check, result, FAILING_ERRORS) if must_agree else None
     return replace(result, device=check, notes=[*notes, difference], check_failure=failure)
 
@@ -151,15 +151,9 @@ def _devices(device: DevicesLike) -> list[DeviceLike]:
 
 
 def _difference(check: DeviceCheck, result: Result, errors: float) -> str | None:
-    for what, measured, exact, stderr in (
-        ("", check.value, result.value, check.stderr),
-        (
-            " of the success probability",
-            check.success_probability,
-            result.success_probability,
-            check.success_stderr,
-        ),
-    ):
+    value = "", check.value, result.value, check.stderr
+    success = " of the success probability", check.success_probability, result.success_probability
+    for what, measured, exact, stderr in (value, (*success, check.success_stderr)):
         if not abs(measured - exact) <= AGREEMENT + errors * stderr:
             return f"{check.name} differs from the exact value{what} by {measured - exact:+.2g}."
     return None

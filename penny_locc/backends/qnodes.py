@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 
-import numpy as np
 import pennylane as qml
 from pennylane.ops import MeasurementValue
 from pennylane.tape import QuantumScript
@@ -21,7 +20,7 @@ from penny_locc.backends.jobs.targets import (
 )
 from penny_locc.backends.programs.deferral import with_measured_resets
 from penny_locc.backends.programs.mixture import as_mixture
-from penny_locc.backends.programs.program import Prepare, Program, joint_program, program_of, reset
+from penny_locc.backends.programs.program import Prepare, Program, joint_program, program_of, reads_of, reset
 from penny_locc.backends.programs.purification import purified, with_tossed_draws
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.errors import InputError, TooLargeError
@@ -99,40 +98,28 @@ class Compiled:
         network, spec = self._circuit.network, DeviceSpec(device, shots)
         name, received = network.party(party).name, self._received(party)
         steps = self._circuit.program(name)
-        inputs = tuple(wire for wire in network.wires(name) if wire not in network.ancillas(name))
         outputs = [wire for wire in self._circuit.outputs if network.owner(wire) == name]
         alone = program_of(steps, (), outcomes(steps), outputs, received)
-        tosses = {draw.coin: draw.bits[0] for draw in alone.draws}
 
         def program(*messages: int, state: object = None, coins: Sequence[int] | None = None) -> object:
-            if len(messages) != len(received) or any(bit not in (0, 1) for bit in messages):
+            if not _are_bits(messages, len(received)):
                 raise InputError(
                     f"{name} takes {len(received)} bits, from {self.messages(name)}; got {list(messages)}."
                 )
             if state is None:
                 whole = replace(alone, placement=self._circuit.placement)
             else:
-                whole = replace(
-                    alone, steps=(Prepare(inputs, _local_state(state, name, inputs)), *alone.steps)
-                )
-            if coins is not None:
-                if len(coins) != len(self._coins) or any(bit not in (0, 1) for bit in coins):
-                    raise InputError(f"coins must be {len(self._coins)} bits; got {list(coins)}.")
-                pairs = zip(self._coins, coins, strict=True)
-                whole = whole.given({tosses[coin]: int(bit) for coin, bit in pairs if coin in tosses})
-            single = _single_circuit(whole, spec)
-            known: Known = {bit: int(sent) for bit, sent in zip(received, messages, strict=True)}
+                whole = replace(alone, steps=(_local_state(state, network, name), *alone.steps))
+            single = _single_circuit(whole if coins is None else self._with_coins(whole, coins), spec)
+            known: Known = dict(zip(received, map(int, messages), strict=True))
             replay(single.operations, known)
             if measure is not None:
                 return measure([to_pennylane(value, known) for value in single.observed])
-            idle = [wire for wire in single.wires if wire not in outputs] if _branches(spec) else []
-            bits = [
-                _measured(v, idle[0] if idle else f"outcome{k}", bool(idle), known)
-                for k, v in enumerate(single.observed)
-            ]
-            if not bits:
+            if not single.observed:
                 return qml.probs(wires=outputs or network.wires(name))
-            return qml.probs(op=bits + [qml.measure(wire) for wire in outputs])
+            idle = [wire for wire in single.wires if wire not in outputs] if _branches(spec) else []
+            bits = [_measured(value, idle, number, known) for number, value in enumerate(single.observed)]
+            return qml.probs(op=[*bits, *map(qml.measure, outputs)])
 
         program.__name__ = name
         return _qnode(program, spec, len(alone.outcomes) + len(alone.draws))
@@ -175,9 +162,9 @@ class Compiled:
             raise InputError(f"case must be from 0 to {len(self._cases) - 1}; got {case!r}.")
         whole = joint_program(self._circuit, self._cases[case])
         single = _single_circuit(whole, spec)
-        marks = {ACCEPTED: all_of(single.accept)} | (
-            _guess_digits(single.observed[0]) if single.observed else {}
-        )
+        marks = {ACCEPTED: all_of(single.accept)}
+        if single.observed:
+            marks |= _guess_digits(single.observed[0])
         reuses = _branches(spec) and len(set(whole.placement.values())) < len(whole.placement)
         spent = [wire for wire in single.wires if wire not in single.outputs] if reuses else []
         borrowed = dict(zip(marks, spent, strict=False))
@@ -193,9 +180,19 @@ class Compiled:
 
         return _qnode(qml.map_wires(network, borrowed) if borrowed else network, spec, len(single.outcomes))
 
+    def _with_coins(self, program: Program, coins: Sequence[int]) -> Program:
+        if not _are_bits(coins, len(self._coins)):
+            raise InputError(f"coins must be {len(self._coins)} bits; got {list(coins)}.")
+        fallen = dict(zip(self._coins, coins, strict=True))
+        return program.given({draw.bits[0]: int(fallen[draw.coin]) for draw in program.draws if draw.coin})
+
     def _received(self, party: Hashable) -> list[ReceivedBit]:
         steps = self._circuit.program(self._circuit.network.party(party).name)
-        return messages_in(value for step in steps for value in step.reads)
+        return messages_in(reads_of(steps))
+
+
+def _are_bits(given: Sequence[int], count: int) -> bool:
+    return len(given) == count and all(bit in (0, 1) for bit in given)
 
 
 def _branches(device: DeviceSpec) -> bool:
@@ -215,11 +212,12 @@ def _single_circuit(program: Program, device: DeviceSpec) -> Program:
     return with_measured_resets(with_tossed_draws(placed, reusing=True))
 
 
-def _measured(value: Value, spare: str, is_used: bool, known: Known) -> MeasurementValue:
+def _measured(value: Value, idle: Sequence[str], number: int, known: Known) -> MeasurementValue:
     """qml.probs takes only plain outcomes, so one with readout error goes through a spare wire."""
     if value in known:
         return known[value]
-    if is_used:
+    spare = idle[0] if idle else f"outcome{number}"
+    if idle:
         qml.measure(spare, reset=True)
     replay([gate(qml.X, wires=spare, when=value)], known)
     return qml.measure(spare)
@@ -234,21 +232,22 @@ def _guess_digits(guess: Value) -> dict[str, Value]:
     }
 
 
-def _local_state(state: object, party: str, wires: Sequence[str]) -> np.ndarray:
+def _local_state(state: object, network: Network, party: str) -> Prepare:
+    wires = tuple(wire for wire in network.wires(party) if wire not in network.ancillas(party))
     matrix = read_state(state, [party], where=f"the state of {party}").matrix
     if len(matrix) != 2 ** len(wires):
         raise InputError(f"The state of {party} must be on {len(wires)} qubits: {list(wires)}.")
-    return matrix
+    return Prepare(wires, matrix)
 
 
 def _qnode(function: Callable[..., object], spec: DeviceSpec, measurements: int) -> qml.QNode:
-    own = spec.name.startswith(("lightning.", "default."))
-    if isinstance(spec.device, str) and not own:
+    is_builtin = spec.name.startswith(("lightning.", "default."))
+    if isinstance(spec.device, str) and not is_builtin:
         raise InputError(f"{spec.name} needs its wires up front: pass qml.device({spec.name!r}, wires=n).")
     device = spec.open(None)
     if spec.shots and _branches(spec):
         qnode = qml.QNode(function, device, mcm_method=branching_method(measurements, spec.shots))
-    elif own and device.wires is None:
+    elif is_builtin and device.wires is None:
         qnode = qml.QNode(function, device, mcm_method="deferred")
     else:
         # Explicitly, so that the spare wires are there when the wires are counted and mapped.

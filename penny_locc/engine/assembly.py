@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from penny_locc.compiler.circuit import Circuit
-from penny_locc.engine.blocks import Block, Operators, as_selects, controls, group
-from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, Plan, contract, plan
+from penny_locc.engine.blocks import FusedBlock, Operators, as_selects, controls, group
+from penny_locc.engine.contraction import CALL_COST, MEMORY_COST, ContractionPlan, contract, plan
 from penny_locc.engine.layers import layered
 from penny_locc.engine.parities import with_shared_parities
 from penny_locc.engine.pauli import (
@@ -42,7 +42,7 @@ class Contraction:
     """A network with its order of contraction. Nothing large has been allocated yet."""
 
     network: TensorNetwork
-    plan: Plan
+    plan: ContractionPlan
 
     @property
     def cost(self) -> float:
@@ -53,9 +53,13 @@ class Contraction:
     def largest(self) -> int:
         return max(self.plan.largest, self.network.largest)
 
+    @property
+    def is_affordable(self) -> bool:
+        return self.largest <= MAX_ENTRIES and self.cost <= MAX_COST
+
     def run(self, magnitudes: bool = False) -> Array:
         """Contract. With `magnitudes` nothing cancels, which shows the scale of rounding errors."""
-        if self.largest > MAX_ENTRIES or self.cost > MAX_COST:
+        if not self.is_affordable:
             raise TooLargeError(
                 f"This protocol needs a tensor of about 2^{math.log2(self.largest * 8):.0f} bytes and "
                 f"2^{math.log2(self.cost):.0f} multiplications; the limits are 1 GiB and "
@@ -80,7 +84,7 @@ def prepare(
     best = _Assembler(circuit, cases, paulis).assemble(0, quick)
     if best.cost > WORTH_FUSING * len(best.network.tensors) and not quick:
         fused = _Assembler(circuit, cases, paulis).assemble(WIDEST_BLOCK)
-        best = min(best, fused, key=lambda found: (found.largest > MAX_ENTRIES, found.cost))
+        best = min(best, fused, key=lambda contraction: (contraction.largest > MAX_ENTRIES, contraction.cost))
     return best
 
 
@@ -89,10 +93,9 @@ def add_links(network: TensorNetwork, cases: Sequence[Network], index_of: Mappin
     case = network.new_index(len(cases))
     network.add(np.ones(len(cases)), [case])
     vectors: dict[int, np.ndarray] = {}  # by the identity of a state
-    for versions in zip(*(version.links for version in cases), strict=True):
+    for number in cases[0].touched_links(index_of):
+        versions = [version.links[number] for version in cases]
         wires = versions[0].wires
-        if not any(wire in index_of for wire in wires):
-            continue
         indices = [index_of[wire] if wire in index_of else network.new_index(4, fixed=0) for wire in wires]
         for link in versions:
             if id(link.state) not in vectors:
@@ -120,17 +123,7 @@ class _Assembler:
         last_block = {wire: block for block in blocks for wire in block.wires}
         needed = {*circuit.outputs, *self.paulis}
         for block in blocks:
-            ending = {wire for wire in block.wires if last_block[wire] is block and wire not in needed}
-            if not block.gates:
-                self._add_measurement(block.measured[block.wires[0]], bool(ending))
-            elif isinstance(first := block.gates[0], Gate) and isinstance(first.op, TracedState):
-                self._add_traced_state(first, ending - block.measured.keys())
-                for wire, measurement in block.measured.items():
-                    self._add_measurement(measurement, wire in ending)
-            elif len(block.wires) == 1 and len(block.gates) == 1:
-                self._add_one_qubit_gate(block.gates[0], bool(ending))
-            else:
-                self._add_block(block, ending)
+            self._add(block, {wire for wire in block.wires if last_block[wire] is block} - needed)
         for wire, pauli in self.paulis.items():
             network.add(np.eye(4)[pauli], [self._take(wire)])
         outputs = [self._take(wire) for wire in circuit.outputs]
@@ -140,6 +133,18 @@ class _Assembler:
         for value in circuit.observed:
             shown.append(network.open_index(network.index(value), shown))
         return planned(network, shown + outputs, quick)
+
+    def _add(self, block: FusedBlock, ending: set[str]) -> None:
+        if not block.gates:
+            self._add_measurement(block.measured[block.wires[0]], bool(ending))
+        elif isinstance(first := block.gates[0], Gate) and isinstance(first.op, TracedState):
+            self._add_traced_state(first, ending - block.measured.keys())
+            for wire, measurement in block.measured.items():
+                self._add_measurement(measurement, wire in ending)
+        elif len(block.wires) == 1 and len(block.gates) == 1:
+            self._add_one_qubit_gate(block.gates[0], bool(ending))
+        else:
+            self._add_block(block, ending)
 
     def _take(self, wire: str) -> int:
         """The index that carries the wire's state at this point."""
@@ -198,7 +203,7 @@ class _Assembler:
 
         network.add(either, [network.index(step.when), *after, *before])
 
-    def _add_block(self, block: Block, ending: set[str]) -> None:
+    def _add_block(self, block: FusedBlock, ending: set[str]) -> None:
         network = self.network
         inputs = [wire for wire in block.wires if wire not in self.fresh]
         self.fresh.difference_update(block.wires)
@@ -219,7 +224,7 @@ class _Assembler:
 
     def _block_tensor(
         self,
-        block: Block,
+        block: FusedBlock,
         inputs: list[str],
         kept: list[str],
         control: list[int],
@@ -230,33 +235,29 @@ class _Assembler:
         xp, count = array_namespace(kraus), len(control)
         axis = {wire: count + 1 + position for position, wire in enumerate(block.wires)}
         discarded = [wire for wire in block.wires if wire not in block.measured and wire not in kept]
-        order = [
-            *range(count),
-            *(axis[w] for w in block.measured),
-            count,
-            *(axis[w] for w in discarded + kept),
-        ]
+        measured, others = ([axis[wire] for wire in wires] for wires in (block.measured, discarded + kept))
+        order = [*range(count), *measured, count, *others]
         kraus = self.network.restrict(xp.transpose(kraus, [*order, kraus.ndim - 1]), control + results)
         batch = self.network.size(self.network.resolve(control + results))
         transfer = transfer_matrices(xp.reshape(kraus, (batch, -1, 2 ** len(kept), 2 ** len(inputs))))
         return xp.reshape(transfer, [self.network.sizes[index] for index in indices])
 
-    def _multiply(self, block: Block, inputs: list[str], control: list[int]) -> Array:
+    def _multiply(self, block: FusedBlock, inputs: list[str], control: list[int]) -> Array:
         """Kraus operators with axes: the controls, the operator, each wire, and all inputs as one."""
         qubits, count = len(block.wires), len(control)
         columns = tuple(slice(None) if wire in inputs else 0 for wire in block.wires)
         total = None
         for step in block.gates if block.is_channel else layered(block.gates, block.wires, self.operators):
-            own = [self.network.index(value) for value in controls(step)]
+            reads = [self.network.index(value) for value in controls(step)]
             kraus = self.operators.kraus(step)
             xp = array_namespace(kraus, total)
             width, operators = 2 ** len(step.wires), kraus.shape[1]
             grids = np.indices([self.network.sizes[index] for index in control], sparse=True)
-            if own == control:
-                kraus = xp.reshape(kraus, [*(self.network.sizes[i] for i in own), operators, width, width])
+            if reads == control:
+                kraus = xp.reshape(kraus, [*(self.network.sizes[i] for i in reads), operators, width, width])
             else:
                 rows = np.zeros([1] * count, int)
-                for index in own:
+                for index in reads:
                     rows = rows * self.network.sizes[index] + grids[control.index(index)]
                 kraus = kraus[rows]
             if total is None and list(step.wires) == block.wires:

@@ -24,7 +24,7 @@ WIDEST_CONDITION = 6  # a condition on more bits than this is one index, not one
 
 
 @dataclass
-class Block:
+class FusedBlock:
     """Unitaries of one party to be multiplied out, or one channel, then the measurements after them."""
 
     wires: list[str]
@@ -36,19 +36,19 @@ class Block:
         return any(isinstance(step, Gate) and step.is_channel for step in self.gates)
 
 
-def group(steps: Sequence[Step], widest: int) -> list[Block]:
+def group(steps: Sequence[Step], widest: int) -> list[FusedBlock]:
     """Fuse unitaries that share wires into blocks of at most `widest` qubits."""
-    blocks: dict[int, Block] = {}
+    blocks: dict[int, FusedBlock] = {}
     last: dict[str, int] = {}  # each wire's latest block
     for number, step in enumerate(steps):
         if isinstance(step, Measure):
             before = blocks.get(last.get(step.wire, -1))
             if before is None or len(before.wires) == 1 or step.wire in before.measured:
-                before = blocks[number] = Block([step.wire])
+                before = blocks[number] = FusedBlock([step.wire])
                 last[step.wire] = number
             before.measured[step.wire] = step
             continue
-        block = Block(list(step.wires), [step])
+        block = FusedBlock(list(step.wires), [step])
         for key in dict.fromkeys(last[wire] for wire in step.wires if wire in last):
             before = blocks[key]
             wires = list(dict.fromkeys(before.wires + block.wires))
@@ -56,7 +56,7 @@ def group(steps: Sequence[Step], widest: int) -> list[Block]:
             movable = all(last[wire] == key for wire in before.wires)
             blocked = block.is_channel or before.is_channel or before.measured.keys() & set(step.wires)
             if movable and not blocked and len(wires) <= widest and before.gates:
-                block = Block(wires, before.gates + block.gates, before.measured | block.measured)
+                block = FusedBlock(wires, before.gates + block.gates, before.measured | block.measured)
                 del blocks[key]
         blocks[number] = block
         last.update(dict.fromkeys(block.wires, number))

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import cotengrust
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from penny_locc.engine.elimination import elimination_path
@@ -26,7 +24,7 @@ FEW_PAIRS = 5000
 
 
 @dataclass(frozen=True)
-class Plan:
+class ContractionPlan:
     """Each move joins two tensors and appends the result, whose indices it lists."""
 
     inputs: tuple[Indices, ...]
@@ -37,7 +35,9 @@ class Plan:
 
 
 @lru_cache(maxsize=256)
-def plan(inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...], quick: bool = False) -> Plan:
+def plan(
+    inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...], quick: bool = False
+) -> ContractionPlan:
     """Seeded, so a result never changes in its last digits. Unless `quick`, a costly one gets more trials."""
     if len(inputs) < 3:
         return _price(inputs, output, sizes, [tuple(range(len(inputs)))])
@@ -46,25 +46,25 @@ def plan(inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...], q
     # A greedy trial weighs every two tensors that share an index.
     pairs = sum(count**2 for count in Counter(index for indices in inputs for index in indices).values())
 
-    def greedy(trials: int, seed: int) -> Plan:
+    def greedy(trials: int, seed: int) -> ContractionPlan:
         path, _ = cotengrust.optimize_random_greedy_track_flops(
             labels[:-1], labels[-1], size_of, ntrials=trials, seed=seed, use_ssa=True, max_neighbors=0
         )
         return _price(inputs, output, sizes, path)
 
-    def eliminated() -> Plan:
+    def eliminated() -> ContractionPlan:
         return _price(inputs, output, sizes, elimination_path(inputs, output, sizes))
 
     rounds = 0 if quick else min(MAX_ROUNDS, MAX_WEIGHED_PAIRS // (pairs + 1))
-    searches: list[Callable[[], Plan]] = (
-        [partial(greedy, 8, 0), eliminated] if pairs <= FEW_PAIRS else [eliminated, partial(greedy, 8, 0)]
-    )
+    searches: list[Callable[[], ContractionPlan]] = [partial(greedy, 8, 0), eliminated]
+    if pairs > FEW_PAIRS:
+        searches.reverse()
     searches += [partial(greedy, 16, seed + 1) for seed in range(rounds)]
     best = searches[0]()
     for effort, search in enumerate(searches[1:]):
         if best.cost < 4 * CALL_COST * len(inputs) * 1.5 ** max(effort, 1):
             break
-        best = min(best, search(), key=lambda found: found.cost)
+        best = min(best, search(), key=lambda candidate: candidate.cost)
     return best
 
 
@@ -75,7 +75,7 @@ def _label(index: int) -> str:
 
 def _price(
     inputs: tuple[Indices, ...], output: Indices, sizes: tuple[int, ...], path: Sequence[Sequence[int]]
-) -> Plan:
+) -> ContractionPlan:
     def size(indices: Iterable[int]) -> int:
         return math.prod(sizes[index] for index in indices)
 
@@ -91,23 +91,22 @@ def _price(
             shared = [index for index in left if index in right and uses[index]]
             kept = (*shared, *(index for index in left + right if uses[index] and index not in shared))
             uses.update(kept)
-            cost += (
-                CALL_COST + size(set(left + right)) + MEMORY_COST * (size(left) + size(right) + size(kept))
-            )
+            moved = size(left) + size(right) + size(kept)
+            cost += CALL_COST + size(set(left + right)) + MEMORY_COST * moved
             moves.append((first, second, kept))
             tensors.append(kept)
             first = len(tensors) - 1
         position.append(first)
-    return Plan(inputs, output, tuple(moves), cost, max(map(size, tensors)))
+    return ContractionPlan(inputs, output, tuple(moves), cost, max(map(size, tensors)))
 
 
-def contract(found: Plan, arrays: Sequence[Array]) -> Array:
-    tensors: dict[int, tuple[Array, Indices]] = dict(enumerate(zip(arrays, found.inputs, strict=True)))
-    for number, (first, second, kept) in enumerate(found.moves, len(arrays)):
+def contract(order: ContractionPlan, arrays: Sequence[Array]) -> Array:
+    tensors: dict[int, tuple[Array, Indices]] = dict(enumerate(zip(arrays, order.inputs, strict=True)))
+    for number, (first, second, kept) in enumerate(order.moves, len(arrays)):
         tensors[number] = (_join(*tensors.pop(first), *tensors.pop(second), kept), kept)
     ((array, indices),) = tensors.values()
-    array, indices = _sum_unless(array, indices, found.output)
-    return array_namespace(array).transpose(array, [indices.index(index) for index in found.output])
+    array, indices = _sum_unless(array, indices, order.output)
+    return array_namespace(array).transpose(array, [indices.index(index) for index in order.output])
 
 
 def _sum_unless(array: Array, indices: Indices, needed: Indices) -> tuple[Array, Indices]:
@@ -122,21 +121,14 @@ def _join(a: Array, left: Indices, b: Array, right: Indices, kept: Indices) -> A
     b, right = _sum_unless(b, right, left + kept)
     batch = [index for index in left if index in right and index in kept]
     summed = [index for index in left if index not in kept]
-    (a_batch, a_summed), (b_batch, b_summed) = (
-        [[indices.index(index) for index in part] for part in (batch, summed)] for indices in (left, right)
-    )
+    a_free = [index for index in left if index not in right]
+    b_free = [index for index in right if index not in left]
+    size = dict(zip(left + right, np.shape(a) + np.shape(b), strict=True))
     xp = array_namespace(a, b)
-    if xp is jnp:
-        common = jnp.result_type(a, b)
-        a, b = jnp.asarray(a, common), jnp.asarray(b, common)
-        return jax.lax.dot_general(a, b, ((a_summed, b_summed), (a_batch, b_batch)))
-    a_free = [axis for axis, index in enumerate(left) if index not in right]
-    b_free = [axis for axis, index in enumerate(right) if index not in left]
 
-    def grouped(array: Array, *groups: list[int]) -> Array:
-        shape = [math.prod(np.shape(array)[axis] for axis in group) for group in groups]
-        return xp.reshape(xp.transpose(array, [axis for group in groups for axis in group]), shape)
+    def grouped(array: Array, indices: Indices, *groups: list[int]) -> Array:
+        moved = xp.transpose(array, [indices.index(index) for group in groups for index in group])
+        return xp.reshape(moved, [math.prod(map(size.__getitem__, group)) for group in groups])
 
-    shape = [np.shape(a)[axis] for axis in a_batch + a_free] + [np.shape(b)[axis] for axis in b_free]
-    product = xp.matmul(grouped(a, a_batch, a_free, a_summed), grouped(b, b_batch, b_summed, b_free))
-    return xp.reshape(product, shape)
+    product = xp.matmul(grouped(a, left, batch, a_free, summed), grouped(b, right, batch, summed, b_free))
+    return xp.reshape(product, [size[index] for index in kept])

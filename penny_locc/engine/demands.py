@@ -50,7 +50,7 @@ def _margins(content: bytes, shape: tuple[int, ...]) -> list[np.ndarray] | None:
     """What each axis allows, if the mask is just the product of those."""
     mask = np.frombuffer(content, bool).reshape(shape)
     rows = (np.moveaxis(mask, axis, 0).reshape(size, -1) for axis, size in enumerate(shape))
-    margins = [np.asarray(own.any(axis=1)) for own in rows]
+    margins = [np.asarray(row.any(axis=1)) for row in rows]
     return margins if math.prod(map(np.count_nonzero, margins)) == np.count_nonzero(mask) else None
 
 

@@ -61,17 +61,22 @@ def _minimum_fill_order(
             continue
         del scores[index]
         order.append(index)
-        around = neighbours.pop(index)
-        changed = set(around)
-        for a in around:
-            neighbours[a].discard(index)
-        for a in around:
-            for b in around - neighbours[a] - {a}:
-                if len(around) <= WIDEST_SCORED:
-                    changed |= neighbours[a] & neighbours[b]
-                neighbours[a].add(b)
-                neighbours[b].add(a)
-        for other in changed & scores.keys():
+        for other in _eliminate(index, neighbours) & scores.keys():
             scores[other] = score(other)
             heapq.heappush(heap, scores[other])
     return order
+
+
+def _eliminate(index: int, neighbours: dict[int, set[int]]) -> set[int]:
+    """Remove the index and join its neighbours. Returns the indices whose score that changes."""
+    around = neighbours.pop(index)
+    changed = set(around)
+    for a in around:
+        neighbours[a].discard(index)
+    for a in around:
+        for b in around - neighbours[a] - {a}:
+            if len(around) <= WIDEST_SCORED:
+                changed |= neighbours[a] & neighbours[b]
+            neighbours[a].add(b)
+            neighbours[b].add(a)
+    return changed

@@ -44,7 +44,7 @@ def _product(run: Sequence[Gate | Select], wires: Sequence[str], operators: Oper
         positions = [wires.index(wire) for wire in step.wires]
         layer = max(depth[wire] for wire in step.wires)
         if batch_of(step) is None:
-            fixed[layer] = _applied(np.asarray(operators.kraus(step)[0, 0]), positions, fixed[layer])
+            fixed[layer] = applied(np.asarray(operators.kraus(step)[0, 0]), positions, fixed[layer])
         else:
             layer += 1
             if layer == len(fixed):
@@ -74,7 +74,8 @@ def _kron(first: jax.Array, second: jax.Array) -> jax.Array:
     return (second[:, None, :, None, :] * first[:, :, None, :, None]).reshape(-1, size, size)
 
 
-def _applied(matrix: np.ndarray, positions: list[int], total: np.ndarray) -> np.ndarray:
+def applied(matrix: np.ndarray, positions: list[int], total: np.ndarray) -> np.ndarray:
+    """The matrix, on the qubits at these positions, times each column of `total`."""
     qubits, width = len(total).bit_length() - 1, len(positions)
     axes = (list(range(width, 2 * width)), positions)
     product = np.tensordot(matrix.reshape([2] * (2 * width)), total.reshape([2] * qubits + [-1]), axes)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.compiler.clifford import NotCliffordError
-from penny_locc.engine.assembly import MAX_COST, MAX_ENTRIES, Contraction, prepare
+from penny_locc.engine.assembly import MAX_ENTRIES, Contraction, prepare
 from penny_locc.engine.demands import NeverSucceedsError
 from penny_locc.engine.frame.scoring import FrameSum
 from penny_locc.engine.mixtures import deciding_coins, sides
@@ -31,7 +31,8 @@ def evaluated(
     if 0 < len(coins) <= MAX_SPLIT_COINS and len(circuit.steps) > SHORT_CIRCUIT:
         return _mixed(circuit, coins[0], cases, paulis, magnitudes)
     method = cheapest(circuit, cases, paulis)
-    if not _is_affordable(method) and 0 < len(coins := deciding_coins(circuit, 1)) <= MAX_SPLIT_COINS:
+    is_too_large = isinstance(method, Contraction) and not method.is_affordable
+    if is_too_large and 0 < len(coins := deciding_coins(circuit, 1)) <= MAX_SPLIT_COINS:
         return _mixed(circuit, coins[0], cases, paulis, magnitudes)
     result = method.run(magnitudes) if isinstance(method, Contraction) else method.run()
     return array_namespace(result).reshape(result, (len(cases), *sizes(circuit.observed), -1))
@@ -42,12 +43,12 @@ def cheapest(circuit: Circuit, cases: Sequence[Network], paulis: Mapping[str, in
         return prepare(circuit, cases, paulis)
     if len(circuit.steps) <= SHORT_CIRCUIT:
         contraction = prepare(circuit, cases, paulis)
-        return contraction if _is_affordable(contraction) else _frame(circuit, cases) or contraction
+        return contraction if contraction.is_affordable else _frame(circuit, cases) or contraction
     frame = _frame(circuit, cases)
     if frame is not None and frame.cost < PLANNING_COST * len(circuit.steps):
         return frame
     contraction = prepare(circuit, cases, paulis, quick=frame is not None)
-    if frame is None or (_is_affordable(contraction) and contraction.cost < frame.cost):
+    if frame is None or (contraction.is_affordable and contraction.cost < frame.cost):
         return contraction
     return frame
 
@@ -58,10 +59,6 @@ def _frame(circuit: Circuit, cases: Sequence[Network]) -> FrameSum | None:
     except (NotCliffordError, TooLargeError):
         return None
     return frame if frame.largest <= MAX_ENTRIES // 2 and frame.cost <= MAX_FRAME_COST else None
-
-
-def _is_affordable(method: Contraction | FrameSum) -> bool:
-    return method.largest <= MAX_ENTRIES and method.cost <= MAX_COST
 
 
 def _mixed(

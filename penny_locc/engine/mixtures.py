@@ -37,5 +37,7 @@ def _given(circuit: Circuit, known: dict[Value, Value]) -> Circuit:
             steps.append(step)
         elif step.when.table.item():
             steps.append(Gate(step.op))
-    accept, observed = (tuple(folded(v, known) for v in own) for own in (circuit.accept, circuit.observed))
+    accept, observed = (
+        tuple(folded(v, known) for v in values) for values in (circuit.accept, circuit.observed)
+    )
     return replace(circuit, steps=tuple(steps), accept=accept, observed=observed, arrivals=())

@@ -6,13 +6,14 @@ would carry n running sums side by side.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from penny_locc.compiler.circuit import Circuit
-from penny_locc.protocol.formulas import as_parity
+from penny_locc.engine.frame.classical import parity_of_arguments
 from penny_locc.protocol.steps import Gate
 from penny_locc.protocol.values import Coin, Computed, ReceivedBit, Value, constant, parity, walk
 
@@ -30,26 +31,32 @@ class _Sum:
 
 def with_shared_parities(circuit: Circuit) -> Circuit:
     """The same statistics. Values are no longer local to their readers, so this is for the engine alone."""
-    reads = dict.fromkeys(value for step in circuit.steps for value in step.reads)
-    if len(reads) <= FEW_PARITIES:
-        return circuit
-    graphs = {root: walk([root]) for root in (*reads, *circuit.accept, *circuit.observed)}
-    elsewhere = {*circuit.accept, *circuit.observed}
-    elsewhere.update(value for step in circuit.steps if not isinstance(step, Gate) for value in step.reads)
-    long = [root for root in reads if len(graphs[root]) > 2 * SHORT_PARITY and root not in elsewhere]
-    if len(long) <= FEW_PARITIES:
-        return circuit
-    readers = Counter(node for graph in graphs.values() for node in graph)
-    sums = {root: found for root in long if (found := _as_sum(root, lambda node: readers[node] == 1))}
-    built: list[tuple[dict[Value, None], Value]] = []
     rewritten: dict[Value, Value] = {}
-    for root, own in sorted(sums.items(), key=lambda item: len(item[1].terms)):
-        nearest, start = min([({}, constant(0)), *built], key=lambda known: len(known[0].keys() ^ own.terms))
-        rest = [term for term in (*own.terms, *nearest) if (term in own.terms) != (term in nearest)]
-        built.append((own.terms, exact := parity([start, *rest])))
-        rewritten[root] = parity([exact, Coin(own.flip)]) if own.flip else exact
+    built: list[tuple[dict[Value, None], Value]] = [({}, constant(0))]
+    for root, total in sorted(_long_sums(circuit).items(), key=lambda item: len(item[1].terms)):
+        nearest, start = min(built, key=lambda known: len(known[0].keys() ^ total.terms))
+        rest = [term for term in (*total.terms, *nearest) if (term in total.terms) != (term in nearest)]
+        built.append((total.terms, exact := parity([start, *rest])))
+        rewritten[root] = parity([exact, Coin(total.flip)]) if total.flip else exact
+    if not rewritten:
+        return circuit
     steps = [step.reading([rewritten.get(value, value) for value in step.reads]) for step in circuit.steps]
     return replace(circuit, steps=tuple(steps))
+
+
+def _long_sums(circuit: Circuit) -> dict[Value, _Sum]:
+    """The long parities that only gates read, if they are enough to be worth sharing."""
+    reads = dict.fromkeys(value for step in circuit.steps for value in step.reads)
+    if len(reads) <= FEW_PARITIES:
+        return {}
+    graphs = {root: walk([root]) for root in (*reads, *circuit.accept, *circuit.observed)}
+    selecting = (value for step in circuit.steps if not isinstance(step, Gate) for value in step.reads)
+    elsewhere = {*circuit.accept, *circuit.observed, *selecting}
+    long = [root for root in graphs if root not in elsewhere and len(graphs[root]) > 2 * SHORT_PARITY]
+    if len(long) <= FEW_PARITIES:
+        return {}
+    readers = Counter(itertools.chain(*graphs.values()))
+    return {root: total for root in long if (total := _as_sum(root, lambda node: readers[node] == 1))}
 
 
 def _as_sum(root: Value, is_private: Callable[[Value], bool]) -> _Sum | None:
@@ -64,21 +71,14 @@ def _as_sum(root: Value, is_private: Callable[[Value], bool]) -> _Sum | None:
             biases.append(1 - 2 * node.flip)
             parts: tuple[Value, ...] = node.inputs
         elif isinstance(node, Computed):
-            if (form := _own_parity(node)) is None:
+            are_bits = all(value.domain == (0, 1) for value in (node, *node.arguments))
+            if not are_bits or (form := parity_of_arguments(node)) is None:
                 return None
-            parts, inverted = form
+            axes, inverted = form
+            parts = tuple(node.arguments[axis] for axis in axes)
             biases.append(-1.0 if inverted else 1.0)
         else:
             terms[node], parts = None, ()
         for part in parts:
             odd[part] = not odd.get(part)
     return _Sum(dict.fromkeys(reversed(terms)), (1 - math.prod(biases)) / 2)
-
-
-def _own_parity(node: Computed) -> tuple[tuple[Value, ...], int] | None:
-    """The arguments that the node is the parity of, and its constant."""
-    if any(argument.domain != (0, 1) for argument in node.arguments):
-        return None
-    stand_ins: dict[Value, Value] = {Coin(0.5): argument for argument in node.arguments}
-    form = as_parity(node.with_inputs(list(stand_ins)))
-    return None if form is None else (tuple(stand_ins[bit] for bit in form.bits), form.constant)

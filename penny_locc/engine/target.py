@@ -19,12 +19,10 @@ PRODUCTS = np.array([[[1, 0, 0, 0], [0, 0, 0, 1]], [[0, 1, 0, 0], [0, 0, -1j, 0]
 def add_target(network: TensorNetwork, stabilisers: Sequence[str], outputs: Sequence[int]) -> int:
     """Close the Pauli indices `outputs`. Returns an index of size 2, over (tr ρ, ⟨ψ|ρ|ψ⟩)."""
     generators = narrow_generators(stabilisers, len(outputs))
-    xs, zs = (
-        np.array(part) for part in zip(*(generator.to_numpy() for generator in generators), strict=True)
-    )
+    xs, zs = x_and_z_parts(generators)
     entry = network.new_index(2)
     powers = [network.new_index(2) for _ in generators]
-    for generator, power, ys in zip(generators, powers, (xs & zs).sum(axis=1), strict=True):
+    for generator, power, ys in zip(generators, powers, (xs * zs).sum(axis=1), strict=True):
         phase = generator.sign * (1, 1j, -1, -1j)[ys % 4]  # generator = phase · X^x · Z^z
         network.add(np.real_if_close([[1, 0], [1 / 2, phase / 2]]), [entry, power])
     # Bringing every X to the left of every Z leaves a sign for each pair of generators.
@@ -34,6 +32,19 @@ def add_target(network: TensorNetwork, stabilisers: Sequence[str], outputs: Sequ
         x, z = (_parity(network, [powers[k] for k in np.flatnonzero(part[:, qubit])]) for part in (xs, zs))
         network.add(PRODUCTS, [x, z, output])
     return entry
+
+
+def x_and_z_parts(strings: Sequence[stim.PauliString]) -> np.ndarray:
+    """Shape (2, strings, qubits): where each has an X, then where it has a Z. Y has both."""
+    return np.array([string.to_numpy() for string in strings], int).swapaxes(0, 1)
+
+
+def products(generators: Sequence[stim.PauliString], qubits: int) -> list[stim.PauliString]:
+    """The product of each subset. The first generator is the most significant choice."""
+    group = [stim.PauliString(qubits)]
+    for generator in reversed(generators):
+        group += [member * generator for member in group]
+    return group
 
 
 def narrow_generators(stabilisers: Sequence[str], qubits: int) -> list[stim.PauliString]:

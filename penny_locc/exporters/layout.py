@@ -6,12 +6,21 @@ import json
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from penny_locc.backends.programs.link_circuits import eigenvectors
-from penny_locc.backends.programs.program import Prepare, ProgramStep, on_qubits, with_links
-from penny_locc.backends.programs.purification import qubits_for
+from penny_locc.backends.programs.program import (
+    Prepare,
+    ProgramStep,
+    known_after,
+    on_qubits,
+    qubits_for,
+    reads_of,
+    wires_of,
+    with_links,
+)
 from penny_locc.compiler.arrangement import arrange
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.compiler.messages import bit_names, decision_values, messages, owner, relays
@@ -20,7 +29,7 @@ from penny_locc.network import Network
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Gate, Measure, outcomes
-from penny_locc.protocol.values import Coin, ReceivedBit, Value, bits_in, variables_in, walk
+from penny_locc.protocol.values import Bit, Coin, ReceivedBit, bits_in, variables_in
 
 MAX_PREPARED_QUBITS = 12  # for one link with its purification
 Item = ProgramStep | ReceivedBit  # a step, or a bit that its party works out
@@ -36,14 +45,17 @@ def condition_key(item: Item) -> object:
     return item.when if isinstance(item, Gate) else object()
 
 
-def in_causal_order(steps: Sequence[ProgramStep], derived: Iterable[ReceivedBit]) -> list[Item]:
+def bits_made(item: Item) -> list[Bit]:
+    if isinstance(item, Measure):
+        return [item.outcome]
+    return [item] if isinstance(item, ReceivedBit) else []
+
+
+def in_causal_order(steps: Sequence[ProgramStep], derived: Sequence[ReceivedBit]) -> list[Item]:
     """The steps, with each derived bit put just after the last measurement that it needs."""
-    known_after: dict[Value, int] = {s.outcome: k for k, s in enumerate(steps) if isinstance(s, Measure)}
-    due = defaultdict(list)
+    places, due = known_after(steps, derived), defaultdict(list)
     for bit in derived:
-        for node in walk([bit], known_after.__contains__):
-            known_after.setdefault(node, max((known_after.get(x, -1) for x in node.inputs), default=-1))
-        due[known_after[bit]].append(bit)
+        due[places[bit]].append(bit)
     return [*due[-1], *(item for k, step in enumerate(steps) for item in (step, *due[k]))]
 
 
@@ -73,29 +85,32 @@ class ExportLayout:
         self.relays = relays(self.names)
         self.coins = [value for value in self.names if isinstance(value, Coin)]
         self.bits = {outcome: k for k, outcome in enumerate(outcomes(self.steps))}
-        found = arrange(replace(protocol, steps=tuple(in_native_gates(self.steps))), self.network, route=True)
-        self.placement = found.placement
-        merged = with_links(found.steps, self.network, found.arrivals, protocol.outputs)
-        self.placed = on_qubits(merged, self.placement)  # type: ignore[arg-type]
-        self.late = late_links(self.placed)
-        # The wire that each qubit holds first.
-        in_order = [*(wire for step in merged for wire in step.wires), *protocol.outputs]
-        self.first_wires = {self.placement[wire]: wire for wire in reversed(in_order)}
-        self.outputs = [self.placement[wire] for wire in protocol.outputs]
-        self.used = {*self.outputs, *(w for s in self.placed if not isinstance(s, Prepare) for w in s.wires)}
-        held = set(self.placement.values())
-        self.wires = {
-            party: [
-                w for w in found.network.wires(party) if w in held or self.network.party(party).memory is None
-            ]
-            for party in self.network.parties
-        }
-        self.qubits = {wire: k for k, wire in enumerate(wire for own in self.wires.values() for wire in own)}
+        self._place()
         sent = messages(self.steps, decision_values(protocol), self.judge)
         named = dict.fromkeys((self.names[m.bit], m.bit.party, m.receiver) for m in sent)
         self.messages = sorted(named, key=lambda message: (message[0][0], int(message[0][1:])))
         taking_part = {*map(owner, self.used), *(party for message in self.messages for party in message[1:])}
         self.parties = [party for party in self.network.parties if party in taking_part]
+
+    def _place(self) -> None:
+        protocol, network = self.protocol, self.network
+        routed = arrange(replace(protocol, steps=tuple(in_native_gates(self.steps))), network, route=True)
+        self.placement = routed.placement
+        merged = with_links(routed.steps, network, routed.arrivals, protocol.outputs)
+        self.placed = on_qubits(merged, self.placement)  # type: ignore[arg-type]
+        self.late = late_links(self.placed)
+        # The wire that each qubit holds first.
+        self.first_wires = {
+            self.placement[wire]: wire for wire in reversed([*wires_of(merged), *protocol.outputs])
+        }
+        self.outputs = [self.placement[wire] for wire in protocol.outputs]
+        self.used = {*self.outputs, *wires_of(step for step in self.placed if not isinstance(step, Prepare))}
+        held = set(self.placement.values())
+        self.wires = {party: routed.network.wires(party) for party in network.parties}
+        for party, wires in self.wires.items():
+            if network.party(party).memory is not None:
+                self.wires[party] = [wire for wire in wires if wire in held]
+        self.qubits = {wire: k for k, wire in enumerate(chain(*self.wires.values()))}
 
     def identifier(self, party: str) -> str:
         """Safe as code and as a file name. The number keeps apart names that differ in case or accents."""
@@ -113,20 +128,20 @@ class ExportLayout:
 
     def coins_of(self, party: str) -> list[str]:
         """The shared coins that a party's gates and relayed bits read."""
-        reads = [value for step in self.steps if owner(step.wires[0]) == party for value in step.reads]
-        own = set(variables_in([*reads, *(bit.source for bit in self.relays if bit.party == party)]))
-        return [self.names[coin] for coin in self.coins if coin in own]
+        reads = reads_of(step for step in self.steps if owner(step.wires[0]) == party)
+        read = set(variables_in([*reads, *(bit.source for bit in self.relays if bit.party == party)]))
+        return [self.names[coin] for coin in self.coins if coin in read]
 
     def sent(self, party: str) -> dict[str, list[str]]:
         """The bits that a party sends, with their receivers, and those that the judge keeps."""
-        found: dict[str, list[str]] = {}
+        receivers: dict[str, list[str]] = {}
         for name, sender, receiver in self.messages:
             if sender == party:
-                found.setdefault(name, []).append(receiver)
+                receivers.setdefault(name, []).append(receiver)
         for bit in bits_in(decision_values(self.protocol)) if party == self.judge else ():
             if bit.party == party:
-                found.setdefault(self.names[bit], [])
-        return found
+                receivers.setdefault(self.names[bit], [])
+        return receivers
 
     def can_prepare(self) -> bool:
         """Whether every link in use is small enough to be written out."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from penny_locc.compiler.messages import owner
 from penny_locc.exporters.layout import ExportLayout
+from penny_locc.network import Link
 from penny_locc.protocol.formulas import describe_condition, describe_value
 from penny_locc.protocol.steps import Measure
 from penny_locc.protocol.values import Computed, ReceivedBit, Value, walk
@@ -25,27 +26,26 @@ def tables(
 
     A value stands for its place in its domain, so that it can be an index. Only "guess" is a number.
     """
-    found: dict[str, dict[str, object]] = {}
+    lookups: dict[str, dict[str, object]] = {}
     for value in walk([*roots, *([] if guess is None else [guess])]):
         if isinstance(value, Computed):
             table = np.searchsorted(value.domain, value.table).tolist()
-            found[names[value]] = {"of": [names[argument] for argument in value.arguments], "table": table}
+            lookups[names[value]] = {
+                "of": [names[argument] for argument in value.arguments],
+                "table": table,
+            }
         elif isinstance(value, ReceivedBit) and names[value] != names[value.source]:
-            found[names[value]] = {"of": [names[value.source]], "table": [0, 1]}
+            lookups[names[value]] = {"of": [names[value.source]], "table": [0, 1]}
     if guess is not None:
-        found["guess"] = {"of": [names[guess]], "table": list(guess.domain)}
-    return found
+        lookups["guess"] = {"of": [names[guess]], "table": list(guess.domain)}
+    return lookups
 
 
 def manifest(layout: ExportLayout, files: Mapping[str, object], notes: list[str]) -> str:
-    protocol, names, network = layout.protocol, layout.names, layout.network
-    links = [link for link in network.links if not link.is_input]
+    protocol, names = layout.protocol, layout.names
     rule = " and ".join(describe_condition(condition, names) for condition in protocol.accept)
-    added = {
-        key: entries
-        for key, entries in (("coins", _coins(layout)), ("arrivals", _arrivals(layout)))
-        if entries
-    }
+    added = {"coins": _coins(layout), "arrivals": _arrivals(layout)}
+    added = {key: entries for key, entries in added.items() if entries}
     return _one_item_per_line(
         {
             "format": FORMAT,
@@ -61,17 +61,7 @@ def manifest(layout: ExportLayout, files: Mapping[str, object], notes: list[str]
                 }
                 for party in layout.parties
             ],
-            "links": [
-                {
-                    "between": link.parties,
-                    "state": link.label,
-                    "qubits": [
-                        layout.qubits.get(layout.placement.get(w, _unless_reused(w, layout)))
-                        for w in link.wires
-                    ],
-                }
-                for link in links
-            ],
+            "links": [_link(link, layout) for link in layout.network.links if not link.is_input],
             "qubits": _qubits(layout),
             "outputs": [layout.qubits[wire] for wire in layout.outputs],
             **added,
@@ -99,9 +89,11 @@ def manifest(layout: ExportLayout, files: Mapping[str, object], notes: list[str]
     )
 
 
-def _unless_reused(wire: str, layout: ExportLayout) -> str:
+def _link(link: Link, layout: ExportLayout) -> dict[str, object]:
     """A link that is never used has its own qubits only where the memory has no limit."""
-    return wire if layout.network.party(owner(wire)).memory is None else ""
+    unlimited = {wire: wire for wire in link.wires if layout.network.party(owner(wire)).memory is None}
+    qubits = [layout.qubits.get(layout.placement.get(wire, unlimited.get(wire, ""))) for wire in link.wires]
+    return {"between": link.parties, "state": link.label, "qubits": qubits}
 
 
 def _coins(layout: ExportLayout) -> list[dict[str, object]]:

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from penny_locc.backends.programs.link_circuits import eigenvectors, link_steps, pure_state_gates, toss
-from penny_locc.backends.programs.program import Draw, Prepare, ProgramStep, never_measured, without_relays
+from penny_locc.backends.programs.program import (
+    Draw,
+    Prepare,
+    ProgramStep,
+    never_measured,
+    wires_of,
+    without_relays,
+)
 from penny_locc.compiler.messages import owner
-from penny_locc.exporters.layout import ExportLayout, Item, in_causal_order, quoted
+from penny_locc.exporters.layout import ExportLayout, Item, bits_made, in_causal_order, quoted
 from penny_locc.exporters.qasm_statements import SCRATCH, Statements, call
 from penny_locc.exporters.standard_gates import standard
 from penny_locc.network import Network
-from penny_locc.protocol.steps import Measure
 from penny_locc.protocol.values import ReceivedBit, Value
 
 
@@ -34,8 +40,7 @@ class OpenQasm:
         """The protocol alone, on qubits that already hold the links and the inputs."""
         layout, statements = self._layout, self._joint_statements()
         lines = statements.lines(self._steps, lambda link: self._arrival(link, self._qubits))
-        in_place = {wire for link in self._links if link not in layout.late for wire in link.wires}
-        idle = [qubit for wire, qubit in self._qubits.items() if wire not in in_place and wire in layout.used]
+        idle = self._without_link(self._qubits)
         coins = self._coin_tosses(idle[0] if idle else SCRATCH)
         return self._file(
             "for the whole network, without noise. The links and inputs must already be in place.",
@@ -60,7 +65,7 @@ class OpenQasm:
         if unread := never_measured(self._steps, layout.outputs):
             registers.append(f"bit[{len(unread)}] unread;  // only because Aer needs these qubits measured")
             readout += [f"unread[{k}] = measure {self._qubits[wire]};" for k, wire in enumerate(unread)]
-        prepared = {*layout.used, *(wire for link in self._links for wire in link.wires)}
+        prepared = {*layout.used, *wires_of(self._links)}
         return self._file(
             f"from the links' states{description}, with perfect gates, measurements and messages.",
             registers,
@@ -73,34 +78,36 @@ class OpenQasm:
         )
 
     def node(self, party: str) -> str:
-        layout, names = self._layout, self._layout.names
+        layout, items = self._layout, self._items[party]
         qubits = {wire: f"q[{k}]" for k, wire in enumerate(layout.wires[party])}
-        items, sent = self._items[party], layout.sent(party)
-        declared = [f"input bit {name};  // from {quoted(by)}" for name, by in layout.received(party).items()]
-        declared += [f"input bit {name};  // a shared coin" for name in layout.coins_of(party)]
-        for name, receivers in sent.items():
-            use = f"to {', '.join(map(quoted, receivers))}" if receivers else "kept for the decision"
-            declared.append(f"output bit {name};  // {use}")
-        made = [
-            i.outcome if isinstance(i, Measure) else i for i in items if isinstance(i, Measure | ReceivedBit)
-        ]
-        declared += [f"bit {names[bit]};" for bit in made if names[bit] not in sent]
-        links = [item for item in items if isinstance(item, Prepare)]
-        for link in (link for link in links if link in layout.late):
+        declared = [*self._qubit_register(qubits), *self._bit_declarations(party)]
+        for link in (item for item in items if isinstance(item, Prepare) and item in layout.late):
             arguments = ", ".join(f"a{k}" for k, wire in enumerate(link.wires) if wire in qubits)
             declared.append(f"gate {self._link_name(link)} {arguments} {{ }}  // wait for this link here")
-        in_place = {wire for link in links if link not in layout.late for wire in link.wires}
-        statements = Statements(qubits, names, {}, True, f"key{layout.network.parties.index(party)}_")
+        statements = Statements(qubits, layout.names, {}, True, f"key{layout.network.parties.index(party)}_")
         return self._file(
             f"for {quoted(party)}, without noise. An input need only arrive by the line that first reads it.",
-            [*self._qubit_register(qubits), *declared],
-            [
-                f"reset {qubit};"
-                for wire, qubit in qubits.items()
-                if wire not in in_place and wire in layout.used
-            ],
+            declared,
+            [f"reset {qubit};" for qubit in self._without_link(qubits)],
             statements.lines(items, lambda link: self._arrival(link, qubits)),
         )
+
+    def _bit_declarations(self, party: str) -> list[str]:
+        layout, sent = self._layout, self._layout.sent(party)
+        lines = [f"input bit {name};  // from {quoted(by)}" for name, by in layout.received(party).items()]
+        lines += [f"input bit {name};  // a shared coin" for name in layout.coins_of(party)]
+        for name, receivers in sent.items():
+            use = f"to {', '.join(map(quoted, receivers))}" if receivers else "kept for the decision"
+            lines.append(f"output bit {name};  // {use}")
+        made = [layout.names[bit] for item in self._items[party] for bit in bits_made(item)]
+        return lines + [f"bit {name};" for name in made if name not in sent]
+
+    def _without_link(self, qubits: Mapping[str, str]) -> list[str]:
+        """The qubits in use that hold no link at the start."""
+        idle = self._layout.used - set(
+            wires_of(link for link in self._links if link not in self._layout.late)
+        )
+        return [qubit for wire, qubit in qubits.items() if wire in idle]
 
     def _joint_statements(self) -> Statements:
         layout = self._layout
@@ -118,8 +125,8 @@ class OpenQasm:
         return f"link{self._layout.link_number(link)}"
 
     def _arrival(self, link: Prepare, qubits: Mapping[str, str]) -> list[str]:
-        own = ", ".join(qubits[wire] for wire in link.wires if wire in qubits)
-        return [f"{self._link_name(link)} {own};"] if link in self._layout.late else []
+        arguments = ", ".join(qubits[wire] for wire in link.wires if wire in qubits)
+        return [f"{self._link_name(link)} {arguments};"] if link in self._layout.late else []
 
     def _source_gate(self, link: Prepare) -> list[str]:
         """What stands in for a link that arrives on reused qubits: the likeliest of its pure components."""
@@ -140,22 +147,15 @@ class OpenQasm:
             else:
                 steps.append(step)
         statements = Statements(self._qubits, _bit_names(registers), registers, arithmetic=False)
-        return [
-            *(f"bit[{len(bits)}] {name};" for name, bits in registers.items()),
-            *statements.lines(steps, _no_link),
-        ]
+        declared = [f"bit[{len(bits)}] {name};" for name, bits in registers.items()]
+        return declared + statements.lines(steps, lambda _: ())
 
     def _registers(self, scratch: bool) -> list[str]:
         counts = {"m": len(self._layout.bits), "coins": len(self._layout.coins)}
-        lines = [
-            *self._qubit_register(self._qubits),
-            *(f"bit[{n}] {name};" for name, n in counts.items() if n),
-        ]
-        return (
-            [*lines, "qubit[1] scratch;  // only works out bits, for importers that cannot"]
-            if scratch
-            else lines
-        )
+        lines = self._qubit_register(self._qubits) + [f"bit[{n}] {name};" for name, n in counts.items() if n]
+        if scratch:
+            lines.append("qubit[1] scratch;  // only works out bits, for importers that cannot")
+        return lines
 
     def _qubit_register(self, qubits: Mapping[str, str]) -> list[str]:
         notes = [
@@ -177,7 +177,3 @@ class OpenQasm:
 
 def _bit_names(registers: Mapping[str, Sequence[Value]]) -> dict[Value, str]:
     return {bit: f"{name}[{k}]" for name, bits in registers.items() for k, bit in enumerate(bits)}
-
-
-def _no_link(_: Prepare) -> Iterable[str]:
-    return ()

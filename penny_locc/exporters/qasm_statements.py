@@ -45,27 +45,29 @@ class Statements:
         self._qubits, self._bits, self._arithmetic, self._key_prefix = qubits, bits, arithmetic, key_prefix
         self._registers = {
             frozenset(forms): (name, forms)
-            for name, own in registers.items()
-            if (forms := [Parity((bit,), 0) for bit in own])
+            for name, register in registers.items()
+            if (forms := [Parity((bit,), 0) for bit in register])
         }
         self._keys = itertools.count()
         self.needs_scratch = False
 
     def lines(self, items: Iterable[Item], link: Callable[[Prepare], Iterable[str]]) -> list[str]:
         """`link` writes the arrival of a link."""
-        found: list[str] = []
+        written: list[str] = []
         for _, run in itertools.groupby(items, condition_key):
             first, *rest = run
             if isinstance(first, Prepare):
-                found += link(first)
+                written += link(first)
             elif isinstance(first, Measure):
-                found.append(f"{self._bits[first.outcome]} = measure {self._qubits[first.wire]};")
-                found += [f"reset {self._qubits[first.wire]};"] if first.reset else []
+                written.append(f"{self._bits[first.outcome]} = measure {self._qubits[first.wire]};")
+                written += [f"reset {self._qubits[first.wire]};"] if first.reset else []
             elif isinstance(first, ReceivedBit):
-                found += self._relay(self._bits[first], first.source)
+                written += self._relay(self._bits[first], first.source)
             elif isinstance(first, Gate):
-                found += self._gates([step for step in (first, *rest) if isinstance(step, Gate)], first.when)
-        return found
+                written += self._gates(
+                    [step for step in (first, *rest) if isinstance(step, Gate)], first.when
+                )
+        return written
 
     def _gates(self, steps: Sequence[Gate], when: Value | None) -> Iterator[str]:
         gates = [
@@ -123,14 +125,17 @@ class Statements:
             name, distinct = f"{self._key_prefix}{next(self._keys)}", list(dict.fromkeys(forms))
             self._registers[frozenset(forms)] = name, distinct
             yield f"bit[{len(distinct)}] {name};"
-            for place, own in enumerate(distinct):
-                yield from self._store(f"{name}[{place}]", own)
+            for place, parity in enumerate(distinct):
+                yield from self._store(f"{name}[{place}]", parity)
         name, stored = self._registers[frozenset(forms)]
         for row in rows.tolist():
             answers = dict(zip(forms, row, strict=True))
             # Two questions can be one parity, and then only equal answers occur.
-            if all(answers[own] == answer for own, answer in zip(forms, row, strict=True)):
-                yield from _block(f"{name} == {sum(answers[own] << k for k, own in enumerate(stored))}", body)
+            if all(answers[parity] == answer for parity, answer in zip(forms, row, strict=True)):
+                yield from _block(
+                    f"{name} == {sum(answers[parity] << k for k, parity in enumerate(stored))}",
+                    body,
+                )
 
 
 def _block(condition: str, body: Sequence[str]) -> list[str]:

@@ -15,8 +15,8 @@ from penny_locc.backends.jobs.targets import MAX_QUBITS
 from penny_locc.backends.programs.deferral import with_measured_resets
 from penny_locc.backends.programs.link_circuits import eigenvectors
 from penny_locc.backends.programs.mixture import with_drawn_channels
-from penny_locc.backends.programs.program import Prepare, Program, ProgramStep, joint_program
-from penny_locc.backends.programs.purification import purification, qubits_for, with_purified_channels
+from penny_locc.backends.programs.program import Prepare, Program, ProgramStep, joint_program, qubits_for
+from penny_locc.backends.programs.purification import purification, with_purified_channels
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.exporters import script_parts
 from penny_locc.exporters.layout import MAX_PREPARED_QUBITS, ExportLayout, condition_key, late_links, quoted
@@ -47,17 +47,11 @@ class Script:
         self._program = program = sampled if self.is_sampled else exact
         self._late = late_links(program.steps)
         self._arrays: dict[str, str] = {}
-        self._names: dict[Value, str] = {bit: f"m{k}" for bit, k in layout.bits.items()}
-        for prefix, shared in (("coin", True), ("flip", False)):
-            bits = [bit for draw in program.draws if (draw.coin is not None) == shared for bit in draw.bits]
-            self._names |= {bit: f"{prefix}{k}" for k, bit in enumerate(bits)}
-        derived = [value for value in values_of(program) if value not in self._names]
-        self._names |= {
-            value: f"{'b' if isinstance(value, ReceivedBit) else 't'}{k}" for k, value in enumerate(derived)
-        }
-        self._wires = {wire: k for k, wire in enumerate(dict.fromkeys([*layout.qubits, *program.wires]))}
+        self._names = _value_names(program, layout)
+        wires = list(dict.fromkeys([*layout.qubits, *program.wires]))
         if self.is_sampled:
-            self._wires = {w: k for k, w in enumerate(filter(set(program.wires).__contains__, self._wires))}
+            wires = sorted(program.wires, key=wires.index)
+        self._wires = {wire: k for k, wire in enumerate(wires)}
         self._next_wire = len(self._wires)
 
     def text(self) -> str:
@@ -76,9 +70,8 @@ class Script:
             for case in self._layout.cases
         )
         # PennyLane gives a qubit that is ever reused or reset a spare one for each of its measurements.
-        last = {wire: step for step in program.steps for wire in step.wires}
         measured = [step for step in program.steps if isinstance(step, Measure)]
-        reused = {*program.outputs, *(s.wire for s in measured if s.reset or last[s.wire] is not s)}
+        reused = {step.wire for step in [*program.interim_measurements, *(s for s in measured if s.reset)]}
         spares = sum(step.wire in reused for step in measured)
         return len(program.wires) + spares + len(program.draws) + environments
 
@@ -120,16 +113,19 @@ class Script:
         for name, value in constants.items():
             yield f"{name} = {_array(value) if isinstance(value, np.ndarray) else ascii(value)}"
         yield "# The accept rule and the guess, from DECISION_BITS. A table's indices are its `of`."
-        found = tables(program.accept, guess, self._names)
-        yield _block("TABLES = {", [f"{name!r}: {entry}," for name, entry in found.items()], "}")
+        decision_tables = tables(program.accept, guess, self._names)
+        yield _block("TABLES = {", [f"{name!r}: {entry}," for name, entry in decision_tables.items()], "}")
         yield "# For each of the task's cases, the inputs and the first links, with their wires."
-        early = [step for step in program.steps if isinstance(step, Prepare) and step not in self._late]
+        yield self._sources()
+
+    def _sources(self) -> str:
+        early = [step for step in self._program.steps if isinstance(step, Prepare) and step not in self._late]
         cases, first_free = [], self._next_wire
         for case in self._layout.cases if self._can_prepare else ():
             self._next_wire = first_free
             sources = [self._source(replace(link, state=case.links[link.link or 0].state)) for link in early]
             cases.append(_block("[", [f"({source})," for source in sources], "],"))
-        yield _block("SOURCES = [", cases, "]")
+        return _block("SOURCES = [", cases, "]")
 
     def _source(self, link: Prepare) -> str:
         """The arguments of the script's `prepare`."""
@@ -150,9 +146,8 @@ class Script:
             if self.is_sampled:
                 body.append(f"bits |= draw({names}, {self._named(draw.probabilities, 'WEIGHTS')})")
             else:
-                body.append(
-                    f"bits[{names[0]!r}] = coin({float(draw.probabilities[1])!r}, {self._new_wires(1)[0]})"
-                )
+                (wire,) = self._new_wires(1)
+                body.append(f"bits[{names[0]!r}] = coin({float(draw.probabilities[1])!r}, {wire})")
         parts = segments(self._program, self._layout.network.parties, self._late)
         counts, taken = Counter(part.party for part in parts if isinstance(part, Segment)), Counter[str]()
         for part in parts:
@@ -164,13 +159,10 @@ class Script:
             if counts[part.party] > 1:
                 name += f"_segment{taken[part.party]}"
             yield self._node(name, part)
-            body.append(
-                _wrapped(f"bits |= {name}(", [f"bits[{self._names[bit]!r}]" for bit in part.takes], ")")
-            )
-        summary = (
-            '"""Every party\'s segments, on wires that hold the SOURCES. Returns all the bits by name."""'
-        )
-        yield _block("def protocol():", [summary, "bits = {}", *body, "return bits"]) + "\n"
+            taken_bits = [f"bits[{self._names[bit]!r}]" for bit in part.takes]
+            body.append(_wrapped(f"bits |= {name}(", taken_bits, ")"))
+        summary = "Every party's segments, on wires that hold the SOURCES. Returns all the bits by name."
+        yield _block("def protocol():", [f'"""{summary}"""', "bits = {}", *body, "return bits"]) + "\n"
 
     def _node(self, name: str, segment: Segment) -> str:
         body = [f"# {quoted(segment.party)}"]
@@ -178,9 +170,8 @@ class Script:
             first, *rest = run
             if isinstance(first, Measure):
                 result = f"{self._names[first.outcome]} = " if first.outcome in self._names else ""
-                body.append(
-                    f"{result}qml.measure({self._wires[first.wire]}{', reset=True' if first.reset else ''})"
-                )
+                resetting = ", reset=True" if first.reset else ""
+                body.append(f"{result}qml.measure({self._wires[first.wire]}{resetting})")
             elif isinstance(first, ReceivedBit):
                 body.append(f"{self._names[first]} = {self._formula(first.source)}")
             elif isinstance(first, Gate):
@@ -215,14 +206,23 @@ class Script:
         return self._arrays.setdefault(_array(np.asarray(array)), f"{kind}{len(self._arrays)}")
 
 
+def _value_names(program: Program, layout: ExportLayout) -> dict[Value, str]:
+    names: dict[Value, str] = {bit: f"m{k}" for bit, k in layout.bits.items()}
+    for prefix, shared in (("coin", True), ("flip", False)):
+        bits = [bit for draw in program.draws if (draw.coin is not None) == shared for bit in draw.bits]
+        names |= {bit: f"{prefix}{k}" for k, bit in enumerate(bits)}
+    for k, value in enumerate([value for value in values_of(program) if value not in names]):
+        names[value] = f"b{k}" if isinstance(value, ReceivedBit) else f"t{k}"
+    return names
+
+
 def _written(program: Program) -> Program:
     """On the physical qubits, and in operations that PennyLane has by name."""
-    steps: list[ProgramStep] = []
-    program = with_measured_resets(program.placed())
-    for step in program.steps:
-        is_gate = isinstance(step, Gate) and not isinstance(step.op, qml.StatePrep)
-        steps += plain_steps([step]) if is_gate else [step]  # type: ignore[list-item]
-    return replace(program, steps=tuple(steps))
+
+    def by_name(step: Gate) -> Iterable[ProgramStep]:
+        return [step] if isinstance(step.op, qml.StatePrep) else plain_steps([step])
+
+    return with_measured_resets(program.placed()).rewritten(Gate, by_name)
 
 
 def _array(array: np.ndarray) -> str:

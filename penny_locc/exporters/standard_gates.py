@@ -9,6 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.compiler.decomposition import native_steps
+from penny_locc.engine.layers import applied
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.protocol.gates import decomposition, euler_angles, plain_steps
 from penny_locc.protocol.steps import Gate, Measure
@@ -57,12 +58,9 @@ def _checked_synthesis(step: Gate | Measure) -> Sequence[Gate | Measure]:
     parts = [part for part in native_steps([step]) if isinstance(part, Gate)]
     before = np.random.default_rng(0).normal(size=(2 ** len(step.wires), 2, 2)) @ (1, 1j)
     before /= np.linalg.norm(before)
-    after = before.reshape([2] * (len(step.wires) + 1))
+    after = before
     for part in parts:
-        axes = [step.wires.index(wire) for wire in part.wires]
-        moved = np.moveaxis(after, axes, range(len(axes)))
-        moved = (part.op.matrix() @ moved.reshape(2 ** len(axes), -1)).reshape(moved.shape)
-        after = np.moveaxis(moved, range(len(axes)), axes)
+        after = applied(part.op.matrix(), [step.wires.index(wire) for wire in part.wires], after)
     after, wanted = after.ravel(), (np.asarray(step.op.data[0]) @ before).ravel()
     if not np.linalg.norm(after - np.vdot(wanted, after) * wanted) < TOLERANCE:
         raise InputError(

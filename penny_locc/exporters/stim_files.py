@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.compiler.clifford import NotCliffordError, as_clifford
 from penny_locc.exporters.layout import ExportLayout, quoted
 from penny_locc.protocol.formulas import MAX_BITS, Parity, as_parity, questions
-from penny_locc.protocol.values import Outcome, Value, tabulate
+from penny_locc.protocol.values import Coin, Outcome, Value, tabulate
 
 MAX_COINS = 4  # each string of their outcomes is a file of its own
 
@@ -49,11 +50,8 @@ def stim_files(layout: ExportLayout, stabilisers: Sequence[str] | None) -> list[
                     f"{error} Only up to {MAX_COINS} coins get a file for each outcome."
                 ) from None
             for outcomes in itertools.product((0, 1), repeat=len(layout.coins)):
-                files.append(
-                    _file(
-                        layout, program, number, dict(zip(layout.coins, outcomes, strict=True)), stabilisers
-                    )
-                )
+                fixed = dict(zip(layout.coins, outcomes, strict=True))
+                files.append(_file(layout, program, number, fixed, stabilisers))
     return files
 
 
@@ -61,29 +59,23 @@ def _file(
     layout: ExportLayout,
     program: Program,
     case: int,
-    fixed: dict[Value, int],
+    fixed: dict[Coin, int],
     stabilisers: Sequence[str] | None,
 ) -> StimFile:
     bit_of: dict[Value, Value] = {draw.coin: draw.bits[0] for draw in program.draws if draw.coin is not None}
     program = program.given({bit_of[coin]: outcome for coin, outcome in fixed.items()})
     qubits = {wire: k for k, wire in enumerate(dict.fromkeys([*layout.qubits, *program.wires]))}
     text = StimText(program, qubits)
-    if lookup := next((part for part in text.parts if isinstance(part, Lookup)), None):
-        raise NotCliffordError(
-            f"The correction on {', '.join(lookup.wires)} is looked up in a table, and Stim reacts only "
-            "to parities."
-        )
-    plain = unrelayed(program.accept)
-    checks = [check for condition in program.accept for check in _parity_checks(plain[condition])]
-    names = {bit: layout.names[bit] for bit in layout.bits} | {
-        bit: layout.names[c] for c, bit in bit_of.items()
-    }
-    records = {name: text.records[bit] for bit, name in names.items() if bit in text.records}
-    observables = []
-    for generator in map(stim.PauliString, stabilisers or ()):
-        observables.append(Parity((Outcome(""),), int(generator.sign == -1)))
-        text.record(observables[-1].bits[0], f"MPP {'*'.join(text.product(generator, program.outputs))}")
-    _declare(text, checks, observables)
+    for part in text.parts:
+        if isinstance(part, Lookup):
+            raise NotCliffordError(
+                f"The correction on {', '.join(part.wires)} is looked up in a table, and Stim reacts only "
+                "to parities."
+            )
+    named = [*zip(layout.bits, layout.bits, strict=True), *bit_of.items()]
+    records = {layout.names[value]: text.records[bit] for value, bit in named if bit in text.records}
+    observables = [_observable(text, stabiliser, program.outputs) for stabiliser in stabilisers or ()]
+    _declare(text, _detectors(program.accept), observables)
     header = [
         f"# The protocol {quoted(layout.protocol.name)}, with the network's links and noise.",
         "# A shot is accepted if no detector fires.",
@@ -94,10 +86,19 @@ def _file(
             "# The observables are the target's stabilisers: the fidelity is the probability that none flips."
         )
     coins = {layout.names[coin]: outcome for coin, outcome in fixed.items()}
-    probability = math.prod(
-        c.probability if fixed[c] else 1 - c.probability for c in layout.coins if c in fixed
-    )
+    probability = math.prod(coin.probability if bit else 1 - coin.probability for coin, bit in fixed.items())
     return StimFile("\n".join([*header, *map(str, text.parts), ""]), case, coins, probability, records)
+
+
+def _observable(text: StimText, stabiliser: str, outputs: Sequence[str]) -> Parity:
+    generator, outcome = stim.PauliString(stabiliser), Outcome("")
+    text.record(outcome, f"MPP {'*'.join(text.product(generator, outputs))}")
+    return Parity((outcome,), int(generator.sign == -1))
+
+
+def _detectors(accept: Sequence[Value]) -> list[Parity]:
+    plain = unrelayed(accept)
+    return [check for condition in accept for check in _parity_checks(plain[condition])]
 
 
 def _declare(text: StimText, checks: Sequence[Parity], observables: Sequence[Parity]) -> None:
@@ -106,7 +107,7 @@ def _declare(text: StimText, checks: Sequence[Parity], observables: Sequence[Par
     Stim compares with a run without noise. Where the parity is 1 in that run, a record that noise always
     flips is added to it.
     """
-    reference = stim.Circuit("\n".join(map(str, text.parts))).reference_sample()
+    reference = text.reference_sample()
     forms, always = [*checks, *observables], Outcome("")
     wrong = [
         (form.constant + sum(int(reference[text.records[bit]]) for bit in form.bits)) % 2 for form in forms
@@ -129,7 +130,7 @@ def _parity_checks(condition: Value) -> Iterator[Parity]:
         yield from (check for argument in condition.inputs for check in _parity_checks(argument))
         return
     asked = questions(condition)
-    forms = [form for question in asked if (form := as_parity(question))]
+    forms = list(filter(None, map(as_parity, asked)))
     if len(asked) > MAX_BITS:
         raise NotCliffordError(
             f"The accept rule reads more than {MAX_BITS} parities at once, too many to split up."
@@ -139,11 +140,10 @@ def _parity_checks(condition: Value) -> Iterator[Parity]:
     if len(rows) << len(masks) != 2 ** len(asked):
         raise NotCliffordError("The accept rule is no set of parity checks, which detectors are.")
     for mask in masks:
-        bits: dict[Value, None] = {}
-        for form in itertools.compress(forms, mask):
-            bits = {bit: None for bit in (*bits, *form.bits) if (bit in bits) != (bit in form.bits)}
-        constant = int(mask @ rows[0]) + sum(form.constant for form in itertools.compress(forms, mask))
-        yield Parity(tuple(bits), constant % 2)
+        chosen = list(itertools.compress(forms, mask))
+        uses = Counter(itertools.chain(*(form.bits for form in chosen)))
+        constant = int(mask @ rows[0]) + sum(form.constant for form in chosen)
+        yield Parity(tuple(bit for bit in uses if uses[bit] % 2), constant % 2)
 
 
 def _annihilator(rows: np.ndarray) -> list[np.ndarray]:

@@ -17,10 +17,10 @@ def held_by(hardware, copies, state="isotropic", **link):
 
 def compare(kept, spent):
     """One step of DEJMPS. Returns whether the outcomes agree."""
-    for own, other, sign in zip(kept, spent, (1, -1), strict=True):
-        qml.RX(sign * np.pi / 2, own)
+    for control, other, sign in zip(kept, spent, (1, -1), strict=True):
+        qml.RX(sign * np.pi / 2, control)
         qml.RX(sign * np.pi / 2, other)
-        qml.CNOT([own, other])
+        qml.CNOT([control, other])
     return qml.measure(spent[0]) == qml.measure(spent[1])
 
 
@@ -36,8 +36,8 @@ def pumping(network):
 def half_the_time(network):
     """A shared coin chooses between comparing two pairs and doing nothing."""
     heads, (kept, spent) = locc.coin(0.6), (link.wires for link in network.links)
-    for own, other in zip(kept, spent, strict=True):
-        qml.cond(heads, qml.CNOT)([own, other])
+    for control, other in zip(kept, spent, strict=True):
+        qml.cond(heads, qml.CNOT)([control, other])
     locc.accept(~heads | (qml.measure(spent[0]) == qml.measure(spent[1])))
 
 
@@ -45,8 +45,8 @@ def majority(network):
     """A repetition code, whose correction is looked up from its syndrome."""
     kept, *checks = (link.wires for link in network.links)
     for spent in checks:
-        for own, other in zip(kept, spent, strict=True):
-            qml.CNOT([own, other])
+        for control, other in zip(kept, spent, strict=True):
+            qml.CNOT([control, other])
     syndrome = [qml.measure(spent[0]) ^ qml.measure(spent[1]) for spent in checks]
     qml.cond(2 * sum(syndrome) > len(syndrome), qml.X)(kept[1])
 

@@ -44,17 +44,17 @@ def test_every_exact_measurement_matches_default_qubit():
             qml.probs(op=[second, first]),
         )
 
-    found = qml.QNode(circuit, qml.device("locc.network", wires=3))()
+    results = qml.QNode(circuit, qml.device("locc.network", wires=3))()
     expected = qml.QNode(circuit, qml.device("default.qubit"), mcm_method="deferred")()
-    for ours, theirs in zip(found, expected, strict=True):
+    for ours, theirs in zip(results, expected, strict=True):
         assert np.allclose(ours, theirs, rtol=0, atol=1e-12)
 
 
 def test_a_stabiliser_across_many_wires_needs_no_matrix():
     net = pairs(12, "isotropic", p=0.9)
     observable = qml.prod(*map(qml.X, net.wires()))
-    found = qnode(lambda: (qml.expval(observable), qml.var(observable)), net)()
-    assert found == pytest.approx((0.9**12, 1 - 0.9**24))
+    results = qnode(lambda: (qml.expval(observable), qml.var(observable)), net)()
+    assert results == pytest.approx((0.9**12, 1 - 0.9**24))
 
 
 @pytest.mark.parametrize("style", ["postselect", "accept"])

@@ -151,17 +151,17 @@ def test_a_repeated_circuit_never_repeats_its_shots(device, shots, monkeypatch):
             qml.Hadamard("bob[1]")
             locc.accept(qml.measure("alice[1]", reset=True) + qml.measure("bob[1]", reset=True) < 2)
 
-    found, sample = [], qiskit_jobs.sample_circuits
+    sampled, sample = [], qiskit_jobs.sample_circuits
 
     def recorded(*arguments):
-        found.extend(own := sample(*arguments))
-        return own
+        sampled.extend(outcomes := sample(*arguments))
+        return outcomes
 
     monkeypatch.setattr(qiskit_jobs, "sample_circuits", recorded)
     net = held_by(None, 2, "bell", noise=[{"channel": "bit_flip", "p": 0.02}])
     locc.confirm(random_bits, net, DISTILL, device=device(), shots=shots)
     # Ten shots in a row have over 50 random bits, so no such stretch comes twice by chance.
-    stretches = [bits[k : k + 10].tobytes() for bits in found for k in range(len(bits) - 9)]
+    stretches = [bits[k : k + 10].tobytes() for bits in sampled for k in range(len(bits) - 9)]
     assert len(set(stretches)) == len(stretches) > 2 * shots
 
 
@@ -178,9 +178,9 @@ def test_neighbouring_seeds_of_a_device_give_independent_results():
         check = locc.confirm(half_accepted, pairs(2, "bell"), DISTILL, device=device, shots=500)
         return check.success_probability
 
-    found = [success(seed) for seed in range(8)]
-    assert success(np.int64(3)) == found[3]
-    assert np.std(found) > 0.004  # the standard error is 0.013
+    successes = [success(seed) for seed in range(8)]
+    assert success(np.int64(3)) == successes[3]
+    assert np.std(successes) > 0.004  # the standard error is 0.013
 
 
 class ProgramSetDevice(BraketQubitDevice):

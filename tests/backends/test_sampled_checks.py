@@ -43,15 +43,15 @@ def sampled(protocol, net, task=DISTILL, **options):
     ],
 )
 def test_a_link_is_a_mixture_of_circuits_with_the_fewest_cnots(link, cnots):
-    (found,) = network(ABC, [{"between": AB} | link]).links
-    program, state = Program(tuple(link_steps(Prepare(found.wires, found.state)))), 0
+    (made,) = network(ABC, [{"between": AB} | link]).links
+    program, state = Program(tuple(link_steps(Prepare(made.wires, made.state)))), 0
     for draw in program.draws or [None]:
         for number in [0] if draw is None else np.flatnonzero(draw.probabilities):
             pure = program if draw is None else program.given(draw.digits(number))
             assert sum(len(step.wires) == 2 for step in pure.steps) == cnots
-            vector = qml.matrix(qml.tape.QuantumScript([step.op for step in pure.steps]), found.wires)[:, 0]
+            vector = qml.matrix(qml.tape.QuantumScript([step.op for step in pure.steps]), made.wires)[:, 0]
             state += (1 if draw is None else draw.probabilities[number]) * np.outer(vector, vector.conj())
-    assert np.abs(state - found.state).max() < 1e-12
+    assert np.abs(state - made.state).max() < 1e-12
 
 
 def test_sixteen_noisy_pairs_in_a_memory_of_three_are_checked_on_six_qubits_of_lightning():
@@ -86,8 +86,8 @@ def test_the_joint_qnode_with_shots_has_the_noise_and_keeps_the_names_of_its_out
 
     net = held_by({"memory": 2}, 3, p=0.6)
     device = qml.device("lightning.qubit", wires=4, seed=1)
-    found = locc.compile(keeps_the_last, net).joint(device, shots=250, measure=measure)()
-    assert found == pytest.approx((1 - 2 * 0.8**2, 0.6), abs=0.2)
+    means = locc.compile(keeps_the_last, net).joint(device, shots=250, measure=measure)()
+    assert means == pytest.approx((1 - 2 * 0.8**2, 0.6), abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -122,9 +122,9 @@ def test_cloning_accepted_shots_is_unbiased_and_its_standard_error_matches_the_s
     checks = [locc.confirm(protocol.protocol, seed=seed) for seed in range(20)]
     assert protocol.success_probability < 0.04
     for name, error in (("value", "stderr"), ("success_probability", "success_stderr")):
-        found, stderr = ([getattr(check, own) for check in checks] for own in (name, error))
-        assert np.mean(stderr) == pytest.approx(np.std(found, ddof=1), rel=0.45)
-        assert abs(np.mean(found) - getattr(protocol, name)) < 4 * np.mean(stderr) / np.sqrt(len(checks))
+        estimates, stderr = ([getattr(check, field) for check in checks] for field in (name, error))
+        assert np.mean(stderr) == pytest.approx(np.std(estimates, ddof=1), rel=0.45)
+        assert abs(np.mean(estimates) - getattr(protocol, name)) < 4 * np.mean(stderr) / np.sqrt(len(checks))
 
 
 @pytest.mark.parametrize(

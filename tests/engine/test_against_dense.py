@@ -73,9 +73,9 @@ def test_wide_unitaries_and_templates_match_the_reference():
         qml.adjoint(qml.QFT)(a[:3])
         locc.accept(sum(qml.measure(wire) for wire in a[1:]) == sum(qml.measure(wire) for wire in b[1:]))
 
-    found = locc.evaluate(protocol, net, locc.Distill(AB))
+    scored = locc.evaluate(protocol, net, locc.Distill(AB))
     expected = dense.fidelity(net, protocol, [a[0], b[0]], PHI)
-    assert (found.value, found.success_probability) == pytest.approx(expected, abs=1e-12)
+    assert (scored.value, scored.success_probability) == pytest.approx(expected, abs=1e-12)
 
 
 def test_a_parity_of_a_hundred_bits_is_no_table():
@@ -116,9 +116,9 @@ def test_a_tiny_but_exact_success_probability_is_not_mistaken_for_zero():
         for wire in net.wires("alice")[1:]:
             locc.accept(qml.measure(wire))
 
-    found = locc.evaluate(herald_on_all, net, locc.Distill(AB))
-    assert found.success_probability == pytest.approx(2.0**-39, rel=1e-9)
-    assert found.value == pytest.approx(1, abs=1e-12)
+    scored = locc.evaluate(herald_on_all, net, locc.Distill(AB))
+    assert scored.success_probability == pytest.approx(2.0**-39, rel=1e-9)
+    assert scored.value == pytest.approx(1, abs=1e-12)
 
 
 def test_a_result_that_cannot_fit_is_refused_before_it_is_allocated():
@@ -131,12 +131,12 @@ def test_branches_list_the_reference_probabilities():
     net, protocol, angles, outputs = random_case(3)
     state, expected = dense.simulate(net, partial(protocol, angles), outputs)
     table = locc.branches(partial(protocol, angles), net)
-    found = {
+    scored = {
         tuple(row): p
         for row, p, a in zip(table.outcomes, table.probabilities, table.accepted, strict=True)
         if a > 0.5
     }
-    assert found == pytest.approx(expected, abs=1e-12)
+    assert scored == pytest.approx(expected, abs=1e-12)
     assert np.allclose(np.tensordot(table.probabilities * table.accepted, table.states, 1), state, atol=1e-12)
     assert np.allclose(table.state * table.success_probability, state, atol=1e-12)
     assert len(repr(table).splitlines()) == 17

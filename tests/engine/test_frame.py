@@ -89,8 +89,8 @@ def test_the_frame_agrees_with_the_dense_reference(seed):
     net = clifford_network(np.random.default_rng(seed), noisy=False)
     protocol = record(lambda: clifford_protocol(net, seed), net)
     expected, _ = dense.simulate(net, lambda: clifford_protocol(net, seed), protocol.outputs)
-    found = FrameSum(compile_protocol(protocol, net), [net]).run()[0]
-    assert np.allclose(engine.to_matrices(found), expected, rtol=0, atol=1e-13)
+    scored = FrameSum(compile_protocol(protocol, net), [net]).run()[0]
+    assert np.allclose(engine.to_matrices(scored), expected, rtol=0, atol=1e-13)
 
 
 def random_code(net, seed, kept=1):
@@ -126,9 +126,9 @@ def test_a_code_with_a_syndrome_table_matches_the_sum_over_all_errors():
     flips, phases = ((errors @ part.T.astype(np.float32)).astype(int) % 2 for part in (x, z))
     seen = tuple(flips[:, 1:].T)
     right = (flip_x[seen] == flips[:, 0]) & (flip_z[seen] == phases[:, 0])
-    found = locc.evaluate(protocol, net, DISTILL)
-    assert found.success_probability == pytest.approx(weights @ accepted[seen], rel=1e-12)
-    assert found.value * found.success_probability == pytest.approx(
+    scored = locc.evaluate(protocol, net, DISTILL)
+    assert scored.success_probability == pytest.approx(weights @ accepted[seen], rel=1e-12)
+    assert scored.value * scored.success_probability == pytest.approx(
         weights @ (accepted[seen] * right), rel=1e-12
     )
 
@@ -142,7 +142,7 @@ def test_a_wide_mixture_with_noisy_gates_is_scored_side_by_side():
     mixture = Protocol(
         "mixture",
         tuple(Gate(step.op, heads) if isinstance(step, Gate) else step for step in steps),
-        tuple(compute(lambda own, holds: holds or not own, heads, rule) for rule in code.accept),
+        tuple(compute(lambda tossed, holds: holds or not tossed, heads, rule) for rule in code.accept),
     )
     part, mixed = (locc.evaluate(protocol, net, DISTILL) for protocol in (code, mixture))
     success = 0.75 * part.success_probability + 0.25
@@ -163,10 +163,10 @@ def test_rare_success_and_tiny_infidelity_keep_their_digits(demanded):
         rules.append(parity(bits) if demanded and k < 3 else equal(*bits))
     odd = 2 * demanded
     right, wrong = ((1 - flip) ** (count - n) * flip**n for n in (odd, count - odd))
-    found = locc.evaluate(Protocol("repetition", tuple(steps), tuple(rules)), net, DISTILL)
-    assert found.success_probability == pytest.approx(float(right + wrong), rel=1e-13)
-    assert 1 - found.value == pytest.approx(float(wrong / (right + wrong)), rel=1e-6, abs=0)
-    assert 1e-10 < 1 - found.value < 1e-8
+    scored = locc.evaluate(Protocol("repetition", tuple(steps), tuple(rules)), net, DISTILL)
+    assert scored.success_probability == pytest.approx(float(right + wrong), rel=1e-13)
+    assert 1 - scored.value == pytest.approx(float(wrong / (right + wrong)), rel=1e-6, abs=0)
+    assert 1e-10 < 1 - scored.value < 1e-8
 
 
 def test_a_rule_that_no_run_meets_is_refused():

@@ -50,7 +50,7 @@ def turned_on_long_parities(network):
         phases.append(qml.measure(first))
     totals = [reduce(operator.xor, bits) for bits in (flips, phases)]
     angles = [(0, 0.2, 0), (3, 0.1, 0), (3, 3, 0.3), (0.1, 3, 0)]
-    locc.switch(totals, lambda own: qml.Rot(*own, "bob[0]"), angles)
+    locc.switch(totals, lambda chosen: qml.Rot(*chosen, "bob[0]"), angles)
 
 
 def relayed_logic():
@@ -138,15 +138,15 @@ def assert_statistics(text, manifest, exact, guesses, bases):
     count = len(manifest["outputs"])
     for paulis in {(pauli,) * count for pauli in bases}:
         subsets = list(itertools.product((0, 1), repeat=count))
-        found = np.zeros((len(guesses), len(subsets)))
+        measured = np.zeros((len(guesses), len(subsets)))
         for registers, share in sample(measured_in(text, paulis)):
             bits = named_bits(registers, manifest)
             if all(value(name, bits, manifest) for name in manifest["accept"]):
                 guess = value(manifest["guess"], bits, manifest) if manifest["guess"] else 0
-                found[guesses.index(guess)] += share * (-1) ** np.dot(subsets, registers.get("result", []))
+                measured[guesses.index(guess)] += share * (-1) ** np.dot(subsets, registers.get("result", []))
         strings = np.multiply(subsets, paulis).astype(int) @ 4 ** np.arange(count)[::-1]
         wanted = exact[:, strings]
-        assert np.all(abs(found - wanted) <= 4.5 * np.sqrt(abs(wanted[:, :1] - wanted**2) / SHOTS) + 1e-3)
+        assert np.all(abs(measured - wanted) <= 4.5 * np.sqrt(abs(wanted[:, :1] - wanted**2) / SHOTS) + 1e-3)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -187,8 +187,10 @@ def joined_nodes(folder, manifest, simulation):
         assert re.findall(r"^output bit (\w+);", text, re.M) == node["outputs"]
         body = "\n\n".join(text.split("\n\n")[2:])
         assert set(re.findall(r"\b[mv]\d+\b", body)) <= set(re.findall(r"bit (\w+);", text))
-        own = {str(q["node_index"]): q["index"] for q in manifest["qubits"] if q["party"] == node["party"]}
-        body = re.sub(r"q\[(\d+)\]", lambda match, own=own: f"q[{own[match[1]]}]", body)
+        index_of = {
+            str(q["node_index"]): q["index"] for q in manifest["qubits"] if q["party"] == node["party"]
+        }
+        body = re.sub(r"q\[(\d+)\]", lambda match, index_of=index_of: f"q[{index_of[match[1]]}]", body)
         body = re.sub(r"(\S+) = (?!measure)(~\()?([^;)]+)\)?;", assignment, body)
         lines.append(re.sub(r"\b[mv]\d+\b", lambda match: places[match[0]], body))
     sources, rest = (folder / simulation["file"]).read_text().split("// The protocol.\n")

@@ -78,8 +78,8 @@ def test_the_script_reuses_qubits(net, shots, tmp_path, capsys):
     runpy.run_path(path, run_name="__main__")
     printed = dict(line.split(": ") for line in capsys.readouterr().out.splitlines())
     assert (f"the figures are estimates; accepted shots of {shots}" in printed) == (shots is not None)
-    found = float(printed["fidelity"]), float(printed["success probability"])
-    assert found == pytest.approx((exact.value, exact.success_probability), abs=0.15 if shots else 1e-9)
+    figures = float(printed["fidelity"]), float(printed["success probability"])
+    assert figures == pytest.approx((exact.value, exact.success_probability), abs=0.15 if shots else 1e-9)
 
 
 def test_a_coin_is_tossed_in_the_joint_files_and_is_an_input_of_each_node(tmp_path, capsys):

@@ -28,10 +28,10 @@ def exported(function, network, folder):
     return qasm3.loads((folder / "node0_a.qasm").read_text())
 
 
-def assert_same_up_to_phase(found, wanted):
-    phase = np.vdot(wanted, found) / np.vdot(wanted, wanted)
+def assert_same_up_to_phase(actual, wanted):
+    phase = np.vdot(wanted, actual) / np.vdot(wanted, wanted)
     assert abs(abs(phase) - 1) < 1e-8
-    assert np.abs(found - phase * wanted).max() < 1e-8
+    assert np.abs(actual - phase * wanted).max() < 1e-8
 
 
 def assert_exports(function, network, folder):
@@ -92,8 +92,8 @@ def test_two_qubit_gates_obey_the_coupling_map(tmp_path):
         qml.CRY(0.4, ["a[2]", "a[0]"])
         qml.QubitUnitary(unitary_group.rvs(4, random_state=0), ["a[0]", "a[2]"])
 
-    found = assert_exports(circuit, network, tmp_path)
-    pairs = [[found.find_bit(qubit).index for qubit in gate.qubits] for gate in found.data]
+    loaded = assert_exports(circuit, network, tmp_path)
+    pairs = [[loaded.find_bit(qubit).index for qubit in gate.qubits] for gate in loaded.data]
     assert all(abs(a - b) == 1 for pair in pairs for a, b in itertools.pairwise(pair))
 
 

@@ -65,9 +65,8 @@ def _from_state(program: Program, device: DeviceSpec) -> np.ndarray:
         step = max(1, CHUNK_ENTRIES // max(entries, size * branches[0].size))
         for chunk in np.split(alike, range(step, len(alike), step)):
             rows = order[starts[chunk, None] + np.arange(size)]
-            statistics[chunk] = transfer_matrices(
-                branches[rows].reshape(len(chunk), -1, branches.shape[-1], 1)
-            )
+            kraus = branches[rows].reshape(len(chunk), -1, branches.shape[-1], 1)
+            statistics[chunk] = transfer_matrices(kraus)
     return statistics
 
 

@@ -67,13 +67,11 @@ class Execution:
         return results
 
     def statistics(self, results: Results) -> np.ndarray:
-        return self._assembled([[estimate.values for estimate in own] for own in results])
+        return self._assembled([[estimate.values for estimate in row] for row in results])
 
     def resampled(self, results: Results, rng: np.random.Generator) -> np.ndarray:
         """The statistics of a bootstrap copy of the results."""
-        return self._assembled([[estimate.resampled(rng) for estimate in own] for own in results])
+        return self._assembled([[estimate.resampled(rng) for estimate in row] for row in results])
 
     def _assembled(self, values: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
-        return self.assemble(
-            [readout.statistics(own) for readout, own in zip(self.readouts, values, strict=True)]
-        )
+        return self.assemble([part.statistics(row) for part, row in zip(self.readouts, values, strict=True)])

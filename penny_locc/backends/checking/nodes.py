@@ -15,9 +15,9 @@ from penny_locc.backends.checking.execution import Execution
 from penny_locc.backends.checking.readout import Readout, Wanted, device_readout
 from penny_locc.backends.checking.shots import MAX_CIRCUITS
 from penny_locc.backends.jobs.targets import DeviceSpec
-from penny_locc.backends.programs.program import Prepare, program_of
+from penny_locc.backends.programs.program import Prepare, program_of, reads_of, wires_of
 from penny_locc.compiler.circuit import Circuit
-from penny_locc.engine.assembly import MAX_COST, MAX_ENTRIES, Contraction, add_links, planned
+from penny_locc.engine.assembly import Contraction, add_links, planned
 from penny_locc.engine.target import add_target
 from penny_locc.engine.tensors import TensorNetwork, flips
 from penny_locc.errors import InputError, TooLargeError
@@ -34,7 +34,7 @@ TRANSPOSE = np.diag([1.0, 1, -1, 1])
 
 
 @dataclass(frozen=True)
-class Budget:
+class Allowance:
     """What a run may take before another way is preferred. `entries` are those of all instruments."""
 
     seconds: float = math.inf
@@ -66,36 +66,16 @@ class _Node:
 
 
 def node_by_node(
-    circuit: Circuit, cases: Sequence[Network], devices: Mapping[str, DeviceSpec], budget: Budget
+    circuit: Circuit, cases: Sequence[Network], devices: Mapping[str, DeviceSpec], budget: Allowance
 ) -> Execution:
     exact = all(device.shots is None for device in devices.values())
-    nodes = [
-        node
-        for party in circuit.network.parties
-        if (node := _node(circuit, party, exact)).steps or node.outputs
-    ]
-    for node in nodes:
-        if node.party not in devices:
-            raise InputError(f"No device is given for {node.party}, who takes part in the protocol.")
-        if node.entries > MAX_INSTRUMENT:
-            raise TooLargeError(
-                f"The instrument of {node.party} has 2^{math.log2(node.entries):.0f} entries, too many "
-                f"to obtain from {devices[node.party].name}."
-            )
-    _check_circuits(
-        sum(
-            n.messages * (1 if devices[n.party].gives_state else 3 ** len(n.inputs + n.outputs))
-            for n in nodes
-        )
-    )
-    overhead = sum(
-        node.messages * (SECONDS_PER_CIRCUIT + SECONDS_PER_STEP * len(node.steps)) for node in nodes
-    )
-    _check_budget(overhead, sum(node.entries for node in nodes), budget)
+    nodes = [_node(circuit, party, exact) for party in circuit.network.parties]
+    nodes = [node for node in nodes if node.steps or node.outputs]
+    _check_sizes(nodes, devices, budget)
     readouts = [readout for node in nodes for readout in _readouts(node, devices[node.party])]
     instruments: dict[str, np.ndarray] = {}
     contraction = _contraction(circuit, cases, nodes, instruments, budget)
-    if contraction.largest > MAX_ENTRIES or contraction.cost > MAX_COST:
+    if not contraction.is_affordable:
         raise TooLargeError("The parties' instruments are too large to join through the links.")
     if budget.seconds < math.inf:
         running = sum(estimated_seconds(program) for readout in readouts for program in readout.programs)
@@ -104,19 +84,33 @@ def node_by_node(
     def join(statistics: list[np.ndarray]) -> np.ndarray:
         pending = iter(statistics)
         for node in nodes:
-            own = list(itertools.islice(pending, node.messages))
-            instruments[node.party] = own[0] if len(own) == 1 else np.stack(own)
+            by_message = list(itertools.islice(pending, node.messages))
+            instruments[node.party] = by_message[0] if len(by_message) == 1 else np.stack(by_message)
         return np.asarray(contraction.run()).reshape(len(cases), *sizes(circuit.observed), -1)
 
     return Execution("nodes", readouts, join, "replayed" if any(node.incoming for node in nodes) else "none")
 
 
-def _check_circuits(count: int) -> None:
-    if count > MAX_CIRCUITS:
-        raise TooLargeError(f"Node by node this takes {count} circuits; the limit is {MAX_CIRCUITS}.")
+def _check_sizes(nodes: Sequence[_Node], devices: Mapping[str, DeviceSpec], budget: Allowance) -> None:
+    """What can be refused before any circuit is made."""
+    circuits, seconds = 0, 0.0
+    for node in nodes:
+        if node.party not in devices:
+            raise InputError(f"No device is given for {node.party}, who takes part in the protocol.")
+        if node.entries > MAX_INSTRUMENT:
+            raise TooLargeError(
+                f"The instrument of {node.party} has 2^{math.log2(node.entries):.0f} entries, too many "
+                f"to obtain from {devices[node.party].name}."
+            )
+        settings = 1 if devices[node.party].gives_state else 3 ** len(node.inputs + node.outputs)
+        circuits += node.messages * settings
+        seconds += node.messages * (SECONDS_PER_CIRCUIT + SECONDS_PER_STEP * len(node.steps))
+    if circuits > MAX_CIRCUITS:
+        raise TooLargeError(f"Node by node this takes {circuits} circuits; the limit is {MAX_CIRCUITS}.")
+    _check_budget(seconds, sum(node.entries for node in nodes), budget)
 
 
-def _check_budget(seconds: float, entries: float, budget: Budget) -> None:
+def _check_budget(seconds: float, entries: float, budget: Allowance) -> None:
     if seconds > budget.seconds or entries > budget.entries:
         raise TooLargeError("Node by node this takes too long, or too much memory.")
 
@@ -125,15 +119,14 @@ def _node(circuit: Circuit, party: str, exact: bool) -> _Node:
     network, steps = circuit.network, circuit.program(party)
     wires = network.wires(party)
     outputs = [wire for wire in circuit.outputs if wire in wires]
-    used = {*outputs, *(wire for step in steps for wire in step.wires)} - set(network.ancillas(party))
-    read = set(walk((value for step in steps for value in step.reads), lambda node: node.is_message))
-    unread = [s for s in steps if exact and isinstance(s, Measure) and s.flip and s.outcome not in read]
-    steps = [
-        replace(step, flip=0.0) if isinstance(step, Measure) and step in unread else step for step in steps
-    ]
+    used = {*outputs, *wires_of(steps)} - set(network.ancillas(party))
+    read = set(walk(reads_of(steps), lambda node: node.is_message))
+    later_flips: dict[Value, float] = {}
+    for place, step in enumerate(steps):
+        if exact and isinstance(step, Measure) and step.flip and step.outcome not in read:
+            later_flips[step.outcome], steps[place] = step.flip, replace(step, flip=0.0)
     inputs = [wire for wire in wires if wire in used]
-    flipped: dict[Value, float] = {step.outcome: step.flip for step in unread}
-    return _Node(party, steps, _incoming(steps), outcomes(steps), outputs, inputs, flipped)
+    return _Node(party, steps, _incoming(steps), outcomes(steps), outputs, inputs, later_flips)
 
 
 def _readouts(node: _Node, device: DeviceSpec) -> list[Readout]:
@@ -159,7 +152,7 @@ def _contraction(
     cases: Sequence[Network],
     nodes: Sequence[_Node],
     instruments: Mapping[str, np.ndarray],
-    budget: Budget,
+    budget: Allowance,
 ) -> Contraction:
     """It reads `instruments` only when it is run."""
 
@@ -176,9 +169,8 @@ def _contraction(
         true_results = {outcome: tensors.new_index(2) for outcome in node.later_flips}
         for outcome, result in true_results.items():
             tensors.add(flips(node.later_flips[outcome]), [result, tensors.index(outcome)])
-        indices = [
-            true_results.get(value, tensors.index(value)) for value in (*node.incoming, *node.outcomes)
-        ]
+        bits = (*node.incoming, *node.outcomes)
+        indices = [true_results.get(bit, tensors.index(bit)) for bit in bits]
         indices += [leaving[wire] for wire in node.outputs] + references
         shape = [tensors.sizes[index] for index in indices]
         tensors.add(partial(instrument, node.party, shape), indices)
@@ -195,7 +187,7 @@ def _contraction(
 
 def _incoming(steps: Sequence[Step]) -> list[Value]:
     """The largest values that depend on messages and coins alone: one parity, not the 100 bits behind it."""
-    reads = [value for step in steps for value in step.reads]
+    reads = reads_of(steps)
     foreign: set[Value] = set()
     smallest = []
     for node in walk(reads, lambda node: node.is_message):

@@ -7,17 +7,18 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from penny_locc.backends.checking.exact import estimated_seconds
 from penny_locc.backends.checking.execution import Execution
-from penny_locc.backends.checking.nodes import Budget, node_by_node
+from penny_locc.backends.checking.nodes import Allowance, node_by_node
 from penny_locc.backends.checking.readout import Readout, Runner, Wanted, device_readout
 from penny_locc.backends.checking.stim_circuits import StimSampler
 from penny_locc.backends.checking.trajectories import Trajectories
 from penny_locc.backends.jobs.targets import DEFAULT, MAX_QUBITS, DevicesLike, DeviceSpec
-from penny_locc.backends.programs.program import Program, joint_program
+from penny_locc.backends.programs.program import Program, joint_program, reads_of
 from penny_locc.backends.programs.records import Estimate
 from penny_locc.backends.programs.settings import Setting, combined
 from penny_locc.compiler.circuit import Circuit
@@ -27,8 +28,8 @@ from penny_locc.network import Network
 from penny_locc.protocol.values import sizes, walk
 
 METHODS = ("auto", "joint", "nodes")
-EXACT_BUDGET = Budget(seconds=10.0, entries=1.1 * 2**26)
-LONG_EXACT_BUDGET = Budget(seconds=120.0, entries=2**27)  # where sampling is slow too
+EXACT_BUDGET = Allowance(seconds=10.0, entries=1.1 * 2**26)
+LONG_EXACT_BUDGET = Allowance(seconds=120.0, entries=2**27)  # where sampling is slow too
 # Work is counted in amplitudes times steps, and one core does about 2·10⁸ in a second.
 DEFAULT_WORK, MAX_DEFAULT_WORK, MAX_WORK = 8e8, 1e10, 1e11
 # The shots of a check that was given none. With fewer than the middle number, Stim is preferred.
@@ -58,9 +59,9 @@ def plan_execution(
     if isinstance(device, Mapping):
         if method == "joint":
             raise InputError("The joint circuit runs on one device; give one, or use method='nodes'.")
-        specs = {id(own): DeviceSpec(own, shots) for own in device.values()}
-        chosen = {circuit.network.party(party).name: specs[id(own)] for party, own in device.items()}
-        return node_by_node(circuit, cases, chosen, Budget())
+        specs = {id(given): DeviceSpec(given, shots) for given in device.values()}
+        chosen = {circuit.network.party(party).name: specs[id(given)] for party, given in device.items()}
+        return node_by_node(circuit, cases, chosen, Allowance())
     planner = _Planner(circuit, cases, DeviceSpec(device, shots), Wanted(needed, circuit.target))
     if method != "auto":
         return planner.joint() if method == "joint" else planner.nodes()
@@ -85,13 +86,9 @@ class _Planner:
         self.programs = [joint_program(circuit, case) for case in cases]
         self.device = replace(device, must_react=self.programs[0].has_feed_forward)
 
-    def as_asked(self, budget: Budget | None = None) -> Execution:
-        plans = [
-            partial(self.joint, True, budget),
-            partial(self.nodes, budget),
-            partial(self.joint, False, budget),
-        ]
-        return _first_that_fits(*plans)
+    def as_asked(self, budget: Allowance | None = None) -> Execution:
+        joint = partial(self.joint, budget=budget)
+        return _first_that_fits(partial(joint, comfortably=True), partial(self.nodes, budget), joint)
 
     def default_check(self, success: float) -> Execution:
         with contextlib.suppress(TooLargeError):
@@ -120,11 +117,11 @@ class _Planner:
             self.as_asked,
         )
 
-    def nodes(self, budget: Budget | None = None) -> Execution:
+    def nodes(self, budget: Allowance | None = None) -> Execution:
         devices = dict.fromkeys(self.circuit.network.parties, self.device)
-        return node_by_node(self.circuit, self.cases, devices, budget or Budget())
+        return node_by_node(self.circuit, self.cases, devices, budget or Allowance())
 
-    def joint(self, comfortably: bool = False, budget: Budget | None = None) -> Execution:
+    def joint(self, comfortably: bool = False, budget: Allowance | None = None) -> Execution:
         device = self.device
         if device.is_default and device.shots:
             return self.trajectories(device.shots, device.shots, MAX_WORK)
@@ -134,7 +131,8 @@ class _Planner:
         self._check_width(held, comfortably)
         readouts = [device_readout(program, device, self.wanted) for program in self.programs]
         self._check_width(max(readout.width for readout in readouts), comfortably)
-        if budget and sum(estimated_seconds(p) for own in readouts for p in own.programs) > budget.seconds:
+        programs = chain(*(readout.programs for readout in readouts))
+        if budget and sum(map(estimated_seconds, programs)) > budget.seconds:
             raise TooLargeError("The joint circuit takes too long.")
         return self._execution("joint", readouts, device.is_dynamic)
 
@@ -145,11 +143,9 @@ class _Planner:
         outputs = self.circuit.outputs
         jointly = shots is None and len(outputs) <= MAX_JOINTLY_READ
         settings = self.wanted.joint_settings(outputs) if jointly else self.wanted.local_settings(outputs)
-        samplers = [
-            [Trajectories(setting.after(program)) for setting in settings] for program in self.programs
-        ]
-        width = max(sampler.width for own in samplers for sampler in own)
-        each = sum(sampler.work for own in samplers for sampler in own) if width <= MAX_QUBITS else math.inf
+        samplers = [[Trajectories(setting.after(case)) for setting in settings] for case in self.programs]
+        width = max(sampler.width for sampler in chain(*samplers))
+        each = sum(sampler.work for sampler in chain(*samplers)) if width <= MAX_QUBITS else math.inf
         if each * least > work:
             raise TooLargeError(
                 f"The joint circuit holds {width} qubits at once, too many for {least} shots on {DEFAULT}."
@@ -157,18 +153,17 @@ class _Planner:
         affordable = min(DEFAULT_SHOTS, max(DEFAULT_WORK / max(each, 1), least))
         count = shots or 2 ** round(math.log2(affordable))
         runs = [
-            [partial(sampler.sample, count, splitting=shots is None) for sampler in own] for own in samplers
+            [partial(sampler.sample, count, splitting=shots is None) for sampler in row] for row in samplers
         ]
         return replace(self._simulated("joint", settings, runs, count, width), fallback=fallback)
 
     def stim(self, shots: int) -> Execution:
         settings = self.wanted.joint_settings(self.circuit.outputs)
         programs = [[setting.after(program).placed() for setting in settings] for program in self.programs]
-        runs = [[partial(StimSampler(program).sample, shots) for program in own] for own in programs]
+        runs = [[partial(StimSampler(program).sample, shots) for program in row] for row in programs]
         fallback = f"{DEFAULT} is too narrow or slow for this protocol. It is Clifford, so Stim sampled it."
-        return replace(
-            self._simulated("stabiliser", settings, runs, shots, len(programs[0][0].wires)), fallback=fallback
-        )
+        execution = self._simulated("stabiliser", settings, runs, shots, len(programs[0][0].wires))
+        return replace(execution, fallback=fallback)
 
     def _simulated(
         self,
@@ -180,17 +175,17 @@ class _Planner:
     ) -> Execution:
         statistics = partial(combined, settings, entries=self.wanted.entries(self.circuit.outputs))
         readouts = [
-            Readout(DeviceSpec(DEFAULT, shots), _runner(own), [program] * len(own), statistics, width)
-            for own, program in zip(runs, self.programs, strict=True)
+            Readout(DeviceSpec(DEFAULT, shots), _runner(row), [program] * len(row), statistics, width)
+            for row, program in zip(runs, self.programs, strict=True)
         ]
         return self._execution(method, readouts, dynamic=True)
 
     def _execution(self, method: str, readouts: list[Readout], dynamic: bool) -> Execution:
         shape = (len(self.cases), *sizes(self.circuit.observed), -1)
         feed_forward = "none"
-        if any(value.is_message for value in walk(v for step in self.circuit.steps for v in step.reads)):
+        if any(value.is_message for value in walk(reads_of(self.circuit.steps))):
             feed_forward = "dynamic" if dynamic else "deferred"
-        return Execution(method, readouts, lambda found: np.stack(found).reshape(shape), feed_forward)
+        return Execution(method, readouts, lambda by_case: np.stack(by_case).reshape(shape), feed_forward)
 
     def _check_width(self, width: int, comfortably: bool) -> None:
         if not self.device.fits(width, comfortably):
@@ -202,6 +197,6 @@ class _Planner:
 
 def _runner(runs: Sequence[Callable[[np.random.Generator], Estimate]]) -> Runner:
     def run(_: Sequence[Program], device: DeviceSpec, rng: np.random.Generator) -> list[Estimate]:
-        return [device.retried(partial(own, rng)) for own in runs]
+        return [device.retried(partial(sample, rng)) for sample in runs]
 
     return run

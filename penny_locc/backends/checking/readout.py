@@ -65,7 +65,7 @@ def device_readout(program: Program, device: DeviceSpec, wanted: Wanted) -> Read
     if device.shots is None:
         pure = purified(program, device.mixed)
         if device.gives_state and wanted.target is None:
-            return Readout(device, run_exactly, [pure], _whole(entries), pure.deferred_width)
+            return Readout(device, run_exactly, [pure], lambda results: results[0], pure.deferred_width)
         settings = wanted.local_settings(outputs) if wanted.target is None else wanted.joint_settings(outputs)
         programs = [setting.after(pure) for setting in settings]
         statistics = partial(combined, settings, entries=entries)
@@ -80,7 +80,3 @@ def device_readout(program: Program, device: DeviceSpec, wanted: Wanted) -> Read
         return scale * (both[:, 0] - both[:, 1])
 
     return Readout(device, shots.sample, programs, signed, shots.sampled_width(programs[0], device))
-
-
-def _whole(entries: int) -> Callable[[Sequence[np.ndarray]], np.ndarray]:
-    return lambda results: results[0].reshape(-1, entries)

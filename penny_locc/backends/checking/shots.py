@@ -14,7 +14,7 @@ from penny_locc.backends.programs.deferral import with_measured_resets
 from penny_locc.backends.programs.mixture import as_mixture, components
 from penny_locc.backends.programs.program import Program
 from penny_locc.backends.programs.purification import with_purified_states
-from penny_locc.backends.programs.records import Estimate, Records, cell_count
+from penny_locc.backends.programs.records import Estimate, ShotRecords, cell_count
 from penny_locc.errors import TooLargeError
 
 MAX_CIRCUITS = 20_000
@@ -46,13 +46,12 @@ def sample(programs: Sequence[Program], device: DeviceSpec, rng: np.random.Gener
                     f"These shots fall on more than {MAX_CIRCUITS} different pure circuits. Use fewer."
                 )
     counts = [np.zeros(cell_count(program)) for program in programs]
-    for (number, pure, _), bits in zip(
-        parts, _outcomes([part[1:] for part in parts], device, rng), strict=True
-    ):
-        counts[number] += Records(len(bits), dict(zip(pure.outcomes, bits.T, strict=False))).counts(pure)
+    outcomes = _outcomes([part[1:] for part in parts], device, rng)
+    for (number, pure, _), bits in zip(parts, outcomes, strict=True):
+        counts[number] += ShotRecords(len(bits), dict(zip(pure.outcomes, bits.T, strict=False))).counts(pure)
     return [
-        Estimate(found / device.shots, device.shots, bool(program.accept))
-        for found, program in zip(counts, programs, strict=True)
+        Estimate(count / device.shots, device.shots, bool(program.accept))
+        for count, program in zip(counts, programs, strict=True)
     ]
 
 

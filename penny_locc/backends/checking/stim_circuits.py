@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 import stim
 
-from penny_locc.backends.programs.link_circuits import stabiliser_state_gates
+from penny_locc.backends.programs.link_circuits import stabiliser_state_gates, stim_gates
 from penny_locc.backends.programs.mixture import components
 from penny_locc.backends.programs.program import Draw, Prepare, Program, without_relays
-from penny_locc.backends.programs.records import Estimate, Records, cell_count
+from penny_locc.backends.programs.records import Estimate, ShotRecords, cell_count
 from penny_locc.compiler.clifford import (
     CliffordGate,
     CliffordStep,
@@ -22,6 +22,7 @@ from penny_locc.compiler.clifford import (
     Reset,
     clifford_steps,
 )
+from penny_locc.engine.target import products
 from penny_locc.pauli.numbering import LETTERS
 from penny_locc.pauli.stabilisers import pauli_string, stabiliser_mixture
 from penny_locc.protocol.formulas import as_parity
@@ -65,6 +66,12 @@ class StimText:
         self.records[bit] = len(self.records)
         self.parts.append(line)
 
+    def reference_sample(self) -> np.ndarray:
+        """The records of one run without noise or lookups."""
+        return stim.Circuit(
+            "\n".join(part for part in self.parts if isinstance(part, str))
+        ).reference_sample()
+
     def lookback(self, bit: Value) -> str:
         return f"rec[{self.records[bit] - len(self.records)}]"
 
@@ -84,18 +91,14 @@ class StimText:
                 self._add(part)
         # The likeliest component is the circuit's own state, and the others are errors on it.
         qubits, likeliest = len(link.wires), int(mixture.probabilities.argmax())
-        flips = [stim.PauliString(qubits)]
-        for k in reversed(range(qubits)):
-            flips += [flip * mixture.tableau.x_output(k) for flip in flips]
+        flips = products([mixture.tableau.x_output(k) for k in range(qubits)], qubits)
         self.parts += [f"{term[0]} {term[1:]}" for term in self.product(flips[likeliest], link.wires)]
         errors = [(flip * flips[likeliest], p) for flip, p in zip(flips, mixture.probabilities, strict=True)]
         self._errors(errors, link.wires)
 
     def _errors(self, errors: Iterable[tuple[stim.PauliString, float]], wires: Sequence[str]) -> None:
         """At most one of them happens."""
-        errors = [
-            (pauli, float(probability)) for pauli, probability in errors if pauli.weight and probability
-        ]
+        errors = [(pauli, float(weight)) for pauli, weight in errors if pauli.weight and weight]
         if not errors:
             return
         if len(wires) > 2:
@@ -112,9 +115,8 @@ class StimText:
         if np.ptp(others) < 1e-12 * max(others) and sum(others) <= 1 - 1 / weights.size:
             self.parts.append(f"DEPOLARIZE{len(wires)}({math.fsum(others)!r}) {self._targets(wires)}")
         else:
-            self.parts.append(
-                f"PAULI_CHANNEL_{len(wires)}({', '.join(map(repr, others))}) {self._targets(wires)}"
-            )
+            arguments = ", ".join(map(repr, others))
+            self.parts.append(f"PAULI_CHANNEL_{len(wires)}({arguments}) {self._targets(wires)}")
 
     def _add(self, step: CliffordStep) -> None:
         if isinstance(step, Measure):
@@ -132,9 +134,7 @@ class StimText:
             errors = ((pauli_string(k, len(step.wires)), p) for k, p in enumerate(step.probabilities))
             self._errors(errors, step.wires)
         else:
-            self.parts += [
-                f"{name} {self._targets(step.wires[k] for k in own)}" for name, own in _gates(step.tableau)
-            ]
+            self.parts += [f"{name} {self._targets(wires)}" for name, wires in _gates(step)]
 
     def _correct(self, pauli: stim.PauliString, wires: tuple[str, ...], when: Value) -> None:
         if (form := as_parity(when)) is None:
@@ -144,18 +144,13 @@ class StimText:
             if form.constant:
                 self.parts.append(f"{term[0]} {term[1:]}")
             if form.bits:
-                self.parts.append(
-                    f"C{term[0]} " + " ".join(f"{self.lookback(bit)} {term[1:]}" for bit in form.bits)
-                )
+                pairs = " ".join(f"{self.lookback(bit)} {term[1:]}" for bit in form.bits)
+                self.parts.append(f"C{term[0]} {pairs}")
 
 
-def _gates(tableau: stim.Tableau) -> Iterator[tuple[str, Sequence[int]]]:
-    if (name := _gate_names().get(str(tableau))) is not None:
-        yield name, range(len(tableau))
-        return
-    for instruction in tableau.to_circuit():
-        assert isinstance(instruction, stim.CircuitInstruction)
-        yield instruction.name, [target.value for target in instruction.targets_copy()]
+def _gates(step: CliffordGate) -> Iterable[tuple[str, Sequence[str]]]:
+    name = _gate_names().get(str(step.tableau))
+    return [(name, step.wires)] if name else stim_gates(step.tableau.to_circuit(), step.wires)
 
 
 @cache
@@ -175,12 +170,9 @@ class StimSampler:
         except NotCliffordError:
             if not 0 < len(self._coins) <= MAX_COINS:
                 raise
-            for outcomes in np.ndindex(*[2] * len(self._coins)):
-                _text(
-                    program.given(
-                        {coin.bits[0]: bit for coin, bit in zip(self._coins, outcomes, strict=True)}
-                    )
-                )
+            bits = [coin.bits[0] for coin in self._coins]
+            for outcomes in np.ndindex(*[2] * len(bits)):
+                _text(program.given(dict(zip(bits, outcomes, strict=True))))
 
     def sample(self, shots: int, rng: np.random.Generator) -> Estimate:
         counts = np.zeros(cell_count(self.program))
@@ -200,20 +192,19 @@ def _text(program: Program) -> StimText:
     return StimText(program, _qubits(program))
 
 
-def _batches(program: Program, shots: int, rng: np.random.Generator) -> Iterator[Records]:
+def _batches(program: Program, shots: int, rng: np.random.Generator) -> Iterator[ShotRecords]:
     """Stim follows how each shot differs from one reference run. A lookup adds its Pauli to that."""
     text, qubits = _text(program), _qubits(program)
-    reference = stim.Circuit(
-        "\n".join(part for part in text.parts if isinstance(part, str))
-    ).reference_sample()
-    stages: list[tuple[stim.Circuit, Lookup | None]] = []
+    reference = text.reference_sample()
+    stages: list[tuple[stim.Circuit, Lookup]] = []
     lines: list[str] = []
-    for part in (*text.parts, None):
+    for part in text.parts:
         if isinstance(part, str):
             lines.append(part)
         else:
             stages.append((stim.Circuit("\n".join(lines)), part))
             lines = []
+    last_stage = stim.Circuit("\n".join(lines))
     for first in range(0, shots, BATCH):
         size = min(BATCH, shots - first)
         simulator = stim.FlipSimulator(batch_size=size, num_qubits=len(qubits), seed=int(rng.integers(2**62)))
@@ -223,12 +214,12 @@ def _batches(program: Program, shots: int, rng: np.random.Generator) -> Iterator
             bits = np.unpackbits(flips, count=simulator.batch_size, bitorder="little")
             return {bit: bits ^ np.uint8(reference[text.records[bit]])}
 
-        records = Records(size, {}, fetch)
+        records = ShotRecords(size, {}, fetch)
         for circuit, lookup in stages:
             simulator.do(circuit)
-            for k, wire in enumerate(lookup.wires if lookup else ()):
-                assert lookup is not None
+            for k, wire in enumerate(lookup.wires):
                 mask = np.zeros((qubits[wire] + 1, size), bool)
                 mask[-1] = records[lookup.when]
                 simulator.broadcast_pauli_errors(pauli=lookup.pauli[k], mask=mask)
+        simulator.do(last_stage)
         yield records

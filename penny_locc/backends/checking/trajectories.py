@@ -7,7 +7,6 @@ channel and its own outcomes. A qubit is held only from its first step to its la
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +15,15 @@ import pennylane as qml
 from penny_locc.backends.programs.link_circuits import eigenvectors
 from penny_locc.backends.programs.mixture import unitary_weights
 from penny_locc.backends.programs.narrow_order import held_qubits, narrow_order
-from penny_locc.backends.programs.program import Prepare, Program, ProgramStep, is_conjunction
-from penny_locc.backends.programs.records import Estimate, GroupedEstimate, Records, cell_count
+from penny_locc.backends.programs.program import (
+    Prepare,
+    Program,
+    ProgramStep,
+    is_conjunction,
+    known_after,
+    qubits_for,
+)
+from penny_locc.backends.programs.records import Estimate, GroupedEstimate, ShotRecords, cell_count
 from penny_locc.protocol.steps import Gate, Measure
 from penny_locc.protocol.values import Value, walk
 
@@ -51,7 +57,7 @@ class Trajectories:
         size = self._batch
         if splitting and self.program.accept:
             size = max(size, min(MIN_SPLIT_BATCH, MAX_AMPLITUDES >> self.width))
-        size = min(size, _power_of_two(shots))
+        size = min(size, 2 ** qubits_for(shots))
         device, checks = qml.device("lightning.qubit"), self._checks()
         cells, lightest = cell_count(self.program) + 1, 1.0
         counts = np.zeros(GROUPS * cells)
@@ -77,15 +83,11 @@ class Trajectories:
 
     def _checks(self) -> list[list[Value]]:
         """For each step, the parts of the accept rule that it is the last to be needed for."""
-        known_at: dict[Value, int] = {
-            s.outcome: k for k, s in enumerate(self._steps) if isinstance(s, Measure)
-        }
-        for node in walk(self.program.accept):
-            known_at.setdefault(node, max((known_at[child] for child in node.inputs), default=0))
+        places = known_after(self._steps, self.program.accept)
         checks: list[list[Value]] = [[] for _ in self._steps]
         for node in walk(self.program.accept, lambda node: not is_conjunction(node)):
             if checks and not is_conjunction(node):
-                checks[known_at[node]].append(node)
+                checks[max(places[node], 0)].append(node)
         return checks
 
 
@@ -96,10 +98,6 @@ def _passes(step: ProgramStep) -> float:
     if isinstance(step, Gate) and len(step.wires) > 2:
         return 2 ** len(step.wires) / 4
     return 1
-
-
-def _power_of_two(least: int) -> int:
-    return 2 ** math.ceil(math.log2(least))
 
 
 class _Batch:
@@ -115,7 +113,7 @@ class _Batch:
     ) -> None:
         self._device, self._rng, self._size = device, rng, len(numbers)
         self._draws = {bit: draw for draw in program.draws for bit in draw.bits}
-        self.records = Records(self._size, {}, self._drawn)
+        self.records = ShotRecords(self._size, {}, self._drawn)
         self.ancestors, self.alive, self.weight = numbers, numbers < shots, 1.0
         self._state = np.ones(self._size, complex)
         self._wires: list[str] = []
@@ -146,7 +144,7 @@ class _Batch:
         rows = np.resize(survivors, self._size)
         self._state, self.ancestors = self._state.take(rows, axis=-1), self.ancestors[rows]
         self._collapsed = {wire: bits[rows] for wire, bits in self._collapsed.items()}
-        self.records.known = {value: found[rows] for value, found in self.records.known.items()}
+        self.records.known = {value: column[rows] for value, column in self.records.known.items()}
         self.alive, self.weight = np.arange(self._size) < 2 * len(survivors), self.weight / 2
 
     def _drawn(self, bit: Value) -> dict[Value, np.ndarray]:
@@ -183,7 +181,7 @@ class _Batch:
             if when is None:
                 self._state = self._on_lightning(self._state, operations)
             elif len(rows := np.flatnonzero(self.records[when])):
-                padded = self._state.take(np.resize(rows, _power_of_two(len(rows))), axis=-1)
+                padded = self._state.take(np.resize(rows, 2 ** qubits_for(len(rows))), axis=-1)
                 self._state[..., rows] = self._on_lightning(padded, operations)[..., : len(rows)]
         self._waiting = []
 
@@ -198,9 +196,8 @@ class _Batch:
         axes, front = [self._wires.index(wire) for wire in step.wires], range(len(step.wires))
         if (weights := unitary_weights(step.op)) is not None:
             chosen = self._choose(weights)
-            does_nothing = np.isclose(
-                abs(np.trace(kraus, axis1=1, axis2=2)) ** 2, weights * kraus[0].size, 0, 1e-14
-            )
+            overlaps = abs(np.trace(kraus, axis1=1, axis2=2)) ** 2
+            does_nothing = np.isclose(overlaps, weights * kraus[0].size, 0, 1e-14)
             rows = rows[~does_nothing[chosen[rows]]]
         if not len(rows):
             return
@@ -214,10 +211,8 @@ class _Batch:
             every[:, rows] = np.tensordot(kraus.swapaxes(1, 2) @ kraus.conj(), reduced, 2).real.clip(0)
             chosen = self._choose(every)[rows]
             probabilities = every[chosen, rows]
-        after = np.einsum(
-            "abs,brs->ars", kraus.transpose(1, 2, 0).take(chosen, axis=2) / np.sqrt(probabilities), states
-        )
-        after = np.moveaxis(after.reshape(shape), front, axes)
+        operators = kraus.transpose(1, 2, 0).take(chosen, axis=2) / np.sqrt(probabilities)
+        after = np.moveaxis(np.einsum("abs,brs->ars", operators, states).reshape(shape), front, axes)
         if len(rows) == self._size:
             self._state = np.ascontiguousarray(after)
         else:

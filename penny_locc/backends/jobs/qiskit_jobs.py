@@ -20,7 +20,7 @@ from qiskit_ibm_runtime import SamplerV2
 
 from penny_locc.backends.jobs.targets import DeviceSpec, draw_seed, runs_on_aer, unwrapped
 from penny_locc.backends.programs.deferral import deferred, with_single_bit_corrections
-from penny_locc.backends.programs.program import Program, never_measured
+from penny_locc.backends.programs.program import Program, never_measured, wires_of
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.protocol.formulas import Fork, as_parity, decision_tree
 from penny_locc.protocol.gates import euler_angles
@@ -49,7 +49,7 @@ def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, see
             if runs_on_aer(plugin.backend):
                 simulator = sampler.options.simulator
                 simulator.seed_simulator = _job_seed(simulator.seed_simulator, seed)
-            return [found.data.m.get_bitstrings() for found in sampler.run(batch, shots=shots).result()]
+            return [sampled.data.m.get_bitstrings() for sampled in sampler.run(batch, shots=shots).result()]
         own_seed = _job_seed(plugin.run_args.get("seed_simulator"), seed)
         arguments = {**plugin.run_args, "seed_simulator": own_seed, "shots": shots, "memory": True}
         result = plugin.backend.run(batch, **arguments).result()
@@ -75,7 +75,7 @@ def qiskit_circuit(program: Program, dynamic: bool) -> QuantumCircuit:
     program = replace(program, steps=(*program.steps, *idle))
     runnable = program if dynamic else deferred(program)
     steps = [step for step in with_single_bit_corrections(runnable.steps) if isinstance(step, Gate | Measure)]
-    qubits = {wire: k for k, wire in enumerate(dict.fromkeys(wire for step in steps for wire in step.wires))}
+    qubits = {wire: k for k, wire in enumerate(wires_of(steps))}
     record = ClassicalRegister(len(program.outcomes), "m")
     circuit = QuantumCircuit(QuantumRegister(len(qubits), "q"), record)
     bits: dict[Value, Clbit] = dict(zip(program.outcomes, record, strict=True))
@@ -95,20 +95,20 @@ def _append(
     bits: Mapping[Value, Clbit],
 ) -> None:
     for step in steps:
-        own = [qubits[wire] for wire in step.wires]
+        targets = [qubits[wire] for wire in step.wires]
         if isinstance(step, Measure):
-            circuit.measure(own[0], bits[step.outcome])
+            circuit.measure(targets[0], bits[step.outcome])
             if step.reset:
-                circuit.reset(own[0])
+                circuit.reset(targets[0])
         elif step.is_reset:
-            circuit.reset(own[0])
+            circuit.reset(targets[0])
         elif step.op.name in _METHODS:
-            getattr(circuit, _METHODS[step.op.name])(*own)
-        elif len(own) == 1:
+            getattr(circuit, _METHODS[step.op.name])(*targets)
+        elif len(targets) == 1:
             phi, theta, omega = euler_angles(qml.matrix(step.op))
-            circuit.u(theta, omega, phi, own[0])
-        elif own:
-            circuit.unitary(qml.matrix(step.op), own[::-1])
+            circuit.u(theta, omega, phi, targets[0])
+        elif targets:
+            circuit.unitary(qml.matrix(step.op), targets[::-1])
 
 
 def _condition(when: Value, bits: Mapping[Value, Clbit]) -> tuple[Clbit, int] | expr.Expr:

@@ -15,7 +15,7 @@ from scipy.linalg import null_space
 from penny_locc.backends.jobs.targets import OWN_SIMULATORS, DeviceSpec
 from penny_locc.backends.programs.deferral import deferred
 from penny_locc.backends.programs.link_circuits import pure_state_gates
-from penny_locc.backends.programs.program import Program, ProgramStep
+from penny_locc.backends.programs.program import Program
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.protocol.replay import replay
 from penny_locc.protocol.steps import Gate, Measure, gate
@@ -29,29 +29,22 @@ MAX_MATRIX_QUBITS = 6
 def portable(program: Program, device: DeviceSpec) -> Program:
     """Plugins differ in how they take matrices and state preparation, so they get plain gates."""
     if device.name in OWN_SIMULATORS:
-        return (
-            replace(program, steps=tuple(map(_in_one_pass, program.steps))) if device.gives_state else program
-        )
-    steps: list[Gate | Measure] = []
-    for step in program.operations:
-        if isinstance(step, Gate) and isinstance(step.op, qml.StatePrep):
-            steps += pure_state_gates(np.asarray(step.op.data[0]), step.wires)
-        else:
-            steps.append(step)
-    plain = [step for step in native_steps(steps) if isinstance(step, Gate | Measure) and step.wires]
-    return replace(program, steps=tuple(plain))
+        return program.rewritten(Gate, _in_one_pass) if device.gives_state else program
+    steps = native_steps(program.rewritten(Gate, _without_state_prep).operations)
+    return replace(program, steps=tuple(s for s in steps if isinstance(s, Gate | Measure) and s.wires))
 
 
-def _in_one_pass(step: ProgramStep) -> ProgramStep:
+def _without_state_prep(step: Gate) -> list[Gate]:
+    is_state = isinstance(step.op, qml.StatePrep)
+    return pure_state_gates(np.asarray(step.op.data[0]), step.wires) if is_state else [step]
+
+
+def _in_one_pass(step: Gate) -> list[Gate]:
     """PennyLane would split a StatePrep into dozens of gates, each a pass over the whole state."""
-    if (
-        not isinstance(step, Gate)
-        or not isinstance(step.op, qml.StatePrep)
-        or len(step.wires) > MAX_MATRIX_QUBITS
-    ):
-        return step
+    if not isinstance(step.op, qml.StatePrep) or len(step.wires) > MAX_MATRIX_QUBITS:
+        return [step]
     column = np.asarray(step.op.data[0], dtype=complex)[:, None]
-    return gate(qml.QubitUnitary, np.hstack([column, null_space(column.conj().T)]), wires=step.wires)
+    return [gate(qml.QubitUnitary, np.hstack([column, null_space(column.conj().T)]), wires=step.wires)]
 
 
 def sample_tapes(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, seed: int) -> list[np.ndarray]:

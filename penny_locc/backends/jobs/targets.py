@@ -105,7 +105,7 @@ class DeviceSpec:
         # qml.add_noise wraps a device in a class of its own.
         is_stock = type(self.plugin).__name__ in ("DefaultMixed", "BraketLocalQubitDevice")
         noise = [getattr(self.plugin, name, None) for name in ("readout_err", "_noise_model")]
-        return is_stock and all(own is None for own in noise)
+        return is_stock and all(source is None for source in noise)
 
     @property
     def gives_state(self) -> bool:

@@ -151,7 +151,7 @@ class NetworkDevice(Device):
         if config.gradient_method == "backprop" and config.interface.value != "numpy":
             like = config.interface.value.removesuffix("-jit")
             per_shot_count = [[_as_array(result, like) for result in per_shot_count[0]]]
-        results = [found[0] if len(found) == 1 else tuple(found) for found in per_shot_count]
+        results = [measured[0] if len(measured) == 1 else tuple(measured) for measured in per_shot_count]
         return tuple(results) if tape.shots.has_partitioned_shots else results[0]
 
 

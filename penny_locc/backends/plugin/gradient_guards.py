@@ -52,19 +52,24 @@ def why_wrong(tape: QuantumScript, network: Network, needs_pure_state: bool) -> 
     """Shifts are wrong through a quotient, and PennyLane drops or mistakes those of a conditional gate."""
     if is_heralded(tape) or any(isinstance(op, Conditional) for op in tape.operations):
         return "through locc.accept, postselect= or qml.cond"
-    noisy = {
-        wire for party in network.parties if network.party(party).gate_error for wire in network.wires(party)
-    }
+    noisy = _wires_with_gate_error(network)
     mixes = any(isinstance(op, MidMeasure | qml.operation.Channel) for op in tape.operations)
     if needs_pure_state and (network.links or noisy or mixes):
         return "with links, noise or measurements: it is for pure states made from |0…0⟩"
     for op in tape.operations:
-        has_angle = any(qml.math.ndim(data) == 0 for data in op.data) and not isinstance(
-            op, qml.operation.Channel
-        )
-        if has_angle and len(op.wires) > 1 and not is_named(op) and noisy.intersection(op.wires):
+        if noisy.intersection(op.wires) and _is_split_with_angles(op):
             return f"for {op.name}, whose frequencies change when it is split into noisy gates"
     return None
+
+
+def _wires_with_gate_error(network: Network) -> set[str]:
+    parties = [party for party in network.parties if network.party(party).gate_error]
+    return {wire for party in parties for wire in network.wires(party)}
+
+
+def _is_split_with_angles(op: qml.operation.Operator) -> bool:
+    is_split = len(op.wires) > 1 and not is_named(op) and not isinstance(op, qml.operation.Channel)
+    return is_split and any(qml.math.ndim(data) == 0 for data in op.data)
 
 
 def refusal(reason: str) -> DeviceError:

@@ -51,10 +51,8 @@ class Referee:
         """The outcomes that a measurement is about, if it is about outcomes."""
         if measurement.mv is None:
             return []
-        return [
-            self.read(mv)
-            for mv in (measurement.mv if isinstance(measurement.mv, list | tuple) else [measurement.mv])
-        ]
+        listed = measurement.mv if isinstance(measurement.mv, list | tuple) else [measurement.mv]
+        return [self.read(value) for value in listed]
 
     def wires(self, measurement: MeasurementProcess) -> tuple[str, ...]:
         return tuple(measurement.wires or self.network.wires())
@@ -99,7 +97,9 @@ class Referee:
         if kind is kinds.VnEntropyMP:
             return self._entropy(wires, measurement.log_base)
         if kind is kinds.MutualInfoMP:
-            first, second = (self._entropy(tuple(own), measurement.log_base) for own in measurement.raw_wires)
+            first, second = (
+                self._entropy(tuple(side), measurement.log_base) for side in measurement.raw_wires
+            )
             return first + second - self._entropy(wires, measurement.log_base)
         try:
             return measurement.process_density_matrix(self.state(wires), qml.wires.Wires(wires))

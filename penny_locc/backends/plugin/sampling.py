@@ -41,7 +41,7 @@ def sample(
     results: dict[int, object] = {}
     for setting in _shared_shots(referee, measurements):
         values = {member: referee.values(measurements[member]) for member in setting.members}
-        columns: list[Value] = list(dict.fromkeys(value for found in values.values() for value in found))
+        columns: list[Value] = list(dict.fromkeys(value for read in values.values() for value in read))
         probabilities, success = referee.distribution(columns, list(setting.bases), setting.rotations)
         probabilities = np.maximum(np.asarray(probabilities), 0)
         accepted = shots if keep_all else rng.binomial(shots, min(float(success), 1.0))
@@ -53,12 +53,12 @@ def sample(
         positions = np.array(np.unravel_index(drawn, probabilities.shape)).T
         for member in setting.members:
             if values[member]:
-                own = positions[:, [columns.index(value) for value in values[member]]]
-                results[member] = _outcome_statistic(measurements[member], values[member], own)
+                samples = positions[:, [columns.index(value) for value in values[member]]]
+                results[member] = _outcome_statistic(measurements[member], values[member], samples)
             else:
                 wires = referee.wires(measurements[member])
-                own = positions[:, [len(columns) + list(setting.bases).index(wire) for wire in wires]]
-                results[member] = measurements[member].process_samples(own, qml.wires.Wires(wires))
+                samples = positions[:, [len(columns) + list(setting.bases).index(wire) for wire in wires]]
+                results[member] = measurements[member].process_samples(samples, qml.wires.Wires(wires))
     return [results[member] for member in range(len(measurements))]
 
 

@@ -6,7 +6,7 @@ PennyLane's own transform tries every string of a condition's bits, in Python, f
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -25,10 +25,7 @@ _PAULIS = (qml.PauliX, qml.PauliY, qml.PauliZ)
 
 def deferred(program: Program) -> Program:
     """For a pure program: unconditional gates, then its measurements in their order."""
-    last = {wire: step for step in program.steps for wire in step.wires}
-    reused = {
-        step.outcome for step in program.steps if isinstance(step, Measure) and last[step.wire] is not step
-    }
+    interim = {step.outcome for step in program.interim_measurements}
     spare = (f"record{k}" for k in itertools.count())
     current: dict[str, str] = {}  # a qubit that is reset goes on as a new one
     records: dict[Value, str] = {}
@@ -37,7 +34,7 @@ def deferred(program: Program) -> Program:
     for step in with_single_bit_corrections(program.operations):
         if isinstance(step, Measure):
             records[step.outcome] = wire = current.get(step.wire, step.wire)
-            goes_on = step.outcome in reused or step.wire in program.outputs
+            goes_on = step.outcome in interim
             if goes_on and step.reset:
                 current[step.wire] = next(spare)
             elif goes_on:
@@ -46,13 +43,18 @@ def deferred(program: Program) -> Program:
             continue
         moved = on_wires(step, current)  # type: ignore[arg-type]
         assert isinstance(moved, Gate)
-        for case in [{}] if moved.when is None else cases(moved.when):
-            with qml.QueuingManager.stop_recording():
-                controls = [records[bit] for bit in case]
-                gates.append(Gate(qml.ctrl(moved.op, controls, list(case.values())) if case else moved.op))
+        gates += [moved] if moved.when is None else _controlled(moved, cases(moved.when), records)
     readings = [Measure(records[outcome], outcome) for outcome in program.outcomes]
     outputs = tuple(current.get(wire, wire) for wire in program.outputs)
     return replace(program, steps=(*gates, *readings), outputs=outputs)
+
+
+def _controlled(step: Gate, cases: Sequence[Mapping[Value, int]], records: Mapping[Value, str]) -> list[Gate]:
+    with qml.QueuingManager.stop_recording():
+        return [
+            Gate(qml.ctrl(step.op, [records[bit] for bit in case], list(case.values())) if case else step.op)
+            for case in cases
+        ]
 
 
 def cases_of(condition: Value) -> list[dict[Value, int]]:
@@ -73,13 +75,13 @@ def cases_of(condition: Value) -> list[dict[Value, int]]:
 
 def with_measured_resets(program: Program) -> Program:
     """PennyLane resets a qubit only by measuring it."""
-    steps = [
-        Measure(step.wires[0], Outcome(""), reset=True)
-        if isinstance(step, Gate) and step.when is None and step.is_reset
-        else step
-        for step in program.steps
-    ]
-    return replace(program, steps=tuple(steps))
+
+    def measured(step: Gate) -> list[ProgramStep]:
+        return [
+            Measure(step.wires[0], Outcome(""), reset=True) if step.when is None and step.is_reset else step
+        ]
+
+    return program.rewritten(Gate, measured)
 
 
 def with_single_bit_corrections(steps: Sequence[ProgramStep]) -> Iterator[ProgramStep]:

@@ -17,7 +17,8 @@ from penny_locc.protocol.steps import Gate, Measure, gate
 
 NEGLIGIBLE = 1e-14
 PAULI_GATES = (qml.Identity, qml.PauliX, qml.PauliY, qml.PauliZ)
-_PLAIN_GATES = (*PAULI_GATES[1:], qml.Hadamard, qml.S)
+# Stim's own matrices for these are in single precision.
+_GRAPH_STATE_GATES = {"X": qml.X, "Y": qml.Y, "Z": qml.Z, "H": qml.Hadamard, "S": qml.S}
 _HADAMARD = qml.Hadamard.compute_matrix()
 
 
@@ -74,7 +75,7 @@ def toss(draw: Draw, wires: Sequence[str], reset: bool) -> list[Gate | Measure]:
 
 def one_qubit_gates(matrix: np.ndarray, wire: str) -> list[Gate]:
     """At most one gate, by name where it has one."""
-    for kind in (qml.Identity, *_PLAIN_GATES):
+    for kind in (qml.Identity, *_GRAPH_STATE_GATES.values()):
         ratio = matrix @ kind.compute_matrix().conj().T
         if np.abs(ratio - ratio[0, 0] * np.eye(2)).max() < NEGLIGIBLE:
             return [] if kind is qml.Identity else [gate(kind, wires=wire)]
@@ -110,24 +111,25 @@ def _with_pauli_errors(tableau: stim.Tableau, weights: np.ndarray, wires: Sequen
 def stabiliser_state_gates(tableau: stim.Tableau, wires: Sequence[str]) -> Iterator[Gate]:
     """The tableau's state, with one CNOT for each edge of a graph state that it is locally equal to."""
     waiting = dict.fromkeys(wires, _HADAMARD)
-    for instruction in tableau.to_circuit("graph_state"):
-        assert isinstance(instruction, stim.CircuitInstruction)
-        for targets in instruction.target_groups():
-            own = [wires[target.value] for target in targets]
-            if instruction.name == "CZ":
-                yield from one_qubit_gates(waiting[own[0]], own[0])
-                yield from one_qubit_gates(_HADAMARD @ waiting[own[1]], own[1])
-                yield gate(qml.CNOT, wires=own)
-                waiting |= {own[0]: np.eye(2), own[1]: _HADAMARD}
-            elif instruction.name != "RX":
-                waiting[own[0]] = _exact_matrix(instruction.name) @ waiting[own[0]]
+    for name, (first, *others) in stim_gates(tableau.to_circuit("graph_state"), wires):
+        if name == "CZ":
+            (second,) = others
+            yield from one_qubit_gates(waiting[first], first)
+            yield from one_qubit_gates(_HADAMARD @ waiting[second], second)
+            yield gate(qml.CNOT, wires=[first, second])
+            waiting |= {first: np.eye(2), second: _HADAMARD}
+        elif name != "RX":
+            waiting[first] = _GRAPH_STATE_GATES[name].compute_matrix() @ waiting[first]
     for wire, matrix in waiting.items():
         yield from one_qubit_gates(matrix, wire)
 
 
-def _exact_matrix(name: str) -> np.ndarray:
-    """Stim's matrices are in single precision. Its graph-state circuits use Paulis, H and S."""
-    return {"X": qml.X, "Y": qml.Y, "Z": qml.Z, "H": qml.Hadamard, "S": qml.S}[name].compute_matrix()
+def stim_gates(circuit: stim.Circuit, wires: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+    """The name and the wires of each gate."""
+    for instruction in circuit:
+        assert isinstance(instruction, stim.CircuitInstruction)
+        for targets in instruction.target_groups():
+            yield instruction.name, [wires[target.value] for target in targets]
 
 
 def _mottonen_gates(vector: np.ndarray, wires: Sequence[str]) -> Iterator[Gate]:

@@ -10,8 +10,16 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.backends.programs.link_circuits import NEGLIGIBLE, link_steps
-from penny_locc.backends.programs.program import Draw, Prepare, Program, ProgramStep, new_draw, reset
-from penny_locc.backends.programs.purification import dilation, qubits_for, spare_wire
+from penny_locc.backends.programs.program import (
+    Draw,
+    Prepare,
+    Program,
+    ProgramStep,
+    new_draw,
+    qubits_for,
+    reset,
+)
+from penny_locc.backends.programs.purification import dilation, spare_wire
 from penny_locc.pauli.numbering import PAULIS
 from penny_locc.pauli.stabilisers import pauli_probabilities
 from penny_locc.protocol.steps import Gate, gate
@@ -25,17 +33,13 @@ _BY_FLIP_AND_PHASE = [0, 3, 1, 2]  # I, Z, X, Y
 
 def as_mixture(program: Program) -> Program:
     """Links and channels become gates that draws choose between."""
-    program = with_drawn_channels(program)
-    steps = [
-        part for step in program.steps for part in (link_steps(step) if isinstance(step, Prepare) else [step])
-    ]
-    return replace(program, steps=tuple(steps))
+    return with_drawn_channels(program).rewritten(Prepare, link_steps)
 
 
 def with_drawn_channels(program: Program) -> Program:
     """A channel that is no mixture of unitaries, such as amplitude damping, borrows a spare qubit."""
     noise = {bit for draw in program.draws if len(draw.bits) > 1 for bit in draw.bits}
-    return replace(program, steps=tuple(part for step in program.steps for part in _pure_steps(step, noise)))
+    return program.rewritten(Gate, lambda step: _pure_steps(step, noise))
 
 
 def with_signed_decay(program: Program, resets: bool) -> tuple[Program, float]:
@@ -70,12 +74,12 @@ def components(
         yield program, shots
         return
     # Draw by draw, so that the cost follows the number of circuits and not of shots.
-    found: dict[tuple[int, ...], int] = {(): shots}
+    shots_of: dict[tuple[int, ...], int] = {(): shots}
     for draw in draws:
-        counts = rng.multinomial(list(found.values()), draw.probabilities)
-        histories = list(found)
-        found = {(*histories[row], k): int(counts[row, k]) for row, k in np.argwhere(counts).tolist()}
-    for numbers, count in found.items():
+        counts = rng.multinomial(list(shots_of.values()), draw.probabilities)
+        histories = list(shots_of)
+        shots_of = {(*histories[row], k): int(counts[row, k]) for row, k in np.argwhere(counts).tolist()}
+    for numbers, count in shots_of.items():
         known = {
             bit: int(digit)
             for draw, number in zip(draws, numbers, strict=True)
@@ -93,13 +97,12 @@ def unitary_weights(channel: qml.operation.Channel) -> np.ndarray | None:
     kraus = np.array(channel.kraus_matrices(), dtype=complex)
     effects = kraus.conj().swapaxes(1, 2) @ kraus
     weights = effects[:, 0, 0].real
-    return (
-        weights if np.abs(effects - weights[:, None, None] * np.eye(len(kraus[0]))).max() < ROUNDING else None
-    )
+    fault = np.abs(effects - weights[:, None, None] * np.eye(len(kraus[0]))).max()
+    return weights if fault < ROUNDING else None
 
 
-def _pure_steps(step: ProgramStep, noise: Collection[Value]) -> Sequence[ProgramStep]:
-    if not isinstance(step, Gate) or not step.is_channel:
+def _pure_steps(step: Gate, noise: Collection[Value]) -> Sequence[ProgramStep]:
+    if not step.is_channel:
         return [step]
     if step.is_reset:
         # No device resets under a condition, but the resets of signed decay are decided before it runs.
@@ -110,13 +113,11 @@ def _pure_steps(step: ProgramStep, noise: Collection[Value]) -> Sequence[Program
     if (weights := unitary_weights(step.op)) is None:
         return _borrowing(step)
     draw = new_draw(weights)
-    gates = [
-        gate(
-            qml.QubitUnitary, kraus / np.sqrt(weight), wires=step.wires, when=_both(step.when, draw.equals(k))
-        )
-        for k, (kraus, weight) in enumerate(zip(step.op.kraus_matrices(), weights, strict=True))
-        if weight > NEGLIGIBLE
-    ]
+    gates = []
+    for k, kraus in enumerate(step.op.kraus_matrices()):
+        if weights[k] > NEGLIGIBLE:
+            when = _both(step.when, draw.equals(k))
+            gates.append(gate(qml.QubitUnitary, kraus / np.sqrt(weights[k]), wires=step.wires, when=when))
     return [draw, *gates] if draw.bits else gates
 
 

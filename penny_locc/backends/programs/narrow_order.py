@@ -48,13 +48,18 @@ def _needs(steps: Sequence[ProgramStep]) -> list[set[int]]:
     return needs
 
 
-def _greedy(steps: Sequence[ProgramStep]) -> list[ProgramStep]:
-    """Run what needs no new qubit. When nothing does, work towards a held qubit's next step."""
-    needs = _needs(steps)
-    followers: list[list[int]] = [[] for _ in steps]
+def _followers(needs: Sequence[set[int]]) -> list[list[int]]:
+    followers: list[list[int]] = [[] for _ in needs]
     for number, before in enumerate(needs):
         for earlier in before:
             followers[earlier].append(number)
+    return followers
+
+
+def _greedy(steps: Sequence[ProgramStep]) -> list[ProgramStep]:
+    """Run what needs no new qubit. When nothing does, work towards a held qubit's next step."""
+    needs = _needs(steps)
+    followers = _followers(needs)
     order: dict[int, None] = {}
     held: set[str] = set()
     awaited: list[int] = []

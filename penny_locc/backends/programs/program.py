@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -62,8 +62,12 @@ class Draw:
         return {bit: numbers >> shift & 1 for shift, bit in enumerate(reversed(self.bits))}
 
 
+def qubits_for(dimension: int) -> int:
+    return (dimension - 1).bit_length()
+
+
 def new_draw(probabilities: Sequence[float] | np.ndarray, wires: Sequence[str] = ()) -> Draw:
-    count = (len(probabilities) - 1).bit_length()
+    count = qubits_for(len(probabilities))
     padded = np.pad(probabilities, (0, 2**count - len(probabilities)))
     return Draw(padded / padded.sum(), tuple(Outcome("") for _ in range(count)), tuple(wires))
 
@@ -87,7 +91,7 @@ class Program:
 
     @property
     def wires(self) -> list[str]:
-        return list(dict.fromkeys([*(wire for step in self.steps for wire in step.wires), *self.outputs]))
+        return list(dict.fromkeys([*wires_of(self.steps), *self.outputs]))
 
     @property
     def draws(self) -> list[Draw]:
@@ -103,18 +107,29 @@ class Program:
         return [step for step in self.steps if isinstance(step, Gate | Measure)]
 
     @property
+    def interim_measurements(self) -> list[Measure]:
+        """Those whose qubit is used again, or is an output."""
+        last = {wire: place for place, step in enumerate(self.steps) for wire in step.wires}
+        return [
+            step
+            for place, step in enumerate(self.steps)
+            if isinstance(step, Measure) and (place < last[step.wire] or step.wire in self.outputs)
+        ]
+
+    @property
     def deferred_width(self) -> int:
-        """Qubits once measurements are deferred: each that is followed by another use needs a spare one."""
-        last = {wire: step for step in self.steps for wire in step.wires}
-        measured = [step for step in self.steps if isinstance(step, Measure)]
-        return len(self.wires) + sum(
-            last[step.wire] is not step or step.wire in self.outputs for step in measured
-        )
+        """Qubits once measurements are deferred: each interim one needs a spare qubit."""
+        return len(self.wires) + len(self.interim_measurements)
 
     @property
     def has_feed_forward(self) -> bool:
         """Whether a gate waits for a measurement."""
-        return not set(self.outcomes).isdisjoint(walk(value for step in self.steps for value in step.reads))
+        return not set(self.outcomes).isdisjoint(walk(reads_of(self.steps)))
+
+    def rewritten(self, kind: type[AnyStep], parts: Callable[[AnyStep], Iterable[ProgramStep]]) -> Program:
+        """With each step of this kind replaced by its parts."""
+        nested = (parts(step) if isinstance(step, kind) else [step] for step in self.steps)
+        return replace(self, steps=tuple(part for group in nested for part in group))
 
     def placed(self) -> Program:
         """The same program on the physical qubits, each reset before it takes another wire."""
@@ -138,6 +153,23 @@ class Program:
         accept = tuple(folded(value, fixed) for value in self.accept)
         observed = tuple(folded(value, fixed) for value in self.observed)
         return replace(self, steps=tuple(steps), accept=accept, observed=observed)
+
+
+def wires_of(steps: Iterable[Step | ProgramStep]) -> list[str]:
+    """In the order of their first use."""
+    return list(dict.fromkeys(wire for step in steps for wire in step.wires))
+
+
+def reads_of(steps: Iterable[Step | ProgramStep]) -> list[Value]:
+    return [value for step in steps for value in step.reads]
+
+
+def known_after(steps: Sequence[ProgramStep], roots: Iterable[Value]) -> dict[Value, int]:
+    """For each value behind the roots, the place of the last measurement that it needs, or -1."""
+    places: dict[Value, int] = {s.outcome: k for k, s in enumerate(steps) if isinstance(s, Measure)}
+    for node in walk(roots):
+        places.setdefault(node, max((places[child] for child in node.inputs), default=-1))
+    return places
 
 
 def _unless_decided(step: Gate, when: Value) -> list[Gate]:
@@ -181,12 +213,11 @@ def with_links(
     steps: Sequence[Step], network: Network, arrivals: Iterable[tuple[int, int]], outputs: Sequence[str]
 ) -> list[Step | Prepare]:
     """The steps, with each link that they use prepared where it arrives."""
-    used = {*outputs, *(wire for step in steps for wire in step.wires)}
     arrives = {number: position for position, number in arrivals}
     due: dict[int, list[Prepare]] = {}
-    for number, link in enumerate(network.links):
-        if used.intersection(link.wires):
-            due.setdefault(arrives.get(number, 0), []).append(Prepare(link.wires, link.state, number))
+    for number in network.touched_links([*outputs, *wires_of(steps)]):
+        link = network.links[number]
+        due.setdefault(arrives.get(number, 0), []).append(Prepare(link.wires, link.state, number))
     merged: list[Step | Prepare] = []
     for position, step in enumerate(steps):
         merged += [*due.get(position, ()), step]
@@ -267,7 +298,7 @@ def unrelayed(roots: Iterable[Value]) -> dict[Value, Value]:
 
 
 def without_relays(steps: Sequence[AnyStep]) -> list[AnyStep]:
-    known = unrelayed(value for step in steps for value in step.reads)
+    known = unrelayed(reads_of(steps))
     return [
         replace(step, when=known[step.when]) if isinstance(step, Gate) and step.when is not None else step
         for step in steps
@@ -284,6 +315,4 @@ def is_conjunction(value: Value) -> bool:
 def never_measured(steps: Sequence[ProgramStep], outputs: Sequence[str] = ()) -> list[str]:
     """The qubits that get a conditional gate and are never read. Aer cannot load a circuit with such."""
     read = {*outputs, *(step.wire for step in steps if isinstance(step, Measure))}
-    return list(
-        dict.fromkeys(wire for step in steps if step.reads for wire in step.wires if wire not in read)
-    )
+    return [wire for wire in wires_of(step for step in steps if step.reads) if wire not in read]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ import pennylane as qml
 from scipy.linalg import null_space
 
 from penny_locc.backends.programs.link_circuits import eigenvectors, pure_state_gates, toss
-from penny_locc.backends.programs.program import Draw, Prepare, Program, ProgramStep
+from penny_locc.backends.programs.program import Draw, Prepare, Program, ProgramStep, qubits_for
 from penny_locc.compiler.messages import owner
 from penny_locc.compiler.noise import GateError
 from penny_locc.protocol.steps import Gate, gate
@@ -37,16 +36,14 @@ def with_purified_states(program: Program, mixed: bool = False) -> Program:
         environment = itertools.islice(spare, qubits_for(columns.shape[1]))
         return [gate(qml.StatePrep, purification(columns), wires=[*link.wires, *environment])]
 
-    steps = with_purified_channels(program, mixed).steps
-    parts = (prepared(step) if isinstance(step, Prepare) else [step] for step in steps)
-    return replace(program, steps=tuple(itertools.chain.from_iterable(parts)))
+    return with_purified_channels(program, mixed).rewritten(Prepare, prepared)
 
 
 def with_purified_channels(program: Program, mixed: bool = False) -> Program:
     numbers = itertools.count()
 
-    def rewritten(step: ProgramStep) -> Sequence[ProgramStep]:
-        if not (isinstance(step, Gate) and step.is_channel):
+    def rewritten(step: Gate) -> Sequence[ProgramStep]:
+        if not step.is_channel:
             return [step]
         # default.mixed refuses a channel inside a condition.
         if mixed and step.when is None:
@@ -54,7 +51,7 @@ def with_purified_channels(program: Program, mixed: bool = False) -> Program:
         count = qubits_for(len(step.op.kraus_matrices()))
         return dilation(step, [spare_wire(step.wires[0], next(numbers)) for _ in range(count)])
 
-    return replace(program, steps=tuple(part for step in program.steps for part in rewritten(step)))
+    return program.rewritten(Gate, rewritten)
 
 
 def with_tossed_draws(program: Program, reusing: bool = False) -> Program:
@@ -75,10 +72,6 @@ def with_tossed_draws(program: Program, reusing: bool = False) -> Program:
         elif step in late:
             steps += toss(step, late[step], reset=True)
     return replace(program, steps=tuple(steps))
-
-
-def qubits_for(dimension: int) -> int:
-    return math.ceil(math.log2(dimension))
 
 
 def spare_wire(beside: str, number: int) -> str:

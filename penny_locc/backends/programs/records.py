@@ -14,7 +14,7 @@ from penny_locc.protocol.values import Computed, Value, sizes, walk
 XOR = [[0, 1], [1, 0]]
 
 
-class Records:
+class ShotRecords:
     """For each value an array over the shots, of positions in its domain.
 
     `fetch` is asked for the bits that are not known yet, and may give others with them.
@@ -73,11 +73,11 @@ def cell_count(program: Program) -> int:
     return math.prod(sizes(program.observed))
 
 
-def all_records(bits: Sequence[Value]) -> Records:
+def all_records(bits: Sequence[Value]) -> ShotRecords:
     """One row for each string of the bits, in binary order."""
     rows = np.arange(2 ** len(bits), dtype=np.uint32)
     digits = {bit: (rows >> shift & 1).astype(np.uint8) for shift, bit in enumerate(reversed(bits))}
-    return Records(len(rows), digits)
+    return ShotRecords(len(rows), digits)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 
@@ -12,12 +12,16 @@ import pennylane as qml
 import stim
 from scipy.linalg import hadamard
 
+from penny_locc.backends.programs.link_circuits import stim_gates
 from penny_locc.backends.programs.program import Program, ProgramStep, new_draw
+from penny_locc.engine.target import products, x_and_z_parts
 from penny_locc.pauli.numbering import X, Y, Z
+from penny_locc.pauli.stabilisers import pauli_number
 from penny_locc.protocol.steps import Gate, Measure, gate
 from penny_locc.protocol.values import Outcome, Value, compute, constant, parity
 
 _REFEREE_GATES = {"H": qml.Hadamard, "S": qml.S, "CX": qml.CNOT}
+_parities = cache(lambda qubits: hadamard(2**qubits, dtype=np.int8))
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,8 @@ def joint_settings(outputs: Sequence[str], needed: np.ndarray | None) -> list[Se
     for group in groups or [[stim.PauliString("Z" * len(outputs))]]:
         tableau = stim.Tableau.from_stabilizers(group, allow_underconstrained=True)
         steps, bits = _reading(tableau, outputs)
-        columns, signs = stabiliser_group(tableau.to_stabilizers())
+        members = products(tableau.to_stabilizers(), len(outputs))
+        columns, signs = np.array([*map(pauli_number, members)]), [member.sign.real for member in members]
         settings.append(Setting(steps, bits, columns, _parities(len(outputs)) * signs))
     return settings
 
@@ -80,22 +85,15 @@ def random_stabiliser_setting(outputs: Sequence[str], generators: Sequence[str])
     strings = [stim.PauliString(generator) for generator in generators]
     draws = [new_draw([0.5, 0.5]) for _ in strings]
     factors = [draw.bits[0] for draw in draws]
-    xs, zs = (np.array(part, dtype=int) for part in zip(*(s.to_numpy() for s in strings), strict=True))
+    xs, zs = x_and_z_parts(strings)
     # Powers of i: those of each generator written as X^x Z^z, and of moving each Z past the later X's.
-    powers = [
-        (factor, int(x @ z) + (0 if string.sign == 1 else 2))
-        for factor, string, x, z in zip(factors, strings, xs, zs, strict=True)
-    ]
-    crossings = np.argwhere(np.triu(zs @ xs.T % 2, 1))
-    terms: list[tuple[Value, int]] = [
-        *powers,
-        *((compute(min, factors[i], factors[j]), 2) for i, j in crossings),
-    ]
+    powers = (xs * zs).sum(axis=1) + [0 if string.sign == 1 else 2 for string in strings]
+    terms: list[tuple[Value, int]] = list(zip(factors, powers.tolist(), strict=True))
+    terms += [(compute(min, factors[i], factors[j]), 2) for i, j in np.argwhere(np.triu(zs @ xs.T % 2, 1))]
     steps: list[ProgramStep] = [*draws]
     for wire, x_column, z_column in zip(outputs, xs.T, zs.T, strict=True):
-        x, z = (
-            parity([constant(0), *itertools.compress(factors, column)]) for column in (x_column, z_column)
-        )
+        x = parity([constant(0), *itertools.compress(factors, x_column)])
+        z = parity([constant(0), *itertools.compress(factors, z_column)])
         is_y, reading = compute(min, x, z), Measure(wire, Outcome(""))
         is_x = compute(lambda x, z: x > z, x, z)
         steps += [replace(_rotation(wire, X), when=is_x), replace(_rotation(wire, Y), when=is_y), reading]
@@ -110,19 +108,10 @@ def random_stabiliser_setting(outputs: Sequence[str], generators: Sequence[str])
 def combined(settings: Sequence[Setting], frequencies: Sequence[np.ndarray], entries: int) -> np.ndarray:
     """Shape (strings of observed values, entries). An entry that no setting measures is 0."""
     total, counts = np.zeros((frequencies[0].size // len(settings[0].weights), entries)), np.zeros(entries)
-    for setting, found in zip(settings, frequencies, strict=True):
-        total[:, setting.columns] += found.reshape(len(total), -1) @ setting.weights
+    for setting, measured in zip(settings, frequencies, strict=True):
+        total[:, setting.columns] += measured.reshape(len(total), -1) @ setting.weights
         counts[setting.columns] += 1
     return total / np.maximum(counts, 1)
-
-
-def stabiliser_group(generators: Sequence[stim.PauliString]) -> tuple[np.ndarray, np.ndarray]:
-    """The number and the sign of each product. The first generator is the most significant choice."""
-    group = [stim.PauliString(len(generators[0]))]
-    for generator in reversed(generators):
-        group += [generator * element for element in group]
-    numbers = np.array([list(element) for element in group]) @ 4 ** np.arange(len(group[0]))[::-1]
-    return numbers, np.array([element.sign.real for element in group])
 
 
 def _strings(needed: np.ndarray, qubits: int) -> list[list[int]]:
@@ -135,11 +124,6 @@ def _is_product(string: stim.PauliString, group: Sequence[stim.PauliString]) -> 
     return not tableau.inverse()(string)[len(group) :].weight
 
 
-@cache
-def _parities(qubits: int) -> np.ndarray:
-    return hadamard(2**qubits, dtype=np.int8)
-
-
 def _rotation(wire: str, pauli: int) -> Gate:
     return gate(qml.Hadamard, wires=wire) if pauli == X else gate(qml.RX, np.pi / 2, wires=wire)
 
@@ -147,7 +131,7 @@ def _rotation(wire: str, pauli: int) -> Gate:
 def _local_setting(outputs: Sequence[str], bases: Sequence[int]) -> Setting:
     rotations = [_rotation(wire, pauli) for wire, pauli in zip(outputs, bases, strict=True) if pauli != Z]
     readings = [Measure(wire, Outcome("")) for wire in outputs]
-    columns = reduce(lambda found, pauli: np.add.outer(4 * found, [0, pauli]), bases, np.zeros(1, int))
+    columns = reduce(lambda numbers, pauli: np.add.outer(4 * numbers, [0, pauli]), bases, np.zeros(1, int))
     bits = tuple(reading.outcome for reading in readings)
     return Setting((*rotations, *readings), bits, columns.ravel(), _parities(len(outputs)))
 
@@ -156,12 +140,7 @@ def _reading(
     tableau: stim.Tableau, outputs: Sequence[str]
 ) -> tuple[tuple[ProgramStep, ...], tuple[Value, ...]]:
     """Bit k is 1 where the tableau's stabiliser k is −1."""
+    undoing = tableau.inverse().to_circuit("elimination")
     readings = [Measure(wire, Outcome("")) for wire in outputs]
-    return (*_gates(tableau.inverse(), outputs), *readings), tuple(reading.outcome for reading in readings)
-
-
-def _gates(tableau: stim.Tableau, wires: Sequence[str]) -> Iterator[Gate]:
-    for instruction in tableau.to_circuit("elimination"):
-        assert isinstance(instruction, stim.CircuitInstruction)
-        for targets in instruction.target_groups():
-            yield gate(_REFEREE_GATES[instruction.name], wires=[wires[target.value] for target in targets])
+    gates = [gate(_REFEREE_GATES[name], wires=wires) for name, wires in stim_gates(undoing, outputs)]
+    return (*gates, *readings), tuple(reading.outcome for reading in readings)

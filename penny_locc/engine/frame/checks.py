@@ -36,13 +36,10 @@ class Checks:
 def as_checks(system: LinearSystem, shown: Sequence[Form]) -> Checks:
     """`shown` are the forms that the result runs over, the most significant first."""
     open_bits = range(system.variables, system.variables + len(shown))
-    equations = [
-        *system.equations,
-        *(form ^ 1 << bit for form, bit in zip(shown[::-1], open_bits, strict=True)),
-    ]
+    openings = [form ^ 1 << bit for form, bit in zip(shown[::-1], open_bits, strict=True)]
     solved: dict[int, Form] = {}
     effects: dict[int, int] = defaultdict(int)
-    for number, equation in enumerate(equations):
+    for number, equation in enumerate([*system.equations, *openings]):
         # An equation with a fair bit in it holds half of the time, whatever the others are.
         while (fair := (equation & system.fair).bit_length()) in solved:
             equation ^= solved[fair]
@@ -55,17 +52,17 @@ def as_checks(system: LinearSystem, shown: Sequence[Form]) -> Checks:
     merged: dict[tuple[int, ...], np.ndarray] = {}
     wide = []
     for factor in system.factors:
-        own = tuple(effects[variable] for variable in factor.variables)
-        if not any(own):
+        flipped = tuple(effects[variable] for variable in factor.variables)
+        if not any(flipped):
             scale *= factor.weights.sum()
-        elif len(own) > WIDEST_MERGED:
-            wide.append(Mechanism(own, factor.weights))
+        elif len(flipped) > WIDEST_MERGED:
+            wide.append(Mechanism(flipped, factor.weights))
         else:
             # Mechanisms with the same effects are one, such as the two parties' halves of a bilateral gate.
-            basis, weights = _in_reduced_basis(own, factor.weights)
-            merged[basis] = (
-                weights[_differences(len(weights))] @ merged[basis] if basis in merged else weights
-            )
+            basis, weights = _in_reduced_basis(flipped, factor.weights)
+            if basis in merged:
+                weights = weights[_differences(len(weights))] @ merged[basis]
+            merged[basis] = weights
     mechanisms = [Mechanism(*item) for item in merged.items()] + wide
     return Checks(mechanisms, tuple(effects[bit] for bit in open_bits), effects[0], scale)
 
@@ -104,11 +101,17 @@ def _check_by_check(mechanisms: Sequence[Mechanism]) -> list[Mechanism]:
         for effect in mechanism.effects:
             for check in set_bits(effect):
                 members[check] |= 1 << number
-    lacking = [(own, False) for _, own in sorted(members.items())]  # and whether the check has been begun
+    lacking = [
+        (missing, False) for _, missing in sorted(members.items())
+    ]  # and whether the check has been begun
     order: list[Mechanism] = []
     while lacking:
         focus, _ = min(lacking, key=lambda check: (not check[1], check[0].bit_count()))
-        batch = min((own for own, _ in lacking if own & focus), key=int.bit_count)
+        batch = min((missing for missing, _ in lacking if missing & focus), key=int.bit_count)
         order += [mechanisms[number] for number in set_bits(batch)]
-        lacking = [(own & ~batch, begun or bool(own & batch)) for own, begun in lacking if own & ~batch]
+        lacking = [
+            (missing & ~batch, begun or bool(missing & batch))
+            for missing, begun in lacking
+            if missing & ~batch
+        ]
     return order

@@ -38,8 +38,8 @@ class ClassicalForms:
                 self._digits[node] = [self._worked_out(node.source)[0] ^ self._random_bit(node.flip)]
             elif not isinstance(node, Computed):
                 raise ValueError("A value reads an outcome that has not been measured.")
-            elif (found := _as_parity(node)) is not None:
-                axes, form = found
+            elif (linear := parity_of_arguments(node)) is not None:
+                axes, form = linear
                 for axis in axes:
                     form ^= self._worked_out(node.arguments[axis])[0]
                 self._digits[node] = [form]
@@ -88,7 +88,7 @@ def _padded(table: np.ndarray) -> np.ndarray:
     return padded.ravel()
 
 
-def _as_parity(node: Computed) -> tuple[list[int], Form] | None:
+def parity_of_arguments(node: Computed) -> tuple[list[int], Form] | None:
     """The axes whose parity the node is, and its constant."""
     if len(node.domain) != 2 or node.table.shape != (2,) * node.table.ndim:
         return None

@@ -20,6 +20,7 @@ from penny_locc.engine.frame.classical import ClassicalForms
 from penny_locc.engine.frame.system import Form, LinearSystem
 from penny_locc.errors import TooLargeError
 from penny_locc.network import Network
+from penny_locc.pauli.numbering import X, Y, Z
 from penny_locc.protocol.steps import Measure
 
 MAX_LIVE_QUBITS = 2048
@@ -46,9 +47,7 @@ class Frame:
         self._qubits: dict[str, int] = {}
         self._free: list[int] = []
         self._errors: dict[str, tuple[Form, Form]] = {}
-        self._actions: dict[
-            int, list[list[int]]
-        ] = {}  # by the identity of a tableau that `steps` keeps alive
+        self._actions: dict[int, list[list[int]]] = {}  # by the id of a tableau that `steps` keeps alive
         steps = [step for group in clifford.steps for step in group]
         last = {wire: step for step in steps for wire in step.wires} | dict.fromkeys(circuit.outputs)
         for step in _as_needed(steps, circuit.outputs):
@@ -86,8 +85,10 @@ class Frame:
         # In Stim's canonical form, the stabilisers of the last qubits alone come last.
         for position, wire in enumerate(self._outputs):
             reference.swap(self._qubits[wire], start + position)
-        own = [pauli for pauli in reference.canonical_stabilizers() if pauli.pauli_indices()[0] >= start]
-        return [pauli[start:] * pauli.sign for pauli in own]
+        of_outputs = [
+            pauli for pauli in reference.canonical_stabilizers() if pauli.pauli_indices()[0] >= start
+        ]
+        return [pauli[start:] * pauli.sign for pauli in of_outputs]
 
     def _prepare(self, wires: Sequence[str]) -> None:
         for wire in wires:
@@ -97,8 +98,8 @@ class Frame:
                 self._allocate(wire, 0)
                 continue
             held, mixture = self._sources[wire]
-            for own, error in zip(held, self.system.weighted_bits(mixture.probabilities), strict=True):
-                self._allocate(own, error)
+            for half, error in zip(held, self.system.weighted_bits(mixture.probabilities), strict=True):
+                self._allocate(half, error)
             self._conjugate(mixture.tableau, held)
 
     def _allocate(self, wire: str, flipped: Form) -> None:
@@ -173,7 +174,7 @@ def _action(tableau: stim.Tableau) -> list[list[int]]:
     return [
         [source for source, image in enumerate(images) if image[qubit] in letters]
         for qubit in range(len(tableau))
-        for letters in ((1, 2), (2, 3))
+        for letters in ((X, Y), (Y, Z))
     ]
 
 

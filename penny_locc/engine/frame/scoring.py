@@ -6,14 +6,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import stim
 
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.engine.frame.checks import as_checks
 from penny_locc.engine.frame.classical import digit_count
 from penny_locc.engine.frame.propagation import Frame
 from penny_locc.engine.frame.trellis import best_trellis
-from penny_locc.engine.target import checked_generators
+from penny_locc.engine.target import checked_generators, products
 from penny_locc.network import Network
 from penny_locc.pauli.stabilisers import pauli_number, walsh_hadamard
 from penny_locc.protocol.values import sizes
@@ -58,9 +57,7 @@ class _Case:
 
     def _pauli_vectors(self, syndromes: np.ndarray) -> np.ndarray:
         """From the probability of each pattern of flipped stabilisers. Other strings have tr(ρP) = 0."""
-        members = [stim.PauliString(len(self._circuit.outputs))]
-        for stabiliser in reversed(self._stabilisers):
-            members += [member * stabiliser for member in members]
+        members = products(self._stabilisers, len(self._circuit.outputs))
         vectors = np.zeros((*syndromes.shape[:-1], 4 ** len(self._circuit.outputs)))
         signs = np.array([member.sign.real for member in members])
         vectors[..., [pauli_number(member) for member in members]] = signs * walsh_hadamard(syndromes)

@@ -17,7 +17,7 @@ MAX_CACHED_ENTRIES = 256
 
 
 @dataclass(frozen=True)
-class Factor:
+class JointWeight:
     """The joint weight of consecutive variables. `first` is the least significant bit of the position."""
 
     first: int
@@ -38,7 +38,7 @@ class LinearSystem:
         self.scale = 1.0
         self.variables = 1
         self.fair: Form = 0
-        self.factors: list[Factor] = []
+        self.factors: list[JointWeight] = []
         self.equations: list[Form] = []
 
     def fair_bit(self) -> Form:
@@ -51,7 +51,7 @@ class LinearSystem:
         """New bits with this joint weight, the most significant first."""
         reduce = _reduced if len(weights) <= MAX_CACHED_ENTRIES else _reduced.__wrapped__
         kept, is_flat, bits = reduce(np.asarray(weights, float).tobytes())
-        factor = Factor(self.variables, kept)
+        factor = JointWeight(self.variables, kept)
         self.variables += len(factor.variables)
         if is_flat:
             self.fair |= (len(kept) - 1) << factor.first

@@ -70,12 +70,12 @@ class Trellis:
 
 
 def best_trellis(checks: Checks) -> Trellis:
-    found: list[Trellis] = []
+    tried: list[Trellis] = []
     for order in orders(checks.mechanisms):
-        found.append(Trellis(checks, order))
-        if found[-1].cost <= CHEAP * len(order):
+        tried.append(Trellis(checks, order))
+        if tried[-1].cost <= CHEAP * len(order):
             break
-    return min(found, key=lambda trellis: (max(trellis.largest, COMFORTABLE_STATE), trellis.cost))
+    return min(tried, key=lambda trellis: (max(trellis.largest, COMFORTABLE_STATE), trellis.cost))
 
 
 def _shortest_rows(columns: Sequence[int]) -> list[int] | None:

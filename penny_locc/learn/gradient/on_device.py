@@ -93,9 +93,8 @@ class DeviceObjective:
 
     def spsa_gradient(self, angles: np.ndarray, reach: float) -> tuple[float, np.ndarray]:
         direction = self.rng.choice([-1.0, 1.0], len(angles))
-        above, below = (
-            float(self.value(self.measure(angles + sign * reach * direction))) for sign in (1, -1)
-        )
+        above = float(self.value(self.measure(angles + reach * direction)))
+        below = float(self.value(self.measure(angles - reach * direction)))
         return (above + below) / 2, (above - below) / (2 * reach) * direction
 
 
