@@ -133,7 +133,7 @@ def test_cloning_accepted_shots_is_unbiased_and_its_standard_error_matches_the_s
     ids=["memory", "table", "coin"],
 )
 def test_where_lightning_is_too_slow_stim_samples_a_clifford_protocol_and_says_so(protocol, net, monkeypatch):
-    monkeypatch.setattr(planning, "EXACT_BUDGET", planning.Budget(0, 0))
+    monkeypatch.setattr(planning, "EXACT_BUDGET", planning.Allowance(0, 0))
     monkeypatch.setattr(planning, "DEFAULT_WORK", 1)
     monkeypatch.setattr(planning, "STIM_ACCEPTED", 3e4)
     result = sampled(protocol, net)
@@ -205,7 +205,7 @@ def test_a_target_given_by_its_stabilisers_is_measured_in_every_way(seed):
 
 
 def test_several_outputs_are_read_in_one_setting(monkeypatch):
-    monkeypatch.setattr(planning, "EXACT_BUDGET", planning.Budget(0, 0))
+    monkeypatch.setattr(planning, "EXACT_BUDGET", planning.Allowance(0, 0))
     two = locc.Distill(AB, {"state": "vector", "vector": np.eye(4).ravel() / 2})
     result = sampled(lambda: None, held_by(None, 2, "s_state", p=0.7), two)
     assert result.value == pytest.approx(0.85**2) and result.device.circuits == 1
