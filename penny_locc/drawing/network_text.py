@@ -39,16 +39,10 @@ def party_lines(network: Network) -> list[str]:
 
 def link_rows(network: Network) -> list[list[str]]:
     """A table with its heading, in which equal links share a row."""
-    counts = Counter(
-        (
-            " – ".join(map(network.label, link.parties)),
-            label,
-            link.fidelity,
-            link.length,
-            link.herald_probability,
-        )
-        for link, label in zip(network.links, _link_labels(network), strict=True)
-    )
+    counts: Counter[tuple[str, str, float, float, float]] = Counter()
+    for link, label in zip(network.links, _link_labels(network), strict=True):
+        ends = " – ".join(map(network.label, link.parties))
+        counts[ends, label, link.fidelity, link.length, link.herald_probability] += 1
     rows = [["between", "state", "copies", "fidelity", "length (km)", "herald probability"]]
     for (ends, label, *numbers), copies in counts.items():
         rows.append([ends, label, str(copies), *(f"{number:.6g}" for number in numbers)])
@@ -96,12 +90,10 @@ def _link_labels(network: Network) -> list[str]:
     if "input" in labels:  # such a network has no file form
         return labels
     items = [item for item in network.to_dict()["links"] for _ in range(item.get("copies", 1))]
-    return [
-        " + ".join(
-            [label.split(" + ")[0], *(_noise_label(network, noise) for noise in item.get("noise", ()))]
-        )
-        for label, item in zip(labels, items, strict=True)
-    ]
+    for index, item in enumerate(items):
+        noise = [_noise_label(network, channel) for channel in item.get("noise", ())]
+        labels[index] = " + ".join([labels[index].partition(" + ")[0], *noise])
+    return labels
 
 
 def _noise_label(network: Network, noise: Mapping[str, object]) -> str:

@@ -11,7 +11,7 @@ from penny_locc.network.links import LINK_KEYS, LinkOptions
 from penny_locc.network.schema import PartySpec
 from penny_locc.network.site import as_dimension
 from penny_locc.network.states import kind_of
-from penny_locc.network.topology import Attributes
+from penny_locc.network.topology import Attributes, by_normal_key
 from penny_locc.reading.documents import parse_document
 from penny_locc.reading.fields import as_name, as_number, is_infinity, normal_key, validate
 from penny_locc.reading.messages import nearest, place, warn
@@ -37,7 +37,7 @@ class AttributeReader:
         self.ignored: dict[str, None] = {}
 
     def graph(self, attributes: Attributes, where: str) -> dict[str, object]:
-        settings = self._own(attributes, GRAPH_KEYS, where)
+        settings = self._settings(attributes, GRAPH_KEYS, where)
         if "format_version" in settings:
             if str(settings.pop("format_version")).strip() not in ("2", "2.0"):
                 raise InputError(f"{place(where, 'format_version')}: only 2 is read. Upgrade penny-locc.")
@@ -45,7 +45,7 @@ class AttributeReader:
         return settings
 
     def node(self, attributes: Attributes, where: str) -> dict[str, object]:
-        return self._own(attributes, _HARDWARE_KEYS, where)
+        return self._settings(attributes, _HARDWARE_KEYS, where)
 
     def edge(self, attributes: Attributes, default: Attributes, where: str) -> dict[str, object]:
         """`alpha` is an opacity unless the link is heralded, and `dimension` needs a state that takes it."""
@@ -54,23 +54,23 @@ class AttributeReader:
         unused = set() if kind in HERALDED else set(_FIBRE_KEYS)
         if "dimension" not in fields:
             unused.add("dimension")
-        return self._own(attributes, [key for key in LINK_KEYS if key not in unused], where)
+        return self._settings(attributes, [key for key in LINK_KEYS if key not in unused], where)
 
-    def _own(self, attributes: Attributes, known: Collection[str], where: str) -> dict[str, object]:
-        own: dict[str, object] = {}
+    def _settings(self, attributes: Attributes, known: Collection[str], where: str) -> dict[str, object]:
+        settings: dict[str, object] = {}
         for key, value in attributes.items():
             name = normal_key(key)
-            if name in own:
+            if name in settings:
                 raise InputError(
                     f"{place(where, name)}: duplicate key, in two spellings. Keep one of the two."
                 )
             if name in known and name in _COMMON_WORDS and self._means_something_else(name, value):
                 self.ignored[f"{key} (where its value is none that the setting takes)"] = None
             elif name in known:
-                own[name] = _unpacked(value, place(where, name))
+                settings[name] = _unpacked(value, place(where, name))
             elif name not in _DRAWING_KEYS and str(key) not in self.ignored:
                 self._ignore(key, known, where)
-        return own
+        return settings
 
     def _means_something_else(self, name: str, value: object) -> bool:
         """A date under `time`, say, or "16 GB" under `memory`."""
@@ -113,21 +113,20 @@ class AttributeReader:
 
 def link_kind(attributes: Attributes, default: Attributes) -> str | None:
     """The kind of state on an edge, unchecked."""
-    own = {normal_key(key): value for key, value in attributes.items()}
+    given = by_normal_key(attributes)
     for key in ("vector", "matrix"):
-        if key in own:
+        if key in given:
             return key
-    if "state" in own:
-        is_array = not isinstance(own["state"], str) or re.match(r"\s*\[|.*\.npy\s*$", own["state"])
-        return "matrix" if is_array else kind_of(own)
-    return kind_of(default) or kind_of(own)
+    if "state" in given:
+        is_array = not isinstance(given["state"], str) or re.match(r"\s*\[|.*\.npy\s*$", given["state"])
+        return "matrix" if is_array else kind_of(given)
+    return kind_of(default) or kind_of(given)
 
 
 def label_of(node: str, attributes: Attributes) -> str | None:
     """A node's `label`, or its `name` where the label is missing or only repeats its number."""
-    given = {normal_key(key): value for key, value in attributes.items()}
     for key in ("label", "name"):
-        value = given.get(key)
+        value = by_normal_key(attributes).get(key)
         with suppress(ValueError):
             label = as_name(" ".join(value.split()) if isinstance(value, str) else value)
             if label != node:

@@ -1,18 +1,25 @@
 """Channels on one qubit or qudit, as link noise and as the target of a simulation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from pydantic import ConfigDict
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.linalg import read_only
 from penny_locc.network.measured import complete_kraus
-from penny_locc.pauli.numbering import PAULIS
+from penny_locc.pauli.numbering import PAULIS, X, Z
 from penny_locc.reading.arrays import Array, to_plain
-from penny_locc.reading.fields import Probability, Spec, as_keyword, one_of, read_mapping, validate
+from penny_locc.reading.fields import (
+    Probability,
+    as_keyword,
+    check_keys,
+    one_of,
+    read_field,
+    read_mapping,
+)
 from penny_locc.reading.limits import MAX_KRAUS_OPERATORS
 from penny_locc.reading.messages import located, place
 
@@ -29,54 +36,15 @@ class Channel:
     spec: dict[str, Any] = field(repr=False)
 
 
-class _Identity(Spec):
-    channel: object
-
-    def operators(self) -> np.ndarray:
-        return PAULIS[:1]
-
-
-class _AmplitudeDamping(_Identity):
-    gamma: Probability
-
-    def operators(self) -> np.ndarray:
-        return np.sqrt(np.array([[[1, 0], [0, 1 - self.gamma]], [[0, self.gamma], [0, 0]]]))
-
-
-class _Depolarizing(_Identity):
-    p: Probability
-
-    def operators(self) -> np.ndarray:
-        return np.sqrt([1 - 3 * self.p / 4, *[self.p / 4] * 3])[:, None, None] * PAULIS
-
-
-class _Dephasing(_Identity):
-    p: Probability
-
-    def operators(self) -> np.ndarray:
-        return np.sqrt([1 - self.p, self.p])[:, None, None] * PAULIS[[0, 3]]
-
-
-class _BitFlip(_Identity):
-    p: Probability
-
-    def operators(self) -> np.ndarray:
-        return np.sqrt([1 - self.p, self.p])[:, None, None] * PAULIS[[0, 1]]
-
-
-class _Kraus(_Identity):
-    kraus: Array
-
-
-_CHANNELS: dict[str, type[_Identity]] = {
-    "amplitude_damping": _AmplitudeDamping,
-    "depolarizing": _Depolarizing,
-    "dephasing": _Dephasing,
-    "bit_flip": _BitFlip,
-    "kraus": _Kraus,
-    "identity": _Identity,
+# Each named channel with its one parameter, and its Kraus operators from that.
+_NAMED: dict[str, tuple[str, Callable[[float], np.ndarray]]] = {
+    "amplitude_damping": ("gamma", lambda g: np.sqrt(np.array([[[1, 0], [0, 1 - g]], [[0, g], [0, 0]]]))),
+    "depolarizing": ("p", lambda p: np.sqrt([1 - 3 * p / 4, p / 4, p / 4, p / 4])[:, None, None] * PAULIS),
+    "dephasing": ("p", lambda p: np.sqrt([1 - p, p])[:, None, None] * PAULIS[[0, Z]]),
+    "bit_flip": ("p", lambda p: np.sqrt([1 - p, p])[:, None, None] * PAULIS[[0, X]]),
 }
-CHANNEL_KEYS = (*dict.fromkeys(key for kind in _CHANNELS.values() for key in kind.model_fields), "operators")
+_CHANNELS = (*_NAMED, "kraus", "identity")
+CHANNEL_KEYS = ("channel", "gamma", "p", "kraus", "operators")
 
 _SPELLINGS = {
     "amplitudedamping": "amplitude_damping",
@@ -87,11 +55,7 @@ _SPELLINGS = {
 }
 # The channels of PennyLane that have a name here, with their one parameter.
 _PENNYLANE_PARAMETERS = {"AmplitudeDamping": "gamma", "BitFlip": "p", "PhaseFlip": "p"}
-
-
-class _Kind(Spec):
-    model_config = ConfigDict(extra="allow")
-    channel: Annotated[str, one_of(*_CHANNELS)]
+_Kind = Annotated[str, one_of(*_CHANNELS)]
 
 
 def read_channel(spec: object, *, where: str = "", base: Path | None = None, dimension: int = 2) -> Channel:
@@ -114,14 +78,20 @@ def read_channel(spec: object, *, where: str = "", base: Path | None = None, dim
         data["kraus"] = data.pop("operators")
     if "channel" not in data:
         raise InputError(located(where, f"it has no `channel`. Add one of: {', '.join(_CHANNELS)}."))
-    kind = validate(_Kind, data, where).channel
-    channel = validate(_CHANNELS[kind], data, where, base=base)
-    if isinstance(channel, _Kraus):
-        kraus = _checked_kraus(channel.kraus, dimension, place(where, "kraus"))
+    kind = read_field("channel", _Kind, data, where)
+    if kind == "identity":
+        check_keys(data, ["channel"], where)
+        return Channel(read_only(PAULIS[:1]), kind, {"channel": kind})
+    if kind == "kraus":
+        check_keys(data, ["channel", "kraus"], where)
+        kraus = _checked_kraus(
+            read_field("kraus", Array, data, where, base), dimension, place(where, "kraus")
+        )
         return Channel(read_only(kraus), kind, {"channel": kind, "kraus": to_plain(kraus)})
-    numbers = channel.model_dump(exclude={"channel"})
-    label = " ".join([kind, *(f"{name}={value:g}" for name, value in numbers.items())])
-    return Channel(read_only(channel.operators()), label, {"channel": kind, **numbers})
+    name, operators = _NAMED[kind]
+    check_keys(data, ["channel", name], where)
+    value = read_field(name, Probability, data, where)
+    return Channel(read_only(operators(value)), f"{kind} {name}={value:g}", {"channel": kind, name: value})
 
 
 def _is_operation(value: object) -> bool:

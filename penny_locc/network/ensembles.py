@@ -7,7 +7,7 @@ import numpy as np
 
 from penny_locc.errors import InputError
 from penny_locc.network.states import State, read_state
-from penny_locc.reading.fields import Spec, one_of, validate
+from penny_locc.reading.fields import one_of, read_field
 from penny_locc.reading.messages import located, place
 
 _TRINE = [(2, 0), (-1, np.sqrt(3)), (-1, -np.sqrt(3))]
@@ -33,15 +33,12 @@ ENSEMBLES: dict[str, Sequence[tuple[Sequence[float], Sequence[float]]]] = {
         ((1, 1, 1), (1, 1, 1)),
     ],
 }
-
-
-class _Name(Spec):
-    states: Annotated[str, one_of(*ENSEMBLES, "double_trine")]
+_Name = Annotated[str, one_of(*ENSEMBLES, "double_trine")]
 
 
 def read_ensemble(name: object, parties: Sequence[object], *, where: str = "") -> list[State]:
     """The states of `trine`, `domino` or `tiles`. `where` is the place of the mapping that has `states`."""
-    kind = validate(_Name, {"states": name}, where).states.removeprefix("double_")
+    kind = read_field("states", _Name, {"states": name}, where).removeprefix("double_")
     here = place(where, "states")
     if len(parties) != 2:
         raise InputError(located(here, f"the {kind} states are for two parties, not {len(parties)}."))

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from penny_locc.errors import InputError
-from penny_locc.network.topology import Attributes, Edge
+from penny_locc.network.topology import Attributes, Edge, by_normal_key
 from penny_locc.reading.documents import DECIMAL
-from penny_locc.reading.fields import as_number, normal_key
+from penny_locc.reading.fields import as_number
 from penny_locc.reading.messages import place, shown
 
 EARTH_RADIUS = 6371.0088  # km, the mean
@@ -24,22 +24,22 @@ Point = tuple[float, float]
 
 class Geography:
     def __init__(self, nodes: Sequence[tuple[str, Attributes]]) -> None:
-        self._nodes = {node: _by_normal_key(attributes) for node, attributes in nodes}
+        self._nodes = {node: by_normal_key(attributes) for node, attributes in nodes}
 
     def positions(self) -> dict[str, Point]:
         """For pictures: on a map if any node has a latitude and a longitude, and otherwise as drawn."""
         on_earth = {node: point for node in self._nodes if (point := self._on_earth(node))}
         if not on_earth:
-            return {node: point for node, own in self._nodes.items() if (point := _drawn(own))}
+            return {node: point for node in self._nodes if (point := _drawn(self._nodes[node]))}
         squeeze = math.cos(math.radians(math.fsum(north for _, north in on_earth.values()) / len(on_earth)))
         return {node: (east * squeeze, north) for node, (east, north) in on_earth.items()}
 
     def likely_length(self, edge: Edge) -> tuple[float, str] | None:
         """The km that the edge's distance or its ends' latitudes and longitudes give, and which of them."""
-        own = _by_normal_key(edge.attributes)
+        attributes = by_normal_key(edge.attributes)
         for key in DISTANCE_KEYS:
-            if key in own:
-                km = _number(own[key])
+            if key in attributes:
+                km = _number(attributes[key])
                 return None if km is None or km < 0 else (km, key)
         km = _great_circle([self._on_earth(end) for end in edge.ends])
         return None if km is None else (km, "coordinates")
@@ -48,19 +48,20 @@ class Geography:
         """The km from a source that the user named. Only then is `pos` taken as (longitude, latitude)."""
         if source == "coordinates":
             return _great_circle([self._on_earth(end) or self._pos_on_earth(end) for end in edge.ends])
-        own = _by_normal_key(edge.attributes)
-        if source not in own:
+        attributes = by_normal_key(edge.attributes)
+        if source not in attributes:
             return None
-        if (km := _number(own[source])) is None or km < 0:
-            raise InputError(f"{place(where, source)}: found {shown(own[source])}. Give a length in km.")
+        if (km := _number(attributes[source])) is None or km < 0:
+            raise InputError(
+                f"{place(where, source)}: found {shown(attributes[source])}. Give a length in km."
+            )
         return km
 
     def _on_earth(self, node: str) -> Point | None:
-        own = self._nodes.get(node, {})
-        east, north = (
-            next((own[key] for key in keys if key in own), None) for keys in (_LONGITUDE_KEYS, _LATITUDE_KEYS)
-        )
-        return _if_on_earth(_point((east, north)))
+        attributes = self._nodes.get(node, {})
+        east = [attributes[key] for key in _LONGITUDE_KEYS if key in attributes]
+        north = [attributes[key] for key in _LATITUDE_KEYS if key in attributes]
+        return _if_on_earth(_point(east[:1] + north[:1]))
 
     def _pos_on_earth(self, node: str) -> Point | None:
         return _if_on_earth(_point(self._nodes.get(node, {}).get("pos")))
@@ -81,11 +82,11 @@ def _if_on_earth(point: Point | None) -> Point | None:
     return point if point and abs(point[0]) <= 360 and abs(point[1]) <= 90 else None
 
 
-def _drawn(own: Attributes) -> Point | None:
-    graphics = own.get("graphics")
+def _drawn(node: Attributes) -> Point | None:
+    graphics = node.get("graphics")
     if isinstance(graphics, Mapping) and (point := _point((graphics.get("x"), graphics.get("y")))):
         return point[0], 0.0 - point[1]  # on a screen, y grows downwards
-    return _point(own.get("position")) or _point(own.get("pos")) or _point((own.get("x"), own.get("y")))
+    return _point(node.get("position")) or _point(node.get("pos")) or _point((node.get("x"), node.get("y")))
 
 
 def _point(value: object) -> Point | None:
@@ -104,7 +105,3 @@ def _number(value: object) -> float | None:
         return as_number(value)
     except ValueError:
         return None
-
-
-def _by_normal_key(attributes: Attributes) -> Attributes:
-    return {normal_key(key): value for key, value in attributes.items()}

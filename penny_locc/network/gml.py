@@ -5,25 +5,24 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from penny_locc.errors import InputError, TooLargeError
+from penny_locc.errors import InputError
 from penny_locc.network.topology import Edge, Topology, in_networkx_order, with_defaults
-from penny_locc.reading.documents import DECIMAL
+from penny_locc.reading.documents import INTEGER, REAL, too_deep
 from penny_locc.reading.fields import as_name
+from penny_locc.reading.files import decode
 from penny_locc.reading.limits import MAX_NESTING
 from penny_locc.reading.messages import shown
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"#]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
-_INTEGER = re.compile(r"[+-]?[0-9]{1,300}")
-_REAL = re.compile(rf"[+-]?{DECIMAL}")
 _LIST_START = "_networkx_list_start"  # how networkx marks a list of one item
 _HEADER_KEYS = ("creator", "version", "comment")
 
 Block = dict[str, list[object]]  # each key with all its values
 
 
-def from_gml(text: str, where: str) -> Topology:
-    document = _parse(text, where)
+def from_gml(data: bytes, where: str) -> Topology:
+    document = _parse(decode(data, where), where)
     graphs = _blocks(document, "graph", where)
     if len(graphs) != 1:
         raise InputError(f"{where}: not valid GML here: it has {len(graphs)} graphs. Give one `graph [ … ]`.")
@@ -78,11 +77,14 @@ def _take(attributes: dict[str, object], key: str, owner: str, where: str) -> st
 
 def _attributes(block: Block) -> dict[str, object]:
     """A key that repeats is a list."""
-    found: dict[str, object] = {}
+    attributes: dict[str, object] = {}
     for key, values in block.items():
-        plain = [_attributes(value) if isinstance(value, dict) else value for value in values]
-        found[key] = plain[0] if len(plain) == 1 else plain[1:] if plain[0] == _LIST_START else plain
-    return found
+        items = [_attributes(value) if isinstance(value, dict) else value for value in values]
+        if len(items) == 1:
+            attributes[key] = items[0]
+        else:
+            attributes[key] = items[1:] if items[0] == _LIST_START else items
+    return attributes
 
 
 def _parse(text: str, where: str) -> Block:
@@ -105,7 +107,7 @@ def _parse(text: str, where: str) -> Block:
         if value[0] != "[":
             values.append(_scalar(value[0]))
         elif len(open_blocks) > MAX_NESTING:
-            raise TooLargeError(f"{where}: nested deeper than the limit of {MAX_NESTING} levels. Flatten it.")
+            raise too_deep(where)
         else:
             open_blocks.append({})
             values.append(open_blocks[-1])
@@ -118,6 +120,6 @@ def _scalar(token: str) -> object:
     if token.startswith('"'):
         one_line = " ".join(line.strip() for line in token.split("\n"))[1:-1]
         return re.sub(r"&#?\w{1,32};", lambda entity: html.unescape(entity[0]), one_line)
-    if _INTEGER.fullmatch(token):
+    if INTEGER.fullmatch(token):
         return int(token)
-    return float(token) if _REAL.fullmatch(token) else token
+    return float(token) if REAL.fullmatch(token) else token

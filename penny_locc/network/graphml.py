@@ -54,9 +54,7 @@ class _Key:
 
 def from_graphml(data: bytes, where: str) -> Topology:
     root = _parse(data, where)
-    graphs = _children(root, "graph")
-    if _tag(root) != "graphml" or len(graphs) != 1:
-        raise InputError(f"{where}: not valid GraphML here. Give one <graph> inside <graphml>.")
+    (top,) = _children(root, "graph")
     reader = _Reader(root, where)
     elements, left_out = reader.structure()
     edges = [
@@ -73,11 +71,11 @@ def from_graphml(data: bytes, where: str) -> Topology:
                 left_out.append(f"the group {attributes.get('label') or node} (its members are parties)")
             else:
                 nodes.append((node, attributes))
-        elif _tag(element) == "graph" and element is not graphs[0]:
-            left_out += [f"a nested graph's {name}" for name in reader.own_attributes(element)]
-    directed = graphs[0].get("edgedefault") == "directed"
+        elif _tag(element) == "graph" and element is not top:
+            left_out += [f"a nested graph's {name}" for name in reader.written_attributes(element)]
+    directed = top.get("edgedefault") == "directed"
     ordered = in_networkx_order([node for node, _ in nodes], edges, directed, where)
-    settings = reader.defaults["graph"] | reader.attributes(root) | reader.own_attributes(graphs[0])
+    settings = reader.defaults["graph"] | reader.attributes(root) | reader.written_attributes(top)
     return Topology(nodes, ordered, settings, list(dict.fromkeys(left_out)))
 
 
@@ -89,9 +87,12 @@ def _parse(data: bytes, where: str) -> Element:
     if re.search(r"<!ENTITY|<!DOCTYPE[^>]*\[", text):
         raise InputError(f"{where}: XML entities are not expanded. Remove the <!DOCTYPE …> declaration.")
     try:
-        return ElementTree.fromstring(text)
+        root = ElementTree.fromstring(text)
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{where}: not valid GraphML ({error}). Correct it or export it again.") from None
+    if _tag(root) != "graphml" or len(_children(root, "graph")) != 1:
+        raise InputError(f"{where}: not valid GraphML here. Give one <graph> inside <graphml>.")
+    return root
 
 
 class _Reader:
@@ -112,20 +113,20 @@ class _Reader:
         self.defaults = {domain: self._defaults(domain) for domain in _CHILDREN}
 
     def _defaults(self, domain: str) -> dict[str, object]:
-        found: dict[str, object] = {}
+        defaults: dict[str, object] = {}
         # A key for one kind of element comes last, and so wins over a key for all.
         for key in sorted(self.keys.values(), key=lambda key: key.domain != "all"):
             if key.default is not None and key.defaults_for(domain):
-                found |= key.read(key.default)
-        return found
+                defaults |= key.read(key.default)
+        return defaults
 
     def structure(self) -> tuple[list[tuple[Element, Element]], list[str]]:
         """Every graph, node and edge in the order of the file, with its graph; and what else there is."""
-        found, left_out = [], []
+        elements, left_out = [], []
         pending = [(self.root, self.root)]
         while pending:
             element, graph = pending.pop()
-            found.append((element, graph))
+            elements.append((element, graph))
             tag = _tag(element)
             left_out += [
                 f"the XML attribute {name} of <{tag}>"
@@ -142,7 +143,7 @@ class _Reader:
                     left_out.append(f"<{_tag(child)}> in <{tag}>")
                 elif _tag(child) in _CHILDREN:
                     pending.append((child, element if tag == "graph" else graph))
-        return found, left_out
+        return elements, left_out
 
     def required(self, element: Element, name: str) -> str:
         if (value := element.get(name)) is None:
@@ -158,31 +159,31 @@ class _Reader:
         return Edge(ends, self.attributes(element), directed)
 
     def attributes(self, element: Element) -> dict[str, object]:
-        return self.defaults[_tag(element)] | self.own_attributes(element)
+        return self.defaults[_tag(element)] | self.written_attributes(element)
 
-    def own_attributes(self, element: Element) -> dict[str, object]:
-        found: dict[str, object] = {}
+    def written_attributes(self, element: Element) -> dict[str, object]:
+        written: dict[str, object] = {}
         drawn: dict[str, object] = {}
         for data in _children(element, "data"):
             if (key := self.keys.get(self.required(data, "key"))) is None:
                 raise InputError(f"{self.where}: no <key> has the id {shown(data.get('key'))}. Declare it.")
-            if key.name in found:
+            if key.name in written:
                 raise InputError(
                     f"{self.where}: duplicate key {shown(key.name)} at {element.attrib}. Keep one of the two."
                 )
-            (drawn if key.is_drawing else found).update(key.read(data))
-        return drawn | found
+            (drawn if key.is_drawing else written).update(key.read(data))
+        return drawn | written
 
 
 def _yed_attributes(data: Element) -> dict[str, object]:
     """The text and the place of a shape drawn in yEd."""
-    found: dict[str, object] = {}
+    shape: dict[str, object] = {}
     for element in data.iter():
         if _tag(element) == "NodeLabel" and (element.text or "").strip():
-            found.setdefault("label", element.text)
+            shape.setdefault("label", element.text)
         elif _tag(element) == "Geometry":
-            found.setdefault("graphics", element.attrib)
-    return found
+            shape.setdefault("graphics", element.attrib)
+    return shape
 
 
 def _tag(element: Element) -> str:

@@ -1,6 +1,6 @@
 """From a topology to the description of a network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from penny_locc.network.geography import Geography
 from penny_locc.network.parts import Description, Source
 from penny_locc.network.schema import read_description
 from penny_locc.network.states import state_mapping
-from penny_locc.network.topology import Attributes, Edge, Topology
+from penny_locc.network.topology import Attributes, Edge, Topology, by_normal_key
 from penny_locc.reading.fields import as_name, is_infinity, normal_key
 from penny_locc.reading.messages import listed, place, shown, warn
 
@@ -21,7 +21,7 @@ from penny_locc.reading.messages import listed, place, shown, warn
 def load_topology(
     topology: Topology, overrides: Attributes, where: str, base: Path | None, *, is_file: bool = False
 ) -> Description:
-    """`overrides` are settings that replace the graph's own."""
+    """`overrides` are settings that replace the graph's attributes."""
     reader, geography = AttributeReader(may_be_version_1=is_file), Geography(topology.nodes)
     settings = reader.graph(topology.attributes, where) | dict(overrides)
     extra_links = settings.pop("links", [])
@@ -31,13 +31,12 @@ def load_topology(
         )
     positions = geography.positions()
     parties = [
-        reader.node(own, place(where, "nodes", node))
-        | {"label": label_of(node, own), "position": positions.get(node)}
-        for node, own in topology.nodes
+        reader.node(attributes, place(where, "nodes", node))
+        | {"label": label_of(node, attributes), "position": positions.get(node)}
+        for node, attributes in topology.nodes
     ]
     given = settings.get("default_link")
     default = {} if given is None else state_mapping(given, place(where, "default_link"), base)
-    loops = [edge for edge in topology.edges if len(set(edge.ends)) == 1]
     edges = [edge for edge in topology.edges if len(set(edge.ends)) != 1]
     source = settings.pop("length_from", None)
     if source is None:
@@ -46,16 +45,21 @@ def load_topology(
         edges = _with_lengths_from(source, edges, geography, default, where)
     links = [reader.edge(edge.attributes, default, edge.place(where)) for edge in edges]
     data = settings | {
-        "parties": [{node: own} for (node, _), own in zip(topology.nodes, parties, strict=True)],
+        "parties": [{node: party} for (node, _), party in zip(topology.nodes, parties, strict=True)],
         "links": [*({"between": e.ends} | link for e, link in zip(edges, links, strict=True)), *extra_links],
     }
     description = read_description(data, where, base, [edge.place(where) for edge in edges])
     _check_ends(edges, links, description.sources, where)
     _warn_if_labels_are_ids(description, where)
-    if left_out := [*topology.left_out, *(f"the edge from {loop.ends[0]} to itself" for loop in loops)]:
-        warn(where, f"these are no part of a network and were left out: {listed(left_out)}.")
+    _warn_of_left_out(topology, where)
     reader.warn(_version_2_keys(parties, links), where)
     return description
+
+
+def _warn_of_left_out(topology: Topology, where: str) -> None:
+    loops = [f"the edge from {edge.ends[0]} to itself" for edge in topology.edges if len(set(edge.ends)) == 1]
+    if left_out := [*topology.left_out, *loops]:
+        warn(where, f"these are no part of a network and were left out: {listed(left_out)}.")
 
 
 def _decays(party: Attributes) -> bool:
@@ -73,7 +77,7 @@ def _version_2_keys(parties: Sequence[Attributes], links: Sequence[Attributes]) 
 
 
 def _has(edge: Edge, *keys: str) -> bool:
-    return any(normal_key(key) in keys for key in edge.attributes)
+    return not by_normal_key(edge.attributes).keys().isdisjoint(keys)
 
 
 def _has_default_length(edge: Edge, default: Attributes) -> bool:
@@ -91,12 +95,12 @@ def _with_likely_lengths(
     edges: list[Edge], geography: Geography, default: Attributes, decays: bool, where: str
 ) -> list[Edge]:
     """Fill in missing lengths, except where that would change a result which version 1 gave."""
-    found = [
+    likely = [
         None if _has(edge, "length") or _has_default_length(edge, default) else geography.likely_length(edge)
         for edge in edges
     ]
     if decays and not any(link_kind(edge.attributes, default) in HERALDED for edge in edges):
-        if source := next((length[1] for length in found if length), None):
+        if source := next((length[1] for length in likely if length), None):
             warn(
                 where,
                 f"edges without `length` count as 0 km, so qubits do not decay while bits cross them. Set "
@@ -104,7 +108,7 @@ def _with_likely_lengths(
             )
         return edges
     return [
-        _with_length(edge, *length) if length else edge for edge, length in zip(edges, found, strict=True)
+        _with_length(edge, *length) if length else edge for edge, length in zip(edges, likely, strict=True)
     ]
 
 
@@ -134,11 +138,11 @@ def _with_lengths_from(
 
 
 def _check_ends(
-    edges: Sequence[Edge], links: Sequence[Mapping[str, object]], sources: Sequence[Source], where: str
+    edges: Sequence[Edge], links: Sequence[Attributes], sources: Sequence[Source], where: str
 ) -> None:
     unsure = []
     for edge, link, source in zip(edges, links, sources, strict=False):
-        if "between" in link and set(source.parties) != _names(edge.ends):
+        if "between" in link and set(source.parties) != set(map(as_name, edge.ends)):
             raise InputError(
                 f"{edge.place(where)}: `between` must name the edge's two ends. "
                 "A state of more parties goes in the graph's attribute `links`."
@@ -151,13 +155,6 @@ def _check_ends(
             f"an undirected edge does not keep the order of its ends, and {len(unsure)} of the states depend "
             f"on it. The qubit order here is taken as {', '.join(unsure[0][1])}. Set `between` on the edge.",
         )
-
-
-def _names(ends: Sequence[str]) -> set[str]:
-    try:
-        return set(map(as_name, ends))
-    except ValueError:
-        return set()
 
 
 def _order_matters(source: Source) -> bool:

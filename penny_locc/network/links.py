@@ -13,35 +13,38 @@ from penny_locc.network.catalogue import HERALDED, MIN_HERALD_PROBABILITY
 from penny_locc.network.names import Names
 from penny_locc.network.parts import Source
 from penny_locc.network.states import STATE_KEYS, State, kind_of, read_state, state_mapping
-from penny_locc.reading.fields import Count, Name, Probability, Spec, check_keys, not_negative, validate
+from penny_locc.reading.fields import (
+    Count,
+    Name,
+    Probability,
+    Spec,
+    at_most,
+    check_keys,
+    not_negative,
+    read_field,
+    validate,
+)
 from penny_locc.reading.limits import MAX_COPIES, MAX_LENGTH, MAX_STATE_BYTES, ROUNDOFF
 from penny_locc.reading.messages import place, warn
 
 LINK_KEYS = ("between", "copies", "length", "time", "herald_probability", *STATE_KEYS)
+_COPIES_LIMIT = at_most(MAX_COPIES, "{:,} copies are beyond the limit of {:,}. Reduce `copies`.")
+_LENGTH_LIMIT = at_most(MAX_LENGTH, "{:g} km are beyond the limit of {:g}. Check the unit.")
 
 
 class LinkOptions(Spec):
     model_config = ConfigDict(extra="allow")
-    copies: Count = 1
-    length: Annotated[float, not_negative("the length in km")] = 0.0
+    copies: Annotated[Count, _COPIES_LIMIT] = 1
+    length: Annotated[float, not_negative("the length in km"), _LENGTH_LIMIT] = 0.0
     time: Annotated[float, not_negative("the seconds that one copy takes to arrive")] = 0.0
     herald_probability: Probability | None = None
 
     @field_validator("copies")
     @classmethod
     def _check_copies(cls, copies: int) -> int:
-        if copies > MAX_COPIES:
-            raise TooLargeError(f"{copies:,} copies are beyond the limit of {MAX_COPIES:,}. Reduce `copies`.")
         if copies < 1:
             raise ValueError("a link has at least one copy. Give 1 or more, or remove the link.")
         return copies
-
-    @field_validator("length")
-    @classmethod
-    def _check_length(cls, length: float) -> float:
-        if length > MAX_LENGTH:
-            raise TooLargeError(f"{length:g} km are beyond the limit of {MAX_LENGTH:g}. Check the unit.")
-        return length
 
     @field_validator("herald_probability")
     @classmethod
@@ -49,10 +52,6 @@ class LinkOptions(Spec):
         if probability is not None and probability < MIN_HERALD_PROBABILITY:
             raise ValueError(f"at {probability:g} the link never heralds. Give more, or remove the link.")
         return probability
-
-
-class _Ends(Spec):
-    between: list[Name]
 
 
 class LinkReader:
@@ -100,9 +99,11 @@ class LinkReader:
         return Source(between, state, options.copies, options.length, options.time, herald_probability)
 
     def _take_ends(self, data: dict[str, object], where: str) -> tuple[str, ...]:
-        ends = {"between": data.pop("between")} if "between" in data else {}
         here = place(where, "between")
-        between = tuple(self.names.resolve(name, here) for name in validate(_Ends, ends, where).between)
+        between = tuple(
+            self.names.resolve(name, here) for name in read_field("between", list[Name], data, where)
+        )
+        del data["between"]
         if len(between) < 2 or len(set(between)) < len(between):
             raise InputError(f"{here}: found [{', '.join(between)}]. Name at least two, once each.")
         return between
@@ -117,15 +118,9 @@ class LinkReader:
             )
         # p and fidelity are two ways to say one thing, so a link's own replaces both.
         replaced = {"p", "fidelity"} if data.keys() & {"p", "fidelity"} else set()
-        if "fidelity" in data and kind_of(self.default) == "bell" and self._default_is_phi_plus():
+        if "fidelity" in data and _is_phi_plus(self.default):
             replaced |= {"state", "which"}
         return {key: value for key, value in self.default.items() if key not in replaced} | data
-
-    def _default_is_phi_plus(self) -> bool:
-        """Then it is the isotropic state of fidelity 1, and a link may lower that."""
-        assert self.default is not None
-        named = {str(self.default.get(key, "bell")).lower() for key in ("state", "which")}
-        return named <= {"bell", "phi+"} and "noise" not in self.default
 
     def _default_state(
         self, spec: Mapping[str, object], between: tuple[str, ...], length: float, where: str
@@ -172,12 +167,10 @@ class LinkReader:
             )
         return state
 
-    def warn_if_without_length(self) -> None:
+    def warn(self) -> None:
         if self.without_length:
-            where, *others = self.without_length
-            warn(where, f"this heralded link has no `length`, so its fibre is taken as 0 km.{_also(others)}")
-
-    def warn_if_not_entangled(self) -> None:
+            where, *rest = self.without_length
+            warn(where, f"this heralded link has no `length`, so its fibre is taken as 0 km.{_also(rest)}")
         if not self.not_entangled:
             return
         (where, state), *others = self.not_entangled
@@ -187,6 +180,12 @@ class LinkReader:
         warn(
             where, f"this link ({state.label}) {finding}, so nothing can be distilled from it.{_also(others)}"
         )
+
+
+def _is_phi_plus(spec: Mapping[str, object]) -> bool:
+    """Then it is the isotropic state of fidelity 1, and a link may lower that."""
+    named = {str(spec.get(key, "bell")).lower() for key in ("state", "which")}
+    return named <= {"bell", "phi+"} and "noise" not in spec
 
 
 def _also(others: Sequence[object]) -> str:

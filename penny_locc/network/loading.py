@@ -19,16 +19,14 @@ from penny_locc.reading.files import decode, read_bytes
 from penny_locc.reading.messages import place, shown, unknown
 from penny_locc.reading.placeholders import filled_network
 
+_GRAPH_READERS = {".graphml": from_graphml, ".xml": from_graphml, ".gml": from_gml}
+
 
 def load_file(path: Path, overrides: dict[str, object], *, wrapped: bool = False) -> Description:
     """`overrides` are settings that replace the file's own."""
     where, data, suffix = str(path), read_bytes(path), path.suffix.lower()
-    if suffix in (".graphml", ".xml"):
-        return load_topology(from_graphml(data, where), overrides, where, path.parent, is_file=True)
-    if suffix == ".gml":
-        return load_topology(
-            from_gml(decode(data, where), where), overrides, where, path.parent, is_file=True
-        )
+    if suffix in _GRAPH_READERS:
+        return load_topology(_GRAPH_READERS[suffix](data, where), overrides, where, path.parent, is_file=True)
     document = read_mapping(parse_document(decode(data, where), where), where)
     if wrapped and "file" in document:
         raise InputError(f"{where}: `file` leads to another `file`. Point straight at the topology.")

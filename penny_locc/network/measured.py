@@ -48,12 +48,8 @@ def density_matrix(matrix: np.ndarray, where: str, order: str) -> np.ndarray:
         # Many small negative eigenvalues can add up to a large correction.
         negative = float(-values[values < 0].sum())
         if negative > 4 * TOLERANCE:
-            _faults(
-                {f"its negative eigenvalues sum to {-negative:.2g}": negative},
-                where,
-                "a density matrix",
-                cure,
-            )
+            total = f"its negative eigenvalues sum to {-negative:.2g}"
+            _faults({total: negative}, where, "a density matrix", cure)
         positive = (vectors * values.clip(min=0)) @ vectors.conj().T
         hermitian = (positive + positive.conj().T) / 2
     corrected = hermitian / hermitian.trace().real + 0.0

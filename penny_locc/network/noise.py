@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 from pydantic import ConfigDict
 
-from penny_locc.errors import InputError, TooLargeError
+from penny_locc.errors import InputError
 from penny_locc.network.channels import CHANNEL_KEYS, Channel, read_channel
 from penny_locc.network.levels import qubits_for
 from penny_locc.network.linalg import apply_to_factor
 from penny_locc.network.site import Site
 from penny_locc.reading.fields import Name, Spec, check_keys, validate
 from penny_locc.reading.limits import MAX_NOISE_ITEMS
-from penny_locc.reading.messages import located, place, unknown
+from penny_locc.reading.messages import place, unknown
 
 
 class _Noise(Spec):
@@ -31,10 +31,12 @@ def apply_noise(
     base: Path | None,
 ) -> tuple[np.ndarray, list[dict[str, object]]]:
     """The matrix after the channels, and their specs. `are_qubits` splits each share into its qubits."""
-    items = [] if noise is None else noise if isinstance(noise, list | tuple) else [noise]
+    if noise is None:
+        return matrix, []
+    items = noise if isinstance(noise, list | tuple) else [noise]
     if len(items) > MAX_NOISE_ITEMS:
         limit = f"{len(items)} channels are beyond the limit of {MAX_NOISE_ITEMS}. Combine them."
-        raise TooLargeError(located(place(site.where, "noise"), limit))
+        raise site.too_large(limit, "noise")
     factors = list(zip(site.parties, dimensions, strict=True))
     if are_qubits:
         factors = [(party, 2) for party, levels in factors for _ in range(qubits_for(levels))]

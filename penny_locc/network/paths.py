@@ -85,17 +85,17 @@ class Paths:
             return receiver, 0
         if self.can_send(sender, receiver):
             return receiver, 1
-        if (found := self._against_channels.first_answer((receiver, sender))) is None:
+        if (arrival := self._against_channels.first_answer((receiver, sender))) is None:
             raise InputError(
                 f"No classical channel leads from {sender} to {receiver}, not even through other parties. "
                 "Add one to the network's `classical_channels`."
             )
-        _, hops, neighbour = found
+        _, hops, neighbour = arrival
         return neighbour, hops
 
     def _units(self, a: str, b: str) -> int:
-        found = self._along_links.first_answer((a, b), (b, a))
-        return 0 if found is None else found[0]
+        arrival = self._along_links.first_answer((a, b), (b, a))
+        return 0 if arrival is None else arrival[0]
 
     @cached_property
     def _along_links(self) -> _Searches:
@@ -119,6 +119,6 @@ class Paths:
     @cached_property
     def _against_channels(self) -> _Searches:
         """From a receiver back to the senders. One hop costs more than all the km together."""
-        lengths = {b: {a: self._units(a, b) for a in own} for b, own in self._senders.items()}
-        hop = 1 + sum(sum(own.values()) for own in lengths.values())
-        return _Searches({b: {a: hop + units for a, units in own.items()} for b, own in lengths.items()})
+        lengths = {b: {a: self._units(a, b) for a in senders} for b, senders in self._senders.items()}
+        hop = 1 + sum(sum(row.values()) for row in lengths.values())
+        return _Searches({b: {a: hop + units for a, units in row.items()} for b, row in lengths.items()})

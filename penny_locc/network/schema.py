@@ -22,8 +22,10 @@ from penny_locc.reading.fields import (
     Probability,
     Spec,
     as_name,
+    at_most,
     is_infinity,
     one_of,
+    read_field,
     read_mapping,
     validate,
 )
@@ -34,10 +36,12 @@ FORMAT_VERSION = 2
 # A file is written as version 1 unless it has one of these, or a state that needs version 2.
 VERSION_2_PARTY_KEYS = ("memory", "label", "position")
 VERSION_2_LINK_KEYS = ("time", "herald_probability")
+_ChannelRule = Annotated[str, one_of("all", "links")]
+_ANCILLA_LIMIT = at_most(MAX_ANCILLAS, "{:,} are beyond the limit of {:,}. Reduce `ancillas`.")
 
 
 class PartySpec(Spec):
-    ancillas: Count = 0
+    ancillas: Annotated[Count, _ANCILLA_LIMIT] = 0
     gate_error: Probability = 0.0
     readout_error: Probability = 0.0
     t1: Number | None = None
@@ -65,13 +69,6 @@ class PartySpec(Spec):
                 "Raise `memory` or lower `ancillas`."
             )
         return memory
-
-    @field_validator("ancillas")
-    @classmethod
-    def _check_ancillas(cls, count: int) -> int:
-        if count > MAX_ANCILLAS:
-            raise TooLargeError(f"{count:,} are beyond the limit of {MAX_ANCILLAS:,}. Reduce `ancillas`.")
-        return count
 
     @field_validator("t1", "t2")
     @classmethod
@@ -101,14 +98,6 @@ class _NetworkSpec(Spec):
     defaults: None = None  # filled in before this; named so that a typo of it gets a suggestion
 
 
-class _Version(Spec):
-    version: Count
-
-
-class _ChannelRule(Spec):
-    classical_channels: Annotated[str, one_of("all", "links")]
-
-
 class _OneWay(Spec):
     sender: Name = Field(alias="from")
     to: Name
@@ -119,7 +108,7 @@ def read_description(
 ) -> Description:
     """`link_places` are the places that messages name for the first links, when those came from edges."""
     # A newer file may have keys that are unknown here, so its version is the fault to name.
-    version = validate(_Version, {"version": data.get("version", FORMAT_VERSION)}, where).version
+    version = read_field("version", Count, {"version": FORMAT_VERSION, **data}, where)
     if not 1 <= version <= FORMAT_VERSION:
         raise InputError(
             f"{place(where, 'version')}: the format version is {version}, and this penny-locc reads "
@@ -129,24 +118,17 @@ def read_description(
     parties = _read_parties(spec.parties, place(where, "parties"))
     names = Names(parties.values())
     reader = LinkReader(names, spec.default_link, where, base)
-    sources = tuple(
-        reader.read(
-            item,
-            link_places[index]
-            if index < len(link_places)
-            else place(where, "links", index - len(link_places)),
-        )
-        for index, item in enumerate(spec.links or ())
-    )
+    items = spec.links or ()
+    places = [*link_places, *(place(where, "links", k) for k in range(len(items) - len(link_places)))]
+    sources = tuple(map(reader.read, items, places))
     channels = _read_channels(spec.classical_channels, names, where)
     description = Description(tuple(parties.values()), sources, spec.classical_error, channels)
-    check_qubit_total(description, where)
-    reader.warn_if_without_length()
-    reader.warn_if_not_entangled()
+    _check_qubit_total(description, where)
+    reader.warn()
     return description
 
 
-def check_qubit_total(description: Description, where: str) -> None:
+def _check_qubit_total(description: Description, where: str) -> None:
     total = sum(party.ancillas for party in description.parties)
     total += sum(source.copies * qubit_count(source.state.matrix) for source in description.sources)
     if total > MAX_QUBITS:
@@ -209,7 +191,7 @@ def _name(value: object, where: str) -> str:
 
 def _read_channels(data: object, names: Names, where: str) -> str | tuple[tuple[str, str], ...]:
     if isinstance(data, str):
-        return validate(_ChannelRule, {"classical_channels": data}, where).classical_channels
+        return read_field("classical_channels", _ChannelRule, {"classical_channels": data}, where)
     forms = "[a, b] for both ways or {from: a, to: b} for one way"
     if not isinstance(data, list | tuple):
         raise InputError(

@@ -42,6 +42,9 @@ class Site:
     def error(self, message: str, *path: str | int) -> InputError:
         return InputError(located(place(self.where, *path), message))
 
+    def too_large(self, message: str, *path: str | int) -> TooLargeError:
+        return TooLargeError(located(place(self.where, *path), message))
+
     def need_pair(self) -> None:
         if len(self.parties) != 2:
             raise self.error(
@@ -108,21 +111,21 @@ class Site:
     def edge_positions(self, edges: Sequence[Sequence[str]]) -> list[tuple[int, int]]:
         """The edges of a graph state, by the positions of their ends among the holders."""
         positions = {party: k for k, party in enumerate(self.parties)}
-        found: dict[frozenset[str], tuple[int, int]] = {}
+        pairs: dict[frozenset[str], tuple[int, int]] = {}
         for index, edge in enumerate(edges):
             if len(edge) != 2 or edge[0] == edge[1]:
                 raise self.error("an edge joins two different parties. Write it as [a, b].", "edges", index)
             for party in edge:
                 if party not in positions:
                     raise self.error(unknown("party", party, self.parties), "edges", index)
-            if frozenset(edge) in found:
+            if frozenset(edge) in pairs:
                 raise self.error(
                     "this edge is listed twice, which would cancel it. Keep one.", "edges", index
                 )
-            found[frozenset(edge)] = positions[edge[0]], positions[edge[1]]
-        return list(found.values())
+            pairs[frozenset(edge)] = positions[edge[0]], positions[edge[1]]
+        return list(pairs.values())
 
     def _check_qubits(self, qubits: int, key: str) -> None:
         if qubits > MAX_STATE_QUBITS:
-            limit = f"{qubits} qubits are beyond the limit of {MAX_STATE_QUBITS} for one state. Split it up."
-            raise TooLargeError(located(place(self.where, key), limit))
+            limit = f"the limit of {MAX_STATE_QUBITS} for one state"
+            raise self.too_large(f"{qubits} qubits are beyond {limit}. Split it up.", key)

@@ -7,18 +7,27 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from penny_locc.errors import TooLargeError
 from penny_locc.network.catalogue import BELL, HERALDED, STATES, fields_of, spec_of, spell_greek
 from penny_locc.network.levels import even_qubits, in_qubits, in_true_dimension, qubits_for
 from penny_locc.network.linalg import read_only
 from penny_locc.network.noise import apply_noise
 from penny_locc.network.site import Site
 from penny_locc.reading.arrays import Array, is_npy_path, to_plain
-from penny_locc.reading.fields import Name, Spec, as_keyword, check_keys, one_of, read_mapping, validate
+from penny_locc.reading.fields import (
+    Name,
+    as_keyword,
+    check_keys,
+    one_of,
+    read_field,
+    read_mapping,
+    validate,
+)
 from penny_locc.reading.limits import MAX_STATE_QUBITS
-from penny_locc.reading.messages import located, warn
+from penny_locc.reading.messages import warn
 
 STATE_KEYS = tuple(dict.fromkeys(["state", "noise", *(key for kind in STATES for key in fields_of(kind))]))
+_OTHER_NAMES = dict.fromkeys(BELL, "bell") | {"werner": "isotropic"}
+_Kind = Annotated[str, one_of(*STATES, *_OTHER_NAMES)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +62,6 @@ def state_version(spec: Mapping[str, object]) -> int:
     return 2 if "dimension" in spec or spec["state"] in HERALDED else 1
 
 
-class _Kind(Spec):
-    state: Annotated[str, one_of(*STATES, *BELL, "werner")]
-
-
-class _Bare(Spec):
-    state: Array
-
-
-class _Holders(Spec):
-    between: list[Name]
-
-
 def read_state(
     spec: object, parties: Sequence[object], *, where: str = "", base: Path | None = None, length: float = 0.0
 ) -> State:
@@ -73,12 +70,10 @@ def read_state(
     The first of `parties` holds the most significant qubits, and `length` km of fibre lie between them.
     `where` is the place that messages name, and `base` the folder for relative .npy paths.
     """
-    site = Site(read_holders(parties, where), where, length)
+    site = read_site(parties, where, length)
     if len(site.parties) > MAX_STATE_QUBITS:
-        limit = (
-            f"{len(site.parties)} parties are beyond the limit of {MAX_STATE_QUBITS} qubits for one state."
-        )
-        raise TooLargeError(located(where, f"{limit} Use several smaller states."))
+        limit = f"the limit of {MAX_STATE_QUBITS} qubits for one state"
+        raise site.too_large(f"{len(site.parties)} parties are beyond {limit}. Use several smaller states.")
     data = state_mapping(spec, where, base)
     noise = data.pop("noise", None)
     kind, values = read_fields(data, site, base)
@@ -117,7 +112,7 @@ def state_mapping(spec: object, where: str, base: Path | None) -> dict[str, obje
     state = data.get("state")
     is_array = isinstance(state, list | tuple) or hasattr(state, "shape") or is_npy_path(state)
     if is_array and not data.keys() & {"vector", "matrix"}:
-        array = validate(_Bare, {"state": state}, where, base=base).state
+        array = read_field("state", Array, data, where, base)
         kind = "vector" if array.shape[1:] in ((), (1,)) else "matrix"
         return data | {"state": kind, kind: array}
     for kind in ("vector", "matrix"):
@@ -126,13 +121,12 @@ def state_mapping(spec: object, where: str, base: Path | None) -> dict[str, obje
     return data
 
 
-def read_holders(parties: Sequence[object], where: str) -> tuple[str, ...]:
-    names = tuple(validate(_Holders, {"between": parties}, where).between)
+def read_site(parties: Sequence[object], where: str, length: float = 0.0) -> Site:
+    names = read_field("between", list[Name], {"between": parties}, where)
+    site = Site(tuple(names), where, length)
     if not names or len(set(names)) < len(names):
-        raise Site(names, where).error(
-            f"the parties are [{', '.join(names)}]. Name each holder of the state once."
-        )
-    return names
+        raise site.error(f"the parties are [{', '.join(names)}]. Name each holder of the state once.")
+    return site
 
 
 def kind_of(data: Mapping[str, object]) -> str | None:
@@ -141,7 +135,7 @@ def kind_of(data: Mapping[str, object]) -> str | None:
     if not isinstance(word, str):
         return None
     kind = as_keyword(spell_greek(word))
-    return "bell" if kind in BELL else "isotropic" if kind == "werner" else kind
+    return _OTHER_NAMES.get(kind, kind)
 
 
 def read_fields(data: Mapping[str, object], site: Site, base: Path | None) -> tuple[str, dict[str, Any]]:
@@ -150,7 +144,7 @@ def read_fields(data: Mapping[str, object], site: Site, base: Path | None) -> tu
     fields, kind = dict(data), kind_of(data)
     if kind is None and "state" not in data:
         raise site.error(f"it has no `state`. Add one of: {', '.join(STATES)}.")
-    word = validate(_Kind, {"state": spell_greek(fields.pop("state", kind))}, site.where).state
+    word = read_field("state", _Kind, {"state": spell_greek(fields.pop("state", kind))}, site.where)
     assert kind is not None
     if word in BELL:
         if "which" in fields:

@@ -11,14 +11,13 @@ from pathlib import Path
 import numpy as np
 import stim
 
-from penny_locc.errors import InputError, TooLargeError
+from penny_locc.errors import TooLargeError
 from penny_locc.network.catalogue import graph_ket
 from penny_locc.network.levels import even_qubits, ghz_ket, in_qubits, in_true_dimension, qubits_for
 from penny_locc.network.site import Site
-from penny_locc.network.states import kind_of, read_fields, read_holders, read_state, state_mapping
+from penny_locc.network.states import kind_of, read_fields, read_site, read_state, state_mapping
 from penny_locc.pauli.numbering import LETTERS, PAULIS
 from penny_locc.reading.limits import MAX_STATE_QUBITS, MAX_TARGET_PARTIES, ROUNDOFF
-from penny_locc.reading.messages import located
 
 PURITY_TOLERANCE = 1e-9
 MAX_VECTOR_QUBITS = 2 * MAX_STATE_QUBITS
@@ -101,7 +100,7 @@ def read_target(spec: object, parties: Sequence[str], *, where: str = "", base: 
 
     A GHZ or graph state of more qubits than a link may have is given by its generators alone.
     """
-    site = Site(read_holders(parties, where), where)
+    site = read_site(parties, where)
     default = "bell" if len(parties) == 2 else "ghz"
     data = state_mapping(default if spec is None else spec, where, base)
     if kind_of(data) in ("ghz", "graph") and "noise" not in data:
@@ -113,9 +112,7 @@ def read_target(spec: object, parties: Sequence[str], *, where: str = "", base: 
     state = read_state(data, parties, where=where, base=base)
     weights, vectors = np.linalg.eigh(state.qudit_matrix)
     if weights[-1] < 1 - PURITY_TOLERANCE:
-        raise InputError(
-            located(where, f"it is mixed (largest eigenvalue {weights[-1]:.4g}). Give a pure state.")
-        )
+        raise site.error(f"it is mixed (largest eigenvalue {weights[-1]:.4g}). Give a pure state.")
     ket = in_qubits(vectors[:, -1], state.dimensions)
     # Noise that leaves a graph state pure is a rotation, after which the edges no longer describe it.
     edges = tuple(map(tuple, state.spec.get("edges", ()))) if "noise" not in state.spec else ()
@@ -135,7 +132,7 @@ def _graph_target(site: Site, edges: list[list[str]]) -> Target:
     letters = [{vertex: "X"} for vertex in range(size)]
     for a, b in positions:
         letters[a][b] = letters[b][a] = "Z"
-    generators = tuple(_generator(size, own) for own in letters)
+    generators = tuple(_generator(size, of_vertex) for of_vertex in letters)
     ket = graph_ket(size, positions).astype(complex) if size <= MAX_STATE_QUBITS else None
     return Target(site.parties, {"state": "graph", "edges": edges}, ket, generators, tuple(map(tuple, edges)))
 
@@ -143,7 +140,7 @@ def _graph_target(site: Site, edges: list[list[str]]) -> Target:
 def _checked_size(site: Site) -> int:
     if (size := len(site.parties)) > MAX_TARGET_PARTIES:
         limit = f"{size:,} parties are beyond the limit of {MAX_TARGET_PARTIES:,} for a target. Use fewer."
-        raise TooLargeError(located(site.where, limit))
+        raise site.too_large(limit)
     return size
 
 

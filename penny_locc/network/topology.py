@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import networkx as nx
 
 from penny_locc.errors import InputError
-from penny_locc.reading.fields import as_name, read_mapping
+from penny_locc.reading.fields import as_name, normal_key, read_mapping
 from penny_locc.reading.messages import place, shown, unknown
 
 Attributes = Mapping[str, object]
+
+
+def by_normal_key(attributes: Attributes) -> Attributes:
+    return {normal_key(key): value for key, value in attributes.items()}
 
 
 @dataclass(frozen=True)
@@ -47,13 +51,13 @@ def with_defaults(
     rest = dict(attributes)
 
     def defaults(key: str) -> Attributes:
-        if not isinstance(found := rest.pop(key, {}), Mapping):
-            raise InputError(f"{place(where, key)}: expected keys with values, but found {shown(found)}.")
-        return found
+        if not isinstance(values := rest.pop(key, {}), Mapping):
+            raise InputError(f"{place(where, key)}: expected keys with values, but found {shown(values)}.")
+        return values
 
     for_nodes, for_edges = defaults("node_default"), defaults("edge_default")
     return Topology(
-        [(node, {**for_nodes, **own}) for node, own in nodes],
+        [(node, {**for_nodes, **given}) for node, given in nodes],
         [Edge(edge.ends, {**for_edges, **edge.attributes}, edge.ordered) for edge in edges],
         rest,
     )

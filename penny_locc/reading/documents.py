@@ -18,8 +18,8 @@ from penny_locc.reading.limits import MAX_ALIASED_VALUES, MAX_NESTING, MAX_YAML_
 from penny_locc.reading.messages import shown
 
 DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_INTEGER = re.compile(r"[+-]?[0-9]{1,300}")
-_FLOAT = re.compile(rf"[+-]?{DECIMAL}")
+INTEGER = re.compile(r"[+-]?[0-9]{1,300}")
+REAL = re.compile(rf"[+-]?{DECIMAL}")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _COMMA_NUMBER = re.compile(r"(?<![\w.])[+-]?[0-9]+,[0-9]+(?![0-9.])")
 _JSON_STRING_OR_FLAT_LIST = re.compile(r'"(?:[^"\\]++|\\.)*+"|\[[^\[\]{}"]*+\]')
@@ -104,7 +104,8 @@ def _yaml_fault(error: Exception, text: str, where: str) -> str:
     mark = getattr(error, "problem_mark", None)
     problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
     number = mark.line if mark else text.count("\n", 0, getattr(error, "position", 0))
-    line = [*text.split("\n"), ""][number]
+    lines = text.split("\n")
+    line = lines[number] if number < len(lines) else ""
     cure = "Use spaces, not tabs." if "\t" in line else "Check the indentation, brackets and quotes."
     if line.startswith("```"):
         cure = "Remove the ``` lines around the text."
@@ -117,11 +118,11 @@ def _plain_scalar(text: str) -> object:
     if text in _WORDS:
         return _WORDS[text]
     spelled: SpelledInt | SpelledFloat
-    if _INTEGER.fullmatch(text):
+    if INTEGER.fullmatch(text):
         if str(int(text)) == text:
             return int(text)
         spelled = SpelledInt(text)
-    elif _FLOAT.fullmatch(text) and math.isfinite(number := float(text)):
+    elif REAL.fullmatch(text) and math.isfinite(number := float(text)):
         if repr(number) == text:
             return number
         spelled = SpelledFloat(text)
@@ -145,7 +146,7 @@ def _check_commas(flat_list: str, where: str) -> None:
         raise _decimal_comma(where, comma[0], "or put a space after every comma that separates items")
 
 
-def _too_deep(where: str) -> TooLargeError:
+def too_deep(where: str) -> TooLargeError:
     return TooLargeError(f"{where}: nested deeper than the limit of {MAX_NESTING} levels. Flatten it.")
 
 
@@ -170,13 +171,13 @@ def _parse_json(text: str, where: str) -> object:
             parse_constant=str,
         )
     except RecursionError:
-        raise _too_deep(where) from None
+        raise too_deep(where) from None
     level: list[Any] = [data]
     for _ in range(MAX_NESTING):
         children = (node.values() if isinstance(node, dict) else node for node in level)
         level = [child for group in children for child in group if isinstance(child, dict | list)]
     if level:
-        raise _too_deep(where)
+        raise too_deep(where)
     line, position = 1, 0
     for match in _JSON_STRING_OR_FLAT_LIST.finditer(text):
         if match[0][0] == "[":
@@ -226,7 +227,7 @@ class _YamlReader:
         if isinstance(event, events.ScalarEvent):
             value = event.value if event.style or tag == "str" else _plain_scalar(event.value)
         elif depth >= MAX_NESTING:
-            raise _too_deep(self.line(event))
+            raise too_deep(self.line(event))
         elif isinstance(event, events.SequenceStartEvent):
             value = self.sequence(event, depth + 1)
         else:
@@ -245,7 +246,7 @@ class _YamlReader:
         if not isinstance(value, list | dict):
             return value
         if depth >= MAX_NESTING:
-            raise _too_deep(self.line(alias))
+            raise too_deep(self.line(alias))
         if isinstance(value, list):
             return [self.copy(item, depth + 1, alias) for item in value]
         return {key: self.copy(item, depth + 1, alias) for key, item in value.items()}
@@ -261,24 +262,28 @@ class _YamlReader:
         return items
 
     def mapping(self, depth: int) -> dict[str, object]:
-        own: dict[str, object] = {}
+        entries: dict[str, object] = {}
         merged: object = []
         while not isinstance(key := next(self.events), events.MappingEndEvent):
             if not isinstance(key, events.ScalarEvent):
                 raise InputError(f"{self.line(key)}: a key must be plain text. Put it in quotes.")
-            start, end = key.start_mark.index, key.end_mark.index
-            before = re.search(r":\s+([+-]?[0-9]+,)$", self.text[max(0, start - 40) : start])
-            if before and key.value[:1].isdigit() and self.text[end : end + 1] != ":":
-                raise _decimal_comma(self.line(key), before[1] + key.value, "with a point")
-            if key.value in own:
+            self.check_not_decimals(key)
+            if key.value in entries:
                 raise _duplicate_key(self.line(key), key.value)
-            own[key.value] = self.value(next(self.events), depth)
-            if key.value == "<<" and not key.style and not merged:
-                merged = own.pop("<<")
-            elif key.value == "<<" and not key.style:
-                raise _duplicate_key(self.line(key), key.value)
+            entries[key.value] = self.value(next(self.events), depth)
+            if key.value == "<<" and not key.style:
+                if merged:
+                    raise _duplicate_key(self.line(key), key.value)
+                merged = entries.pop("<<")
         for defaults in merged if isinstance(merged, list) else [merged]:
             if not isinstance(defaults, dict):
                 raise InputError(f"{self.line(key)}: << merges mappings only. Point it at one.")
-            own |= {name: value for name, value in defaults.items() if name not in own}
-        return own
+            entries |= {name: value for name, value in defaults.items() if name not in entries}
+        return entries
+
+    def check_not_decimals(self, key: events.ScalarEvent) -> None:
+        """YAML reads {p: 0,7} as p = 0 and a key 7."""
+        start, end = key.start_mark.index, key.end_mark.index
+        before = re.search(r":\s+([+-]?[0-9]+,)$", self.text[max(0, start - 40) : start])
+        if before and key.value[:1].isdigit() and self.text[end : end + 1] != ":":
+            raise _decimal_comma(self.line(key), before[1] + key.value, "with a point")

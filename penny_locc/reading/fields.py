@@ -5,11 +5,20 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.reading.documents import DECIMAL
@@ -136,6 +145,17 @@ def not_negative(wanted: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def at_most(limit: float, message: str) -> AfterValidator:
+    """A limit on size. `message` is a format for the number and the limit."""
+
+    def check(number: float) -> float:
+        if number > limit:
+            raise TooLargeError(message.format(number, limit))
+        return number
+
+    return AfterValidator(check)
+
+
 Number = Annotated[float, BeforeValidator(as_number)]
 Probability = Annotated[float, BeforeValidator(as_probability)]
 Count = Annotated[int, BeforeValidator(as_count)]
@@ -191,13 +211,25 @@ def validate(spec_class: type[SpecT], data: object, where: str = "", *, base: Pa
     elif fault["type"] == "missing":
         message = "this is missing. Add it."
     elif fault["type"] in _EXPECTED:
-        found = "nothing" if fault["input"] is None else shown(fault["input"])
-        message = f"expected {_EXPECTED[fault['type']]}, but found {found}."
+        given = "nothing" if fault["input"] is None else shown(fault["input"])
+        message = f"expected {_EXPECTED[fault['type']]}, but found {given}."
     else:
         message = f"{fault['msg'].replace('Input should', 'it should')}; found {shown(fault['input'])}."
     path = [step for step in (*fault["loc"], *getattr(cause, "path", ())) if step != "[key]"]
     error_class = TooLargeError if isinstance(cause, TooLargeError) else InputError
     raise error_class(located(place(where, *path), message))
+
+
+def read_field(key: str, kind: Any, data: Mapping[str, object], where: str, base: Path | None = None) -> Any:
+    """One key of `data`, checked as the type `kind`. The other keys are left alone."""
+    alone = {key: data[key]} if key in data else {}
+    return getattr(validate(_spec_of_field(key, kind), alone, where, base=base), key)
+
+
+@cache
+def _spec_of_field(key: str, kind: Any) -> type[Spec]:
+    fields: dict[str, Any] = {key: (kind, ...)}
+    return create_model(key, __base__=Spec, **fields)
 
 
 class _AnyKeys(Spec):

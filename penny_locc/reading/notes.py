@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TextIO
+from typing import Any
 
 from penny_locc.errors import LoccWarning
 
@@ -22,16 +22,9 @@ def collecting() -> Iterator[list[str]]:
     notes: list[str] = []
     usual = warnings.showwarning
 
-    def show(
-        message: Warning | str,
-        category: type[Warning],
-        filename: str,
-        lineno: int,
-        file: TextIO | None = None,
-        line: str | None = None,
-    ) -> None:
+    def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
         if not issubclass(category, LoccWarning):
-            usual(message, category, filename, lineno, file, line)
+            usual(message, category, *args, **kwargs)
         elif str(message) not in notes:
             notes.append(str(message))
 
