@@ -20,7 +20,7 @@ from penny_locc.bounds.programs.solver import certified
 from penny_locc.bounds.programs.values import Bipartite, Bound
 from penny_locc.bounds.stabilisers import measured_down, schmidt_weights
 from penny_locc.bounds.symmetry.factors import (
-    Factor,
+    HeldState,
     Transpose,
     dense_factor,
     source_factor,
@@ -35,11 +35,11 @@ from penny_locc.network.linalg import projector
 MAX_GROUPS = 7
 MAX_STABILISER_QUBITS = 7
 MAX_DENSE_QUBITS = 4
-MAX_REFUSALS = 24
+MAX_REFUSED_CUTS = 24
 MAX_LINEAR_VARIABLES = 1100
 MAX_LINEAR_COEFFICIENTS = 250_000
 MAX_SEMIDEFINITE_ENTRIES = 5000  # over all cuts
-MAX_BLOCK = 16
+MAX_BLOCK_ROWS = 16
 SECONDS = 5.0
 
 
@@ -48,15 +48,15 @@ class Merged:
     """`groups` are masks of parties that act as one. Links inside a group are free, and left out."""
 
     groups: list[int]
-    links: list[Factor]
-    target: Factor
+    links: list[HeldState]
+    target: HeldState
 
     def check_size(self) -> None:
         factors, cuts = [*self.links, self.target], range(2 ** (len(self.groups) - 1))
         size = math.prod(len(factor.trace) for factor in factors)
         block = math.prod(max(factor.layout) for factor in factors)
         if block > 1:
-            limits.require(block, MAX_BLOCK, "rows in a block")
+            limits.require(block, MAX_BLOCK_ROWS, "rows in a block")
             limits.require(size * len(cuts), MAX_SEMIDEFINITE_ENTRIES, "matrix entries")
         limits.require(size, MAX_LINEAR_VARIABLES, "variables")
         coefficients = sum(math.prod(factor.across(cut)[0].nnz for factor in factors) for cut in cuts)
@@ -67,16 +67,16 @@ def finest_affordable(graph: LinkGraph, target: Target) -> Merged | None:
     """Start with all parties as one, and part them along each cut that fits, the weakest first."""
 
     @cache
-    def target_factor(holders: tuple[int, ...]) -> Factor:
+    def target_factor(holders: tuple[int, ...]) -> HeldState:
         return _target_factor(target, holders)
 
     def merged(groups: list[int]) -> Merged:
         limits.require(len(groups), MAX_GROUPS, "parties")
         group_of = {party: k for k, mask in enumerate(groups) for party in graph.inside(mask, graph.parties)}
         links = _link_factors(graph, group_of)
-        found = Merged(groups, links, target_factor(tuple(group_of[party] for party in target.parties)))
-        found.check_size()
-        return found
+        candidate = Merged(groups, links, target_factor(tuple(group_of[party] for party in target.parties)))
+        candidate.check_size()
+        return candidate
 
     try:
         return merged(list(graph.bits.values()))
@@ -84,7 +84,7 @@ def finest_affordable(graph: LinkGraph, target: Target) -> Merged | None:
         best, groups, refusals = None, [graph.mask(graph.parties)], 0
     for cut in graph.cuts:
         finer = [part for group in groups for part in (group & cut.mask, group & ~cut.mask) if part]
-        if len(groups) < len(finer) <= MAX_GROUPS and refusals < MAX_REFUSALS:
+        if len(groups) < len(finer) <= MAX_GROUPS and refusals < MAX_REFUSED_CUTS:
             try:
                 best, groups = merged(finer), finer
             except TooLargeError:
@@ -125,7 +125,7 @@ def _product(transposes: Sequence[Transpose]) -> Transpose:
     return matrix, layout
 
 
-def _link_factors(graph: LinkGraph, group_of: dict[str, int]) -> list[Factor]:
+def _link_factors(graph: LinkGraph, group_of: dict[str, int]) -> list[HeldState]:
     crossing = [link for link in graph.links if len({group_of[party] for party in link.parties}) > 1]
     limits.require(len(crossing), limits.MAX_ISOTROPIC_COPIES, "links")
     factors = []
@@ -145,7 +145,7 @@ def _link_factors(graph: LinkGraph, group_of: dict[str, int]) -> list[Factor]:
     return [*factors, *(two_sided_factor(link_space(links), pair) for pair, links in between.items())]
 
 
-def _target_factor(target: Target, groups: tuple[int, ...]) -> Factor:
+def _target_factor(target: Target, groups: tuple[int, ...]) -> HeldState:
     """`groups` has the group of each party. A target that is too large is first made into a smaller one."""
     first, *others = sorted(set(groups))
     if len(others) == 1:

@@ -28,7 +28,7 @@ from penny_locc.bounds.symmetry.relaxation import with_ppt
 from penny_locc.bounds.symmetry.space import contract_right, product
 from penny_locc.errors import InputError
 
-MAX_INPUTS = 20_000
+MAX_INPUT_STATES = 20_000
 ROUNDING_NOISE = 1e-15
 SECONDS_PER_SOLVE = limits.SECONDS / 2
 
@@ -72,7 +72,7 @@ def channel_bound(
     """
     import cvxpy as cp
 
-    limits.require(len(inputs), MAX_INPUTS, "input states")
+    limits.require(len(inputs), MAX_INPUT_STATES, "input states")
     inputs, targets = checked_states(inputs, "inputs", 2), checked_states(targets, "targets", 2)
     if len(inputs) != len(targets):
         raise InputError(f"There are {len(inputs)} inputs but {len(targets)} targets: give one for each.")
@@ -165,7 +165,7 @@ def diamond_distance(choi_a: np.ndarray, choi_b: np.ndarray) -> float:
     size, dimension = len(first), isqrt(len(first))
     if dimension**2 != size:
         raise InputError(f"A Choi state of size {size} is not that of a channel from a system to itself.")
-    limits.require(size**2, limits.MAX_ENTRIES, "matrix entries")
+    limits.require(size**2, limits.MAX_PROGRAM_ENTRIES, "matrix entries")
     layout, rows, columns = labelled_layout(["W"] * size + ["ρ"] * dimension)
     (a, b), (c, d) = np.divmod(rows[: size**2], dimension), np.divmod(columns[: size**2], dimension)
     with_identity = selection(a * dimension + c, size, (b == d).astype(float))

@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import networkx as nx
 import numpy as np
@@ -16,10 +16,10 @@ from penny_locc.bounds.programs.values import Bipartite, Bound
 from penny_locc.errors import TooLargeError
 from penny_locc.network import Link, Network, State
 
-MAX_CUTS = 12
+MAX_TRIED_CUTS = 12
 MAX_ENUMERATED_PARTIES = 9
-MAX_FLOWS = 8
-MAX_NAMES = 4
+MAX_FLOW_PROBLEMS = 8
+MAX_NAMES_ON_A_SIDE = 4
 FLOW_UNIT = 1e-6  # networkx's flows need whole numbers
 Side = frozenset[str]
 
@@ -59,7 +59,8 @@ class LinkGraph:
 
     def across(self, cut: Cut) -> list[Bipartite]:
         links = [self.links[k] for k in cut.links]
-        return [on_supports([split(k, k.parties, self.inside(cut.mask, k.parties))])[0] for k in links]
+        states = [split(link, link.parties, self.inside(cut.mask, link.parties)) for link in links]
+        return [on_supports([state])[0] for state in states]
 
     def contents(self, cut: Cut) -> Hashable:
         """Equal for cuts that cross equal states in the same way."""
@@ -71,7 +72,9 @@ class LinkGraph:
         groups = [[party for party in self.parties if mask & self.bits[party]] for mask in masks]
         groups.sort(key=lambda group: self.bits[group[0]])
         groups = [list(map(self.label, group)) for group in groups]
-        return " | ".join(", ".join(g if len(g) <= MAX_NAMES else [*g[:2], "…", g[-1]]) for g in groups)
+        return " | ".join(
+            ", ".join(g if len(g) <= MAX_NAMES_ON_A_SIDE else [*g[:2], "…", g[-1]]) for g in groups
+        )
 
     def named(self, bound: Bound, cut: Cut) -> Bound:
         if len(self.parties) == 2:
@@ -90,12 +93,12 @@ class LinkGraph:
     def cuts(self) -> list[Cut]:
         """Cuts that part the ends, weakest first: all of them on a small graph, and else the likeliest."""
         if len(self.parties) <= MAX_ENUMERATED_PARTIES:
-            found = [self.cut(mask) for mask in range(1, 2 ** len(self.parties), 2)]
+            candidates = [self.cut(mask) for mask in range(1, 2 ** len(self.parties), 2)]
         else:
-            found = [*self._minimum_cuts(), *self._layers(self.ends[0]), *self._layers(self.ends[-1])]
-            found += [self.cut(self.bits[end]) for end in self.ends]
+            candidates = [*self._minimum_cuts(), *self._layers(self.ends[0]), *self._layers(self.ends[-1])]
+            candidates += [self.cut(self.bits[end]) for end in self.ends]
         first, everyone = self.bits[self.ends[0]], 2 ** len(self.parties) - 1
-        masks = {cut.mask if cut.mask & first else everyone ^ cut.mask: cut.links for cut in found}
+        masks = {cut.mask if cut.mask & first else everyone ^ cut.mask: cut.links for cut in candidates}
         cuts = [Cut(mask, links) for mask, links in masks.items() if mask & self._ends != self._ends]
         return sorted(cuts, key=lambda cut: sum(self._capacities[self.kinds[k]] for k in cut.links))
 
@@ -114,7 +117,7 @@ class LinkGraph:
 
     def _minimum_cuts(self) -> Iterator[Cut]:
         others = self.ends[1:]
-        for end in others[:: math.ceil(len(others) / MAX_FLOWS)]:
+        for end in others[:: math.ceil(len(others) / MAX_FLOW_PROBLEMS)]:
             flow = nx.algorithms.flow.edmonds_karp
             yield self.cut(self.mask(nx.minimum_cut(self._graph, self.ends[0], end, flow_func=flow)[1][0]))
 
@@ -148,18 +151,33 @@ def best_bound(
 ) -> Bound:
     """The least of `bound(ends on one side, links across)` over the cuts that are affordable."""
     graph = LinkGraph(network.parties, network.links, ends, network.label)
-    distinct: dict[Hashable, Cut] = {}
-    for cut in graph.cuts:
-        distinct.setdefault((graph.inside(cut.mask, ends), graph.contents(cut)), cut)
-    found, refusals = [], []
-    for cut in list(distinct.values())[:MAX_CUTS]:
+
+    def across(cut: Cut) -> Bound:
+        return graph.named(bound(graph.inside(cut.mask, ends), graph.across(cut)), cut)
+
+    cuts = distinct(graph.cuts, lambda cut: (graph.inside(cut.mask, ends), graph.contents(cut)))
+    return least([partial(across, cut) for cut in cuts[:MAX_TRIED_CUTS]])
+
+
+def distinct(cuts: Sequence[Cut], key: Callable[[Cut], Hashable]) -> list[Cut]:
+    """The first cut with each key."""
+    first: dict[Hashable, Cut] = {}
+    for cut in cuts:
+        first.setdefault(key(cut), cut)
+    return list(first.values())
+
+
+def least(attempts: Sequence[Callable[[], Bound]]) -> Bound:
+    """The lowest of the bounds that are affordable. If none is, the first refusal is raised."""
+    bounds, refusals = [], []
+    for attempt in attempts:
         try:
-            found.append(graph.named(bound(graph.inside(cut.mask, ends), graph.across(cut)), cut))
+            bounds.append(attempt())
         except TooLargeError as error:
             refusals.append(error)
-    if not found:
+    if not bounds:
         raise refusals[0]
-    return min(found, key=lambda bound: bound.value)
+    return min(bounds, key=lambda bound: bound.value)
 
 
 def split(state: Link | State, parties: Sequence[str], side: Side) -> Bipartite:

@@ -26,8 +26,8 @@ from penny_locc.bounds.symmetry.relaxation import best_level, separable_bound
 from penny_locc.bounds.symmetry.space import Space, classical_space, contract_right, product
 from penny_locc.errors import InputError
 
-MAX_STATES = 256
-MAX_COPIES = 1000
+MAX_DISCRIMINATED_STATES = 256
+MAX_MEASURED_COPIES = 1000
 MAX_HELSTROM_DIMENSION = 2048
 
 
@@ -92,14 +92,14 @@ def global_discrimination(
 
 def _check_copies(copies: int) -> None:
     check_count(copies, "copies")
-    limits.require(copies, MAX_COPIES, "copies")
+    limits.require(copies, MAX_MEASURED_COPIES, "copies")
 
 
 def _measurement(
     measured: Space, priors: np.ndarray, exclude: bool, success: float
 ) -> tuple[ConicProgram, Space]:
     """The program over all measurements, with the elements as the blocks of one operator."""
-    limits.require(len(priors), MAX_STATES, "states")
+    limits.require(len(priors), MAX_DISCRIMINATED_STATES, "states")
     outcomes = len(priors) if success >= 1 else len(priors) + 1
     answered = (np.arange(outcomes) < len(priors)).astype(float)
     right = np.eye(len(priors), outcomes)
@@ -124,7 +124,7 @@ def _tensor_powers(states: np.ndarray, copies: int) -> tuple[np.ndarray, float]:
     kept = values > NEGLIGIBLE
     ranks = [int(rank) ** int(copies) for rank in kept.sum(axis=1)]
     full = states.shape[1] ** int(copies)
-    limit = MAX_HELSTROM_DIMENSION if len(states) == 2 else limits.MAX_DIMENSION
+    limit = MAX_HELSTROM_DIMENSION if len(states) == 2 else limits.MAX_STATE_DIMENSION
     limits.require(min(full, sum(ranks)), limit, "dimensions")
     if full <= sum(ranks):
         return np.array([reduce(np.kron, [state] * copies) for state in states]), 0.0

@@ -1,7 +1,6 @@
 """The bound on the fidelity of a heralded conversion of links into a pure state."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +9,7 @@ from penny_locc.bounds.programs import limits
 from penny_locc.bounds.programs.blocks import diagonal_layout, identity
 from penny_locc.bounds.programs.program import ConicProgram, Constraint
 from penny_locc.bounds.programs.values import Bipartite, Bound, check_success, checked_distribution
-from penny_locc.bounds.symmetry.bell import maximally_entangled_space
+from penny_locc.bounds.symmetry.bell import isotropic_space
 from penny_locc.bounds.symmetry.links import link_space
 from penny_locc.bounds.symmetry.phases import NEGLIGIBLE, phase_space
 from penny_locc.bounds.symmetry.relaxation import best_level, separable_bound
@@ -66,7 +65,7 @@ def target_space(coefficients: np.ndarray, *, product_basis: bool) -> Space:
     amplitudes = np.sqrt(coefficients / coefficients.sum())
     distance = 2 * float(np.linalg.norm(amplitudes - rank**-0.5))
     if rank > 1 and distance <= NEGLIGIBLE and not product_basis:
-        return replace(maximally_entangled_space(rank), drift=distance)
-    limits.require(rank**2, limits.MAX_DIMENSION, "dimensions in the target")
+        return isotropic_space(rank, [(1.0, distance)])
+    limits.require(rank**2, limits.MAX_STATE_DIMENSION, "dimensions in the target")
     vector = np.diag(amplitudes).ravel()
     return phase_space(np.outer(vector, vector)[None], (rank, rank))

@@ -26,7 +26,7 @@ from penny_locc.bounds.symmetry.phases import NEGLIGIBLE
 from penny_locc.bounds.symmetry.space import Space, classical_space, contract_right, product
 from penny_locc.errors import TooLargeError
 
-MAX_SIZE = 40  # of one cut's space
+MAX_VARIABLES_PER_CUT = 40
 MAX_LINEAR_SOLVES = 160
 SEMIDEFINITE_COST = 0.7  # in linear solves, for each entry of the space
 SUCCESS_POWERS = (1, 1 / 3, 1 / 9, 0)  # lines touch the frontier at these powers of the success probability
@@ -82,21 +82,21 @@ def has_closed_form(link: Bipartite) -> bool:
 def _affordable(cuts: Sequence[Crossing], success: float) -> dict[int, Space]:
     """The space of each cut that gets a program, by position."""
     spaces: dict[Hashable, Space | None] = {}
-    found, budget = {}, float(MAX_LINEAR_SOLVES)
+    affordable, budget = {}, float(MAX_LINEAR_SOLVES)
     for position, cut in enumerate(cuts):
         if cut.key not in spaces:
             try:
-                spaces[cut.key] = link_space(better_links(cut.links, MAX_SIZE))
+                spaces[cut.key] = link_space(better_links(cut.links, MAX_VARIABLES_PER_CUT))
             except TooLargeError:
                 spaces[cut.key] = None
         space = spaces[cut.key]
-        if space is not None and space.size <= MAX_SIZE:
+        if space is not None and space.size <= MAX_VARIABLES_PER_CUT:
             cost = 1 if max(space.layout) == 1 else SEMIDEFINITE_COST * space.size
             budget -= cost if success >= 1 else cost * len(SUCCESS_POWERS)
             if budget < 0:
                 break
-            found[position] = space
-    return found
+            affordable[position] = space
+    return affordable
 
 
 def _robustness(links: Sequence[Bipartite]) -> tuple[float, float]:

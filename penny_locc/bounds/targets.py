@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import partial
 
 from penny_locc.bounds.all_cuts import all_cuts_bound, finest_affordable
-from penny_locc.bounds.cuts import Cut, LinkGraph
+from penny_locc.bounds.cuts import Cut, LinkGraph, distinct, least
 from penny_locc.bounds.distillation import fidelity_bound
 from penny_locc.bounds.programs import limits
 from penny_locc.bounds.programs.values import Bound, check_count, check_success
@@ -48,7 +48,7 @@ def target_bound(
         if extension > 1:
             extended = cuts.weakest(extension, max_links)
             attempts.append(lambda: extended)
-        return _least(attempts)
+        return least(attempts)
 
 
 def _whole_network(original: LinkGraph, target: Target, success: float) -> Bound:
@@ -65,24 +65,12 @@ def _whole_network(original: LinkGraph, target: Target, success: float) -> Bound
             names = _everyone(original) if complete else graph.name(merged.groups)
             at_once = Bound(at_once.value, f"{at_once.method} across all cuts of {names}")
             attempts = [lambda: at_once] if complete and converged else [lambda: at_once, *attempts]
-        bound = _least(attempts)
+        bound = least(attempts)
     return Bound(min(1.0, bound.value + 2 * drift / cuts.success), bound.method)
 
 
 def _everyone(graph: LinkGraph) -> str:
     return graph.name([graph.mask(graph.parties)]).replace(", ", " | ")
-
-
-def _least(attempts: Sequence[Callable[[], Bound]]) -> Bound:
-    found, refusals = [], []
-    for attempt in attempts:
-        try:
-            found.append(attempt())
-        except TooLargeError as error:
-            refusals.append(error)
-    if not found:
-        raise refusals[0]
-    return min(found, key=lambda bound: bound.value)
 
 
 class _Cuts:
@@ -97,13 +85,10 @@ class _Cuts:
         return self._single(self.graph.cuts[0], extension, max_links, MAX_SIZE_ALONE, limits.SECONDS)
 
     def weakest(self, extension: int, max_links: int | None) -> Bound:
-        cuts = self._distinct(
-            [cut for cut in self.graph.cuts if self._weights(cut)[0] < 1] or self.graph.cuts
-        )
+        entangled = [cut for cut in self.graph.cuts if self._weights(cut)[0] < 1]
+        cuts = distinct(entangled or self.graph.cuts, self._key)[:MAX_SINGLE_CUTS]
         with suppress(TooLargeError):
-            return _least(
-                [partial(self._single, cut, extension, max_links) for cut in cuts[:MAX_SINGLE_CUTS]]
-            )
+            return least([partial(self._single, cut, extension, max_links) for cut in cuts])
         return self._single(cuts[0], extension, max_links, seconds=limits.SECONDS / 2)
 
     def least_served(self, max_links: int) -> Bound:
@@ -111,21 +96,21 @@ class _Cuts:
 
         def among(cuts: list[Cut]) -> Bound:
             shared = max(Counter(position for cut in cuts for position in cut.links).values(), default=1)
-            served, distinct = shared * max_links // len(cuts), self._distinct(cuts)
-            limits.require(len(distinct), 2 * MAX_SINGLE_CUTS, "different cuts")
-            worst = max((self._single(cut, 1, served) for cut in distinct), key=lambda bound: bound.value)
+            served, different = shared * max_links // len(cuts), distinct(cuts, self._key)
+            limits.require(len(different), 2 * MAX_SINGLE_CUTS, "different cuts")
+            worst = max((self._single(cut, 1, served) for cut in different), key=lambda bound: bound.value)
             method = worst.method.partition(" across ")[0]
             return Bound(worst.value, f"{method} across whichever of {len(cuts)} cuts gets {served} links")
 
         alone = [self.graph.cut(self.graph.bits[end]) for end in self.graph.ends]
-        return _least([lambda: among(alone), lambda: among(self._disjoint())])
+        return least([lambda: among(alone), lambda: among(self._disjoint())])
 
     def successive(self) -> Bound:
         cuts = self._disjoint()
-        crossings: dict[Hashable, Crossing] = {}
-        for cut in cuts:
-            if (key := self._key(cut)) not in crossings:
-                crossings[key] = Crossing(key, self.graph.across(cut), self._weights(cut)[0])
+        crossings = {
+            self._key(cut): Crossing(self._key(cut), self.graph.across(cut), self._weights(cut)[0])
+            for cut in distinct(cuts, self._key)
+        }
         value = successive_bound([crossings[self._key(cut)] for cut in cuts], self.success)
         if value >= 1 or len(cuts) == 1:
             raise TooLargeError("The bound is out of reach: no cut is small enough.")
@@ -161,12 +146,6 @@ class _Cuts:
 
     def _key(self, cut: Cut) -> Hashable:
         return self.graph.contents(cut), self._weights(cut)
-
-    def _distinct(self, cuts: Sequence[Cut]) -> list[Cut]:
-        first: dict[Hashable, Cut] = {}
-        for cut in cuts:
-            first.setdefault(self._key(cut), cut)
-        return list(first.values())
 
     def _disjoint(self) -> list[Cut]:
         chosen: list[Cut] = []

@@ -59,7 +59,9 @@ class StudyFlags:
 
 def _with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each of the StudyFlags in place of the parameter `flags`."""
-    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "flags"]
+    others = [
+        parameter for name, parameter in inspect.signature(command).parameters.items() if name != "flags"
+    ]
     shared = inspect.signature(StudyFlags).parameters
 
     @functools.wraps(command)
@@ -67,7 +69,7 @@ def _with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
         flags = {name: given.pop(name) for name in shared}
         command(flags=StudyFlags(**flags), **given)  # type: ignore[arg-type]
 
-    call.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]
+    call.__signature__ = inspect.Signature([*others, *shared.values()])  # type: ignore[attr-defined]
     return call
 
 

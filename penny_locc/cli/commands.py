@@ -33,8 +33,8 @@ def run(experiment: str, flags: StudyFlags, frontier_points: int | None = None) 
     """`run`, or with its points `frontier`. Returns the exit code."""
     with working() as progress:
         changes = _changes(flags.changes, {"learn.simplify": flags.simplify})
-        own = {"set": changes, "track": not flags.no_track, "progress": progress}
-        options = vars(RunOptions.among(vars(flags) | own))
+        derived = {"set": changes, "track": not flags.no_track, "progress": progress}
+        options = vars(RunOptions.among(vars(flags) | derived))
         if frontier_points is None:
             study = studies.run(experiment, **options)
         else:
@@ -98,8 +98,8 @@ def _bound_point(job: Job, where: str) -> _BoundPoint:
     value = method = None
     with collecting() as notes:
         try:
-            found = api.bound(network, task, extension=job.extension or 1)
-            value, method = found.value, found.method
+            limit = api.bound(network, task, extension=job.extension or 1)
+            value, method = limit.value, limit.method
         except TooLargeError as error:
             notes.append(f"No bound: {error}")
         except InputError as error:

@@ -13,6 +13,7 @@ import pennylane as qml
 from penny_locc import compiler
 from penny_locc.compiler.messages import Message, bit_names, decision_values, messages, owner, relays
 from penny_locc.drawing.origin import network_of
+from penny_locc.network import Network
 from penny_locc.protocol.arrays import is_traced
 from penny_locc.protocol.content import ProtocolContent, coins
 from penny_locc.protocol.formulas import describe_condition, describe_value, questions
@@ -21,7 +22,8 @@ from penny_locc.protocol.steps import Gate, Measure, Select, Step
 from penny_locc.protocol.values import Bit, Coin, ReceivedBit, Value, bits_in, variables_in, walk
 
 CONTROL = "●"
-MAX_CONDITION = 14
+MAX_CONDITION_LETTERS = 14
+MATRIX_NOTE = "U0, U1, … are unitaries whose entries are not shown; the saved protocol has them."
 _SHORT = {"PauliX": "X", "PauliY": "Y", "PauliZ": "Z", "Hadamard": "H", "PhaseShift": "P"}
 _TARGETS = {"CNOT": "X", "ControlledPhaseShift": "P"} | {
     f"C{name}": name for name in ("Y", "Z", "H", "RX", "RY", "RZ")
@@ -73,25 +75,38 @@ def arrange(protocol: ProtocolContent) -> Lanes:
     known = () if network is None else network.parties
     judge = protocol.judge or (known[-1] if known else "the network's last party")
     sent = messages(steps, decision_values(protocol), judge)
-    events: list[_Event] = list(steps)
-    rows = {wire: wire for wire in (*(wire for step in steps for wire in step.wires), *protocol.outputs)}
-    if network is not None and any(network.party(party).memory for party in known):
-        arrangement = compiler.arrange(protocol, network)
-        events, rows = list(_with_arrivals(arrangement, expanded)), dict(arrangement.placement)
-    active = [
-        *map(owner, rows),
-        *(party for message in sent for party in (message.bit.party, message.receiver)),
-    ]
-    wires: dict[str, list[str]] = {party: [] for party in (*(p for p in known if p in active), *active)}
-    for row in sorted(set(rows.values()), key=lambda wire: (len(wire), wire)):
-        wires[owner(row)].append(row)
-    titles = {
-        party: network.label(party) if network and party in known else party for party in (*wires, judge)
-    }
+    events, rows = _events_and_rows(protocol, network, expanded)
+    wires = _rows_by_party(rows, sent, known)
+    titles = {party: party for party in (*wires, judge)}
+    if network is not None:
+        titles |= {party: network.label(party) for party in known}
     lanes = Lanes(wires, [rows[wire] for wire in protocol.outputs], titles, names, sent)
     lanes.relays = {v: describe_value(v.source, names) for v in relays(names)}
     lanes.decision = list(_decision(protocol, titles[judge], names))
     _place(events, rows, lanes)
+    return lanes
+
+
+def _events_and_rows(
+    protocol: ProtocolContent, network: Network | None, expanded: Mapping[Step, Sequence[Gate | Measure]]
+) -> tuple[list[_Event], dict[str, str]]:
+    """What is drawn, in order, and each wire's row: itself, or with limited memory its place there."""
+    if network is not None and any(network.party(party).memory for party in network.parties):
+        arrangement = compiler.arrange(protocol, network)
+        return list(_with_arrivals(arrangement, expanded)), dict(arrangement.placement)
+    events: list[_Event] = [plain for step in protocol.steps for plain in expanded[step]]
+    wires = [wire for event in events for wire in event.wires]
+    return events, {wire: wire for wire in (*wires, *protocol.outputs)}
+
+
+def _rows_by_party(
+    rows: Mapping[str, str], sent: list[Message], order: Sequence[str]
+) -> dict[str, list[str]]:
+    """A party that only passes on messages has a lane without rows."""
+    active = [*map(owner, rows), *(party for m in sent for party in (m.bit.party, m.receiver))]
+    lanes: dict[str, list[str]] = {party: [] for party in (*order, *active) if party in active}
+    for row in sorted(set(rows.values()), key=lambda wire: (len(wire), wire)):
+        lanes[owner(row)].append(row)
     return lanes
 
 
@@ -136,8 +151,8 @@ def _place(events: Sequence[_Event], rows: Mapping[str, str], lanes: Lanes) -> N
         reads = [value for step in run for value in step.reads]
         for node in walk(reads, known_at.__contains__):
             known_at.setdefault(node, max((known_at[child] for child in node.inputs), default=0))
-        own = [rows[wire] for wire in first.wires]
-        heights = [lanes.wires[party].index(row) for row in own]
+        gate_rows = [rows[wire] for wire in first.wires]
+        heights = [lanes.wires[party].index(row) for row in gate_rows]
         span = lanes.wires[party][min(heights) : max(heights) + 1]
         column = max([*(free[row] for row in span), *(known_at[value] for value in reads)])
         for row in span:
@@ -145,7 +160,7 @@ def _place(events: Sequence[_Event], rows: Mapping[str, str], lanes: Lanes) -> N
         makes = first.outcome if isinstance(first, Measure) else None
         if makes is not None:
             known_at[makes] = column + 1
-        labels = dict(zip(own, labeller.labels(run), strict=True))
+        labels = dict(zip(gate_rows, labeller.labels(run), strict=True))
         lanes.cells.append(Cell(party, column, labels, tuple(bits_in(reads)), makes))
     lanes.legend = labeller.legend()
 
@@ -162,22 +177,22 @@ class _Labeller:
         self._names = names
         self._coins = sum(isinstance(value, Coin) for value in names)  # they have the first names c0, c1, …
         self._conditions: dict[str, str] = {}
-        self._notes: dict[str, None] = {}
+        self._notes: list[str] = []
         self._matrices = itertools.count()
 
     def legend(self) -> list[str]:
-        return [*(f"{name}: {text}" for text, name in self._conditions.items()), *self._notes]
+        return [*(f"{name}: {text}" for text, name in self._conditions.items()), *dict.fromkeys(self._notes)]
 
     def labels(self, run: Sequence[_Event]) -> list[str]:
         step = run[0]
         if isinstance(step, _Arrival):
-            self._notes["Rows are places in memory. At ▷ the qubit that is named takes that place."] = None
+            self._notes.append("Rows are places in memory. At ▷ the qubit that is named takes that place.")
             return [f"▷{step.wires[0]}"]
         if isinstance(step, Measure):
             return [f"M→{self._names[step.outcome]}" + ", reset" * step.reset]
         if len(run) > 1:
-            self._notes["U(…) depends on the bits in brackets."] = None
-            asked = dict.fromkeys(q for own in run for value in own.reads for q in questions(value))
+            self._notes.append("U(…) depends on the bits in brackets.")
+            asked = dict.fromkeys(q for event in run for value in event.reads for q in questions(value))
             bits = " ".join(self._shortened(describe_value(q, self._names)) for q in asked)
             return [f"{self._matrix()}({bits})"] * len(step.wires)
         name, suffix = step.op.name, self._condition(step.when)
@@ -186,27 +201,25 @@ class _Labeller:
         if name in _TARGETS:
             return [CONTROL, _TARGETS[name] + self._parameters(step.op) + suffix]
         if len(step.wires) > 1:
-            self._notes["A number after a colon is the qubit's place among its gate's wires."] = None
+            self._notes.append("A number after a colon is the qubit's place among its gate's wires.")
             return [f"{name}{self._parameters(step.op)}:{k}{suffix}" for k in range(len(step.wires))]
         return [_SHORT.get(name, name) + self._parameters(step.op) + suffix]
 
     def _matrix(self) -> str:
-        self._notes["U0, U1, … are unitaries whose entries are not shown; the saved protocol has them."] = (
-            None
-        )
+        self._notes.append(MATRIX_NOTE)
         return f"U{next(self._matrices)}"
 
     def _condition(self, when: Value | None) -> str:
         return "" if when is None else f" if {self._shortened(describe_condition(when, self._names))}"
 
     def _shortened(self, text: str) -> str:
-        if len(text) <= MAX_CONDITION:
+        if len(text) <= MAX_CONDITION_LETTERS:
             return text
         return self._conditions.setdefault(text, f"c{self._coins + len(self._conditions)}")
 
     def _parameters(self, op: qml.operation.Operator) -> str:
         if any(is_traced(data) or qml.math.ndim(data) for data in op.data):
-            self._notes["(…) stands for parameters that are not shown."] = None
+            self._notes.append("(…) stands for parameters that are not shown.")
             return "(…)"
         return f"({', '.join(self._number(float(data)) for data in op.data)})" if op.data else ""
 
@@ -216,5 +229,5 @@ class _Labeller:
             if count and abs(count * math.pi / parts - number) < 1e-9 and abs(count) < 100:
                 return {1: "π", -1: "-π"}.get(count, f"{count}π") + (f"/{parts}" if parts > 1 else "")
         if abs(round(number, 3) - number) > 1e-9:
-            self._notes["Angles are rounded to three decimals."] = None
+            self._notes.append("Angles are rounded to three decimals.")
         return f"{round(number, 3) + 0.0:.12g}"

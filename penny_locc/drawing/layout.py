@@ -10,7 +10,7 @@ import numpy as np
 
 from penny_locc.network import Network
 
-MIN_ROW = 5  # parties in one row of a chain
+MIN_PARTIES_IN_A_ROW = 5  # of a chain
 MAX_MAP_INCHES = 24
 MAX_SPRING_NODES = 300  # Kamada and Kawai's layout takes time cubic in the nodes
 SEPARATING_PASSES = 300
@@ -74,10 +74,10 @@ def _from_links(graph: nx.Graph) -> Spots:
     for nodes in nx.connected_components(graph):
         piece = _in_order(graph, nodes)
         is_chain = nx.is_tree(piece) and max(degree for _, degree in piece.degree) <= 2
-        own = _snake(piece) if is_chain else _springs(piece)
-        corner = np.min(list(own.values()), axis=0)
-        spots |= {node: spot - corner + (left, 0) for node, spot in own.items()}
-        left = max(spots[node][0] for node in own) + 0.8
+        piece_spots = _snake(piece) if is_chain else _springs(piece)
+        corner = np.min(list(piece_spots.values()), axis=0)
+        spots |= {node: spot - corner + (left, 0) for node, spot in piece_spots.items()}
+        left = max(spots[node][0] for node in piece_spots) + 0.8
     return spots
 
 
@@ -91,7 +91,7 @@ def _in_order(graph: nx.Graph, nodes: Iterable[Hashable]) -> nx.Graph:
 
 def _snake(chain: nx.Graph) -> Spots:
     start = next(node for node, degree in chain.degree if degree < 2)
-    per_row = max(MIN_ROW, math.isqrt(2 * len(chain)))
+    per_row = max(MIN_PARTIES_IN_A_ROW, math.isqrt(2 * len(chain)))
     spots = {}
     for k, node in enumerate(nx.dfs_preorder_nodes(chain, start)):
         row, place = divmod(k, per_row)

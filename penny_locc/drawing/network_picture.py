@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,7 +16,7 @@ from penny_locc.network import Network
 
 MAX_ROOMY_PARTIES = 12  # a larger network is drawn closer, and says once what all its parts share
 MAX_LABELLED_LINKS = 120
-MAX_NAME = 24
+MAX_NAME_LETTERS = 24
 LABEL_WIDTH, LABEL_SIZE = 22, 7.5  # letters, points
 LABEL_SHARES = (0.5, 0.4, 0.6, 0.3, 0.7, 0.22, 0.78)  # of the way along a line, the best first
 NOTE_LINE, PADDING = 0.16, 0.04
@@ -83,23 +84,7 @@ class GraphPainter:
 def network_figure(network: Network) -> Figure:
     """The graph, with each link's state, fidelity and herald probability, and each party's hardware."""
     roomy = len(network.parties) <= MAX_ROOMY_PARTIES
-    links = link_groups(network, digits=6 if roomy else 3)
-    hardware = {party: hardware_words(network, party) for party in network.parties}
-    caption = []
-    if not roomy:
-        if shared := _shared([words for kinds in links.values() for words in kinds]):
-            caption.append(f"every link: {', '.join(shared)}")
-            links = {ends: [_without(words, shared) for words in kinds] for ends, kinds in links.items()}
-        if shared := _shared(list(hardware.values())):
-            caption.append(f"every party: {', '.join(shared)}")
-            hardware = {party: _without(words, shared) for party, words in hardware.items()}
-    labels = {ends: _wrapped([word for words in kinds for word in words]) for ends, kinds in links.items()}
-    if not roomy and any(HERALDS in text for text in labels.values()):
-        labels = {ends: text.replace(HERALDS, "h=") for ends, text in labels.items()}
-        caption.append("h is a link's herald probability.")
-    if len(labels) > MAX_LABELLED_LINKS and any(labels.values()):
-        labels = dict.fromkeys(labels, "")
-        caption.append("The links differ. `penny-locc draw` lists them.")
+    labels, hardware, caption = _words(network, roomy)
     if roomy:
         painter = GraphPainter(network, 2.2)
     elif any(labels.values()):
@@ -118,22 +103,42 @@ def network_figure(network: Network) -> Figure:
     return painter.captioned(caption).finished()
 
 
+def _words(
+    network: Network, roomy: bool
+) -> tuple[dict[tuple[str, ...], str], dict[str, list[str]], list[str]]:
+    """The links' labels, the parties' hardware, and the caption, which takes what there is no room for."""
+    links = link_groups(network, digits=6 if roomy else 3)
+    hardware = {party: hardware_words(network, party) for party in network.parties}
+    caption = []
+    if not roomy:
+        caption += _take_shared("link", list(chain.from_iterable(links.values())))
+        caption += _take_shared("party", list(hardware.values()))
+    labels = {ends: _wrapped(chain.from_iterable(kinds)) for ends, kinds in links.items()}
+    if not roomy and any(HERALDS in text for text in labels.values()):
+        labels = {ends: text.replace(HERALDS, "h=") for ends, text in labels.items()}
+        caption.append("h is a link's herald probability.")
+    if len(labels) > MAX_LABELLED_LINKS and any(labels.values()):
+        labels = dict.fromkeys(labels, "")
+        caption.append("The links differ. `penny-locc draw` lists them.")
+    return labels, hardware, caption
+
+
 def _half_size(text: str, size: float) -> np.ndarray:
     return np.array([text_width(text, size), text_height(text, size)]) / 2 + PADDING
 
 
-def _shared(descriptions: Sequence[list[str]]) -> list[str]:
+def _take_shared(noun: str, descriptions: Sequence[list[str]]) -> list[str]:
+    """Remove the words that all descriptions have. Returns the line that says them once, if there are any."""
     first = descriptions[0] if descriptions else []
-    return [word for word in first if all(word in other for other in descriptions)]
+    shared = [word for word in first if all(word in other for other in descriptions)]
+    for words in descriptions:
+        words[:] = [word for word in words if word not in shared]
+    return [f"every {noun}: {', '.join(shared)}"] if shared else []
 
 
-def _without(words: Sequence[str], shared: Sequence[str]) -> list[str]:
-    return [word for word in words if word not in shared]
-
-
-def _wrapped(words: Sequence[str]) -> str:
+def _wrapped(words: Iterable[str]) -> str:
     return "\n".join(line for word in words for line in textwrap.wrap(word, LABEL_WIDTH))
 
 
 def _clipped(name: str) -> str:
-    return name if len(name) <= MAX_NAME else name[: MAX_NAME - 1] + "…"
+    return name if len(name) <= MAX_NAME_LETTERS else name[: MAX_NAME_LETTERS - 1] + "…"

@@ -25,7 +25,7 @@ from penny_locc.protocol.content import ProtocolContent
 
 DISTILLED, FUSED, UNUSED_TEXT = "#00795a", "#7a5195", "#8b96a1"
 COLOURS = {"swap": MESSAGE, "fuse": FUSED, "distil": DISTILLED, "check": DISTILLED, "fuse and check": FUSED}
-MAX_NUMBERS = 4  # of the plan's lines, in one mark
+MAX_LINES_IN_A_MARK = 4
 # Of the arc between two parties who distil: a share of its length, inches, and inches from other parties.
 ARC_BULGE, MAX_BULGE, CLEARANCE = 0.16, 0.6, 0.25
 ARC_POINTS = 41
@@ -42,23 +42,31 @@ def plan_canvas(protocol: ProtocolContent, network: Network | None = None) -> Ca
     if not (lines := describe_plan(plan, protocol)):
         return None
     at_parties, on_pairs = _marks(plan)
-    notes = {p: {verb: _mark(verb, own[verb]) for verb in own} for p, own in at_parties.items()}
-    widest = max((text_width(text, LABEL_SIZE) for own in notes.values() for text in own.values()), default=0)
-    room = widest, NOTE_LINE * max(map(len, notes.values()), default=0)
+    texts = [_mark(verb, numbers) for marks in at_parties.values() for verb, numbers in marks.items()]
+    widest = max((text_width(text, LABEL_SIZE) for text in texts), default=0)
+    room = widest, NOTE_LINE * max(map(len, at_parties.values()), default=0)
     painter = GraphPainter(network, 1.7 if len(network.parties) <= MAX_ROOMY_PARTIES else 1.15, room)
-    holders, active = (
-        set(map(owner, protocol.outputs)),
-        {party for index in plan.spent for party in network.links[index].parties},
-    )
-    for party in network.parties:
+    _paint_parties(painter, plan, set(map(owner, protocol.outputs)), at_parties)
+    _paint_links(painter, plan, on_pairs)
+    return painter.captioned([*lines, KEY] if plan.stages else lines)
+
+
+def _paint_parties(painter: GraphPainter, plan: Plan, holders: set[str], marks: dict[str, Marks]) -> None:
+    active = {party for index in plan.spent for party in plan.network.links[index].parties}
+    for party in plan.network.parties:
         if party in holders:
             painter.party(party, ACCENT, ACCENT, "white")
         elif party in active:
             painter.party(party)
         else:
             painter.party(party, "white", FADED, UNUSED_TEXT)
-        for line, (verb, text) in enumerate(notes.get(party, {}).items()):
-            painter.note(party, text, line, COLOURS.get(verb, INK))
+        for line, (verb, numbers) in enumerate(marks.get(party, {}).items()):
+            painter.note(party, _mark(verb, numbers), line, COLOURS.get(verb, INK))
+
+
+def _paint_links(painter: GraphPainter, plan: Plan, on_pairs: dict[frozenset[str], list[int]]) -> None:
+    """A distillation is marked on its link, or else on an arc."""
+    network = plan.network
     links = [link for link in network.links if not link.is_input]
     available = Counter(frozenset(link.parties) for link in links)
     spent = Counter(frozenset(network.links[index].parties) for index in plan.spent)
@@ -76,7 +84,6 @@ def plan_canvas(protocol: ProtocolContent, network: Network | None = None) -> Ca
             painter.link_label(parties, "\n".join(words), DISTILLED if distilled else ACCENT)
     for ends, numbers in on_pairs.items():
         _arc(painter, sorted(ends, key=network.parties.index), _mark("distil", numbers))
-    return painter.captioned([*lines, KEY] if plan.stages else lines)
 
 
 def _marks(plan: Plan) -> tuple[dict[str, Marks], dict[frozenset[str], list[int]]]:
@@ -95,8 +102,8 @@ def _marks(plan: Plan) -> tuple[dict[str, Marks], dict[frozenset[str], list[int]
 
 def _mark(verb: str, numbers: Sequence[int]) -> str:
     distinct = [str(number) for number in dict.fromkeys(numbers)]
-    if len(distinct) > MAX_NUMBERS:
-        distinct = [distinct[0], "…", distinct[-1]]
+    if len(distinct) > MAX_LINES_IN_A_MARK:
+        distinct[1:-1] = ["…"]
     return f"{verb} ({','.join(distinct)})"
 
 
@@ -109,7 +116,7 @@ def _arc(painter: GraphPainter, ends: Sequence[str], text: str) -> None:
     shares = np.linspace(0, 1, ARC_POINTS)[:, None]
     curves = [a + shares * (b - a) + 4 * shares * (1 - shares) * side * bulge for side in (1, -0.4, -1)]
     others = np.array([spot for node, spot in painter.spots.items() if node not in ends])
-    curve = max(curves, key=lambda own: min(CLEARANCE, np.linalg.norm(own[:, None] - others, axis=2).min()))
+    curve = max(curves, key=lambda arc: min(CLEARANCE, np.linalg.norm(arc[:, None] - others, axis=2).min()))
     painter.canvas.line(list(curve), color=DISTILLED, linewidth=1.1, linestyle="--")
     spot = painter.free_spot([curve[round(share * (ARC_POINTS - 1))] for share in LABEL_SHARES], text)
     painter.canvas.text(spot, text, LABEL_SIZE, box="white", edge=DISTILLED, color=DISTILLED)

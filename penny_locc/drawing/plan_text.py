@@ -15,9 +15,9 @@ from penny_locc.plan.stages import Plan, Stage
 from penny_locc.protocol.content import ProtocolContent, coins
 from penny_locc.reading.messages import counted
 
-MAX_NAMES = 9  # in one list; a longer one shows its first two and its last
-MAX_ITEMS = 4  # in one line
-MAX_LINES = 12
+MAX_NAMES_IN_A_LIST = 9  # a longer one shows its first two and its last
+MAX_ITEMS_IN_A_LINE = 4
+MAX_PLAN_LINES = 12
 
 
 def plan_lines(protocol: ProtocolContent, network: Network | None = None) -> list[str]:
@@ -37,8 +37,8 @@ def describe_plan(plan: Plan, protocol: ProtocolContent) -> list[str]:
         return []
     groups = numbered_groups(plan)
     lines = [f"{number}. {words.line(group)}" for number, group in enumerate(groups, 1)]
-    if len(lines) > MAX_LINES:
-        first, last = MAX_LINES // 2, len(lines) - MAX_LINES // 2 + 1
+    if len(lines) > MAX_PLAN_LINES:
+        first, last = MAX_PLAN_LINES // 2, len(lines) - MAX_PLAN_LINES // 2 + 1
         counts = Counter(words.verb(stage).lower() for group in groups[first:last] for stage in group)
         summary = ", ".join(f"{verb} {_times(count)}" for verb, count in counts.items())
         lines[first:last] = [f"{first + 1}–{last}. In between: {summary}."]
@@ -68,15 +68,15 @@ class _Words:
         """As paths, each with the number of copies that is spent all along it."""
         counts = Counter(tuple(self._sorted(self._network.links[index].parties)) for index in indices)
         graphs: dict[int, nx.Graph] = defaultdict(nx.Graph)
-        found = []
+        routes = []
         for parties, count in counts.items():
             if len(parties) == 2:
                 graphs[count].add_edge(*parties)
             else:
-                found.append((count, f"source {self._joined(parties)}"))
+                routes.append((count, f"source {self._joined(parties)}"))
         for count, graph in graphs.items():
-            found += [(count, self._joined(path)) for path in self._paths(graph, ends)]
-        return _listed([text if count == 1 else f"{count} × {text}" for count, text in found], "; ")
+            routes += [(count, self._joined(path)) for path in self._paths(graph, ends)]
+        return _listed([text if count == 1 else f"{count} × {text}" for count, text in routes], "; ")
 
     def _paths(self, graph: nx.Graph, ends: Collection[str]) -> Iterable[list[str]]:
         """They break at the ends and where they branch."""
@@ -108,13 +108,13 @@ class _Words:
         ordered = sorted(group, key=lambda stage: sorted(self._order[party] for party in stage.qubits))
         counts = Counter(map(self._item, ordered))
         separator = ", " if group[0].kind == "distil" else "; "
-        remarks = [f"{len(counts)} in all"] if len(counts) > MAX_ITEMS else []
+        remarks = [f"{len(counts)} in all"] if len(counts) > MAX_ITEMS_IN_A_LINE else []
         if len(counts) > 1 and len(repeats := set(counts.values())) == 1:
             items = list(counts)
             remarks += [f"each {_times(count)}" for count in repeats if count > 1]
         else:
             items = [item if count == 1 else f"{item} ({_times(count)})" for item, count in counts.items()]
-        text = f"{self.heading(group[0])} {separator.join(_shortened(items, MAX_ITEMS))}"
+        text = f"{self.heading(group[0])} {separator.join(_shortened(items, MAX_ITEMS_IN_A_LINE))}"
         return f"{text} ({', '.join(remarks)})." if remarks else f"{text}."
 
     def _item(self, stage: Stage[str]) -> str:
@@ -155,7 +155,7 @@ class _Words:
         return sorted(parties, key=self._order.__getitem__)
 
     def _joined(self, parties: Sequence[str]) -> str:
-        return "–".join(map(self._label, _shortened(parties, MAX_NAMES)))
+        return "–".join(map(self._label, _shortened(parties, MAX_NAMES_IN_A_LIST)))
 
     def _label(self, party: str) -> str:
         return self._network.label(party) if party in self._order else party
@@ -166,14 +166,16 @@ def _shortened(items: Sequence[str], limit: int) -> list[str]:
 
 
 def _listed(items: Sequence[str], separator: str = ", ") -> str:
-    if len(items) <= MAX_NAMES:
+    if len(items) <= MAX_NAMES_IN_A_LIST:
         return separator.join(items)
-    return f"{separator.join(items[: MAX_NAMES - 1])} and {len(items) - MAX_NAMES + 1} more"
+    return (
+        f"{separator.join(items[: MAX_NAMES_IN_A_LIST - 1])} and {len(items) - MAX_NAMES_IN_A_LIST + 1} more"
+    )
 
 
 def _names(names: Sequence[str]) -> str:
-    listed = ", ".join(_shortened(names, MAX_NAMES))
-    return listed if len(names) <= MAX_NAMES else f"{listed} ({len(names)} parties)"
+    listed = ", ".join(_shortened(names, MAX_NAMES_IN_A_LIST))
+    return listed if len(names) <= MAX_NAMES_IN_A_LIST else f"{listed} ({len(names)} parties)"
 
 
 def _times(count: int) -> str:

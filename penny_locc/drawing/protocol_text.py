@@ -9,8 +9,9 @@ from penny_locc.drawing.lanes import Cell, Lanes, arrange
 from penny_locc.drawing.network_text import WIDTH, wrapped
 from penny_locc.drawing.plan_text import plan_lines
 from penny_locc.protocol.content import ProtocolContent
+from penny_locc.protocol.values import Value
 
-MAX_PAGES = 8  # for each lane
+MAX_PAGES_PER_LANE = 8
 
 
 def draw_text(protocol: ProtocolContent, always_plan: bool = False) -> str:
@@ -29,10 +30,9 @@ def lanes_text(protocol: ProtocolContent) -> str:
         widths[cell.column] = max(widths[cell.column], *(len(label) + 3 for label in cell.labels.values()))
     pages = _pages(widths, WIDTH - margin - len("─ out"))
     lines = []
-    for party, wires in lanes.wires.items():
+    for party in lanes.wires:
         lines += wrapped(f"{lanes.titles[party]}{_received(lanes, party)}")
-        cells = [cell for cell in lanes.cells if cell.party == party]
-        lines += _lane(wires, cells, pages, margin, lanes.outputs)
+        lines += _lane(lanes, party, pages, margin)
         for line in _sent(lanes, party):
             lines += wrapped(line, indent=2)
     closing = [line for text in (*lanes.decision, *lanes.legend) for line in wrapped(text)]
@@ -49,36 +49,31 @@ def _pages(widths: dict[int, int], room: int) -> list[dict[int, int]]:
     return pages
 
 
-def _lane(
-    wires: Sequence[str],
-    cells: Sequence[Cell],
-    pages: Sequence[dict[int, int]],
-    margin: int,
-    outputs: Sequence[str],
-) -> Iterator[str]:
+def _lane(lanes: Lanes, party: str, pages: Sequence[dict[int, int]], margin: int) -> Iterator[str]:
+    wires, cells = lanes.wires[party], [cell for cell in lanes.cells if cell.party == party]
+    marks = {(wire, cell.column): mark for cell in cells for wire, mark in _marks(cell, wires).items()}
     busy = {cell.column for cell in cells}
-    own = [page for page in pages if busy & page.keys()] or [{}]
-    for number, page in enumerate(own[:MAX_PAGES]):
-        if number:
+    used_pages = [page for page in pages if busy & page.keys()] or [{}]
+    for number, page in enumerate(used_pages[:MAX_PAGES_PER_LANE], 1):
+        if number > 1:
             yield ""
-        marks: dict[tuple[str, int], str] = {}
-        for cell in (cell for cell in cells if cell.column in page):
-            rows = [wires.index(wire) for wire in cell.labels]
-            for wire in wires[min(rows) : max(rows) + 1]:
-                marks[wire, cell.column] = cell.labels.get(wire, "┼")
-            if len(rows) > 1:
-                # Tells apart two gates that share a column.
-                for row, hook in ((min(rows), "╭"), (max(rows), "╰")):
-                    marks[wires[row], cell.column] = hook + marks[wires[row], cell.column]
-                for wire in wires[min(rows) + 1 : max(rows)]:
-                    marks[wire, cell.column] = "├" + cell.labels[wire] if wire in cell.labels else "│"
         for wire in wires:
             line = "".join(_slot(marks.get((wire, column), ""), width) for column, width in page.items())
-            end = "─ …" if number + 1 < len(own) else "─ out" if wire in outputs else "─"
-            yield f"  {wire}".ljust(margin) + line + end
-    if len(own) > MAX_PAGES:
-        hidden = sum(cell.column > max(own[MAX_PAGES - 1]) for cell in cells)
+            end = "─ out" if wire in lanes.outputs else "─"
+            yield f"  {wire}".ljust(margin) + line + ("─ …" if number < len(used_pages) else end)
+    if hidden_pages := used_pages[MAX_PAGES_PER_LANE:]:
+        hidden = sum(cell.column >= min(hidden_pages[0]) for cell in cells)
         yield f"  … and {hidden} more operations, which are not drawn; the saved protocol has them."
+
+
+def _marks(cell: Cell, wires: Sequence[str]) -> dict[str, str]:
+    """What each row that it spans shows. Hooks tell apart two gates that share a column."""
+    rows = [wires.index(wire) for wire in cell.labels]
+    if len(rows) == 1:
+        return cell.labels
+    top, *between, bottom = wires[min(rows) : max(rows) + 1]
+    marks = {wire: "├" + cell.labels[wire] if wire in cell.labels else "│" for wire in between}
+    return marks | {top: "╭" + cell.labels[top], bottom: "╰" + cell.labels[bottom]}
 
 
 def _slot(mark: str, width: int) -> str:
@@ -86,25 +81,24 @@ def _slot(mark: str, width: int) -> str:
 
 
 def _received(lanes: Lanes, party: str) -> str:
-    bits = _grouped(
-        (lanes.titles[m.bit.party], lanes.names[m.bit]) for m in lanes.messages if m.receiver == party
-    )
-    return "  receives " + "; ".join(f"{names} from {sender}" for sender, names in bits) if bits else ""
+    bits = _grouped(lanes, "from", [(m.bit.party, m.bit) for m in lanes.messages if m.receiver == party])
+    return f"  receives {bits}" if bits else ""
 
 
 def _sent(lanes: Lanes, party: str) -> Iterator[str]:
     for relay, formula in lanes.relays.items():
         if relay.party == party:
             yield f"works out {lanes.names[relay]} = {formula}"
-    bits = _grouped(
-        (lanes.titles[m.receiver], lanes.names[m.bit]) for m in lanes.messages if m.bit.party == party
+    if bits := _grouped(lanes, "to", [(m.receiver, m.bit) for m in lanes.messages if m.bit.party == party]):
+        yield f"sends {bits}"
+
+
+def _grouped(lanes: Lanes, preposition: str, bits: Iterable[tuple[str, Value]]) -> str:
+    """As in `m0, m1 to bob; m2 to carol`, from each bit with its other party."""
+    groups = defaultdict(set)
+    for party, bit in bits:
+        groups[lanes.titles[party]].add(lanes.names[bit])
+    return "; ".join(
+        f"{', '.join(sorted(names, key=lambda name: (len(name), name)))} {preposition} {title}"
+        for title, names in groups.items()
     )
-    if bits:
-        yield "sends " + "; ".join(f"{names} to {receiver}" for receiver, names in bits)
-
-
-def _grouped(pairs: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
-    groups = defaultdict(list)
-    for party, name in dict.fromkeys(pairs):
-        groups[party].append(name)
-    return [(party, ", ".join(sorted(names, key=lambda n: (len(n), n)))) for party, names in groups.items()]

@@ -78,14 +78,18 @@ def check_physical(op: Operator) -> None:
         )
     if any(map(is_traced, matrices)):
         return
-    kraus = np.array(matrices)
-    fault = np.abs((kraus.conj().transpose(0, 2, 1) @ kraus).sum(axis=0) - np.eye(kraus.shape[1])).max()
+    fault = completeness_fault(np.array(matrices))
     if not fault <= (CHANNEL_TOLERANCE if is_channel else TOLERANCE):
         what = "does not preserve probability: ΣK†·K" if is_channel else "is not unitary: U·U†"
         raise InputError(
             f"{where} {what} is off the identity by {fault:.2g}. "
             "For a filter, use an ancilla, qml.measure and locc.accept."
         )
+
+
+def completeness_fault(kraus: np.ndarray) -> float:
+    """How far ΣK†K is from the identity."""
+    return np.abs((kraus.conj().transpose(0, 2, 1) @ kraus).sum(axis=0) - np.eye(kraus.shape[1])).max()
 
 
 def square_root(op: qml.QubitDensityMatrix) -> np.ndarray:

@@ -88,7 +88,7 @@ class Derived(MeasurementValue):
 
 
 def measurements_of(values: Sequence[MeasurementValue]) -> list[Operator]:
-    found: dict[Hashable, Operator] = {}
+    by_key: dict[Hashable, Operator] = {}
     pending, seen = list(reversed(values)), set()
     while pending:
         if id(value := pending.pop()) in seen:
@@ -97,8 +97,8 @@ def measurements_of(values: Sequence[MeasurementValue]) -> list[Operator]:
         if isinstance(value, Derived):
             pending += reversed(value.parts)
         else:
-            found.update((measurement_key(measurement), measurement) for measurement in value.measurements)
-    return list(found.values())
+            by_key.update((measurement_key(measurement), measurement) for measurement in value.measurements)
+    return list(by_key.values())
 
 
 def to_pennylane(value: Value, known: Mapping[Value, MeasurementValue | int]) -> MeasurementValue | int:

@@ -9,16 +9,25 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.errors import InputError
+from penny_locc.protocol.checks import TOLERANCE, completeness_fault
 from penny_locc.protocol.content import ProtocolContent
 from penny_locc.protocol.gates import NAMED_GATES
 from penny_locc.protocol.steps import Measure, Step, gate, owner
 from penny_locc.protocol.storage import FIRST_VERSION, FORMAT, VERSION
-from penny_locc.protocol.values import MAX_TABLE, Coin, Computed, Outcome, ReceivedBit, Value, sizes, walk
+from penny_locc.protocol.values import (
+    MAX_TABLE_ROWS,
+    Coin,
+    Computed,
+    Outcome,
+    ReceivedBit,
+    Value,
+    sizes,
+    walk,
+)
 from penny_locc.reading.messages import shown
 
 Kind = TypeVar("Kind")
 Entry = dict[str, object]
-TOLERANCE = 1e-9
 MAX_TABLE_ENTRIES = 2**26  # in all the tables of a file
 KIND_NAMES = {str: "text", list: "a list", dict: "a mapping", bool: "true or false"}
 
@@ -32,7 +41,7 @@ def decode(data: object) -> ProtocolContent:
             f"The protocol has format version {shown(version)}, and this release reads versions "
             f"up to {VERSION}. Upgrade penny-locc."
         )
-    reader = _Reader()
+    reader = _ProtocolReader()
     try:
         with np.errstate(all="ignore"):
             return reader.read(data)
@@ -41,7 +50,7 @@ def decode(data: object) -> ProtocolContent:
         raise InputError(f"The saved protocol is damaged at {reader.place}: {cause}.") from None
 
 
-class _Reader:
+class _ProtocolReader:
     def __init__(self) -> None:
         self.place = "its top level"
         self._values: dict[str, Value] = {}
@@ -93,16 +102,13 @@ class _Reader:
         names = _list_of(str, entry["of"])
         arguments = tuple(self._values[name] for name in names)
         self._table_entries += (rows := math.prod(sizes(arguments)))
-        if rows > MAX_TABLE or self._table_entries > MAX_TABLE_ENTRIES:
-            raise ValueError(f"a table may have {MAX_TABLE} rows, and all together {MAX_TABLE_ENTRIES}")
+        if rows > MAX_TABLE_ROWS or self._table_entries > MAX_TABLE_ENTRIES:
+            raise ValueError(f"a table may have {MAX_TABLE_ROWS} rows, and all together {MAX_TABLE_ENTRIES}")
         if "table" in entry:
             _expect(entry, "name of table")
             table = np.array(entry["table"])
-            if (
-                table.shape != sizes(arguments)
-                or table.dtype.kind not in "bif"
-                or not np.isfinite(table).all()
-            ):
+            is_finite = table.dtype.kind in "bif" and np.isfinite(table).all()
+            if table.shape != sizes(arguments) or not is_finite:
                 raise ValueError(f"its table must hold numbers in the shape {sizes(arguments)}")
             return Computed(arguments, table.astype(np.int64) if table.dtype == bool else table)
         _expect(entry, "name of true_for")
@@ -134,42 +140,47 @@ class _Reader:
             if (len(wires), len(angles)) != (kind.num_wires, kind.num_params):
                 raise ValueError(f"{entry['gate']} takes {kind.num_wires} wires and {kind.num_params} angles")
             return gate(kind, *angles, wires=wires, when=when)
-        _expect(entry, "kraus wires if" if "kraus" in entry else "unitary wires if")
-        matrices = _typed(list, entry["kraus"]) if "kraus" in entry else [entry["unitary"]]
-        kraus = np.array([[list(map(complex, row)) for row in _list_of(list, matrix)] for matrix in matrices])
-        if kraus.shape[1:] != (2 ** len(wires),) * 2:
-            raise ValueError(f"its matrix does not fit {len(wires)} qubits")
-        fault = np.abs(sum(k.conj().T @ k for k in kraus) - np.eye(kraus.shape[1])).max()
-        if not fault <= TOLERANCE:
-            raise ValueError(f"it does not preserve probability, by {fault:.2g}")
         if "kraus" in entry:
-            return gate(qml.QubitChannel, list(kraus), wires=wires, when=when)
-        return gate(qml.QubitUnitary, kraus[0], wires=wires, when=when)
+            _expect(entry, "kraus wires if")
+            kraus = _operators(_typed(list, entry["kraus"]), len(wires))
+            return gate(qml.QubitChannel, kraus, wires=wires, when=when)
+        _expect(entry, "unitary wires if")
+        return gate(qml.QubitUnitary, *_operators([entry["unitary"]], len(wires)), wires=wires, when=when)
 
 
-def _typed(kind: type[Kind], found: object) -> Kind:
-    if not isinstance(found, kind):
-        raise ValueError(f"found {shown(found)} where {KIND_NAMES.get(kind, 'an outcome')} belongs")
-    return found
+def _operators(matrices: list[object], qubits: int) -> list[np.ndarray]:
+    """The Kraus operators of a channel. A unitary is the only one of its own."""
+    kraus = np.array([[list(map(complex, row)) for row in _list_of(list, matrix)] for matrix in matrices])
+    if kraus.shape[1:] != (2**qubits,) * 2:
+        raise ValueError(f"its matrix does not fit {qubits} qubits")
+    if not (fault := completeness_fault(kraus)) <= TOLERANCE:
+        raise ValueError(f"it does not preserve probability, by {fault:.2g}")
+    return list(kraus)
 
 
-def _list_of(kind: type[Kind], found: object) -> list[Kind]:
-    return [_typed(kind, item) for item in _typed(list, found)]
+def _typed(kind: type[Kind], given: object) -> Kind:
+    if not isinstance(given, kind):
+        raise ValueError(f"found {shown(given)} where {KIND_NAMES.get(kind, 'an outcome')} belongs")
+    return given
 
 
-def _word(found: object) -> str:
+def _list_of(kind: type[Kind], given: object) -> list[Kind]:
+    return [_typed(kind, item) for item in _typed(list, given)]
+
+
+def _word(given: object) -> str:
     """A name, which may be written as a whole number."""
-    return str(found) if type(found) is int else _typed(str, found)
+    return str(given) if type(given) is int else _typed(str, given)
 
 
-def _number(found: object) -> float:
-    if isinstance(found, bool) or not isinstance(found, int | float | str) or not math.isfinite(float(found)):
-        raise ValueError(f"{shown(found)} is not a finite number")
-    return float(found)
+def _number(given: object) -> float:
+    if isinstance(given, bool) or not isinstance(given, int | float | str) or not math.isfinite(float(given)):
+        raise ValueError(f"{shown(given)} is not a finite number")
+    return float(given)
 
 
-def _distinct_wires(found: object) -> tuple[str, ...]:
-    wires = tuple(_list_of(str, found))
+def _distinct_wires(given: object) -> tuple[str, ...]:
+    wires = tuple(_list_of(str, given))
     if len(set(wires)) < len(wires):
         raise ValueError("its wires must be distinct")
     return wires

@@ -13,7 +13,7 @@ from penny_locc.protocol.values import Bit, Coin, Computed, Value, tabulate, var
 
 FEW_BITS = 6
 MAX_BITS = 16
-MAX_PATTERNS = 24
+MAX_SHOWN_PATTERNS = 24
 
 
 @dataclass(frozen=True)
@@ -152,8 +152,8 @@ def _describe_table(table: np.ndarray, bits: Sequence[Value], names: Mapping[Val
     patterns = ["".join(map(str, row)) for row in np.argwhere(table != negated)]
     if len(patterns) == 1:
         return f"{' '.join(words)} {'!=' if negated else '=='} {patterns[0]}"
-    if len(patterns) > MAX_PATTERNS:
-        patterns[MAX_PATTERNS:] = [f"and {len(patterns) - MAX_PATTERNS} more"]
+    if len(patterns) > MAX_SHOWN_PATTERNS:
+        patterns[MAX_SHOWN_PATTERNS:] = [f"and {len(patterns) - MAX_SHOWN_PATTERNS} more"]
     return f"{' '.join(words)} {'not in' if negated else 'in'} {{{', '.join(patterns)}}}"
 
 

@@ -59,22 +59,21 @@ def euler_angles(matrix: np.ndarray) -> tuple[float, float, float]:
     """(φ, θ, ω) with matrix = Rot(φ, θ, ω) up to a phase."""
     (a, _), (b, _) = matrix / np.sqrt(complex(np.linalg.det(matrix)))
     total, difference = -2 * np.angle(a), 2 * np.angle(b)
-    return (
-        float(total - difference) / 2,
-        float(2 * np.arctan2(abs(b), abs(a))),
-        float(total + difference) / 2,
-    )
+    tilt = 2 * np.arctan2(abs(b), abs(a))
+    return float(total - difference) / 2, float(tilt), float(total + difference) / 2
 
 
 def _matrix_gate(matrix: Array, wires: tuple[str, ...], when: Value | None) -> Iterator[Gate]:
-    if is_traced(matrix):
-        yield gate(qml.QubitUnitary, matrix, wires=wires, when=when)
-    elif np.allclose(matrix, matrix[0, 0] * np.eye(len(matrix)), rtol=0, atol=IDENTITY_TOLERANCE):
+    if not is_traced(matrix) and _is_phase(matrix, IDENTITY_TOLERANCE):
         return
-    elif len(wires) == 1:
-        yield gate(qml.Rot, *euler_angles(np.asarray(matrix)), wires=wires, when=when)
-    else:
+    if is_traced(matrix) or len(wires) > 1:
         yield gate(qml.QubitUnitary, matrix, wires=wires, when=when)
+    else:
+        yield gate(qml.Rot, *euler_angles(np.asarray(matrix)), wires=wires, when=when)
+
+
+def _is_phase(matrix: Array, tolerance: float) -> bool:
+    return np.allclose(matrix, matrix[0, 0] * np.eye(len(matrix)), rtol=0, atol=tolerance)
 
 
 def _plain_gates(step: Gate) -> Iterator[Gate]:
@@ -97,7 +96,7 @@ def _has_true_decomposition(op: Operator) -> bool:
     if any(type(part) is type(op) for part in parts):
         return False
     ratio = qml.matrix(qml.tape.QuantumScript(parts), wire_order=op.wires) @ op.matrix().conj().T
-    return np.allclose(ratio, ratio[0, 0] * np.eye(len(ratio)), rtol=0, atol=DECOMPOSITION_TOLERANCE)
+    return _is_phase(ratio, DECOMPOSITION_TOLERANCE)
 
 
 def decomposition(op: Operator) -> list[Operator]:

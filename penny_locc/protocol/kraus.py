@@ -13,10 +13,10 @@ import pennylane as qml
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.protocol.content import ProtocolContent, coins
 from penny_locc.protocol.steps import Gate, Measure, Select, outcomes, owner
-from penny_locc.protocol.values import Value, evaluate, sizes
+from penny_locc.protocol.values import Coin, Value, evaluate, sizes
 
 MAX_BRANCH_BITS = 16
-MAX_ENTRIES = 2**26
+MAX_KRAUS_ENTRIES = 2**26
 NEGLIGIBLE_AMPLITUDE = 1e-14
 
 
@@ -76,55 +76,62 @@ class _Operators:
         if is_last:
             kept = tuple(wire for wire in self.wires if wire != step.wire)
             return _Operators(self.array.take(result, 1 + self.wires.index(step.wire)), kept)
-        return self.after(
-            np.outer(np.eye(2)[0 if step.reset else result], np.eye(2)[result])[None], step.wires
-        )
+        left_in = 0 if step.reset else result
+        return self.after(np.outer(np.eye(2)[left_in], np.eye(2)[result])[None], step.wires)
+
+    def matrices(self) -> np.ndarray:
+        return self.array.reshape(len(self.array), 2 ** len(self.wires), -1).copy()
 
 
 def kraus_branches(protocol: ProtocolContent, ancillas: Collection[str]) -> list[KrausBranch]:
     if isinstance(ancillas, str) or not all(isinstance(wire, str) for wire in ancillas):
         raise InputError(f"ancillas is a list of wires, such as ['alice[2]']; got {ancillas!r}.")
-    used = {*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)}
-    wires: dict[str, list[str]] = {}
-    for wire in sorted(used, key=lambda own: (owner(own), len(own), own)):
-        wires.setdefault(owner(wire), []).append(wire)
-    inputs = {party: tuple(wire for wire in own if wire not in ancillas) for party, own in wires.items()}
     shared, measured = coins(protocol), outcomes(protocol.steps)
-    bits = len(shared) + len(measured)
-    if bits > MAX_BRANCH_BITS:
+    if (bits := len(shared) + len(measured)) > MAX_BRANCH_BITS:
         raise TooLargeError(
             f"{bits} measurements and coins give too many branches; the limit is {MAX_BRANCH_BITS}."
         )
-    _check_size(sum(2 ** (len(own) + len(inputs[party])) for party, own in wires.items()))
-    start = {party: _identity(own, inputs[party]) for party, own in wires.items()}
+    inputs, start = _inputs_and_identities(protocol, ancillas)
     branches, entries = [], 0
-    for sides in itertools.product((0, 1), repeat=len(shared)):
-        weight = math.prod(
-            c.probability if side else 1 - c.probability for c, side in zip(shared, sides, strict=True)
-        )
-        for known, parties in (
-            _leaves(protocol, dict(zip(shared, sides, strict=True)), start) if weight else ()
-        ):
-            _check_size(entries := entries + sum(own.array.size for own in parties.values()))
+    for sides, weight in _tosses(shared):
+        for known, parties in _leaves(protocol, dict(zip(shared, sides, strict=True)), start):
+            entries += sum(operators.array.size for operators in parties.values())
+            _check_size(entries)
             branch = KrausBranch(
                 tuple(known[outcome] for outcome in measured),
                 sides,
-                float(weight),
+                weight,
                 all(evaluate(condition, known) for condition in protocol.accept),
                 None if protocol.guess is None else evaluate(protocol.guess, known).item(),
-                {
-                    p: own.array.reshape(len(own.array), 2 ** len(own.wires), -1).copy()
-                    for p, own in parties.items()
-                },
+                {party: operators.matrices() for party, operators in parties.items()},
                 inputs,
-                {party: own.wires for party, own in parties.items()},
+                {party: operators.wires for party, operators in parties.items()},
             )
             branches.append(branch)
     return branches
 
 
+def _inputs_and_identities(
+    protocol: ProtocolContent, ancillas: Collection[str]
+) -> tuple[dict[str, tuple[str, ...]], dict[str, _Operators]]:
+    used = {*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)}
+    ordered = sorted(used, key=lambda wire: (owner(wire), len(wire), wire))
+    wires = {party: list(held) for party, held in itertools.groupby(ordered, owner)}
+    inputs = {party: tuple(wire for wire in held if wire not in ancillas) for party, held in wires.items()}
+    _check_size(sum(2 ** (len(held) + len(inputs[party])) for party, held in wires.items()))
+    return inputs, {party: _identity(held, inputs[party]) for party, held in wires.items()}
+
+
+def _tosses(shared: list[Coin]) -> Iterator[tuple[tuple[int, ...], float]]:
+    """Each way in which the coins can fall, with its probability."""
+    odds = [(1 - coin.probability, coin.probability) for coin in shared]
+    for sides in itertools.product((0, 1), repeat=len(shared)):
+        if weight := math.prod(odds[k][side] for k, side in enumerate(sides)):
+            yield sides, float(weight)
+
+
 def _check_size(entries: int) -> None:
-    if entries > MAX_ENTRIES:
+    if entries > MAX_KRAUS_ENTRIES:
         raise TooLargeError(
             "The Kraus operators would take more than 1 GiB. Name the ancillas, if there are any."
         )
@@ -150,9 +157,11 @@ def _leaves(
             party = owner(step.wires[0])
             if isinstance(step, Measure):
                 for result in (1, 0):
-                    own = parties[party].measured(step, result, last[step.wire] is step)
-                    if np.abs(own.array).max() > NEGLIGIBLE_AMPLITUDE:
-                        pending.append((position + 1, known | {step.outcome: result}, parties | {party: own}))
+                    after = parties[party].measured(step, result, last[step.wire] is step)
+                    if np.abs(after.array).max() > NEGLIGIBLE_AMPLITUDE:
+                        pending.append(
+                            (position + 1, known | {step.outcome: result}, parties | {party: after})
+                        )
                 break
             if isinstance(step, Select):
                 places = [value.domain.index(evaluate(value, known).item()) for value in step.reads]

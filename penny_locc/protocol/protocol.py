@@ -66,7 +66,7 @@ class Protocol(ProtocolContent):
             ['alice[0]', 'bob[1]']
         """
         moved = dict(wires or {})
-        known: dict[Value, MeasurementValue | int] = {own: coin(own.probability) for own in coins(self)}
+        known: dict[Value, MeasurementValue | int] = {toss: coin(toss.probability) for toss in coins(self)}
         replay([on_wires(step, moved) for step in self.steps], known)
         for condition in self.accept:
             holds = to_pennylane(condition, known)

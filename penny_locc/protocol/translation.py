@@ -46,7 +46,7 @@ def pauli_circuit(op: PauliMeasure) -> list[Operator]:
         gates = [rotations[letter](wire) for letter, wire in pairs if letter in rotations]
         gates += [qml.CNOT([wire, last]) for wire in others]
         measurement = MidMeasure([last], postselect=op.postselect, meas_uid=op.meas_uid)
-        return [*gates, measurement, *(own.adjoint() for own in reversed(gates))]
+        return [*gates, measurement, *(gate.adjoint() for gate in reversed(gates))]
 
 
 def hides_a_condition(op: Operator) -> bool:
@@ -75,8 +75,5 @@ def _wrapped(part: Operator, like: Adjoint | Controlled) -> Operator:
 
 def _parts(op: Operator) -> Iterator[Operator]:
     for held in (getattr(op, "operands", ()), *op.hyperparameters.values()):
-        yield from (
-            part
-            for part in (held if isinstance(held, list | tuple) else [held])
-            if isinstance(part, Operator)
-        )
+        items = held if isinstance(held, list | tuple) else [held]
+        yield from (item for item in items if isinstance(item, Operator))

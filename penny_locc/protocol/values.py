@@ -18,9 +18,9 @@ from numpy.typing import ArrayLike
 
 from penny_locc.errors import InputError, TooLargeError
 
-MAX_TABLE = 2**20
+MAX_TABLE_ROWS = 2**20
 SMALL_TABLE = 256
-MAX_COARSENED = 10_000
+MAX_COARSENED_NODES = 10_000
 MAX_TABULATED_BITS = 16
 XOR = np.array([[0, 1], [1, 0]])
 XOR.setflags(write=False)
@@ -98,8 +98,8 @@ class Computed(Value):
 
     def __post_init__(self) -> None:
         entries = np.unique(self.table) if self.table.size > SMALL_TABLE else self.table.ravel()
-        found = {*entries.tolist(), *self.also}
-        object.__setattr__(self, "domain", (0, 1) if found <= {0, 1} else tuple(sorted(found)))
+        numbers = {*entries.tolist(), *self.also}
+        object.__setattr__(self, "domain", (0, 1) if numbers <= {0, 1} else tuple(sorted(numbers)))
 
     @property
     def inputs(self) -> tuple[Value, ...]:
@@ -115,9 +115,9 @@ def sizes(values: Iterable[Value]) -> tuple[int, ...]:
 
 def compute(function: Callable[..., SupportsFloat], *arguments: Value) -> Computed:
     """Tabulate `function` of the arguments."""
-    if math.prod(sizes(arguments)) > MAX_TABLE:
+    if math.prod(sizes(arguments)) > MAX_TABLE_ROWS:
         raise TooLargeError(
-            f"A condition needs a table of more than {MAX_TABLE} rows. "
+            f"A condition needs a table of more than {MAX_TABLE_ROWS} rows. "
             "Build it from small steps, such as a running parity or bit-by-bit comparisons."
         )
     try:
@@ -146,7 +146,11 @@ def coarsened(root: Value) -> Value:
     entries: list[tuple[list[Value | int], np.ndarray]] = [(list(root.arguments), root.table)]
     for number, (arguments, table) in enumerate(entries):
         for axis, argument in enumerate(arguments):
-            if isinstance(argument, Computed) and len(argument.domain) > 2 and len(entries) < MAX_COARSENED:
+            if (
+                isinstance(argument, Computed)
+                and len(argument.domain) > 2
+                and len(entries) < MAX_COARSENED_NODES
+            ):
                 distinct, classes = np.unique(table, axis=axis, return_inverse=True)
                 if 1 < distinct.shape[axis] < table.shape[axis]:
                     merged = classes.ravel()[np.searchsorted(argument.domain, argument.table)]
@@ -212,11 +216,8 @@ def coins_in(roots: Iterable[Value]) -> list[Coin]:
 
 def messages_in(roots: Iterable[Value]) -> list[ReceivedBit]:
     """The received bits that the roots read, and not those that the senders read in turn."""
-    return [
-        node
-        for node in walk(roots, lambda node: node.is_message)
-        if isinstance(node, ReceivedBit) and node.is_message
-    ]
+    reached = walk(roots, lambda node: node.is_message)
+    return [node for node in reached if isinstance(node, ReceivedBit) and node.is_message]
 
 
 def possible(value: Value) -> list[float]:
@@ -274,15 +275,15 @@ def _without_constants(node: Computed, arguments: list[Value]) -> Computed:
 
 def evaluate(root: Value, known: Mapping[Value, ArrayLike]) -> np.ndarray:
     """The value of `root` from those of the nodes in `known`: numbers, or arrays that broadcast."""
-    found: dict[Value, np.ndarray] = {}
+    numbers: dict[Value, np.ndarray] = {}
     for node in walk([root], known.__contains__):
         if node in known:
-            found[node] = np.asarray(known[node])[()]
+            numbers[node] = np.asarray(known[node])[()]
         elif isinstance(node, Computed):
-            found[node] = node.table[tuple(np.searchsorted(a.domain, found[a]) for a in node.arguments)]
+            numbers[node] = node.table[tuple(np.searchsorted(a.domain, numbers[a]) for a in node.arguments)]
         else:
-            found[node] = found[node.inputs[0]]
-    return found[root]
+            numbers[node] = numbers[node.inputs[0]]
+    return numbers[root]
 
 
 def tabulate(root: Value, over: Sequence[Value]) -> np.ndarray:

@@ -15,7 +15,7 @@ from penny_locc.errors import InputError
 from penny_locc.reading.messages import without_passwords
 from penny_locc.reading.notes import Say
 from penny_locc.studies.options import RunOptions
-from penny_locc.studies.worker import Outcome, Work, failure
+from penny_locc.studies.worker import JobOutcome, Work, failure
 from penny_locc.tracking.fingerprints import versions
 
 if TYPE_CHECKING:
@@ -59,11 +59,11 @@ class Pool:
             raise InputError("--workers and --scheduler need Dask. Install the extra: penny-locc[dask].")
         return cls(workers, scheduler, say)
 
-    def outcomes(self, work: Mapping[int, Work]) -> Iterator[tuple[int, Outcome]]:
+    def outcomes(self, work: Mapping[int, Work]) -> Iterator[tuple[int, JobOutcome]]:
         """In the order in which they finish. Dask hands a lost worker's point to another."""
         from distributed import as_completed
 
-        numbers = {self._submit(Work.__call__, own): k for k, own in work.items()}
+        numbers = {self._submit(Work.__call__, item): k for k, item in work.items()}
         for future in as_completed(numbers, loop=self._connect().loop):
             k = numbers.pop(future)
             try:
@@ -139,22 +139,19 @@ def _joined(target: str | LocalCluster) -> Client:
         ) from None
 
 
-def check_dask_versions(found: Mapping[str, Mapping]) -> None:
-    """`found` is from `Client.get_versions`. Across releases, Dask only says that the connection was lost."""
+def check_dask_versions(processes: Mapping[str, Mapping]) -> None:
+    """From `Client.get_versions`. Across releases, Dask only says that the connection was lost."""
 
     def releases(process: Mapping) -> dict[str, str]:
         packages = process["packages"]
         return {"Dask": packages["distributed"], "Python": ".".join(packages["python"].split(".")[:2])}
 
-    others = [
-        ("the scheduler", found["scheduler"]),
-        *(("a worker", own) for own in found["workers"].values()),
-    ]
-    for who, process in others:
-        for name, own in releases(found["client"]).items():
-            if (theirs := releases(process)[name]) != own:
+    workers = [("a worker", worker) for worker in processes["workers"].values()]
+    for who, process in [("the scheduler", processes["scheduler"]), *workers]:
+        for name, ours in releases(processes["client"]).items():
+            if (theirs := releases(process)[name]) != ours:
                 raise InputError(
-                    f"--scheduler: {who} has {name} {theirs}, and this process has {own}. "
+                    f"--scheduler: {who} has {name} {theirs}, and this process has {ours}. "
                     "Install the same on both."
                 )
 
@@ -167,10 +164,10 @@ class _Call:
 
     def __call__(self) -> object:
         """A result is stored under the sender's versions, so a library that both have must be the same."""
-        for name, own in versions().items():
-            if name != "python" and own != self.versions.get(name, own):
+        for name, installed in versions().items():
+            if name != "python" and installed != self.versions.get(name, installed):
                 raise InputError(
-                    f"A worker has {name} {own}, and this process has {self.versions[name]}. "
+                    f"A worker has {name} {installed}, and this process has {self.versions[name]}. "
                     "Install the same on both, and restart the workers."
                 )
         with _one_at_a_time:

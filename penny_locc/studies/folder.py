@@ -20,13 +20,13 @@ from penny_locc.reading.files import write_atomically
 from penny_locc.reading.notes import Say
 from penny_locc.tracking.fingerprints import digest
 
-MAX_FILE_NAME = 50
+MAX_FILE_NAME_LETTERS = 50
 
 
 def file_name(text: str) -> str:
     encoding = sys.getfilesystemencoding()
     text = text.encode(encoding, "replace").decode(encoding)
-    return re.sub(r"[^\w.=+-]+", "_", text)[:MAX_FILE_NAME].strip("._-")
+    return re.sub(r"[^\w.=+-]+", "_", text)[:MAX_FILE_NAME_LETTERS].strip("._-")
 
 
 class Folder:

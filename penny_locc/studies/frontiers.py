@@ -16,7 +16,7 @@ from penny_locc.reading.notes import ProgressLine, Say
 from penny_locc.studies.experiment import Job, read_experiment
 from penny_locc.studies.options import ExperimentLike, RunOptions
 from penny_locc.studies.runner import Runner
-from penny_locc.studies.study import Point, Study, level_of
+from penny_locc.studies.study import Point, Study, level_of, solved_results
 
 if TYPE_CHECKING:
     from penny_locc.api.devices import DevicesLike
@@ -95,7 +95,7 @@ def frontier(
         try:
             if not runner.interrupted:
                 runner.say(ProgressLine("bounding the frontier", 1.0))
-                curve = _bound_curve(job, [point.result for point in solved if point.result])
+                curve = _bound_curve(job, solved_results(solved))
         except KeyboardInterrupt:
             runner.interrupted = True
         return runner.publish(pareto_front(solved), curve)

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from penny_locc.reading.messages import as_text
-from penny_locc.studies.study import Point, Study, is_rate
+from penny_locc.studies.study import Point, Study, baseline_names, is_rate, solved_results
 from penny_locc.studies.variables import label
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 MARKERS = "sv^DP<>X"
 MAX_SERIES = 12
 MAX_DETAILED_SERIES = 2  # with more, only the baselines that all of them share are drawn
-MAX_LABEL = 60
+MAX_LABEL_LETTERS = 60
 MIXTURE_SAMPLES = 16
 # The metrics that measure what the value measures.
 LIMITS = {"helstrom": "helstrom", "global": "global measurement", "plob": "repeaterless limit (PLOB)"}
@@ -44,14 +44,14 @@ def varied(study: Study) -> list[str]:
 
 def sweep_figure(study: Study, x: str, log: str = "") -> Figure:
     """Value, baselines and bound against `x`. The success probability goes below, if it qualifies them."""
-    results = [point.result for point in study.points if point.result]
+    results = solved_results(study.points)
     heralded = any(result.success_probability < 1 - 1e-9 and not is_rate(result) for result in results)
     heights = [2, 1] if heralded else [1]
     figure = Figure(figsize=(9, 6 if heralded else 4.8), layout="constrained")
     top, *lower = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     sweep = _Sweep(study, x)
-    own = _protocol_name(results)
-    sweep.draw_series(top, own if len(sweep.series) <= MAX_DETAILED_SERIES else "", lambda r: r.value)
+    protocol = _protocol_name(results)
+    sweep.draw_series(top, protocol if len(sweep.series) <= MAX_DETAILED_SERIES else "", lambda r: r.value)
     bound = "upper bound at its success" if heralded else "upper bound"
     sweep.draw_limit(top, bound, lambda r: r.bound, "black", "--")
     for name, text in LIMITS.items():
@@ -59,10 +59,7 @@ def sweep_figure(study: Study, x: str, log: str = "") -> Figure:
     for panel in lower:
         sweep.draw_series(panel, "", lambda r: r.success_probability)
         panel.set(ylabel="success probability", ylim=(-0.04, 1.04))
-    for number, name in enumerate(dict.fromkeys(name for result in results for name in result.baselines)):
-        for panel, field in zip(figure.axes, ("value", "success_probability"), strict=False):
-            if name != own:
-                sweep.draw_baseline(panel, name, _baseline(name, field), number)
+    sweep.draw_baselines(figure.axes, baseline_names(results), but=protocol)
     _mark_doubts(top, [(sweep.place(point), point.result) for point in study.points if point.result])
     sweep.label_axis(figure.axes[-1])
     remarks = _set_scales(top, log if sweep.numeric else log.replace("x", ""))
@@ -111,7 +108,13 @@ class _Sweep:
                 self._draw(panel, curve, "", self._colour(key), style | {"linewidth": 0.8, "alpha": 0.7})
             panel.add_line(Line2D([], [], color=colour, label=f"{name}, in each colour", **style))
 
-    def draw_baseline(self, panel: Axes, name: str, read: Reading, number: int) -> None:
+    def draw_baselines(self, panels: Sequence[Axes], names: Sequence[str], but: str) -> None:
+        for number, name in enumerate(names):
+            for panel, field in zip(panels, ("value", "success_probability"), strict=False):
+                if name != but:
+                    self._draw_baseline(panel, name, _baseline(name, field), number)
+
+    def _draw_baseline(self, panel: Axes, name: str, read: Reading, number: int) -> None:
         style = {"linestyle": ":", "marker": MARKERS[number % len(MARKERS)], "ms": 7, "fillstyle": "none"}
         curves = self._curves(read)
         if (shared := _common(list(curves.values()))) is not None:
@@ -132,18 +135,23 @@ class _Sweep:
 
     def _curves(self, read: Reading) -> dict[tuple[str, ...], Curve]:
         def number(point: Point) -> float:
-            found = read(point.result) if point.result else None
-            return math.nan if found is None else found
+            reading = read(point.result) if point.result else None
+            return math.nan if reading is None else reading
 
         return {key: {self.place(p): number(p) for p in points} for key, points in self.series.items()}
 
     def _label(self, name: str, key: Sequence[str]) -> str:
-        words = {own: self._words[own][value] for own, value in zip(self._names, key, strict=True)}
+        words = {
+            varied_name: self._words[varied_name][value]
+            for varied_name, value in zip(self._names, key, strict=True)
+        }
         return ", ".join(filter(None, [name, label(words)]))
 
     def _colour(self, key: tuple[str, ...]) -> str:
         """The last name sets the colour, and the others the marker."""
-        return COLOURS[list(dict.fromkeys(own[-1:] for own in self.series)).index(key[-1:]) % len(COLOURS)]
+        return COLOURS[
+            list(dict.fromkeys(other[-1:] for other in self.series)).index(key[-1:]) % len(COLOURS)
+        ]
 
     def _draw(self, panel: Axes, curve: Curve, text: str, colour: str, style: Mapping[str, Any]) -> None:
         if all(map(math.isnan, curve.values())):
@@ -155,16 +163,16 @@ class _Sweep:
 
 
 def frontier_figure(study: Study, log: str = "") -> Figure:
-    results = [point.result for point in study.points if point.result]
+    results = solved_results(study.points)
     figure = Figure(figsize=(9, 4.8), layout="constrained")
     panel = figure.subplots()
-    found = sorted((result.success_probability, result.value) for result in results)
-    panel.plot(*zip(*found, strict=True), "o", color=COLOURS[0], label="learned", zorder=3)
-    if len(found) > 1:
-        panel.plot(*_mixtures(found), color=COLOURS[0], linewidth=1.2, label="mixtures, by a shared coin")
+    front = sorted((result.success_probability, result.value) for result in results)
+    panel.plot(*zip(*front, strict=True), "o", color=COLOURS[0], label="learned", zorder=3)
+    if len(front) > 1:
+        panel.plot(*_mixtures(front), color=COLOURS[0], linewidth=1.2, label="mixtures, by a shared coin")
     if study.bound_curve:
         panel.plot(*zip(*study.bound_curve, strict=True), "k--", linewidth=1.2, label="upper bound")
-    for k, name in enumerate(dict.fromkeys(name for result in results for name in result.baselines)):
+    for k, name in enumerate(baseline_names(results)):
         scores = [result.baselines[name] for result in results if name in result.baselines]
         style: dict[str, Any] = {"color": COLOURS[(k + 1) % len(COLOURS)], "fillstyle": "none", "ms": 9}
         places = [score.success_probability for score in scores], [score.value for score in scores]
@@ -176,9 +184,9 @@ def frontier_figure(study: Study, log: str = "") -> Figure:
     return _finish(figure, study.name, results, _set_scales(panel, log))
 
 
-def _mixtures(found: Sequence[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
+def _mixtures(front: Sequence[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
     """A coin mixes P and P·F linearly, so the path between two protocols is no straight line."""
-    successes, values = np.transpose(found)
+    successes, values = np.transpose(front)
     between = np.concatenate([np.geomspace(a, b, MIXTURE_SAMPLES) for a, b in itertools.pairwise(successes)])
     return between, np.interp(between, successes, successes * values) / between
 
@@ -270,4 +278,6 @@ def _short(values: Sequence[object]) -> dict[str, str]:
 
 def _literal(text: str) -> str:
     """Matplotlib would read what lies between dollar signs as mathematics."""
-    return (text if len(text) <= MAX_LABEL else text[: MAX_LABEL - 1] + "…").replace("$", r"\$")
+    return (text if len(text) <= MAX_LABEL_LETTERS else text[: MAX_LABEL_LETTERS - 1] + "…").replace(
+        "$", r"\$"
+    )

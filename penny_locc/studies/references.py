@@ -106,8 +106,8 @@ def _function(reference: FunctionFile) -> Callable[..., object]:
     # From the source and never a .pyc, which misses an edit made within the same second.
     exec(compile(read_bytes(reference.path), module.__file__, "exec", dont_inherit=True), vars(module))
     if not callable(function := getattr(module, reference.function, None)):
-        own = [name for name, item in vars(module).items() if isinstance(item, types.FunctionType)]
-        raise InputError(unknown("function", reference.function, own or ["none"]))
+        defined = [name for name, item in vars(module).items() if isinstance(item, types.FunctionType)]
+        raise InputError(unknown("function", reference.function, defined or ["none"]))
     return function
 
 

@@ -60,18 +60,18 @@ def summary_files(study: Study, experiment: Experiment) -> dict[str, bytes]:
 
 
 def table(study: Study) -> str:
-    found = [numbers(point.result) if point.result else {} for point in study.points]
-    columns = list(dict.fromkeys(name for own in found for name in own))
+    point_numbers = [numbers(point.result) if point.result else {} for point in study.points]
+    columns = list(dict.fromkeys(name for named in point_numbers for name in named))
     last = ["value_name", "searches", "run_id", "protocol_file", "notes", "error"]
     varied = [f"vary.{name}" if name in (*columns, *last) else name for name in study.points[0].vary]
     rows: list[list[object]] = [[*varied, *columns, *last]]
-    for point, own in zip(study.points, found, strict=True):
+    for point, named in zip(study.points, point_numbers, strict=True):
         words = dict.fromkeys(last) | {"error": point.error}
         if (result := point.result) and point.path:
             words |= {"value_name": result.value_name, "searches": " ".join(result.searches)}
             words |= {"run_id": result.run_id, "notes": " ".join(result.notes)}
             words["protocol_file"] = point.path.relative_to(study.folder).as_posix()
-        rows.append([*point.vary.values(), *map(own.get, columns), *words.values()])
+        rows.append([*point.vary.values(), *map(named.get, columns), *words.values()])
     stream = io.StringIO()
     csv.writer(stream).writerows([_cell(value) for value in row] for row in rows)
     return stream.getvalue()

@@ -12,7 +12,7 @@ from penny_locc.studies.worker import Solution
 from penny_locc.tracking.fingerprints import digest, plugin_versions, versions
 
 
-class Records:
+class FinishedJobs:
     """A job is finished, or unconfirmed since a device check failed. An interrupted one leaves no record."""
 
     def __init__(self, folder: Folder, options: RunOptions) -> None:
@@ -31,7 +31,7 @@ class Records:
         """Whatever the device: the next run may try another."""
         return digest([job.to_dict(), job.frontier_points, self._versions])
 
-    def finished(self, job: Job) -> list[Solution]:
+    def solutions(self, job: Job) -> list[Solution]:
         return self._recall(self.key(job))
 
     def unconfirmed(self, job: Job) -> list[Solution]:

@@ -19,10 +19,10 @@ from penny_locc.studies.folder import Folder, file_name
 from penny_locc.studies.options import ExperimentLike, RunOptions
 from penny_locc.studies.point_runs import PointRuns
 from penny_locc.studies.references import Resolver
-from penny_locc.studies.resuming import Records
+from penny_locc.studies.resuming import FinishedJobs
 from penny_locc.studies.study import Point, Study, level_of
 from penny_locc.studies.variables import label
-from penny_locc.studies.worker import Failure, Outcome, Solution, Work, failure
+from penny_locc.studies.worker import Failure, JobOutcome, Solution, Work, failure
 from penny_locc.tracking.fingerprints import digest
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class Runner:
             self._warn_once(job.notes)
         default = Path("results", file_name(experiment.name) or "experiment")
         self.folder = Folder(default if options.out is None else Path(options.out), self.say)
-        self._records = Records(self.folder, options)
+        self._finished = FinishedJobs(self.folder, options)
         self._runs = PointRuns(experiment.name) if options.track else None
 
     def __enter__(self) -> Self:
@@ -112,34 +112,25 @@ class Runner:
         """A point for each job, or several for a frontier. After an interrupt, those that were reached."""
         resolver = Resolver()
         jobs, faults = zip(*(self._resolve(job, resolver) for job in given), strict=True)
-        known = {
-            k: found for k, job in enumerate(jobs) if (found := faults[k] or self._records.finished(job))
-        }
-        work = {
-            k: Work(job, self.options.device, self.options.shots, self._records.unconfirmed(job))
-            for k, job in enumerate(jobs)
-            if k not in known
-        }
-        reused = sum(not isinstance(outcome, Failure) for outcome in known.values())
-        if reused:
-            what = "the frontier is" if jobs[0].frontier_points else f"{reused} of {len(jobs)} points are"
-            self.say(f"{what} finished in {self.folder.path} (--fresh ignores them)")
-        if self._runs:
-            study = digest([[self._records.key(job), job.vary] for job in jobs])
-            resuming = reused > 0 or any(own.unconfirmed for own in work.values())
-            self._runs.begin(study, jobs, self._device_name, self.options.shots, resuming)
+        known: dict[int, JobOutcome] = {}
+        work: dict[int, Work] = {}
+        for k, job in enumerate(jobs):
+            if earlier := faults[k] or self._finished.solutions(job):
+                known[k] = earlier
+            else:
+                work[k] = Work(job, self.options.device, self.options.shots, self._finished.unconfirmed(job))
+        self._begin(jobs, known, work)
         points = {k: self._points(jobs[k], outcome) for k, outcome in known.items()}
         for k, outcome in self._outcomes(work):
             if not isinstance(outcome, Failure):
-                self._records.keep(jobs[k], outcome)
+                self._finished.keep(jobs[k], outcome)
             known[k], points[k] = outcome, self._points(jobs[k], outcome)
             if any(point.result and point.result.unfinished for point in points[k]):
                 self.interrupted = True
                 break
-        if all(isinstance(outcome, Failure) and outcome.refusal for outcome in known.values()):
-            self._refuse(known[0])
+        self._refuse_if_all_input_is_bad(known)
         reached = [point for k in sorted(points) for point in points[k]]
-        return [self._runs.with_run_id(point) for point in reached] if self._runs else reached
+        return list(map(self._runs.with_run_id, reached)) if self._runs else reached
 
     def publish(self, points: list[Point], bound_curve: Sequence[tuple[float, float]] = ()) -> Study:
         """Write the table, the plots and the report."""
@@ -157,6 +148,16 @@ class Runner:
             self._warn_once([f"{fault} The results are in {self.folder.path}; run this again to log them."])
         return replace(study, run_id=run_id)
 
+    def _begin(self, jobs: Sequence[Job], known: Mapping[int, JobOutcome], work: Mapping[int, Work]) -> None:
+        """Say what is reused, and open the study's run."""
+        if reused := sum(not isinstance(outcome, Failure) for outcome in known.values()):
+            what = "the frontier is" if jobs[0].frontier_points else f"{reused} of {len(jobs)} points are"
+            self.say(f"{what} finished in {self.folder.path} (--fresh ignores them)")
+        if self._runs:
+            study = digest([[self._finished.key(job), job.vary] for job in jobs])
+            resuming = reused > 0 or any(item.unconfirmed for item in work.values())
+            self._runs.begin(study, jobs, self._device_name, self.options.shots, resuming)
+
     def _resolve(self, job: Job, resolver: Resolver) -> tuple[Job, Failure | None]:
         if isinstance(job.protocol, str):
             return job, None
@@ -168,23 +169,23 @@ class Runner:
         self._warn_once(notes)
         return replace(job, protocol=protocol, notes=[*job.notes, *notes]), None
 
-    def _outcomes(self, work: Mapping[int, Work]) -> Iterator[tuple[int, Outcome]]:
+    def _outcomes(self, work: Mapping[int, Work]) -> Iterator[tuple[int, JobOutcome]]:
         arrivals = self._pool.outcomes(work) if self._pool and len(work) > 1 else self._in_order(work)
         for count, (k, outcome) in enumerate(arrivals, 1):
             yield k, outcome
             if len(work) > 1:
-                found = "failed" if isinstance(outcome, Failure) else f"{outcome[0].result.value:.6g}"
-                self.say(f"[{count}/{len(work)}] {label(work[k].job.vary)}: {found}")
+                value = "failed" if isinstance(outcome, Failure) else f"{outcome[0].result.value:.6g}"
+                self.say(f"[{count}/{len(work)}] {label(work[k].job.vary)}: {value}")
 
-    def _in_order(self, work: Mapping[int, Work]) -> Iterator[tuple[int, Outcome]]:
-        for done, (k, own) in enumerate(work.items()):
-            learns = own.job.protocol == "learn" and not own.unconfirmed
+    def _in_order(self, work: Mapping[int, Work]) -> Iterator[tuple[int, JobOutcome]]:
+        for done, (k, item) in enumerate(work.items()):
+            learns = item.job.protocol == "learn" and not item.unconfirmed
             spread = self._pool.spread() if self._pool and learns else map
-            if self._runs and not own.job.frontier_points:
-                self._runs.start(own.job)
-            yield k, own(_SweepProgress(self.say, label(own.job.vary), done, len(work)), spread)
+            if self._runs and not item.job.frontier_points:
+                self._runs.start(item.job)
+            yield k, item(_SweepProgress(self.say, label(item.job.vary), done, len(work)), spread)
 
-    def _points(self, job: Job, outcome: Outcome) -> list[Point]:
+    def _points(self, job: Job, outcome: JobOutcome) -> list[Point]:
         if not isinstance(outcome, Failure):
             return [self._point(job, solution) for solution in outcome]
         if self._runs:
@@ -208,11 +209,14 @@ class Runner:
             self._runs.record(job, result, solution)
         return Point(job.vary, result, result.check_failure, path, alternatives)
 
-    def _refuse(self, fault: Outcome) -> None:
-        assert isinstance(fault, Failure) and fault.refusal
+    def _refuse_if_all_input_is_bad(self, outcomes: Mapping[int, JobOutcome]) -> None:
+        if not all(isinstance(outcome, Failure) and outcome.refusal for outcome in outcomes.values()):
+            return
+        first = outcomes[0]
+        assert isinstance(first, Failure) and first.refusal
         if self._runs:
             self._runs.refuse()
-        raise fault.refusal(f"{self.experiment.where}: {fault.message}")
+        raise first.refusal(f"{self.experiment.where}: {first.message}")
 
     def _warn_once(self, notes: Sequence[str]) -> None:
         for note in notes:

@@ -13,6 +13,7 @@ from penny_locc.reading.notes import collecting
 from penny_locc.studies.variables import label
 from penny_locc.tables import aligned, html_table
 from penny_locc.tasks import Score, read_task
+from penny_locc.tracking.content import ALTERNATIVE_NUMBERS
 
 if TYPE_CHECKING:
     from penny_locc.api.result import Result
@@ -42,14 +43,7 @@ class Point:
             empty |= {key: [] for key in ("notes", "plan", "alternatives", "searches")}
             return {"vary": self.vary, **dict.fromkeys(_NULLS.split()), **empty, **error}
         alternatives = [
-            {
-                "label": other.label,
-                "value": other.value,
-                "success_probability": other.success_probability,
-                "links_used": other.links_used,
-                "two_qubit_gates": other.two_qubit_gates,
-                "protocol": str(path),
-            }
+            {name: getattr(other, name) for name in ("label", *ALTERNATIVE_NUMBERS)} | {"protocol": str(path)}
             for other, path in zip(result.alternatives, self.alternative_paths, strict=False)
         ]
         return {
@@ -117,20 +111,22 @@ class Study:
             >>> study.to_dict()["points"][0]["resources"]["links_used"]
             2
         """
-        found: dict[str, object] = {"points": [point.to_dict() for point in self.points]}
+        content: dict[str, object] = {"points": [point.to_dict() for point in self.points]}
         if self.bound_curve:
-            found["bound_curve"] = [{"success_probability": at, "bound": top} for at, top in self.bound_curve]
+            content["bound_curve"] = [
+                {"success_probability": at, "bound": top} for at, top in self.bound_curve
+            ]
         if self.unfinished:
-            found["unfinished"] = True
-        return found
+            content["unfinished"] = True
+        return content
 
     @property
     def _only_result(self) -> Result | None:
         return self.points[0].result if len(self.points) == 1 else None
 
     def _rows(self) -> list[list[str]]:
-        results = [point.result for point in self.points if point.result]
-        baselines = list(dict.fromkeys(name for result in results for name in result.baselines))
+        results = solved_results(self.points)
+        baselines = baseline_names(results)
         limits = ["plob"] if any("plob" in result.metrics for result in results) else []
         names = {result.value_name for result in results}
         heading = [names.pop() if len(names) == 1 else "value", "success", "links", "bound", "gap", *limits]
@@ -165,6 +161,14 @@ class Study:
             return result._repr_html_()
         plot = drawing.image_html(self._plot, "The value, the baselines and the bound") if self._plot else ""
         return plot + html_table(self._rows(), self._remarks())
+
+
+def solved_results(points: Sequence[Point]) -> list[Result]:
+    return [point.result for point in points if point.result]
+
+
+def baseline_names(results: Sequence[Result]) -> list[str]:
+    return list(dict.fromkeys(name for result in results for name in result.baselines))
 
 
 def level_of(result: Result) -> float:

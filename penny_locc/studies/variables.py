@@ -17,13 +17,14 @@ from penny_locc.reading.fields import as_number, normal_key
 from penny_locc.reading.messages import as_text, place, shown
 from penny_locc.reading.placeholders import NAME, mentions, variable_name
 
-MAX_POINTS = 10_000
+MAX_SWEEP_POINTS = 10_000
 SECTIONS = ("network", "task", "protocol", "learn", "bound")
 # Keys whose own value is a list, so that a list set there is no sweep.
 _LIST_KEYS = frozenset(
     {"between", "priors", "states", "weights", "vector", "matrix", "kraus", "operators", "edges"}
     | {"noise", "links", "parties", "coupling", "classical_channels"}
 )
+Steps = tuple[str, ...]  # of a path into the document
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Assignment:
 
     vary: dict[str, Any]
     variables: dict[str, Any]
-    paths: dict[tuple[str, ...], Any]
+    paths: dict[Steps, Any]
 
 
 def assignments(
@@ -46,8 +47,8 @@ def assignments(
         )
     mentioned = set(mentions(document))
     axes: dict[str, list[Any]] = {}
-    paths: dict[str, tuple[str, ...]] = {}
-    fixed: dict[tuple[str, ...], Any] = {}
+    paths: dict[str, Steps] = {}
+    fixed: dict[Steps, Any] = {}
     for given, here in ((vary or {}, place(where, "vary")), (changes, f"{where}: --set")):
         seen = set()
         for spelled, value in given.items():
@@ -62,20 +63,21 @@ def assignments(
                 fixed[path] = value
             else:
                 axes[name], paths[name] = _values(value, f"{here}: {name}"), path
-    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+    if (count := math.prod(map(len, axes.values()))) > MAX_SWEEP_POINTS:
         raise TooLargeError(
-            f"{place(where, 'vary')}: {count:,} points are more than the limit of {MAX_POINTS:,}. "
+            f"{place(where, 'vary')}: {count:,} points are more than the limit of {MAX_SWEEP_POINTS:,}. "
             "Use fewer values, or split the sweep."
         )
-    points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
-    return [
-        Assignment(
-            {name: plain(value) for name, value in point.items()},
-            {name: value for name, value in point.items() if not paths[name]},
-            {paths[name]: value for name, value in point.items() if paths[name]} | fixed,
-        )
-        for point in points
-    ]
+    combinations = itertools.product(*axes.values())
+    return [_assignment(dict(zip(axes, values, strict=True)), paths, fixed) for values in combinations]
+
+
+def _assignment(point: dict[str, Any], paths: dict[str, Steps], fixed: dict[Steps, Any]) -> Assignment:
+    return Assignment(
+        {name: plain(value) for name, value in point.items()},
+        {name: value for name, value in point.items() if not paths[name]},
+        {paths[name]: value for name, value in point.items() if paths[name]} | fixed,
+    )
 
 
 def varied_name(spelled: object, where: str) -> str:
@@ -84,7 +86,7 @@ def varied_name(spelled: object, where: str) -> str:
     return ".".join(_path(name, where)) or name
 
 
-def _path(name: str, where: str) -> tuple[str, ...]:
+def _path(name: str, where: str) -> Steps:
     """The steps of a path such as network.links[0].p, or none for a variable."""
     steps = [step.strip() for step in re.sub(r"\[(\d+)\]", r".\1", name).split(".")]
     if (section := normal_key(steps[0])) in SECTIONS and all(steps):
@@ -103,7 +105,7 @@ def _is_list(value: object) -> TypeGuard[Sequence[object]]:
 
 
 def _values(given: object, where: str) -> list[object]:
-    values = list(given[: MAX_POINTS + 1]) if _is_list(given) else [given]
+    values = list(given[: MAX_SWEEP_POINTS + 1]) if _is_list(given) else [given]
     if not values or given is None:
         raise InputError(f"{where}: it has no values. Give one or more, as in [0.5, 0.7].")
     seen = set()
@@ -140,7 +142,7 @@ def label(vary: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={as_text(value)}" for name, value in vary.items())
 
 
-def with_value(data: object, path: tuple[str, ...], value: object, where: str) -> Any:
+def with_value(data: object, path: Steps, value: object, where: str) -> Any:
     """A copy of `data` that has `value` at `path`."""
     if not path:
         return value

@@ -49,7 +49,7 @@ class Solution:
 
 
 # One solution, or for a frontier one for each of its points.
-Outcome = list[Solution] | Failure
+JobOutcome = list[Solution] | Failure
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Work:
     shots: int | None
     unconfirmed: Sequence[Solution] = ()
 
-    def __call__(self, progress: Say = ignore, spread: Spread = map) -> Outcome:
+    def __call__(self, progress: Say = ignore, spread: Spread = map) -> JobOutcome:
         try:
             if self.unconfirmed:
                 return [self._confirmed(solution, progress) for solution in self.unconfirmed]

@@ -9,15 +9,21 @@ from pathlib import Path
 from penny_locc import drawing
 from penny_locc.api.result import Result
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.tracking.content import PROTOCOL_FILE, RESULT_TAG, RunContent, as_json, version_tags
+from penny_locc.tracking.content import (
+    ALTERNATIVE_NUMBERS,
+    PROTOCOL_FILE,
+    RESULT_TAG,
+    RunContent,
+    as_json,
+    version_tags,
+)
 
 MAX_CURVE_POINTS = 900
-ALTERNATIVE_NUMBERS = ("value", "success_probability", "links_used", "two_qubit_gates")
 
 
 def numbers(result: Result) -> dict[str, float | None]:
     """A result's numbers by name, as the table's columns and as MLflow's metrics."""
-    found = {
+    named = {
         "value": result.value,
         "success_probability": result.success_probability,
         "bound": result.bound,
@@ -26,10 +32,10 @@ def numbers(result: Result) -> dict[str, float | None]:
         "device.stderr": result.device.stderr if result.device else None,
     }
     for name, score in result.baselines.items():
-        found[f"baseline.{name}.value"] = score.value
-        found[f"baseline.{name}.success_probability"] = score.success_probability
-    found |= result.metrics
-    found |= {
+        named[f"baseline.{name}.value"] = score.value
+        named[f"baseline.{name}.success_probability"] = score.success_probability
+    named |= result.metrics
+    named |= {
         "bits_sent": result.resources.bits_sent,
         "rounds": result.resources.rounds,
         "two_qubit_gates": sum(result.resources.two_qubit_gates.values()),
@@ -39,8 +45,8 @@ def numbers(result: Result) -> dict[str, float | None]:
     }
     for other in result.alternatives:
         name = re.sub(r"\W+", "_", other.label)
-        found |= {f"alternative.{name}.{key}": getattr(other, key) for key in ALTERNATIVE_NUMBERS}
-    return found
+        named |= {f"alternative.{name}.{key}": getattr(other, key) for key in ALTERNATIVE_NUMBERS}
+    return named
 
 
 def result_content(result: Result, made_with: Mapping[str, str], fingerprint: str) -> RunContent:

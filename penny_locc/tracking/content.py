@@ -14,6 +14,7 @@ from penny_locc.tracking.fingerprints import versions
 EXPERIMENT_VERSION = 1  # here, since every run stores the experiment file that repeats it
 PROTOCOL_FILE = "protocol.json"
 
+ALTERNATIVE_NUMBERS = ("value", "success_probability", "links_used", "two_qubit_gates")
 STUDY_TAG, SWEEP_TAG, RESULT_TAG = "penny_locc.study", "penny_locc.sweep", "penny_locc.result"
 
 
@@ -35,12 +36,12 @@ class RunInput:
 
     def parameters(self) -> dict[str, str]:
         protocol, learn = self.experiment["protocol"], self.experiment.get("learn", {})
-        found = {"protocol": protocol if isinstance(protocol, str) else protocol["name"]}
-        found["seed"] = learn.get("seed")
-        found |= {f"task.{key}": value for key, value in (self.experiment["task"] or {}).items()}
+        settings = {"protocol": protocol if isinstance(protocol, str) else protocol["name"]}
+        settings["seed"] = learn.get("seed")
+        settings |= {f"task.{key}": value for key, value in (self.experiment["task"] or {}).items()}
         if protocol == "learn":
-            found |= {f"learn.{key}": value for key, value in learn.items()}
-        every = {**found, **self.options, **self.vary}
+            settings |= {f"learn.{key}": value for key, value in learn.items()}
+        every = {**settings, **self.options, **self.vary}
         return {name: as_text(value) for name, value in every.items() if value is not None}
 
     def content(self) -> RunContent:
@@ -54,7 +55,7 @@ class RunInput:
 def sweep_content(inputs: Sequence[RunInput]) -> RunContent:
     """For a parent run: the parameters that all points share, and each point's experiment."""
     each = [point.parameters() for point in inputs]
-    shared = {name: text for name, text in each[0].items() if all(own.get(name) == text for own in each)}
+    shared = {name: text for name, text in each[0].items() if all(other.get(name) == text for other in each)}
     # A very large sweep leaves the experiments to its children.
     whole = len(inputs) * len(as_json(inputs[0].experiment)) < MAX_FILE_BYTES
     points = [{"vary": point.vary, "experiment": point.experiment if whole else None} for point in inputs]

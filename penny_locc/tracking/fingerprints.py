@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import platform
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -30,17 +31,15 @@ def versions() -> dict[str, str]:
     """With a hash of our source, since an editable install changes while its version stays."""
     package = Path(penny_locc.__file__).parent
     sources = sorted(path.read_bytes().replace(b"\r\n", b"\n") for path in package.rglob("*.py"))
-    found = {
+    installed = {
         "penny_locc": penny_locc.__version__,
         "penny_locc_source": hashlib.sha256(b"\0".join(sources)).hexdigest()[:16],
         "python": platform.python_version(),
     }
     for name in _LIBRARIES:
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
-    return found
+        with suppress(metadata.PackageNotFoundError):
+            installed[name] = metadata.version(name)
+    return installed
 
 
 @cache

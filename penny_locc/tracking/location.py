@@ -27,9 +27,9 @@ class Location:
     @classmethod
     def current(cls) -> Location:
         uri, here = os.environ.get("MLFLOW_TRACKING_URI", "").strip(), Path.cwd()
-        own = _own_database(here)
-        if not uri or (uri.startswith(SQLITE) and here / uri.removeprefix(SQLITE) == own):
-            return cls(here, own)
+        default = _own_database(here)
+        if not uri or (uri.startswith(SQLITE) and here / uri.removeprefix(SQLITE) == default):
+            return cls(here, default)
         path, _, options = uri.removeprefix(SQLITE).partition("?")
         if uri.startswith(SQLITE) and not path.startswith(("file:", ":memory:")):
             return cls(here, here / unquote(path), options)

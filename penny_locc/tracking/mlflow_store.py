@@ -22,7 +22,7 @@ PROCESS_TAG, PARENT_TAG = "penny_locc.process", "mlflow.parentRunId"
 # Marks training runs. MLflow 3.18 picks its pages by the link instead, so `ui` prints one that says so too.
 KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 # MLflow's own limits, in characters.
-MAX_EXPERIMENT_NAME, MAX_NAME, MAX_TAG, MAX_PARAMETER = 200, 250, 5000, 6000
+MAX_EXPERIMENT_NAME, MAX_NAME_LETTERS, MAX_TAG_LETTERS, MAX_PARAMETER_LETTERS = 200, 250, 5000, 6000
 MAX_NAME_STEM = 190  # leaves room for a suffix
 
 
@@ -54,15 +54,15 @@ class Store:
             except Exception:
                 if self.client.get_experiment_by_name(name) is None:  # or else another process was faster
                     raise
-        found = self.client.get_experiment_by_name(name)
-        if found.lifecycle_stage != "active":  # a deleted experiment keeps its name, and takes no runs
+        stored = self.client.get_experiment_by_name(name)
+        if stored.lifecycle_stage != "active":  # a deleted experiment keeps its name, and takes no runs
             return self.experiment(f"{name[:MAX_NAME_STEM]} (new)")
-        for key in KIND_TAGS.keys() - found.tags.keys():
-            self.client.set_experiment_tag(found.experiment_id, key, KIND_TAGS[key])
-        for run in self._search(found.experiment_id, "attributes.status = 'RUNNING'"):
+        for key in KIND_TAGS.keys() - stored.tags.keys():
+            self.client.set_experiment_tag(stored.experiment_id, key, KIND_TAGS[key])
+        for run in self._search(stored.experiment_id, "attributes.status = 'RUNNING'"):
             if _has_died(run.data.tags.get(PROCESS_TAG, "")):
                 self.client.set_terminated(run.info.run_id, "KILLED")
-        return found.experiment_id
+        return stored.experiment_id
 
     def earlier(self, experiment: str, study: str) -> tuple[str | None, dict[str, str]]:
         """The parent of the latest attempt at a study, and its finished runs by their results' digests."""
@@ -76,7 +76,9 @@ class Store:
 
     def start(self, experiment: str, name: str, parent: str | None, tags: dict[str, str], when: int) -> str:
         tags = tags | {PROCESS_TAG: _this_process()} | ({PARENT_TAG: parent} if parent else {})
-        run = self.client.create_run(experiment, when, tags=tags, run_name=name[:MAX_NAME]).info.run_id
+        run = self.client.create_run(
+            experiment, when, tags=tags, run_name=name[:MAX_NAME_LETTERS]
+        ).info.run_id
         self.running.add(run)
         return run
 
@@ -95,8 +97,8 @@ class Store:
                 for name, values in content.metrics.items()
                 for step, value in enumerate(values)
             ],
-            [Param(_key(name), value[:MAX_PARAMETER]) for name, value in content.parameters.items()],
-            [RunTag(_key(name), value[:MAX_TAG]) for name, value in content.tags.items()],
+            [Param(_key(name), value[:MAX_PARAMETER_LETTERS]) for name, value in content.parameters.items()],
+            [RunTag(_key(name), value[:MAX_TAG_LETTERS]) for name, value in content.tags.items()],
         )
         if content.files:
             with tempfile.TemporaryDirectory() as folder:
@@ -131,7 +133,7 @@ class Store:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[^\w.\- ]", "_", name.replace("+", "_then_"))[:MAX_NAME]
+    return re.sub(r"[^\w.\- ]", "_", name.replace("+", "_then_"))[:MAX_NAME_LETTERS]
 
 
 def _this_process() -> str:

@@ -34,7 +34,7 @@ class TrackingError(Exception):
     """Holds the kind of fault only: MLflow's own text repeats addresses with their passwords."""
 
 
-class Recorder:
+class StoreProcess:
     """Calls the methods of a `Store` in the other process, in order and without waiting."""
 
     def __init__(self, environment: dict[str, str]) -> None:
@@ -84,11 +84,11 @@ class Recorder:
             self.process.communicate(timeout=CLOSING_SECONDS)
 
 
-_current: list[Recorder] = []
+_current: list[StoreProcess] = []
 _choosing = threading.Lock()
 
 
-def recorder(location: Location) -> Recorder:
+def recorder(location: Location) -> StoreProcess:
     """The one that is running, unless it would hold old credentials or a store that has been deleted."""
     environment = {name: value for name, value in os.environ.items() if name.startswith("MLFLOW_")}
     environment.pop("MLFLOW_TRACKING_URI", None)
@@ -98,7 +98,7 @@ def recorder(location: Location) -> Recorder:
             if old.environment == environment and old.process.poll() is None and not deleted:
                 return old
             old.close()
-        _current[:] = [Recorder(environment)]
+        _current[:] = [StoreProcess(environment)]
         return _current[0]
 
 

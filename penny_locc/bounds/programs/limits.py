@@ -3,9 +3,9 @@
 from penny_locc.bounds.programs.program import ConicProgram
 from penny_locc.errors import TooLargeError
 
-MAX_ENTRIES = 40_000
+MAX_PROGRAM_ENTRIES = 40_000
 MAX_COEFFICIENTS = 500_000
-MAX_DIMENSION = 256
+MAX_STATE_DIMENSION = 256
 MAX_ISOTROPIC_COPIES = 48  # beyond this the coefficients span too many orders for the solvers
 SECONDS = 22.0
 MIN_FIRST_ORDER_STEPS = 800
@@ -26,8 +26,7 @@ def solver_plan(program: ConicProgram, real: bool, seconds: float) -> list[dict[
     The costs are fitted to one core. Steps are budgeted by count, which gives repeatable bounds; the
     clock limits are only a backstop.
     """
-    layouts = [program.layout, *(c.layout for c in program.constraints if not c.equality)]
-    cones = [(n if real or n == 1 else 2 * n, len(stack)) for each in layouts for n, stack in each.items()]
+    cones = _cones(program, real)
     coefficients = sum(c.matrix.nnz for c in program.constraints)
     rows = sum(count * n * (n + 1) / 2 for n, count in cones)
     # An interior-point step factors a dense matrix for each cone, and the fill between cones.
@@ -66,3 +65,9 @@ def solver_plan(program: ConicProgram, real: bool, seconds: float) -> list[dict[
         return [scs(max(1.0, interior / 4)), clarabel(1e-6)]
     require(step * MIN_FIRST_ORDER_STEPS, seconds, "seconds of solver time")
     return [scs(seconds)]
+
+
+def _cones(program: ConicProgram, real: bool) -> list[tuple[int, int]]:
+    """The rows of each kind of real cone, and how many there are. A complex block takes twice its rows."""
+    layouts = [program.layout, *(c.layout for c in program.constraints if not c.equality)]
+    return [(n if real or n == 1 else 2 * n, len(stack)) for each in layouts for n, stack in each.items()]

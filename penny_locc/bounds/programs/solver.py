@@ -23,7 +23,7 @@ LOOSE_GAP = 1e-4
 
 
 @dataclass(frozen=True)
-class Solution:
+class Certificate:
     """`value` is certified by `multipliers`. It is infinite, and they are none, if every solver failed."""
 
     value: float
@@ -31,7 +31,7 @@ class Solution:
     converged: bool
 
 
-def certified(program: ConicProgram, seconds: float, enough: float = TIGHT_GAP) -> Solution:
+def certified(program: ConicProgram, seconds: float, enough: float = TIGHT_GAP) -> Certificate:
     """Tries one solver after another, until the certificate is within `enough` of the estimate."""
     model = Model(program, program.real, seconds)
     best, multipliers, gap = np.inf, [], np.inf
@@ -44,7 +44,7 @@ def certified(program: ConicProgram, seconds: float, enough: float = TIGHT_GAP) 
             gap = min(gap, abs(min(best, 1.0) - min(estimate, 1.0)))
             if gap <= enough:
                 break
-    return Solution(best, multipliers, gap <= LOOSE_GAP)
+    return Certificate(best, multipliers, gap <= LOOSE_GAP)
 
 
 def upper_bound(program: ConicProgram, seconds: float = limits.SECONDS) -> float:

@@ -43,7 +43,7 @@ def isotropic_weight(link: Bipartite) -> tuple[float, float]:
 def isotropic_space(levels: int, links: list[tuple[float, float]]) -> Space:
     """The space for copies of one isotropic state of two qudits, each as `isotropic_weight` gives it."""
     weight, others = links[0][0], levels**2 - 1
-    drift = sum(distance + 2 * abs(own - weight) for own, distance in links)
+    drift = sum(distance + 2 * abs(other_weight - weight) for other_weight, distance in links)
     transpose = np.array([[1, levels - 1], [-1, levels + 1]])
     means = np.array([weight, (1 - weight) / others])
     return _equal_copies(transpose, levels, np.array([1, others]), means, len(links), drift)
@@ -76,13 +76,6 @@ def _equal_copies(
     overlaps = multiplicity * means[strings].prod(axis=1)
     layout = diagonal_layout(count)
     return Space(layout, layout, matrix, overlaps[None], multiplicity, float(drift))
-
-
-def maximally_entangled_space(dimension: int) -> Space:
-    """The operators x₀ Φ + x₁ (1 − Φ), for the maximally entangled state Φ."""
-    layout = diagonal_layout(2)
-    transpose = sparse.csr_array(np.array([[1, dimension - 1], [-1, dimension + 1]]) / dimension)
-    return Space(layout, layout, transpose, np.array([[1.0, 0.0]]), np.array([1.0, dimension**2 - 1.0]))
 
 
 def _symmetric_power(matrix: np.ndarray, copies: int) -> np.ndarray:

@@ -18,7 +18,7 @@ from penny_locc.bounds.programs.program import ConicProgram, Constraint
 from penny_locc.bounds.symmetry.phases import Charges, lookup, selection
 from penny_locc.bounds.symmetry.space import Space
 
-MAX_COPIES = 20
+MAX_EXTENSIONS = 20
 MAX_EXTENDED_DIMENSION = 4096
 
 
@@ -26,7 +26,7 @@ def extended(program: ConicProgram, space: Space, copies: int, trace_limit: floa
     """The program over Y, which stays positive under the transpose of A and of one copy of B."""
     assert space.entries is not None
     dim_a, dim_b = (int(top) + 1 for top in space.entries.max(axis=0)[:2])
-    limits.require(copies, MAX_COPIES, "extensions")
+    limits.require(copies, MAX_EXTENSIONS, "extensions")
     widest = dim_a * dim_b * comb(dim_b + copies - 2, copies - 1)
     limits.require(widest, MAX_EXTENDED_DIMENSION, "dimensions in the extension")
 
@@ -63,5 +63,7 @@ def extended(program: ConicProgram, space: Space, copies: int, trace_limit: floa
 
 
 def _affordable_layout(labels: list[bytes]) -> tuple[BlockLayout, np.ndarray, np.ndarray]:
-    limits.require(sum(size**2 for size in Counter(labels).values()), limits.MAX_ENTRIES, "matrix entries")
+    limits.require(
+        sum(size**2 for size in Counter(labels).values()), limits.MAX_PROGRAM_ENTRIES, "matrix entries"
+    )
     return labelled_layout(labels)

@@ -24,7 +24,7 @@ Transpose = tuple[sparse.csr_array, BlockLayout]
 
 
 @dataclass(frozen=True)
-class Factor:
+class HeldState:
     """Like `Space`, for one state. `holders` numbers the group that holds each of its parts."""
 
     holders: tuple[int, ...]
@@ -40,7 +40,7 @@ class Factor:
         return self.transpose(tuple(bool(groups >> holder & 1) for holder in self.holders))
 
 
-def two_sided_factor(space: Space, holders: tuple[int, int]) -> Factor:
+def two_sided_factor(space: Space, holders: tuple[int, int]) -> HeldState:
     @cache
     def transpose(flags: tuple[bool, ...]) -> Transpose:
         matrix, layout = sparse.eye_array(space.size, format="csr"), space.layout
@@ -49,10 +49,10 @@ def two_sided_factor(space: Space, holders: tuple[int, int]) -> Factor:
         # Transposing A is transposing B, and then the whole.
         return (_whole_transpose(layout) @ matrix if flags[0] else matrix), layout
 
-    return Factor(holders, space.layout, space.overlaps[0], space.trace, space.drift, transpose)
+    return HeldState(holders, space.layout, space.overlaps[0], space.trace, space.drift, transpose)
 
 
-def stabiliser_factor(generators: Sequence[str], holders: Sequence[int], weights: np.ndarray) -> Factor:
+def stabiliser_factor(generators: Sequence[str], holders: Sequence[int], weights: np.ndarray) -> HeldState:
     """A state with these weights on the joint eigenvectors of `generators`. `holders` has each qubit's.
 
     A partial transpose only negates the stabilisers with an odd number of Y in it, so the state stays
@@ -78,10 +78,10 @@ def stabiliser_factor(generators: Sequence[str], holders: Sequence[int], weights
     layout, overlaps, sizes = diagonal_layout(count), weights @ members, members.sum(axis=0)
     reduced = {flags: (sparse.csr_array(matrix[first] @ members), layout) for flags, matrix in maps.items()}
     drift = float(np.abs(weights - (overlaps / sizes)[classes]).sum())
-    return Factor(groups, layout, overlaps, sizes, drift, reduced.__getitem__)
+    return HeldState(groups, layout, overlaps, sizes, drift, reduced.__getitem__)
 
 
-def source_factor(state: np.ndarray, holders: Sequence[int]) -> Factor | None:
+def source_factor(state: np.ndarray, holders: Sequence[int]) -> HeldState | None:
     """For a state that is diagonal in the stabiliser basis of its main eigenvector, as noisy GHZ is."""
     generators = stabilisers_of(np.linalg.eigh(state)[1][:, -1])
     if generators is None:
@@ -98,7 +98,7 @@ def source_factor(state: np.ndarray, holders: Sequence[int]) -> Factor | None:
     return replace(factor, drift=factor.drift + float(distance))
 
 
-def dense_factor(state: np.ndarray, holders: Sequence[int]) -> Factor:
+def dense_factor(state: np.ndarray, holders: Sequence[int]) -> HeldState:
     """Any state, as one block. `holders` has each qubit's."""
     positions = np.arange(state.size).reshape(state.shape)
     layout = {len(state): positions[None]}
@@ -109,7 +109,9 @@ def dense_factor(state: np.ndarray, holders: Sequence[int]) -> Factor:
 
     kept = state.real if np.abs(state.imag).max() <= NEGLIGIBLE else state
     drift = float(np.abs(state - kept).sum() + 4 * len(state) * EPSILON)
-    return Factor(tuple(holders), layout, kept.T.ravel(), np.eye(len(state)).ravel(), drift, cache(transpose))
+    return HeldState(
+        tuple(holders), layout, kept.T.ravel(), np.eye(len(state)).ravel(), drift, cache(transpose)
+    )
 
 
 def _whole_transpose(layout: BlockLayout) -> sparse.csr_array:

@@ -65,7 +65,7 @@ def selection(positions: np.ndarray, size: int, weights: np.ndarray | None = Non
 
 def phase_space(states: np.ndarray, dims: tuple[int, int]) -> Space:
     """The space for states of shape (K, d, d), in the basis in which they are given."""
-    limits.require(dims[0] * dims[1], limits.MAX_DIMENSION, "dimensions in one state")
+    limits.require(dims[0] * dims[1], limits.MAX_STATE_DIMENSION, "dimensions in one state")
     present = (np.abs(states) > NEGLIGIBLE).any(axis=0)
     # Tying each basis vector to the first of its component implies every other entry.
     _, first, component = np.unique(connected_components(present)[1], return_index=True, return_inverse=True)

@@ -27,11 +27,8 @@ def separable_bound(
     if extension > 1:
         value = upper_bound(extended(program, space, extension, trace_limit), seconds)
         return Bound(value, f"{extension}-extendible and PPT")
-    return Bound(upper_bound(with_ppt(program, space), seconds), ppt_name(space))
-
-
-def ppt_name(space: Space) -> str:
-    return "PPT (linear program)" if max(*space.layout, *space.transposed_layout) == 1 else "PPT"
+    linear = max(*space.layout, *space.transposed_layout) == 1
+    return Bound(upper_bound(with_ppt(program, space), seconds), "PPT (linear program)" if linear else "PPT")
 
 
 def with_ppt(program: ConicProgram, space: Space) -> ConicProgram:

@@ -44,7 +44,7 @@ def classical_space(outcomes: int) -> Space:
 
 def product(left: Space, right: Space) -> Space:
     """The tensor product. States pair up in order, and a single state pairs with each of the others."""
-    limits.require(left.size * right.size, limits.MAX_ENTRIES, "matrix entries")
+    limits.require(left.size * right.size, limits.MAX_PROGRAM_ENTRIES, "matrix entries")
     limits.require(left.transpose.nnz * right.transpose.nnz, limits.MAX_COEFFICIENTS, "coefficients")
     overlaps = left.overlaps[:, :, None] * right.overlaps[:, None, :]
     entries = None

@@ -48,10 +48,10 @@ class OutcomeCopier:
             rows = self._branch
             while rows.shape[1] < rows.shape[2]:
                 copies = (_orthogonal_copy(rows, self._groups, rng, attempt) for attempt in range(TRIES))
-                if (copy := next((found for found in copies if found is not None), None)) is None:
+                if (copy := next((c for c in copies if c is not None), None)) is None:
                     break
                 rows = np.concatenate([rows, copy], axis=1)
-            best = max(best, rows, key=lambda found: found.shape[1])
+            best = max(best, rows, key=lambda packing: packing.shape[1])
             if best.shape[1] == best.shape[2]:
                 break
         return self._for_each_party(best)
@@ -82,12 +82,11 @@ class OutcomeCopier:
             # Near the identity: the rotations that work touch few qubits.
             start = np.eye(4)[0] + 0.18 * rng.normal(size=shape)
             if number >= FRESH_STARTS and ends[0][0] < NEARLY_ORTHOGONAL:
-                start = _partly_redrawn(
-                    ends[rng.integers(min(PARENTS, len(ends)))][1].reshape(shape), start, rng
-                )
-            vector, found = descend(evaluate, start.ravel(), 600, 1e-7)
-            if not any(np.isclose(found[0], known, rtol=1e-3) for known, _ in ends):
-                insort(ends, (found[0], vector), key=lambda end: end[0])
+                _, parent = ends[rng.integers(min(PARENTS, len(ends)))]
+                start = _partly_redrawn(parent.reshape(shape), start, rng)
+            vector, output = descend(evaluate, start.ravel(), 600, 1e-7)
+            if not any(np.isclose(output[0], known, rtol=1e-3) for known, _ in ends):
+                insort(ends, (output[0], vector), key=lambda end: end[0])
             if ends[0][0] < ORTHOGONAL_ENOUGH:
                 break
         # With much overlap left, the least of it says little about which will retrain best.
@@ -143,10 +142,8 @@ def _orthogonal_copy(
             overlaps = (rotated @ against).reshape(4, -1)
             form = (overlaps @ overlaps.conj().T).real
             quaternion = _least(form + 1e-13 * _noise(rng), groups[qubit])
-            rows, overlap = (
-                np.tensordot(quaternion, rotated, 1),
-                quaternion @ form @ quaternion / rows.shape[1],
-            )
+            rows = np.tensordot(quaternion, rotated, 1)
+            overlap = quaternion @ form @ quaternion / rows.shape[1]
             if overlap < ORTHOGONAL * 1e-3:
                 return rows
         if sweep > 1 and overlap > 0.97 * before:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, compress
 
 import numpy as np
 
@@ -28,13 +28,13 @@ def protocol_of(tree: Tree, answers: Answers, ensemble: Ensemble, judge: str) ->
     for move, isometries in zip(tree.shape, tree.isometries, strict=True):
         register = ensemble.registers[move.register]
         known = [size > 1 for size in isometries.shape[:-2]]
-        reads = [bit for own, is_known in zip(results, known, strict=True) if is_known for bit in own]
+        reads = [bit for result in compress(results, known) for bit in result]
         support = None if move.register in begun else register.support
         begun.add(move.register)
-        own = list(_measurement(move, isometries, register, support, reads))
-        results.append([step.outcome for step in own if isinstance(step, Measure)])
-        steps += own
-    bits = [bit for own in results for bit in own]
+        move_steps = list(_measurement(move, isometries, register, support, reads))
+        results.append([step.outcome for step in move_steps if isinstance(step, Measure)])
+        steps += move_steps
+    bits = [bit for result in results for bit in result]
     padding = [(0, 2 ** qubits_for(move.outcomes) - move.outcomes) for move in tree.shape]
     occurs = TreeTrainer(ensemble).probabilities(tree).sum(axis=-1) > NEVER * answers.success
     guesses, given, occurs = (
@@ -54,15 +54,13 @@ def _settle(guesses: np.ndarray, given: np.ndarray, occurs: np.ndarray) -> list[
         live = occurs.reshape(2**depth, -1)
         tables = [table.reshape(live.shape) for table in (guesses, given)]
         # A history that never occurs takes the answer of one that does.
-        first = np.where(
-            live.any(axis=1), live.argmax(axis=1) + live.shape[1] * np.arange(len(live)), occurs.argmax()
-        )
-        values = [table.ravel()[first, None] for table in tables]
-        known = np.all(
-            [(table == own) | ~live for table, own in zip(tables, values, strict=True)], axis=(0, 2)
-        )
-        for table, own in zip(tables, values, strict=True):
-            table[known] = own[known]
+        first_live = live.argmax(axis=1) + live.shape[1] * np.arange(len(live))
+        first = np.where(live.any(axis=1), first_live, occurs.argmax())
+        known = np.ones(len(live), bool)
+        for table in tables:
+            known &= ((table == table.ravel()[first, None]) | ~live).all(axis=1)
+        for table in tables:
+            table[known] = table.ravel()[first[known], None]
         # Any outcome may now occur there.
         live[known] = True
         settled.append(known.reshape([2] * depth))
@@ -84,9 +82,8 @@ def _measurement(
     """All outcome bits at once if they fit beside the state; until then one at a time on a spare qubit."""
     bits, kept = qubits_for(move.outcomes), qubits_for(move.levels[1])
     history = isometries.shape[:-2]
-    padded = np.zeros(
-        (*(2 ** qubits_for(size) for size in history), 2**bits, 2**kept, move.levels[0]), complex
-    )
+    padded_history = [2 ** qubits_for(size) for size in history]
+    padded = np.zeros((*padded_history, 2**bits, 2**kept, move.levels[0]), complex)
     real = (*map(slice, history), slice(move.outcomes), slice(move.levels[1]))
     padded[real] = isometries.reshape(*history, move.outcomes, move.levels[1], -1)
     stack = padded.reshape(-1, 2 ** (bits + kept), move.levels[0])
@@ -107,7 +104,7 @@ def _measurement(
             stack = later.reshape(-1, *later.shape[2:])
         placed = np.zeros((len(now), 2**measured, 2 ** (width - measured), now.shape[-1]), complex)
         placed[:, :, : now.shape[2]] = now
-        matrices = [_unitary(own.reshape(2**width, -1), support) for own in placed]
+        matrices = [_unitary(isometry.reshape(2**width, -1), support) for isometry in placed]
         yield Select(np.array(matrices), wires[-width:], tuple(reads))
         for wire in wires[-width:][:measured]:
             reads = [*reads, Outcome(register.party)]

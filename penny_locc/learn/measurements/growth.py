@@ -18,15 +18,8 @@ from penny_locc.learn.measurements.trees import Tree
 from penny_locc.tasks.guessing import Answers
 
 START_KINDS = (
-    "random",
-    "first round",
-    "random",
-    "widened",
-    "first round",
-    "continued",
-    "random",
-    "regrown",
-    "widened",
+    *("random", "first round", "random", "widened", "first round"),
+    *("continued", "random", "regrown", "widened"),
 )
 STARTS_PER_SWEEP = 18
 WORK_PER_MOVE = 8e7  # in one sweep, for each move that a tree may have
@@ -81,20 +74,20 @@ class _Level:
     def value(self) -> float:
         return self.kept[0].value if self.kept else 0.0
 
-    def is_promising(self, found: Found) -> bool:
+    def is_promising(self, scored: Found) -> bool:
         """Whether a polish might make it the best: of higher value, or as good and smaller."""
-        if not self.kept or found.value > self.value + EQUAL_VALUE:
+        if not self.kept or scored.value > self.value + EQUAL_VALUE:
             return True
-        if found.value > self.value - NEAR_VALUE:
-            return found.size < self.kept[0].size
-        is_new = all(abs(found.value - other.value) > NEAR_VALUE for other in self.kept)
-        return is_new and found.value > self.value - PROMISING
+        if scored.value > self.value - NEAR_VALUE:
+            return scored.size < self.kept[0].size
+        is_new = all(abs(scored.value - other.value) > NEAR_VALUE for other in self.kept)
+        return is_new and scored.value > self.value - PROMISING
 
-    def keep(self, found: Found) -> None:
-        alike = [other for other in self.kept if abs(other.value - found.value) < NEAR_VALUE]
-        if all(found.beats(other) for other in alike):
-            others = [other for other in self.kept if abs(other.value - found.value) >= NEAR_VALUE]
-            self.kept = sorted([found, *others], key=lambda entry: -entry.value)[:KEPT_TREES]
+    def keep(self, scored: Found) -> None:
+        alike = [other for other in self.kept if abs(other.value - scored.value) < NEAR_VALUE]
+        if all(scored.beats(other) for other in alike):
+            others = [other for other in self.kept if abs(other.value - scored.value) >= NEAR_VALUE]
+            self.kept = sorted([scored, *others], key=lambda entry: -entry.value)[:KEPT_TREES]
 
 
 class Growth:
@@ -154,14 +147,14 @@ class Growth:
             return
         # A tree that is trained already would lose its guesses at the softest step.
         softest = int(rng.integers(2)) + (0 if is_fresh else 1)
-        found = Found(*level.trainer.explore(start, SOFTNESS[softest:]))
-        if level.is_promising(found):
-            found = Found(*level.trainer.polish(found.tree))
+        scored = Found(*level.trainer.explore(start, SOFTNESS[softest:]))
+        if level.is_promising(scored):
+            scored = Found(*level.trainer.polish(scored.tree))
         if is_fresh:
-            level.fresh_values.append(found.value)
-        level.keep(found)
-        if found.beats(self.best):
-            self.best = found
+            level.fresh_values.append(scored.value)
+        level.keep(scored)
+        if scored.beats(self.best):
+            self.best = scored
 
     def _derived(self, kind: str, rounds: int, rng: np.random.Generator) -> Tree | None:
         """A start from a good tree with as many rounds, or with one fewer."""
@@ -178,7 +171,7 @@ class Growth:
                 trees.random_shape(self.ensemble, self.limited, rounds, self.max_bits, rng)
                 for _ in range(trees.SHAPE_DRAWS)
             )
-            shape = next((own for own in shapes if own[0].register == tree.shape[0].register), None)
+            shape = next((drawn for drawn in shapes if drawn[0].register == tree.shape[0].register), None)
             return None if shape is None else trees.continued(tree, shape, self.ensemble, rng)
         others = [k for k in range(len(self.ensemble.registers)) if k != tree.shape[0].register]
         return trees.with_first_round(tree, int(rng.choice(others)), self.ensemble, rng) if others else None
@@ -187,25 +180,27 @@ class Growth:
         return trees.bits(tree.shape) <= self.max_bits and trees.fits(tree.shape, self.ensemble, self.limited)
 
 
-def likelier(found: Found, ensemble: Ensemble, limited: frozenset[int], rounds: int, seed: int) -> Found:
+def likelier(best: Found, ensemble: Ensemble, limited: frozenset[int], rounds: int, seed: int) -> Found:
     """As good a tree that declines less often. It is only sought where the value has levelled off."""
-    rng, value = np.random.default_rng(seed), found.value
-    max_bits = trees.bits(found.tree.shape) + SPARE_BITS
-    low, high = found.answers.success, 1.0
+    rng, value = np.random.default_rng(seed), best.value
+    max_bits = trees.bits(best.tree.shape) + SPARE_BITS
+    low, high = best.answers.success, 1.0
     wanted = min(FIRST_RAISE * low, (1 + low) / 2)
     for step in range(BISECTIONS):
         trainer = TreeTrainer(replace(ensemble, min_success=wanted))
         shapes = [
             trees.random_shape(ensemble, limited, rounds, max_bits, rng) for _ in range(STARTS_PER_BISECTION)
         ]
-        starts = [found.tree, *(trees.random_tree(shape, ensemble, rng) for shape in shapes)]
+        starts = [best.tree, *(trees.random_tree(shape, ensemble, rng) for shape in shapes)]
         explored = (trainer.explore(start, SOFTNESS[1:]) for start in starts)
-        polished = (Found(*trainer.polish(tree)) for tree, own in explored if own.value > value - PROMISING)
-        if as_good := next((own for own in polished if own.value > value - EQUAL_VALUE), None):
-            found, low = as_good, as_good.answers.success
+        polished = (
+            Found(*trainer.polish(tree)) for tree, answers in explored if answers.value > value - PROMISING
+        )
+        if as_good := next((other for other in polished if other.value > value - EQUAL_VALUE), None):
+            best, low = as_good, as_good.answers.success
         elif step == 0:
             break
         else:
             high = wanted
         wanted = (low + high) / 2
-    return found
+    return best

@@ -176,7 +176,7 @@ def _jittered(
 ) -> Tree:
     noise = random_tree(shape, ensemble, rng).isometries
     scale = JITTER * rng.choice([1, 3])
-    return Tree(shape, tuple(array + scale * own for array, own in zip(arrays, noise, strict=True)))
+    return Tree(shape, tuple(array + scale * jitter for array, jitter in zip(arrays, noise, strict=True)))
 
 
 def _array_shape(shape: Shape, position: int, ensemble: Ensemble) -> tuple[int, ...]:

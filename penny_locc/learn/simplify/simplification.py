@@ -18,8 +18,8 @@ from penny_locc.learn.simplify.short_circuits import CnotLayout, ShortCircuits
 from penny_locc.protocol.gates import euler_angles
 from penny_locc.protocol.protocol import Protocol
 
-MAX_STEP_COST = 4e7
-MAX_BLOCKS = 60
+MAX_SIMPLIFIED_STEP_COST = 4e7
+MAX_SIMPLIFIED_BLOCKS = 60
 TRIES = 48
 ROUNDING = 1e-9
 QUARTER = math.pi / 2
@@ -36,7 +36,10 @@ def simplified(
     trainer: Trainer, trained: Trained, loss: float, progress: Callable[[str], None]
 ) -> tuple[Protocol, str]:
     """A shorter protocol whose value is at most `loss` lower and that still meets min_success; and a note."""
-    if trainer.objective.cost > MAX_STEP_COST or len(trainer.template.slots) > MAX_BLOCKS:
+    if (
+        trainer.objective.cost > MAX_SIMPLIFIED_STEP_COST
+        or len(trainer.template.slots) > MAX_SIMPLIFIED_BLOCKS
+    ):
         note = "Not simplified: the protocol is too large to retrain gate by gate."
         return trainer.protocol(trained), note
     with threadpool_limits(1):
@@ -70,19 +73,15 @@ class _Shortener:
         self.evaluate = trainer.objective.compile(self.circuits.matrices, self.circuits.size, empty)
         self.rng = trainer.generator(2**31)
         self.masks = [original.mask]
-        if trainer.chooses:
-            plain = (
-                []
-                if trainer.ansatz.refines
-                else starting_masks(trainer.template, trainer.mirror, trainer.min_success)
-            )
+        if trainer.chooses and not trainer.ansatz.refines:
+            plain = starting_masks(trainer.template, trainer.mirror, trainer.min_success)
             self.masks = [mask for mask in plain if mask.sum() <= original.mask.sum()][:2] or self.masks
 
     def first(self) -> Candidate | None:
         for share in (2, 1):
             counts = [depth if depth <= 3 else depth // share for depth in self.circuits.depths]
-            if found := self._best(self._fresh(counts), self.original.success):
-                return found
+            if candidate := self._best(self._fresh(counts), self.original.success):
+                return candidate
         return None
 
     def fewer_cnots(self, best: Candidate) -> Candidate | None:
@@ -93,11 +92,10 @@ class _Shortener:
             choices.insert(0, deepest)
         for chosen in choices:
             fewer = [count - 1 if k in chosen else count for k, count in enumerate(counts)]
-            tries = itertools.islice(
-                self._fresh(fewer), TRIES if chosen == deepest or max(self.widths) < 3 else TRIES // 4
-            )
-            if found := self._best(itertools.chain(self._pruned(best, chosen), tries), best.trained.success):
-                return found
+            tries = TRIES if chosen == deepest or max(self.widths) < 3 else TRIES // 4
+            starts = itertools.chain(self._pruned(best, chosen), itertools.islice(self._fresh(fewer), tries))
+            if shorter := self._best(starts, best.trained.success):
+                return shorter
         return None
 
     def snapped(self, best: Candidate) -> Candidate:
@@ -119,14 +117,14 @@ class _Shortener:
         good = []
         for start in starts:
             descent = self._descent(start)
-            found = descent.explore(start.trained.vector, start.trained.mask)
-            if found.value < self.least_value - 1e-3 or descent.polish(found).value < self.least_value:
+            trained = descent.explore(start.trained.vector, start.trained.mask)
+            if trained.value < self.least_value - 1e-3 or descent.polish(trained).value < self.least_value:
                 continue
             # Training leaves the success probability less exact than the value, which is stationary.
-            if found.success >= success * (1 - 1e-5) - self.loss and found.meets(self.least_success):
-                return replace(start, trained=found)
-            if settle and found.meets(self.least_success):
-                good.append(replace(start, trained=found))
+            if trained.success >= success * (1 - 1e-5) - self.loss and trained.meets(self.least_success):
+                return replace(start, trained=trained)
+            if settle and trained.meets(self.least_success):
+                good.append(replace(start, trained=trained))
         return max(good, key=lambda candidate: candidate.trained.success, default=None)
 
     def _descent(self, start: Candidate) -> Descent:
@@ -135,13 +133,10 @@ class _Shortener:
         def evaluate(vector: np.ndarray, mask: np.ndarray, weights: np.ndarray) -> np.ndarray:
             return self.evaluate(vector, mask, weights, cnots)
 
-        return Descent(
-            evaluate,
-            self.trainer.objective.branch_scores,
-            self.trainer.min_success,
-            self.trainer.chooses,
-            iterations=200,
-        ).restricted(start.free)
+        trainer = self.trainer
+        scores = trainer.objective.branch_scores
+        descent = Descent(evaluate, scores, trainer.min_success, trainer.chooses, iterations=200)
+        return descent.restricted(start.free)
 
     def _fresh(self, counts: Sequence[int]) -> Iterator[Candidate]:
         """Random layouts and angles. Every other start gives like blocks mirrored circuits."""
@@ -157,9 +152,8 @@ class _Shortener:
                 elif twin is not None and self.trainer.mirror is not None and (attempt % 4 or width > 2):
                     layouts[k], angles[k][:] = layouts[twin], angles[twin][0] * [-1, 1, -1]
             free = self.circuits.in_use(layouts)
-            yield Candidate(
-                tuple(layouts), free, Trained(vector * free, self.masks[attempt // 4 % len(self.masks)])
-            )
+            mask = self.masks[attempt // 4 % len(self.masks)]
+            yield Candidate(tuple(layouts), free, Trained(vector * free, mask))
 
     def _layout(self, width: int, count: int) -> CnotLayout:
         """Connected where that many CNOTs can be, and with as few repeated pairs as possible."""
