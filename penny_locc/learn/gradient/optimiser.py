@@ -5,15 +5,15 @@ from __future__ import annotations
 import hashlib
 import math
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.optimize import minimize
 
-from penny_locc.engine import array_namespace
+from penny_locc.learn.isometries import lbfgs, reshaped, through_isometries
 from penny_locc.protocol.arrays import Array
 
 Evaluate = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # of a vector, a mask and loss weights
@@ -55,27 +55,22 @@ def descend(
     watch: Callable[[np.ndarray], None] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """`evaluate` gives the loss, its gradient and extras in one array. Returns the best point and that."""
-    best: list[Any] = [np.inf, start, None]
+    least, best_point, best_output = np.inf, start, None
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        found = evaluate(point)
-        if not np.isfinite(found[: 1 + len(point)].sum()):
+        nonlocal least, best_point, best_output
+        output = evaluate(point)
+        if not np.isfinite(output[: 1 + len(point)].sum()):
             return 1e30, np.zeros(len(point))
-        if found[0] < best[0]:
-            best[:] = found[0], point.copy(), found
+        if output[0] < least:
+            least, best_point, best_output = output[0], point.copy(), output
             if watch is not None:
-                watch(found[1 + len(point) :])
-        return found[0], found[1 : 1 + len(point)]
+                watch(output[1 + len(point) :])
+        return output[0], output[1 : 1 + len(point)]
 
-    options = {
-        "maxiter": iterations,
-        "maxfun": 2 * iterations,
-        "ftol": tolerance,
-        "gtol": 1e-10,
-        "maxcor": 20,
-    }
-    minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
-    return best[1], evaluate(start) if best[2] is None else best[2]
+    with suppress(np.linalg.LinAlgError):  # a step to a singular matrix ends the descent at the best so far
+        lbfgs(loss, start, iterations, tolerance, maxfun=2 * iterations, gtol=1e-10, maxcor=20)
+    return best_point, evaluate(start) if best_output is None else best_output
 
 
 class Isometries:
@@ -85,78 +80,57 @@ class Isometries:
     """
 
     def __init__(self, shapes: Sequence[Shape]) -> None:
-        self.shapes = list(shapes)
-        self._groups: dict[tuple[int, int], list[int]] = {}
+        groups: dict[tuple[int, int], list[int]] = {}
         for number, shape in enumerate(shapes):
-            self._groups.setdefault(shape[1:], []).append(number)
-        self._counts = {key: sum(shapes[k][0] for k in group) for key, group in self._groups.items()}
-        self.size = 2 * sum(int(np.prod(shape)) for shape in shapes)
+            groups.setdefault(shape[1:], []).append(number)
+        self.shapes, self.size = list(shapes), 2 * sum(map(math.prod, shapes))
+        self._order = [k for group in groups.values() for k in group]
+        self._group_shapes = [(sum(shapes[k][0] for k in group), *key) for key, group in groups.items()]
 
     def pack(self, stacks: Sequence[np.ndarray]) -> np.ndarray:
-        return _as_real([stacks[k] for group in self._groups.values() for k in group])
+        flat = np.concatenate([stacks[k] for k in self._order], axis=None)
+        return np.concatenate([flat.real, flat.imag])
 
     def split(self, vector: Array) -> list[Array]:
         """The stacks, as the vector holds them."""
-        xp = array_namespace(vector)
-        flat = vector[: self.size // 2] + 1j * vector[self.size // 2 :]
-        order = [k for group in self._groups.values() for k in group]
-        parts = dict(
-            zip(
-                order, xp.split(flat, np.cumsum([math.prod(self.shapes[k]) for k in order])[:-1]), strict=True
-            )
-        )
-        return [parts[k].reshape(shape) for k, shape in enumerate(self.shapes)]
+        stacks = reshaped(_as_complex(vector), [self.shapes[k] for k in self._order])
+        return [stacks[place] for place in np.argsort(self._order)]
 
     def unpack(self, vector: np.ndarray) -> list[np.ndarray]:
-        """The stacks, with their rows made orthonormal."""
-        return [
-            np.asarray(stack) for stack in self.split(_as_real([rows for _, rows in self._factored(vector)]))
-        ]
-
-    def through_rows(self, evaluate: Evaluate) -> Evaluate:
-        """From a loss of orthonormal rows to one of any vector.
-
-        NumPy does this part. Batched LAPACK calls in compiled JAX code can wait for each other for ever.
-        """
-
-        def extended(vector: np.ndarray, mask: np.ndarray, weights: np.ndarray) -> np.ndarray:
-            factored = self._factored(vector)
-            found = evaluate(_as_real([rows for _, rows in factored]), mask, weights).copy()
-            slopes = []
-            for (factor, rows), slope in zip(factored, self._grouped(found[1 : 1 + self.size]), strict=True):
-                overlaps = slope @ _adjoint(rows)
-                lower = np.tril(overlaps, -1)
-                mixing = lower + _adjoint(lower) + overlaps.real * np.eye(rows.shape[1])
-                slopes.append(np.linalg.solve(factor, slope - mixing @ rows))
-            found[1 : 1 + self.size] = _as_real(slopes)
-            return found
-
-        return extended
-
-    def _grouped(self, vector: np.ndarray) -> Iterator[np.ndarray]:
-        flat, start = vector[: self.size // 2] + 1j * vector[self.size // 2 :], 0
-        for (rows, columns), count in self._counts.items():
-            yield flat[start : start + count * rows * columns].reshape(count, rows, columns)
-            start += count * rows * columns
-
-    def _factored(self, vector: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Gram–Schmidt: each group as R†·Q, with R triangular. Its diagonal is positive, so Q is smooth."""
-        found = []
-        for matrices in self._grouped(vector):
-            columns, factor = np.linalg.qr(_adjoint(matrices))
-            signs = np.where(np.diagonal(factor, axis1=1, axis2=2).real < 0, -1, 1)[:, :, None]
-            found.append((signs * factor, signs * _adjoint(columns)))
-        return found
+        """The stacks, with their rows made orthonormal. Householder's QR is exact however skew they are."""
+        isometries = []
+        for matrices in self._columns(vector):
+            columns, factor = np.linalg.qr(matrices)
+            isometries.append(columns * np.where(factor.diagonal(0, 1, 2).real < 0, -1, 1)[:, None])
+        return [np.asarray(stack) for stack in self.split(_from_columns(isometries))]
 
     def random(self, rng: np.random.Generator) -> list[np.ndarray]:
         """Haar-random."""
         return self.unpack(rng.normal(size=self.size))
 
+    def through_rows(self, evaluate: Evaluate) -> Evaluate:
+        """From a loss of orthonormal rows to one of any vector."""
 
-def _adjoint(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(1, 2)
+        def extended(vector: np.ndarray, mask: np.ndarray, weights: np.ndarray) -> np.ndarray:
+            def with_slopes(isometries: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+                output = evaluate(_from_columns(isometries), mask, weights)
+                return output, self._columns(output[1 : 1 + self.size])
+
+            output, gradients = through_isometries(with_slopes, self._columns(vector))
+            return np.concatenate([output[:1], _from_columns(gradients), output[1 + self.size :]])
+
+        return extended
+
+    def _columns(self, vector: np.ndarray) -> list[np.ndarray]:
+        """Each group of one shape, with its rows as columns."""
+        return [group.swapaxes(1, 2) for group in reshaped(_as_complex(vector), self._group_shapes)]
 
 
-def _as_real(groups: Sequence[np.ndarray]) -> np.ndarray:
-    flat = np.concatenate([group.ravel() for group in groups])
+def _from_columns(groups: Sequence[np.ndarray]) -> np.ndarray:
+    flat = np.concatenate([group.swapaxes(1, 2).ravel() for group in groups])
     return np.concatenate([flat.real, flat.imag])
+
+
+def _as_complex(vector: Array) -> np.ndarray:
+    half = len(vector) // 2
+    return cast(np.ndarray, vector[:half] + 1j * vector[half:])

@@ -1,18 +1,20 @@
 """Train a tree by L-BFGS, with a softened maximum over the guesses that is hardened in steps.
 
-Each isometry is the orthonormal factor of a free matrix. Gradients are written out, as the arrays are too
-small and their shapes too many for compiling to pay.
+Gradients are written out, as the arrays are too small and their shapes too many for compiling to pay.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+from scipy.optimize import brentq
 from scipy.special import expit
 
+from penny_locc.bounds.programs.values import adjoint
+from penny_locc.learn.isometries import lbfgs, orthonormal, reshaped, through_isometries
 from penny_locc.learn.measurements.ensemble import Ensemble
 from penny_locc.learn.measurements.trees import Shape, Tree
 from penny_locc.tasks.guessing import Answers, best_answers
@@ -50,11 +52,11 @@ class TreeTrainer:
             return tree, self.answers(tree)
         for stage in FINE_SOFTNESS:
             tree = self._ascend(tree, self._softened(stage), POLISH_STEPS // len(FINE_SOFTNESS), 1e-13)
-        found = [(tree, self.answers(tree))]
+        candidates = [(tree, self.answers(tree))]
         for share in (0.5, 0.0):  # a branch that is answered in part is rounded, or answered in full
-            exact = self._with_fixed_answers(tree, found[0][1].guesses, found[0][1].given > share)
-            found.insert(0, (exact, self.answers(exact)))
-        return max(found, key=lambda entry: round(entry[1].value, 9))
+            exact = self._with_fixed_answers(tree, candidates[0][1].guesses, candidates[0][1].given > share)
+            candidates.insert(0, (exact, self.answers(exact)))
+        return max(candidates, key=lambda entry: round(entry[1].value, 9))
 
     def answers(self, tree: Tree) -> Answers:
         return best_answers(self.probabilities(tree), self.ensemble.rewards, self.ensemble.min_success)
@@ -81,10 +83,8 @@ class TreeTrainer:
             # A branch answers if its confidence is above a threshold, set so that the success is as wanted.
             reach = softness * 40 + 2
             level = brentq(lambda x: totals @ expit((best - x) / softness) - wanted, -reach, reach)
-            given, surplus = (
-                expit((best - level) / softness),
-                softness * np.logaddexp(0, (best - level) / softness),
-            )
+            given = expit((best - level) / softness)
+            surplus = softness * np.logaddexp(0, (best - level) / softness)
             slopes = given[:, None] * (slopes - best[:, None]) + surplus[:, None]
             return level + totals @ surplus / wanted, slopes / wanted
 
@@ -102,9 +102,8 @@ class TreeTrainer:
         def score(joint: np.ndarray) -> tuple[float, np.ndarray]:
             success = (joint * answered).sum() + TINY
             value, force = (joint * right).sum() / success, max(0.0, multiplier + PENALTY * shortfall(joint))
-            return value - force**2 / (2 * PENALTY), (
-                right - value * answered
-            ) / success + force * answered / wanted
+            slopes = (right - value * answered) / success + force * answered / wanted
+            return value - force**2 / (2 * PENALTY), slopes
 
         for _ in range(CONSTRAINT_PASSES):
             tree = self._ascend(tree, score, POLISH_STEPS // 4, 1e-16)
@@ -115,39 +114,29 @@ class TreeTrainer:
         return tree
 
     def _ascend(self, tree: Tree, score: Score, steps: int, tolerance: float) -> Tree:
-        isometries = [_orthonormal(array)[0] for array in tree.isometries]
+        isometries = [orthonormal(array)[0] for array in tree.isometries]
         states = self._forward(tree.shape, isometries)
         # The size of a matrix sets its curvature. This makes that of rare and of common branches alike.
         start = [
             isometry * np.sqrt(RARE_BRANCH + _summed(_norms(state), (*isometry.shape[:-2], 1, 1)))
             for isometry, state in zip(isometries, states, strict=False)
         ]
-        ends = np.cumsum([array.size for array in start])
+        shapes = [array.shape for array in start]
         cost = sum(
             CALL_COST + MATRIX_COST * math.prod(state.shape[:-2]) + state.size * (8 + isometry.shape[-2])
             for isometry, state in zip(isometries, states, strict=False)
         )
 
-        def unpacked(numbers: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-            flat = numbers.view(complex)
-            return [
-                _orthonormal(flat[end - a.size : end].reshape(a.shape))
-                for a, end in zip(start, ends, strict=True)
-            ]
+        value_and_pulls = partial(self._value_and_pulls, tree.shape, score)
 
         def loss(numbers: np.ndarray) -> tuple[float, np.ndarray]:
-            factors = unpacked(numbers)
-            value, pulls = self._value_and_pulls(tree.shape, [isometry for isometry, _ in factors], score)
-            gradients = [
-                _pulled_back(pull, *factor).ravel() for pull, factor in zip(pulls, factors, strict=True)
-            ]
-            return -value, -np.concatenate(gradients).view(float)
+            value, gradients = through_isometries(value_and_pulls, reshaped(numbers.view(complex), shapes))
+            return -value, -np.concatenate(gradients, axis=None).view(float)
 
-        numbers = np.concatenate([array.ravel() for array in start]).view(float)
-        options = {"maxiter": steps, "ftol": tolerance, "gtol": 1e-11}
-        result = minimize(loss, numbers, jac=True, method="L-BFGS-B", options=options)
+        result = lbfgs(loss, np.concatenate(start, axis=None).view(float), steps, tolerance, gtol=1e-11)
         self.work += cost * result.nfev
-        return Tree(tree.shape, tuple(isometry for isometry, _ in unpacked(result.x)))
+        trained = reshaped(result.x.view(complex), shapes)
+        return Tree(tree.shape, tuple(orthonormal(array)[0] for array in trained))
 
     def _forward(self, shape: Shape, isometries: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The vectors before each move, as (*history, mover's level, the rest), and those at the leaves."""
@@ -164,7 +153,7 @@ class TreeTrainer:
         return (leaves.real**2 + leaves.imag**2).reshape(-1, leaves.shape[-1]) @ self.ensemble.states
 
     def _value_and_pulls(
-        self, shape: Shape, isometries: Sequence[np.ndarray], score: Score
+        self, shape: Shape, score: Score, isometries: Sequence[np.ndarray]
     ) -> tuple[float, list[np.ndarray]]:
         """The score, and its gradient by each isometry."""
         *states, leaves = self._forward(shape, isometries)
@@ -174,14 +163,10 @@ class TreeTrainer:
             register, isometry, state = shape[depth].register, isometries[depth], states[depth]
             swapped = pull.swapaxes(depth + 1, depth + 1 + register)
             flat = swapped.reshape(*state.shape[:-2], -1, state.shape[-1])
-            pulls.append(_summed(flat @ _adjoint(state), isometry.shape))
+            pulls.append(_summed(flat @ adjoint(state), isometry.shape))
             before = (*state.shape[:-1], *swapped.shape[depth + 2 :])
-            pull = (_adjoint(isometry) @ flat).reshape(before).swapaxes(depth, depth + register)
+            pull = (adjoint(isometry) @ flat).reshape(before).swapaxes(depth, depth + register)
         return value, pulls[::-1]
-
-
-def _adjoint(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)
 
 
 def _norms(state: np.ndarray) -> np.ndarray:
@@ -193,16 +178,3 @@ def _summed(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     if array.shape == shape:
         return array
     return array.sum(axis=tuple(k for k, size in enumerate(shape) if size < array.shape[k]), keepdims=True)
-
-
-def _orthonormal(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """V and R⁻¹, where the matrix is VR with R upper triangular."""
-    inverse = _adjoint(np.linalg.inv(np.linalg.cholesky(_adjoint(matrices) @ matrices)))
-    return matrices @ inverse, inverse
-
-
-def _pulled_back(pull: np.ndarray, isometry: np.ndarray, inverse: np.ndarray) -> np.ndarray:
-    """The gradient by the free matrix, from that by its isometry."""
-    size = inverse.shape[-1]
-    upper = (_adjoint(isometry) @ pull) * (np.tri(size).T - np.eye(size) / 2)
-    return (pull - isometry @ (upper + _adjoint(upper))) @ _adjoint(inverse)

@@ -17,6 +17,7 @@ import pennylane as qml
 
 from penny_locc.learn.gradient.layered import cnot_layers
 from penny_locc.learn.gradient.templates import Slot
+from penny_locc.learn.isometries import reshaped
 from penny_locc.protocol.steps import Gate, Select, Step, gate
 from penny_locc.protocol.values import Value
 
@@ -42,33 +43,33 @@ class ShortCircuits:
 
     def split(self, vector: np.ndarray) -> list[np.ndarray]:
         """Views, for NumPy."""
-        ends = np.cumsum([math.prod(shape) for shape in self.shapes])
-        return [vector[end - math.prod(s) : end].reshape(s) for s, end in zip(self.shapes, ends, strict=True)]
+        return reshaped(vector, self.shapes)
 
     def in_use(self, layouts: Sequence[CnotLayout]) -> np.ndarray:
         """The angles that a layout has: all of the first layer, then those on each CNOT's qubits."""
         used = np.zeros(self.size, bool)
-        for own, layout in zip(self.split(used), layouts, strict=True):
-            for layer, (_, rotated) in enumerate(cnot_layers(own.shape[2], layout)):
-                own[:, layer, list(rotated)] = True
+        for flags, layout in zip(self.split(used), layouts, strict=True):
+            for layer, (_, rotated) in enumerate(cnot_layers(flags.shape[2], layout)):
+                flags[:, layer, list(rotated)] = True
         return used
 
     def cnots(self, layouts: Sequence[CnotLayout]) -> list[np.ndarray]:
-        return [
-            np.array(
-                [_cnot(len(slot.wires), pair) for pair in (None, *layout, *[None] * (depth - len(layout)))]
-            )
-            for slot, depth, layout in zip(self.slots, self.depths, layouts, strict=True)
-        ]
+        stacks = []
+        for slot, depth, layout in zip(self.slots, self.depths, layouts, strict=True):
+            unused = [None] * (depth - len(layout))
+            stacks.append(np.array([_cnot(len(slot.wires), pair) for pair in (None, *layout, *unused)]))
+        return stacks
 
     def matrices(self, vector: np.ndarray, cnots: Sequence[np.ndarray]) -> list[jax.Array]:
-        found = []
-        for angles, own in zip(self.split(vector), cnots, strict=True):
+        unitaries = []
+        for angles, layer_cnots in zip(self.split(vector), cnots, strict=True):
             rotations = qml.Rot.compute_matrix(*angles.reshape(-1, 3).T).reshape(*angles.shape[:3], 2, 2)
-            layers = reduce(_kron, [rotations[:, :, qubit] for qubit in range(angles.shape[2])]) @ own
+            layers = reduce(_kron, [rotations[:, :, qubit] for qubit in range(angles.shape[2])]) @ layer_cnots
             layers = layers.swapaxes(0, 1)
-            found.append(jax.lax.scan(lambda total, layer: (layer @ total, None), layers[0], layers[1:])[0])
-        return found
+            unitaries.append(
+                jax.lax.scan(lambda total, layer: (layer @ total, None), layers[0], layers[1:])[0]
+            )
+        return unitaries
 
     def steps(
         self, template: Sequence[Step], vector: np.ndarray, layouts: Sequence[CnotLayout]
@@ -83,11 +84,11 @@ class ShortCircuits:
                 if pair is not None:
                     yield gate(qml.CNOT, wires=[step.wires[k] for k in pair])
                 for qubit in rotated:
-                    own = angles[step.slot][:, layer, qubit]
-                    if (own == own[0]).all():
-                        yield from _rotation(own[0], step.wires[qubit], None)
+                    by_history = angles[step.slot][:, layer, qubit]
+                    if (by_history == by_history[0]).all():
+                        yield from _rotation(by_history[0], step.wires[qubit], None)
                     else:
-                        for rotation, when in zip(own, histories, strict=True):
+                        for rotation, when in zip(by_history, histories, strict=True):
                             yield from _rotation(rotation, step.wires[qubit], when)
 
 
