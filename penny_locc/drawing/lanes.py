@@ -64,6 +64,9 @@ class Lanes:
     decision: list[str] = field(default_factory=list)
     legend: list[str] = field(default_factory=list)
 
+    def cells_of(self, party: str) -> list[Cell]:
+        return [cell for cell in self.cells if cell.party == party]
+
 
 def arrange(protocol: ProtocolContent) -> Lanes:
     # Only blocks are expanded: a template stays one box.

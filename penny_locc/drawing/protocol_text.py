@@ -50,7 +50,7 @@ def _pages(widths: dict[int, int], room: int) -> list[dict[int, int]]:
 
 
 def _lane(lanes: Lanes, party: str, pages: Sequence[dict[int, int]], margin: int) -> Iterator[str]:
-    wires, cells = lanes.wires[party], [cell for cell in lanes.cells if cell.party == party]
+    wires, cells = lanes.wires[party], lanes.cells_of(party)
     marks = {(wire, cell.column): mark for cell in cells for wire, mark in _marks(cell, wires).items()}
     busy = {cell.column for cell in cells}
     used_pages = [page for page in pages if busy & page.keys()] or [{}]

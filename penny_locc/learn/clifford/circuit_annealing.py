@@ -95,12 +95,24 @@ def _splice(population: Circuits, parent: int, width: int, gates: np.ndarray) ->
     cut, resumed = pick(population.lengths[head] + 1), pick(population.lengths[tail] + 1)
     length = min(cut + population.lengths[tail] - resumed, len(gates))
     for g in range(length):
+        row = population.gates[head, g] if g < cut else population.gates[tail, g - cut + resumed]
         for field in range(FIELDS):
-            own = population.gates[head, g] if g < cut else population.gates[tail, g - cut + resumed]
-            gates[g, field] = own[field]
+            gates[g, field] = row[field]
     for _ in range(pick(3)):
         exchange_slots(gates, cut, pick(width), pick(width))
     return length
+
+
+@inner()
+def _mutate(
+    gates: np.ndarray, length: int, order: np.ndarray, width: int, outputs: int, decays: bool, reorders: bool
+) -> tuple[int, int]:
+    """One `move`, or two."""
+    first = length
+    for _ in range(2 if np.random.random() < SECOND_MOVE else 1):
+        length, changed = move(gates, length, order, width, outputs, decays, reorders)
+        first = min(first, changed)
+    return length, first
 
 
 @compiled()
@@ -134,12 +146,14 @@ def anneal_circuits(
     states[0, 0] = 1.0
     result = np.empty(1 << 2 * width if chain.level < 0 else 1 << chain.pairs + outputs)
     fidelities, cooling = np.empty(merit.SUCCESS_LEVELS), (chain.cold / chain.hot) ** (1 / chain.steps)
+    decays = model.transverse > 0
     scored, bins = 0, len(records.numbers) // (chain.pairs + 1)
     for _ in range(chain.runs):
         parent = pick(parents)
-        length, spent = population.lengths[parent] if parents else 0, 0
+        length = population.lengths[parent] if parents else 0
         copy_circuit(population.gates[parent], population.orders[parent], length, gates, order)
-        for _ in range(SPLICE_TRIES if parents and np.random.random() < SPLICED else 0):
+        spent, is_spliced = 0, parents > 0 and np.random.random() < SPLICED
+        for _ in range(SPLICE_TRIES if is_spliced else 0):
             trial_length = _splice(population, parent, width, trial)
             used, _ = schedule(
                 trial, trial_length, order, chain.pairs, outputs, model, arrivals, survival, places
@@ -153,12 +167,10 @@ def anneal_circuits(
         for step in range(chain.steps):
             temperature *= cooling
             copy_circuit(gates, order, length, trial, trial_order)
-            trial_length, start = length, length if present < np.inf else 0
-            for _ in range((2 if np.random.random() < SECOND_MOVE else 1) if step else 0):
-                trial_length, changed = move(
-                    trial, trial_length, trial_order, width, outputs, model.transverse > 0, reorders
-                )
-                start = min(start, changed)
+            trial_length, changed = length, length
+            if step:  # the first step scores the start itself
+                trial_length, changed = _mutate(trial, length, trial_order, width, outputs, decays, reorders)
+            start = changed if present < np.inf else 0  # the states before this gate are known
             used, cnots = schedule(
                 trial, trial_length, trial_order, chain.pairs, outputs, model, arrivals, survival, places
             )
@@ -173,14 +185,8 @@ def anneal_circuits(
                 if not result[0] > merit.LEAST_SUCCESS:
                     continue
                 value = merit.merit(result, outputs, chain.objective)
-                _record(
-                    records,
-                    used * bins + merit.success_bin(result[0]),
-                    value,
-                    trial,
-                    trial_length,
-                    trial_order,
-                )
+                place = used * bins + merit.success_bin(result[0])
+                _record(records, place, value, trial, trial_length, trial_order)
                 cost = merit.cost(value, result[0], chain.objective, chain.reward)
                 cost += chain.reward * UNSPENT_PAIR_COST * (chain.pairs - used)
             else:

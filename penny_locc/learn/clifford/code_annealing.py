@@ -47,9 +47,9 @@ def _tabulate(correlations: np.ndarray, order: np.ndarray, pairs: int, tables: n
     for table in range(3):
         tables[table, 0] = 1
         for place in range(min(TABLE_PAIRS, pairs - table * TABLE_PAIRS)):
-            own, known = correlations[order[table * TABLE_PAIRS + place]], 1 << 2 * place
+            of_pair, known = correlations[order[table * TABLE_PAIRS + place]], 1 << 2 * place
             for k in range(known, 4 * known):
-                tables[table, k] = tables[table, k % known] * own[k // known]
+                tables[table, k] = tables[table, k % known] * of_pair[k // known]
 
 
 @inner()
@@ -89,7 +89,7 @@ def anneal_code(
     for _ in range(8 * pairs):
         _transvect(code, pairs)
     tables, group = np.empty((3, 1 << _TABLE_BITS)), np.empty(1 << len(code), np.int64)
-    logicals, law = np.empty(1 << 2 * outputs, np.int64), np.empty(1 << len(code))
+    logicals, joint = np.empty(1 << 2 * outputs, np.int64), np.empty(1 << len(code))
     fidelities, present = np.empty(merit.SUCCESS_LEVELS), np.inf
     _tabulate(correlations, order, pairs, tables)
     for step in range(chain.steps):
@@ -110,17 +110,17 @@ def anneal_code(
                 total = 0.0
                 for k in range(size):
                     total += _correlation(tables, group[k] ^ logicals[logical])
-                law[logical] = total / size
-            if not law[0] > merit.LEAST_SUCCESS:
+                joint[logical] = total / size
+            if not joint[0] > merit.LEAST_SUCCESS:
                 continue
-            fidelities[0] = merit.merit(law, outputs, chain.objective)
-            first_place, places = merit.success_bin(law[0]), 1
-            energy = merit.cost(fidelities[0], law[0], chain.objective, chain.reward)
+            fidelities[0] = merit.merit(joint, outputs, chain.objective)
+            first_place, places = merit.success_bin(joint[0]), 1
+            energy = merit.cost(fidelities[0], joint[0], chain.objective, chain.reward)
         else:
             size = _span(trial, 0, len(trial), group)
             for k in range(size):
-                law[k] = _correlation(tables, group[k])
-            merit.decoded_fidelities(law, size, outputs, fidelities)
+                joint[k] = _correlation(tables, group[k])
+            merit.decoded_fidelities(joint, size, outputs, fidelities)
             first_place, places = 0, merit.SUCCESS_LEVELS
             energy = merit.cost(fidelities[chain.level], 1.0, merit.FIDELITY, 0.0)
         for k in range(places):
@@ -170,9 +170,8 @@ def decoding_circuit(checks: np.ndarray, pairs: int, seed: int, gates: np.ndarra
                             lightness = 0.0
                             for k in range(1, size):
                                 if k != chosen:
-                                    lightness += 1 / (
-                                        1 << 2 * _weight(_after_gate(group[k], a, b, on, pauli))
-                                    )
+                                    after = _after_gate(group[k], a, b, on, pauli)
+                                    lightness += 1 / (1 << 2 * _weight(after))
                             lightness = (lightness + 1e-9) * (1 + 0.3 * np.random.random())
                             if lightness > highest:
                                 best, highest = (a, b, on, pauli), lightness

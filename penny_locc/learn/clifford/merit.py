@@ -99,11 +99,9 @@ def cost(value: float, success: float, objective: int, reward: float) -> float:
     """What the annealers lower. `reward` is the weight of the success probability beside a fidelity."""
     if objective == FIDELITY:
         return math.log(max(1 - value, LEAST_ERROR)) - reward * math.log(success)
-    return (
-        min(-math.log(value * success), NO_KEY_COST)
-        if value > 0
-        else NO_KEY_COST + 10 + math.log(max(-value, 1e-4))
-    )
+    if value > 0:
+        return min(-math.log(value * success), NO_KEY_COST)
+    return NO_KEY_COST + 10 + math.log(max(-value, 1e-4))
 
 
 @compiled()
@@ -126,24 +124,24 @@ def _sort_falling(keys: np.ndarray, values: np.ndarray, count: int) -> None:
 
 
 @compiled()
-def decoded_fidelities(law: np.ndarray, size: int, outputs: int, fidelities: np.ndarray) -> None:
+def decoded_fidelities(correlations: np.ndarray, size: int, outputs: int, fidelities: np.ndarray) -> None:
     """For each level of success, the fidelity when the best syndromes are accepted and corrected.
 
-    `law` holds the correlations of the outputs (low bits) and the checks, and is overwritten.
+    `correlations` are those of the outputs (low bits) and the checks, and are overwritten.
     """
-    to_probabilities(law, size)
-    errors, syndromes = 1 << 2 * outputs, size >> 2 * outputs
-    totals = np.empty(syndromes)
+    to_probabilities(correlations, size)
+    probabilities, errors, syndromes = correlations, 1 << 2 * outputs, size >> 2 * outputs
+    totals, corrected = np.empty(syndromes), correlations  # each entry is read before it is overwritten
     for syndrome in range(syndromes):
         total, likeliest = 1e-300, 0.0
         for k in range(syndrome * errors, (syndrome + 1) * errors):
-            total, likeliest = total + max(law[k], 0.0), max(likeliest, law[k])
-        totals[syndrome], law[syndrome] = total, likeliest / total
-    _sort_falling(law, totals, syndromes)
+            total, likeliest = total + max(probabilities[k], 0.0), max(likeliest, probabilities[k])
+        totals[syndrome], corrected[syndrome] = total, likeliest / total
+    _sort_falling(corrected, totals, syndromes)
     level, success, right = 0, 0.0, 0.0
     for k in range(syndromes):
         while level < SUCCESS_LEVELS and success + totals[k] >= (level + 1) / SUCCESS_LEVELS - 1e-12:
             wanted = (level + 1) / SUCCESS_LEVELS
-            fidelities[level] = (right + law[k] * (wanted - success)) / wanted
+            fidelities[level] = (right + corrected[k] * (wanted - success)) / wanted
             level += 1
-        success, right = success + totals[k], right + law[k] * totals[k]
+        success, right = success + totals[k], right + corrected[k] * totals[k]

@@ -7,18 +7,8 @@ import numpy as np
 from penny_locc.learn.clifford.merit import inner
 from penny_locc.learn.clifford.propagation import CHECK, FIELDS, ON, REST
 
-(
-    INSERT,
-    INSERT_CHECKED,
-    DELETE,
-    REPLACE,
-    NEW_PAULI,
-    NEW_CHECK,
-    REORDER,
-    NEW_SLOT,
-    ROTATE_AFTER,
-    ROTATE_BEFORE,
-) = range(10)
+INSERT, INSERT_CHECKED, DELETE, REPLACE, NEW_PAULI, NEW_CHECK = range(6)
+REORDER, NEW_SLOT, ROTATE_AFTER, ROTATE_BEFORE = range(6, 10)
 CHECK_THE_OTHER, EXCHANGE_SLOTS, COMMUTE = range(10, 13)
 USUAL_MOVES = 13
 
@@ -120,24 +110,48 @@ def _commute(gates: np.ndarray, length: int, at: int) -> int:
     b, pauli = gates[at, 1 - theirs], gates[at, ON + 1 - theirs]
     for g in range(max(at - 1, 0), min(at + 3, length)):
         side = 0 if gates[g, 0] == a else 1
-        if (
-            gates[g, side] == a
-            and gates[g, 1 - side] == b
-            and gates[g, ON + side] == on
-            and gates[g, ON + 1 - side] == pauli
-        ):
-            gates[at + 1, CHECK + 1 - mine] |= (
-                gates[g, CHECK + side] if not gates[at + 1, CHECK + 1 - mine] else 0
-            )
-            gates[at, CHECK + 1 - theirs] |= (
-                gates[g, CHECK + 1 - side] if not gates[at, CHECK + 1 - theirs] else 0
-            )
+        same_pairs = gates[g, side] == a and gates[g, 1 - side] == b
+        if same_pairs and gates[g, ON + side] == on and gates[g, ON + 1 - side] == pauli:
+            if not gates[at + 1, CHECK + 1 - mine]:
+                gates[at + 1, CHECK + 1 - mine] = gates[g, CHECK + side]
+            if not gates[at, CHECK + 1 - theirs]:
+                gates[at, CHECK + 1 - theirs] = gates[g, CHECK + 1 - side]
             _delete(gates, length, g)
             return length - 1
     _open_gap(gates, length, at)
     gates[at, 0], gates[at, 1], gates[at, ON], gates[at, ON + 1] = a, b, on, pauli
     gates[at, CHECK] = gates[at, CHECK + 1] = 0
     return length + 1
+
+
+@inner()
+def _alter(gates: np.ndarray, length: int, kind: int, at: int, side: int, width: int) -> tuple[int, int]:
+    """The moves that start from the gate `at`, and keep it."""
+    if kind == NEW_PAULI:
+        gates[at, ON + side] = (gates[at, ON + side] + pick(2)) % 3 + 1
+    elif kind == NEW_CHECK:
+        gates[at, CHECK + side] = (gates[at, CHECK + side] + 1 + pick(3)) % 4
+    elif kind == REORDER:
+        to = pick(length)
+        for g in range(at, to, 1 if to > at else -1):
+            _swap_with_next(gates, g if to > at else g - 1)
+        return length, min(at, to)
+    elif kind == NEW_SLOT:
+        gates[at, side] = (gates[at, 1 - side] + 1 + pick(width - 1)) % width
+    elif kind <= ROTATE_BEFORE:
+        return length, _rotate_pair(gates, length, at, 1 if kind == ROTATE_AFTER else -1)
+    elif kind == CHECK_THE_OTHER:
+        gates[at, CHECK], gates[at, CHECK + 1] = gates[at, CHECK + 1], gates[at, CHECK]
+        if gates[at, CHECK + side]:
+            gates[at, CHECK + side] = (gates[at, ON + side] + pick(2)) % 3 + 1
+        exchange_slots(gates, at + 1, gates[at, 0], gates[at, 1])
+        return length, 0
+    elif kind == EXCHANGE_SLOTS:
+        exchange_slots(gates, at + 1, gates[at, side], (gates[at, side] + 1 + pick(width - 1)) % width)
+        return length, 0
+    elif at + 1 < length:
+        return _commute(gates, length, at), max(at - 1, 0)
+    return length, at
 
 
 @inner()
@@ -167,28 +181,4 @@ def move(
         to = pick(length)
         _insert(gates, length - 1, to, width, outputs, was_checked)
         return length, min(at, to)
-    if kind == NEW_PAULI:
-        gates[at, ON + side] = (gates[at, ON + side] + pick(2)) % 3 + 1
-    elif kind == NEW_CHECK:
-        gates[at, CHECK + side] = (gates[at, CHECK + side] + 1 + pick(3)) % 4
-    elif kind == REORDER:
-        to = pick(length)
-        for g in range(at, to, 1 if to > at else -1):
-            _swap_with_next(gates, g if to > at else g - 1)
-        return length, min(at, to)
-    elif kind == NEW_SLOT:
-        gates[at, side] = (gates[at, 1 - side] + 1 + pick(width - 1)) % width
-    elif kind <= ROTATE_BEFORE:
-        return length, _rotate_pair(gates, length, at, 1 if kind == ROTATE_AFTER else -1)
-    elif kind == CHECK_THE_OTHER:
-        gates[at, CHECK], gates[at, CHECK + 1] = gates[at, CHECK + 1], gates[at, CHECK]
-        if gates[at, CHECK + side]:
-            gates[at, CHECK + side] = (gates[at, ON + side] + pick(2)) % 3 + 1
-        exchange_slots(gates, at + 1, gates[at, 0], gates[at, 1])
-        return length, 0
-    elif kind == EXCHANGE_SLOTS:
-        exchange_slots(gates, at + 1, gates[at, side], (gates[at, side] + 1 + pick(width - 1)) % width)
-        return length, 0
-    elif at + 1 < length:
-        return _commute(gates, length, at), max(at - 1, 0)
-    return length, at
+    return _alter(gates, length, kind, at, side, width)

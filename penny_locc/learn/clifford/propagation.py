@@ -19,6 +19,19 @@ MAX_SLOTS = 24
 HELD_AXIS = 2  # Z, for a pair that no gate has touched
 
 
+@inner(forceinline=True)
+def _take_place(model: PairModel, pair: int, slot: int, taken: int, places: np.ndarray) -> int:
+    """The lowest free place. Rows 0 and 1 of `places` hold each slot's at the two parties, and row 2 this."""
+    place = 0
+    while taken >> place & 1:
+        place += 1
+    places[2, slot] = place
+    for party in range(2):
+        fixed = model.positions[party, pair]
+        places[party, slot] = place if fixed < 0 else fixed
+    return place
+
+
 @lean()
 def schedule(
     gates: np.ndarray,
@@ -36,8 +49,7 @@ def schedule(
     Fills in `arrivals`, the pair that arrives in each gate's two slots or −1, and `survival`, the
     probability that the gate adds no error. Row `length` and on of `arrivals` are for untouched outputs.
     """
-    live, used, cnots = 0, 0, 0
-    taken = 0
+    live, taken, used, cnots = 0, 0, 0, 0  # the first two have a bit for each slot, and for each place
     coupled = model.cnots.size > 0
     for g in range(length):
         for side in range(2):
@@ -48,14 +60,7 @@ def schedule(
                     return 0, 0
                 arrivals[g, side] = order[used]
                 if coupled:
-                    place = 0
-                    while taken >> place & 1:
-                        place += 1
-                    taken |= 1 << place
-                    places[2, slot] = place
-                    for party in range(2):
-                        fixed = model.positions[party, order[used]]
-                        places[party, slot] = place if fixed < 0 else fixed
+                    taken |= 1 << _take_place(model, order[used], slot, taken, places)
                 live, used = live | 1 << slot, used + 1
         survival[g] = 1.0
         for party in range(2):
@@ -64,9 +69,8 @@ def schedule(
                 count = model.cnots[party, places[party, gates[g, CONTROL]], places[party, gates[g, TARGET]]]
                 if count == 0:
                     return 0, 0
-            survival[g] *= (
-                model.gate_survival[party] if count == 1 else model.gate_survival[party] ** float(count)
-            )
+            once = model.gate_survival[party]
+            survival[g] *= once if count == 1 else once ** float(count)
             cnots += count
         for side in range(2):
             if gates[g, CHECK + side]:
@@ -111,6 +115,28 @@ def _wait(state: np.ndarray, live: int, axes: int, model: PairModel, seconds: fl
         string = string - 1 & live
 
 
+@inner(forceinline=True)
+def _after_check(term: int, check: int, shift: int, reliability: float) -> tuple[int, float, int]:
+    """One term's Pauli on a pair, its factor, and its bits in the new state. A check keeps (1 + P) / 2."""
+    if check:
+        return term * check, 0.5 * reliability if term else 0.5, 0
+    return term, 1.0, term << shift
+
+
+@inner(forceinline=True)
+def _add_terms(
+    before: np.ndarray, after: np.ndarray, others: int, read: int, written: int, weight: float, is_first: bool
+) -> None:
+    """For every string on the slots that the gate leaves alone."""
+    string = others
+    while True:
+        term, place = weight * before[np.uint64(string | read)], np.uint64(string | written)
+        after[place] = term if is_first else after[place] + term
+        if string == 0:
+            break
+        string = string - 1 & others
+
+
 @lean()
 def all_checks_pass(
     gates: np.ndarray,
@@ -146,17 +172,10 @@ def all_checks_pass(
                 before = result
             for k in range(2 if check_a else 4):
                 for j in range(2 if check_b else 4):
-                    pauli_a, pauli_b = (k * check_a if check_a else k), (j * check_b if check_b else j)
-                    weight = survival[g] if k | j else 1.0
-                    written, is_first = 0, True
-                    if check_a:
-                        weight, is_first = weight * (0.5 * model.contrast if k else 0.5), k == 0
-                    else:
-                        written = k << a
-                    if check_b:
-                        weight, is_first = weight * (0.5 * model.contrast if j else 0.5), is_first and j == 0
-                    else:
-                        written |= j << b
+                    pauli_a, factor_a, written_a = _after_check(k, check_a, a, model.contrast)
+                    pauli_b, factor_b, written_b = _after_check(j, check_b, b, model.contrast)
+                    weight = (survival[g] if k | j else 1.0) * factor_a * factor_b
+                    written, is_first = written_a | written_b, k * check_a + j * check_b == 0
                     from_a = pauli_a ^ on * anticommute(pauli_b, pauli)
                     from_b = pauli_b ^ pauli * anticommute(pauli_a, on)
                     read = 0
@@ -168,14 +187,7 @@ def all_checks_pass(
                         weight *= model.correlations[new_b, from_b]
                     else:
                         read |= from_b << b
-                    string = others
-                    while True:
-                        term = weight * before[np.uint64(string | read)]
-                        place = np.uint64(string | written)
-                        after[place] = term if is_first else after[place] + term
-                        if string == 0:
-                            break
-                        string = string - 1 & others
+                    _add_terms(before, after, others, read, written, weight, is_first)
         live = others | (0 if check_a else 3 << a) | (0 if check_b else 3 << b)
         axes = axes & ~(3 << a | 3 << b) | np.int64(gates[g, REST]) << a | np.int64(gates[g, REST + 1]) << b
     last = states[rows[length]]
@@ -190,15 +202,40 @@ def all_checks_pass(
 
 @inner()
 def _multiply(
-    law: np.ndarray, letters: np.ndarray, paulis: np.ndarray, a: int, b: int, factors: np.ndarray
+    joint: np.ndarray, letters: np.ndarray, paulis: np.ndarray, a: int, b: int, factors: np.ndarray
 ) -> None:
     """Scale each product of the observables by the factor for its Paulis on the slots a (low bits) and b."""
     letters[0] = 0
     for bit in range(paulis.shape[1]):
-        half, own = 1 << bit, paulis[a, bit] | paulis[b, bit] << 2
+        half, letter = 1 << bit, paulis[a, bit] | paulis[b, bit] << 2
         for k in range(half):
-            letters[half + k] = letters[k] ^ own
-            law[half + k] *= factors[np.uint64(letters[k] ^ own)]
+            letters[half + k] = letters[k] ^ letter
+            joint[half + k] *= factors[np.uint64(letters[k] ^ letter)]
+
+
+@inner()
+def _track_axis(gates: np.ndarray, length: int, slot: int, held: np.ndarray) -> None:
+    """Fill in the axis that the slot holds on Z before each gate, and after the last."""
+    held[0, slot] = HELD_AXIS
+    for g in range(length):
+        held[g + 1, slot] = held[g, slot]
+        for side in range(2):
+            if gates[g, side] == slot:
+                held[g + 1, slot] = gates[g, REST + side]
+
+
+@inner()
+def _carry_back(gate: np.ndarray, paulis: np.ndarray, check: int) -> int:
+    """The gate's checks become the observables just below `check`, and all go back through the gate."""
+    for side in range(1, -1, -1):
+        if gate[CHECK + side]:
+            check -= 1
+            paulis[gate[side], check] = gate[CHECK + side]
+    for k in range(paulis.shape[1]):
+        pauli_a, pauli_b = paulis[gate[CONTROL], k], paulis[gate[TARGET], k]
+        paulis[gate[CONTROL], k] = pauli_a ^ gate[ON] * anticommute(pauli_b, gate[PAULI])
+        paulis[gate[TARGET], k] = pauli_b ^ gate[PAULI] * anticommute(pauli_a, gate[ON])
+    return check
 
 
 @compiled()
@@ -209,9 +246,9 @@ def syndrome_law(
     model: PairModel,
     arrivals: np.ndarray,
     survival: np.ndarray,
-    law: np.ndarray,
+    joint: np.ndarray,
 ) -> int:
-    """Put the joint correlations of the outputs (low bits) and the checks into `law`, and return their count.
+    """Put the correlations of the outputs (low bits) and the checks into `joint`, and return their count.
 
     Each observable is carried back to the pairs, and picks up a factor from all noise on its way.
     """
@@ -225,37 +262,25 @@ def syndrome_law(
     paulis, letters = np.empty((width, count), np.int64), np.empty(1 << count, np.int64)
     factors = np.empty(16)
     for slot in range(width):
-        held[0, slot] = HELD_AXIS
-        for g in range(length):
-            held[g + 1, slot] = held[g, slot]
-            for side in range(2):
-                if gates[g, side] == slot:
-                    held[g + 1, slot] = gates[g, REST + side]
+        _track_axis(gates, length, slot, held)
         for k in range(count):
             paulis[slot, k] = 1 + k % 2 if k // 2 == slot < outputs else 0
-    law[0] = 1.0
+    joint[0] = 1.0
     for bit in range(count):
         for k in range(1 << bit):
-            law[(1 << bit) + k] = law[k] * (1.0 if bit < 2 * outputs else model.contrast)
+            joint[(1 << bit) + k] = joint[k] * (1.0 if bit < 2 * outputs else model.contrast)
     for slot in range(outputs):
         pair = arrivals[length + slot, 0]
         for k in range(16):
             factors[k] = model.correlations[pair, k & 3] if pair >= 0 else 1.0
             factors[k] *= _decay(model, model.delay if length else 0.0, held[length, slot], k & 3)
-        _multiply(law, letters, paulis, slot, slot, factors)
+        _multiply(joint, letters, paulis, slot, slot, factors)
         if pair >= 0:
             paulis[slot, 2 * slot] = paulis[slot, 2 * slot + 1] = 0
     check = count
     for g in range(length - 1, -1, -1):
-        a, b, on, pauli = gates[g, CONTROL], gates[g, TARGET], gates[g, ON], gates[g, PAULI]
-        for side in range(1, -1, -1):
-            if gates[g, CHECK + side]:
-                check -= 1
-                paulis[gates[g, side], check] = gates[g, CHECK + side]
-        for k in range(count):
-            pauli_a, pauli_b = paulis[a, k], paulis[b, k]
-            paulis[a, k] = pauli_a ^ on * anticommute(pauli_b, pauli)
-            paulis[b, k] = pauli_b ^ pauli * anticommute(pauli_a, on)
+        a, b, on = gates[g, CONTROL], gates[g, TARGET], gates[g, ON]
+        check = _carry_back(gates[g], paulis, check)
         new_a, new_b = arrivals[g, 0], arrivals[g, 1]
         wait_b = _arrival_time(model, new_b)
         for k in range(16):
@@ -264,7 +289,7 @@ def syndrome_law(
                 factors[k] *= model.correlations[new_a, k & 3] * _decay(model, wait_b, on, k & 3)
             if new_b >= 0:
                 factors[k] *= model.correlations[new_b, k >> 2]
-        _multiply(law, letters, paulis, a, b, factors)
+        _multiply(joint, letters, paulis, a, b, factors)
         for side in range(2):
             for k in range(count if arrivals[g, side] >= 0 else 0):
                 paulis[gates[g, side], k] = 0
@@ -272,5 +297,5 @@ def syndrome_law(
         for slot in range(width if seconds > 0 else 0):
             for k in range(16):
                 factors[k] = _decay(model, seconds, held[g, slot], k & 3)
-            _multiply(law, letters, paulis, slot, slot, factors)
+            _multiply(joint, letters, paulis, slot, slot, factors)
     return 1 << count
