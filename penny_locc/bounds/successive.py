@@ -137,12 +137,9 @@ def _program(source: Space, overlap: float, lines: Sequence[Line], success: floa
     for sign in (1, -1):  # the target's partial transpose lies between −overlap and overlap
         transposed = source.transpose @ (overlap * accepted + sign * good)
         constraints.append(Constraint(transposed, zero, source.transposed_layout))
-    constraints += [
-        Constraint(
-            -source.transpose @ accepted, identity(source.transposed_layout), source.transposed_layout
-        ),
-        Constraint(-accepted, one, source.layout),
-    ]
+    transposed_one = identity(source.transposed_layout)
+    constraints.append(Constraint(-source.transpose @ accepted, transposed_one, source.transposed_layout))
+    constraints.append(Constraint(-accepted, one, source.layout))
     layout = product(source, classical_space(2)).layout
     return ConicProgram(source.overlaps[0] @ good / success, layout, constraints, norm_limit=1.0)
 

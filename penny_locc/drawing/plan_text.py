@@ -25,9 +25,8 @@ def plan_lines(protocol: ProtocolContent, network: Network | None = None) -> lis
 
     `network` is by default the one that the protocol was made for. Without links there are no lines.
     """
-    if (network := network_of(protocol, network)) is None:
-        return []
-    return describe_plan(find_plan(protocol, network), protocol)
+    network = network_of(protocol, network)
+    return [] if network is None else describe_plan(find_plan(protocol, network), protocol)
 
 
 def describe_plan(plan: Plan, protocol: ProtocolContent) -> list[str]:
@@ -155,10 +154,7 @@ class _Words:
         return sorted(parties, key=self._order.__getitem__)
 
     def _joined(self, parties: Sequence[str]) -> str:
-        return "–".join(map(self._label, _shortened(parties, MAX_NAMES_IN_A_LIST)))
-
-    def _label(self, party: str) -> str:
-        return self._network.label(party) if party in self._order else party
+        return "–".join(_shortened([self._network.label(party) for party in parties], MAX_NAMES_IN_A_LIST))
 
 
 def _shortened(items: Sequence[str], limit: int) -> list[str]:

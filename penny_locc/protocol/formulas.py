@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from penny_locc.errors import TooLargeError
+from penny_locc.pauli.stabilisers import walsh_hadamard
 from penny_locc.protocol.values import Bit, Coin, Computed, Value, tabulate, variables_in, walk
 
 FEW_BITS = 6
@@ -159,10 +160,7 @@ def _describe_table(table: np.ndarray, bits: Sequence[Value], names: Mapping[Val
 
 def _equations(table: np.ndarray, words: Sequence[str]) -> list[str]:
     """Short parity checks whose solutions are just the true rows, or none if there are no such checks."""
-    spectrum = table.astype(int)
-    for axis in range(table.ndim):
-        zero, one = spectrum.take(0, axis), spectrum.take(1, axis)
-        spectrum = np.stack([zero + one, zero - one], axis)
+    spectrum = walsh_hadamard(table.astype(int).ravel()).reshape(table.shape)
     masks = [tuple(mask) for mask in np.argwhere(abs(spectrum) == table.sum()).tolist()]
     if len(masks) * table.sum() != table.size:
         return []

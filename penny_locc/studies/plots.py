@@ -96,33 +96,30 @@ class _Sweep:
 
     def draw_limit(self, panel: Axes, name: str, read: Reading, colour: str, dashes: str) -> None:
         """One line for all series where they coincide, and else one in the colour of each."""
-        curves = self._curves(read)
         style: dict[str, Any] = {"linestyle": dashes, "linewidth": 1.2, "zorder": 4}
+        if not self._draw_named(panel, name, read, colour, style):
+            for key, curve in self._curves(read).items():
+                self._draw(panel, curve, "", self._colour(key), style | {"linewidth": 0.8, "alpha": 0.7})
+            panel.add_line(Line2D([], [], color=colour, label=f"{name}, in each colour", **style))
+
+    def draw_baselines(self, panels: Sequence[Axes], names: Sequence[str], but: str) -> None:
+        colours_taken = len({key[-1:] for key in self.series})
+        for k, name in enumerate(names):
+            style = {"linestyle": ":", "marker": MARKERS[k % len(MARKERS)], "ms": 7, "fillstyle": "none"}
+            colour = COLOURS[(colours_taken + k) % len(COLOURS)]
+            for panel, field in zip(panels, ("value", "success_probability"), strict=False):
+                if name != but:
+                    self._draw_named(panel, name, _baseline(name, field), colour, style)
+
+    def _draw_named(self, panel: Axes, name: str, read: Reading, colour: str, style: dict[str, Any]) -> bool:
+        """One line if all series coincide, or else one for each. False if they are too many to name."""
+        curves = self._curves(read)
         if (shared := _common(list(curves.values()))) is not None:
             self._draw(panel, shared, name, colour, style)
         elif len(curves) <= MAX_DETAILED_SERIES:
             for key, curve in curves.items():
                 self._draw(panel, curve, self._label(name, key), self._colour(key), style)
-        else:
-            for key, curve in curves.items():
-                self._draw(panel, curve, "", self._colour(key), style | {"linewidth": 0.8, "alpha": 0.7})
-            panel.add_line(Line2D([], [], color=colour, label=f"{name}, in each colour", **style))
-
-    def draw_baselines(self, panels: Sequence[Axes], names: Sequence[str], but: str) -> None:
-        for number, name in enumerate(names):
-            for panel, field in zip(panels, ("value", "success_probability"), strict=False):
-                if name != but:
-                    self._draw_baseline(panel, name, _baseline(name, field), number)
-
-    def _draw_baseline(self, panel: Axes, name: str, read: Reading, number: int) -> None:
-        style = {"linestyle": ":", "marker": MARKERS[number % len(MARKERS)], "ms": 7, "fillstyle": "none"}
-        curves = self._curves(read)
-        if (shared := _common(list(curves.values()))) is not None:
-            colours = len({key[-1:] for key in self.series})
-            self._draw(panel, shared, name, COLOURS[(colours + number) % len(COLOURS)], style)
-        elif len(curves) <= MAX_DETAILED_SERIES:
-            for key, curve in curves.items():
-                self._draw(panel, curve, self._label(name, key), self._colour(key), style)
+        return shared is not None or len(curves) <= MAX_DETAILED_SERIES
 
     def label_axis(self, panel: Axes) -> None:
         if not self.numeric:
@@ -141,10 +138,7 @@ class _Sweep:
         return {key: {self.place(p): number(p) for p in points} for key, points in self.series.items()}
 
     def _label(self, name: str, key: Sequence[str]) -> str:
-        words = {
-            varied_name: self._words[varied_name][value]
-            for varied_name, value in zip(self._names, key, strict=True)
-        }
+        words = {axis: self._words[axis][value] for axis, value in zip(self._names, key, strict=True)}
         return ", ".join(filter(None, [name, label(words)]))
 
     def _colour(self, key: tuple[str, ...]) -> str:

@@ -134,8 +134,8 @@ class Runner:
 
     def publish(self, points: list[Point], bound_curve: Sequence[tuple[float, float]] = ()) -> Study:
         """Write the table, the plots and the report."""
-        study = Study(self.experiment.name, points, self.folder.path, bound_curve=list(bound_curve))
-        study = replace(study, unfinished=self.interrupted)
+        name, folder = self.experiment.name, self.folder.path
+        study = Study(name, points, folder, bound_curve=list(bound_curve), unfinished=self.interrupted)
         files = {}
         if any(point.result for point in points):
             files = studies.report.summary_files(study, self.experiment)

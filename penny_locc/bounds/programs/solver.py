@@ -49,7 +49,7 @@ def certified(program: ConicProgram, seconds: float, enough: float = TIGHT_GAP) 
 
 def upper_bound(program: ConicProgram, seconds: float = limits.SECONDS) -> float:
     """A certified bound on the program, clipped at 1 because every score here is."""
-    solution = certified(program, seconds, TIGHT_GAP)
+    solution = certified(program, seconds)
     value = min(1.0, solution.value)
     if not solution.converged:
         warn_loose(value)

@@ -15,8 +15,7 @@ from penny_locc.learn.clifford.merit import anticommute, compiled, inner
 from penny_locc.learn.clifford.moves import pick
 from penny_locc.learn.clifford.propagation import CHECK, FIELDS
 
-TABLE_PAIRS = 5  # correlations are looked up for this many pairs at once
-MAX_PAIRS = 3 * TABLE_PAIRS
+TABLE_PAIRS = 5  # correlations are looked up for this many pairs at once, in three tables
 _TABLE_BITS = 2 * TABLE_PAIRS
 _TABLE_MASK = (1 << _TABLE_BITS) - 1
 _X_BITS = 0x55555555
