@@ -80,7 +80,7 @@ def test_the_gradient_matches_differences(seed, monkeypatch):
         assert loss(numbers)[1] @ direction == pytest.approx(difference, rel=1e-4)
         raise StopIteration
 
-    monkeypatch.setattr("penny_locc.learn.measurements.training.minimize", check)
+    monkeypatch.setattr("penny_locc.learn.isometries.minimize", check)
     rng = np.random.default_rng(seed)
     ensemble = ensemble_of(*random_problem(rng, seed))
     tree = trees.random_tree(trees.random_shape(ensemble, frozenset(), 2, 9, rng), ensemble, rng)
