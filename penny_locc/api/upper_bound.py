@@ -45,6 +45,6 @@ def bound(network: NetworkLike, task: TaskLike, *, success: float | None = None,
     problem = Problem.of(None, network, task)
     assert problem.task is not None
     if (name := problem.task.custom_name) is not None:
-        raise InputError(f"No bound is known for your own task {name}.")
+        raise InputError(f"{name} is your own task, for which no bound is known.")
     problem.task.check_extension(options.extension)
     return problem.task.bound(problem.network, options.success or problem.task.min_success, options.extension)

@@ -79,10 +79,16 @@ MAX_REACTING_RELAYS = 3
 MAX_HISTORY_BITS = 6  # a block has a matrix for each history
 MAX_DECISION_BITS = 16  # the accept rule is a table over them
 MAX_BLOCK_QUBITS = 8
+MAX_WHOLE_QUBITS = 3  # up to here, refining gives a party one unitary on all its qubits
+MAX_SHORT_QUBITS = 24  # and up to here, a protocol gets rotations before each two-qubit gate
+MAX_RECHOSEN_BITS = 8  # with more outcomes, refining keeps the accept rule
+MAX_SIMPLIFIED_STEP_COST, MAX_SIMPLIFIED_BLOCKS = 4e7, 60  # simplifying retrains once for each gate
 PLAUSIBLE_GAIN = 0.1  # of a Clifford protocol's error, that training might remove; 3% is the most seen
 
 # Trees of measurements, which hold the states as vectors.
-MEASUREMENT_SWEEPS = 8
+MEASUREMENT_SWEEPS, STARTS_PER_SWEEP = 8, 18
+WORK_PER_MOVE = 8e7  # in one sweep, for each move that a tree may have
+LIMITED_SHARE = 0.5  # of that work, where there are fewer trees to choose from
 MAX_MEASURED_QUBITS, MAX_MEASURED_QUBITS_EACH = 10, 5
 MAX_AMPLITUDES = 2**17
 MAX_TREE_BITS = 11  # a tree has a leaf for each string of them

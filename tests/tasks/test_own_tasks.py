@@ -38,7 +38,7 @@ def test_a_linear_objective_above_one_is_learned_in_its_own_basis():
     result = locc.solve(pairs(1, "isotropic", p=0.8), locc.Distill(AB, objective=chsh), learn=QUICK)
     assert result.value == pytest.approx(2 * np.sqrt(2) * 0.8, abs=1e-7) == result.device.value
     assert (result.value_name, result.bound, result.optimal) == ("chsh", None, False)
-    assert "No bound is known for your own task chsh" in " ".join(result.notes)
+    assert "chsh is your own task, for which no bound is known" in " ".join(result.notes)
 
 
 def test_a_nonlinear_objective_is_learned_and_sampled():
@@ -77,7 +77,7 @@ def test_a_subclass_that_only_sets_fields_is_saved_as_its_parent():
     ("objective", "message"),
     [
         (lambda state: state[0], "one real number"),
-        (lambda state: jnp.log(-state[0, 0].real), "value is nan"),
+        (lambda state: jnp.log(-state[0, 0].real), "Check its roots"),
         (lambda state: float(np.real(state[0, 0])), "JAX must be able"),
     ],
 )

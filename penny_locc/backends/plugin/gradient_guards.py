@@ -15,6 +15,7 @@ from pennylane.tape import QuantumScript
 from pennylane.transforms.core import Transform
 
 from penny_locc.network import Network
+from penny_locc.noise import NoiseModel
 from penny_locc.protocol.gates import is_named
 from penny_locc.protocol.operations import Accept
 
@@ -63,7 +64,7 @@ def why_wrong(tape: QuantumScript, network: Network, needs_pure_state: bool) -> 
 
 
 def _wires_with_gate_error(network: Network) -> set[str]:
-    parties = [party for party in network.parties if network.party(party).gate_error]
+    parties = [party for party, node in NoiseModel(network).nodes.items() if node.gate_survival < 1]
     return {wire for party in parties for wire in network.wires(party)}
 
 

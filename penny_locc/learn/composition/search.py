@@ -52,7 +52,7 @@ class Composition(Strategy):
             return None if search.options.rounds else "swapping and fusing need a round of messages"
         has_codes = search.is_pauli and search.goal.target.copies == 1
         if len(search.links) < (budget.MAX_CODE_BITS if has_codes else budget.MIN_NESTED_PAIRS):
-            return "the circuits cover so few pairs"
+            return "the circuit search covers these pairs"
         return None
 
     def cost(self, search: Context) -> float:
@@ -164,7 +164,7 @@ class Composer:
 
         return self._entry(
             assemble,
-            merit.merit(correlations, 1, objective),
+            correlations.mean() if objective == merit.FIDELITY else merit.merit(correlations, 1, objective),
             part,
         )
 

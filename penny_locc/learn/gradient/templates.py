@@ -25,10 +25,6 @@ from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, Select, Step, gate, outcomes
 from penny_locc.protocol.values import Bit, Outcome, Value, all_of, coins_in, compute, sizes, tabulate
 
-MAX_WHOLE_QUBITS = 3
-MAX_SHORT_QUBITS = 24  # up to here, a start also gets rotations before each two-qubit gate
-MAX_RECHOSEN_BITS = 8
-
 
 @dataclass(frozen=True)
 class Slot:
@@ -190,11 +186,11 @@ def with_rotations(start: Protocol, problem: TrainingProblem) -> Template:
             problem.general
             and NodeNoise(party).has_free_unitaries
             and party.memory is None
-            and 1 < len(wires) <= MAX_WHOLE_QUBITS
+            and 1 < len(wires) <= budget.MAX_WHOLE_QUBITS
         ):
             template.add_slot(next(numbers), wires, {})
             begun.update(wires)
-    rotated_whole, is_short = set(begun), len(used) <= MAX_SHORT_QUBITS
+    rotated_whole, is_short = set(begun), len(used) <= budget.MAX_SHORT_QUBITS
     corrections: dict[str, dict[Hashable, Value]] = {wire: {} for wire in start.outputs}
     for step in start.steps:
         everywhere = isinstance(step, Measure) or (is_short and len(step.wires) > 1)
@@ -211,7 +207,7 @@ def with_rotations(start: Protocol, problem: TrainingProblem) -> Template:
     heard = all(network.can_send(bit.party, start.judge) for bit in bits)
     if (
         problem.task.decision == "accept"
-        and 0 < len(bits) <= MAX_RECHOSEN_BITS
+        and 0 < len(bits) <= budget.MAX_RECHOSEN_BITS
         and heard
         and not coins_in(start.accept)
     ):

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from penny_locc.learn import budget
 from penny_locc.learn.measurements import trees
 from penny_locc.learn.measurements.ensemble import Ensemble
 from penny_locc.learn.measurements.training import TreeTrainer
@@ -21,9 +22,6 @@ START_KINDS = (
     *("random", "first round", "random", "widened", "first round"),
     *("continued", "random", "regrown", "widened"),
 )
-STARTS_PER_SWEEP = 18
-WORK_PER_MOVE = 8e7  # in one sweep, for each move that a tree may have
-LIMITED_SHARE = 0.5  # of that work, where there are fewer trees to choose from
 SOFTNESS = (0.3, 0.1, 0.02, 0.001)
 EQUAL_VALUE = 1e-9
 NEAR_VALUE = 1e-5
@@ -112,9 +110,14 @@ class Growth:
                 return
             if self._is_settled(rounds) and number % SETTLED_PERIOD:
                 continue
-            budget = WORK_PER_MOVE * (rounds + 1) * (number + 1) * (LIMITED_SHARE if self.limited else 1)
-            for _ in range(STARTS_PER_SWEEP):
-                if level.trainer.work > budget or level.value > PERFECT:
+            allowed_work = (
+                budget.WORK_PER_MOVE
+                * (rounds + 1)
+                * (number + 1)
+                * (budget.LIMITED_SHARE if self.limited else 1)
+            )
+            for _ in range(budget.STARTS_PER_SWEEP):
+                if level.trainer.work > allowed_work or level.value > PERFECT:
                     break
                 self._start(rounds)
                 yield rounds

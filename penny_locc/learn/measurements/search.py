@@ -16,7 +16,7 @@ from penny_locc.learn.archive import Entry, Source
 from penny_locc.learn.context import Context
 from penny_locc.learn.measurements.circuits import protocol_of
 from penny_locc.learn.measurements.ensemble import Ensemble, Guessing, ensemble_of
-from penny_locc.learn.measurements.growth import STARTS_PER_SWEEP, Found, Growth, likelier
+from penny_locc.learn.measurements.growth import Found, Growth, likelier
 from penny_locc.learn.measurements.trees import bits
 from penny_locc.learn.options import LearnOptions
 from penny_locc.learn.strategy import Strategy
@@ -101,7 +101,7 @@ class _Forest:
     def grown(self, progress: Say) -> Iterator[Found]:
         """The trees worth scoring. That costs as much as many starts, so only after sweeps 1, 2, 4, …."""
         options = self.options
-        usual = options.restarts / STARTS_PER_SWEEP if options.restarts else budget.MEASUREMENT_SWEEPS
+        usual = options.restarts / budget.STARTS_PER_SWEEP if options.restarts else budget.MEASUREMENT_SWEEPS
         sweeps, proposed = math.ceil(options.effort * usual), list[Found]()
         for number in range(sweeps):
             is_solved = self._sweep(number, sweeps, progress)

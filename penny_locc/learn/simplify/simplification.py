@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from penny_locc.learn import budget
 from penny_locc.learn.gradient.descent import Descent, Trained
 from penny_locc.learn.gradient.starts import starting_masks
 from penny_locc.learn.gradient.trainer import Trainer
@@ -18,8 +19,6 @@ from penny_locc.learn.simplify.short_circuits import CnotLayout, ShortCircuits
 from penny_locc.protocol.gates import euler_angles
 from penny_locc.protocol.protocol import Protocol
 
-MAX_SIMPLIFIED_STEP_COST = 4e7
-MAX_SIMPLIFIED_BLOCKS = 60
 TRIES = 48
 ROUNDING = 1e-9
 QUARTER = math.pi / 2
@@ -37,8 +36,8 @@ def simplified(
 ) -> tuple[Protocol, str]:
     """A shorter protocol whose value is at most `loss` lower and that still meets min_success; and a note."""
     if (
-        trainer.objective.cost > MAX_SIMPLIFIED_STEP_COST
-        or len(trainer.template.slots) > MAX_SIMPLIFIED_BLOCKS
+        trainer.objective.cost > budget.MAX_SIMPLIFIED_STEP_COST
+        or len(trainer.template.slots) > budget.MAX_SIMPLIFIED_BLOCKS
     ):
         note = "Not simplified: the protocol is too large to retrain gate by gate."
         return trainer.protocol(trained), note
