@@ -1,5 +1,8 @@
 """Networks and seeded random protocols that several tests share."""
 
+import contextlib
+import io
+import runpy
 import warnings
 
 import numpy as np
@@ -139,3 +142,11 @@ def confirmed(result):
     """Whether a device gives the same score: to rounding, or within the error of its shots."""
     check = locc.confirm(result.protocol)
     return abs(check.value - result.value) <= 5 * check.stderr + 1e-8
+
+
+def printed_figures(folder):
+    """The number at the end of each line that an exported script prints."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        runpy.run_path(str(folder / "run_protocol.py"), run_name="__main__")
+    lines = [line.rpartition(": ")[2] for line in printed.getvalue().splitlines()]
+    return [float(text) for text in lines if text[:1].isdigit() and " " not in text]

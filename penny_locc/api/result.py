@@ -14,8 +14,9 @@ from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.messages import counted
 from penny_locc.tables import aligned, html_table
 from penny_locc.tasks import Score
+from penny_locc.tasks.rates import RATES
 
-VERSION = 2
+VERSION = 3  # adds the ceiling
 OPTIMAL_GAP = 1e-6
 OPTIMAL_SHARE = 1e-3  # of the error, or of a rate: near 1 or 0 a small gap alone proves little
 MAX_METHOD_IN_ROW = 36  # characters; a longer one would push the figures off a terminal
@@ -58,6 +59,7 @@ class Result:
         check_failure: Why the device check failed, if it did.
         alternatives: A few other protocols from the same search: likelier, or with fewer links or gates.
         searches: What was searched, and what was skipped and why.
+        ceiling: The bound at the task's `min_success`. It is only worked out if the value meets `bound`.
 
     Examples:
         >>> result = locc.solve("networks/swap.yaml", locc.Swap(["alice", "bob"]), "swap", device=None)
@@ -84,6 +86,7 @@ class Result:
     check_failure: str | None = None
     alternatives: list[Alternative] = field(default_factory=list)
     searches: list[str] = field(default_factory=list)
+    ceiling: float | None = None
 
     @property
     def gap(self) -> float | None:
@@ -92,10 +95,8 @@ class Result:
 
     @property
     def optimal(self) -> bool:
-        """Whether the value meets the bound, so that no protocol is better at this success probability."""
-        if self.gap is None:
-            return False
-        return self.gap <= min(OPTIMAL_GAP, max(1e-12, OPTIMAL_SHARE * min(self.value, abs(1 - self.value))))
+        """Whether it meets `min_success`, and no protocol that does can be better."""
+        return meets(self.value, self.ceiling)
 
     def to_dict(self) -> dict[str, Any]:
         """The whole result as plain data, which JSON can hold.
@@ -143,6 +144,8 @@ class Result:
             raise InputError(f"The result has format version {version!r}; this release reads 1 to {VERSION}.")
         try:
             data["protocol"] = Protocol.from_dict(data["protocol"])
+            if version < 3:
+                data["ceiling"] = _ceiling_of_old(data)
             data["resources"] = Resources(**data["resources"])
             data["baselines"] = {name: Score(**score) for name, score in data["baselines"].items()}
             data["device"] = None if data["device"] is None else DeviceCheck(**data["device"])
@@ -197,7 +200,9 @@ class Result:
         if self._has_long_method:
             remarks.append(f"Bound: {self.bound_method}.")
         if self.optimal:
-            remarks.append("The protocol is optimal: its value meets the bound at this success probability.")
+            remarks.append("The protocol is optimal: nothing that meets min_success can be better.")
+        elif meets(self.value, self.bound):
+            remarks.append("Its value meets the bound at this success probability.")
         if len(gates) > 2 and "network" in self.protocol.origin:
             remarks += drawing.plan_lines(self.protocol)
         return [*remarks, *self.searches, *self.notes]
@@ -207,6 +212,18 @@ class Result:
 
     def _repr_html_(self) -> str:
         return html_table(self._rows(), self._remarks()) + drawing.plan_html(self.protocol)
+
+
+def meets(value: float, bound: float | None) -> bool:
+    tolerance = min(OPTIMAL_GAP, max(1e-12, OPTIMAL_SHARE * min(value, abs(1 - value))))
+    return bound is not None and bound - value <= tolerance
+
+
+def _ceiling_of_old(data: Mapping[str, Any]) -> float | None:
+    """Earlier formats have the bound at the success reached, which is the ceiling only in some cases."""
+    task = data["protocol"].origin.get("task") or {}
+    is_same = abs(data["success_probability"] - task.get("min_success", 1.0)) < 1e-9
+    return data["bound"] if is_same or task.get("objective") in RATES or meets(data["value"], 1.0) else None
 
 
 def _figure(number: float) -> str:

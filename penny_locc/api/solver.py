@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -10,17 +11,22 @@ from penny_locc import learn as learner
 from penny_locc.api import upper_bound
 from penny_locc.api.devices import device_name, with_device_check
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
-from penny_locc.api.result import Alternative, Result
+from penny_locc.api.result import Alternative, Result, meets
 from penny_locc.backends.jobs.targets import DevicesLike
 from penny_locc.compiler.memory import OutOfMemoryError
 from penny_locc.compiler.resources import resources
-from penny_locc.errors import InputError, TooLargeError
+from penny_locc.errors import InputError, LoccWarning, TooLargeError
 from penny_locc.learn.options import LearnOptions, Spread
 from penny_locc.learn.strategy import Strategy
+from penny_locc.library.routes import is_plain
+from penny_locc.network import Link, Network
+from penny_locc.noise import NoiseModel
+from penny_locc.plan.alignment import best_alignment
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.fields import validate
 from penny_locc.reading.notes import ProgressLine, ignore
 from penny_locc.tasks import Score, Task
+from penny_locc.tasks.rates import links_spent
 from penny_locc.tasks.scoring import as_protocol, score
 
 if TYPE_CHECKING:
@@ -56,7 +62,9 @@ def evaluate(
     """
     problem = Problem.of(protocol, network, task)
     assert problem.task is not None
-    return score(problem.protocol(protocol), problem.task, problem.cases)
+    finished = problem.protocol(protocol)
+    _warn_of_waiting(finished, problem)
+    return score(finished, problem.task, problem.cases)
 
 
 def solve(
@@ -287,6 +295,7 @@ def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
     task, cases = problem.task, problem.cases
     assert task is not None
     exact, metrics = score(protocol, task, cases), {}
+    notes = [*notes, *_warn_of_waiting(protocol, problem)]
     if exact.success_probability < task.min_success - SUCCESS_ROUNDING:
         notes = [
             *notes,
@@ -300,6 +309,21 @@ def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
     return Result(
         protocol, exact.value, exact.success_probability, task.value_name, cost, metrics=metrics, notes=notes
     )
+
+
+def _warn_of_waiting(protocol: Protocol, problem: Problem) -> list[str]:
+    """The remark that it warned with, if the protocol holds decaying qubits while another link is retried."""
+    links = [link for link in links_spent(protocol, problem.cases[0]) if not link.is_input]
+    holders = {party for link in links for party in link.parties}
+    is_retried = len(links) > 1 and any(link.herald_probability < 1 for link in links)
+    if not is_retried or not NoiseModel(problem.network, holders).decays:
+        return []
+    remark = (
+        "Links herald only now and then, but this figure leaves out the decay of qubits that wait for them. "
+        "Give the task `until_success: true` to run in time."
+    )
+    warnings.warn(remark, LoccWarning, stacklevel=3)
+    return [remark]
 
 
 def _baselines(problem: Problem) -> tuple[dict[str, Protocol], dict[str, Score], list[str]]:
@@ -334,4 +358,28 @@ def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
             f"The value {result.value} exceeds its bound {limit.value}. Please report this."
         )
     # Both are right to rounding, and a bound stays one when raised.
-    return replace(result, bound=max(limit.value, result.value), bound_method=limit.method)
+    result = replace(result, bound=max(limit.value, result.value), bound_method=limit.method)
+    return _with_ceiling(result, problem, extension) if meets(result.value, result.bound) else result
+
+
+def _with_ceiling(result: Result, problem: Problem, extension: int) -> Result:
+    task, network = problem.task, problem.network
+    assert task is not None
+    spare_success = result.success_probability - task.min_success
+    if spare_success < -SUCCESS_ROUNDING:
+        return result
+    if task.is_rate or spare_success < ROUNDING or meets(result.value, task.objective.perfect):
+        return replace(result, ceiling=result.bound)
+    ceiling = max(upper_bound.bound(network, task, extension=extension).value, result.value)
+    if meets(result.value, ceiling):
+        return replace(result, ceiling=ceiling)
+    note = f"With less success, down to min_success, the bound rises to {ceiling:.6f}."
+    if any(_could_be_filtered(link, network) for link in links_spent(result.protocol, problem.cases[0])):
+        note += " An ancilla would help: with it, a party can filter its half of a link."
+    return replace(result, ceiling=ceiling, notes=[*result.notes, note])
+
+
+def _could_be_filtered(link: Link, network: Network) -> bool:
+    """A filter gains nothing on a link with only Pauli errors."""
+    has_ancilla = any(network.ancillas(party) for party in link.parties)
+    return is_plain(link) and not has_ancilla and not best_alignment(link).is_diagonal

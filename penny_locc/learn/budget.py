@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 MAX_PARALLEL_LINKS = 32  # between two parties: no strategy can use more
+MAX_HERALD_FLOORS = 2  # for a rate: searches without the links that herald least; the best routes choose them
 THOROUGH_EFFORT = 4  # from here on, searches that seldom pay are made too
 FRONTIER_SEARCH_SHARE = 1 / 3  # of a frontier's work; the rest trains at each further level
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import networkx as nx
 
+from penny_locc.learn import budget as limits
 from penny_locc.learn.archive import Archive, Entry, Source
 from penny_locc.learn.budget import Budget
 from penny_locc.learn.clifford.decoding import ScoredCircuit
 from penny_locc.learn.options import LearnOptions, Spread
-from penny_locc.library.routes import is_plain
+from penny_locc.library.routes import candidate_trees, is_plain
 from penny_locc.network import Link, Network
 from penny_locc.noise import NoiseModel
 from penny_locc.plan.alignment import best_alignment, target_rotations
@@ -36,6 +37,7 @@ class Context:
     notes: list[str] = field(default_factory=list)
     curve: list[float] = field(default_factory=list)  # the best value, each time that it rose
     circuits: list[ScoredCircuit] = field(default_factory=list)  # for composition to build on
+    least_herald: float = 0.0  # links that herald less often are left out
     strategy: str = ""  # the name of the one that is running
     ran: set[str] = field(default_factory=set)  # the names of those that have
 
@@ -86,7 +88,18 @@ class Context:
 
     @cached_property
     def links(self) -> list[Link]:
-        return useful_links(self.network, self.task.parties)
+        return useful_links(self.network, self.task.parties, self.least_herald)
+
+    def views(self) -> Iterator[Context]:
+        """This; and as a rate pays for attempts, the same without the links that herald least."""
+        yield self
+        goal, heralds = self.goal, {link.herald_probability for link in self.links}
+        if not goal.is_rate or len(heralds) < 2:
+            return
+        trees = candidate_trees(self.network, self.task.parties, max_links=goal.max_links, rate=goal.merit)
+        floors = dict.fromkeys(min(link.herald_probability for link in tree) for tree in trees)
+        for floor in [floor for floor in floors if floor > min(heralds)][: limits.MAX_HERALD_FLOORS]:
+            yield replace(self, least_herald=floor)
 
     @property
     def has_ancillas(self) -> bool:
@@ -118,13 +131,16 @@ def noise_of(network: Network, task: Task) -> NoiseModel:
     return NoiseModel(network, dict.fromkeys([*task.parties, *helpers]))
 
 
-def useful_links(network: Network, ends: Sequence[str]) -> list[Link]:
+def useful_links(network: Network, ends: Sequence[str], least_herald: float = 0.0) -> list[Link]:
     """All but the dead ends of the graph, and the parts that no end can reach."""
-    graph = nx.empty_graph(network.parties)
-    groups = {frozenset(link.parties) for link in network.links}
+    graph, links = (
+        nx.empty_graph(network.parties),
+        [link for link in network.links if link.herald_probability >= least_herald],
+    )
+    groups = {frozenset(link.parties) for link in links}
     graph.add_edges_from((group, party) for group in groups for party in group)
     # Whatever lies on a route between two ends lies on a cycle through this node.
     graph.add_edges_from((0, end) for end in ends)
     blocks = [block for block in nx.biconnected_components(graph) if 0 in block]
     kept = set().union(*blocks)
-    return [link for link in network.links if frozenset(link.parties) in kept]
+    return [link for link in links if frozenset(link.parties) in kept]

@@ -39,7 +39,13 @@ class Selection:
         if (entry := self.archive.answer(level)) is None:
             reasons = " ".join([*self.context.budget.lines, *self.archive.refusals[:1]])
             kind = InputError if self.archive.refusals else TooLargeError
-            raise kind(f"Nothing could be learned. {reasons} Reduce the copies, ancillas or parties.")
+            limit = task.goal.max_links if task.goal else None
+            cure = (
+                "Reduce the copies, ancillas or parties."
+                if limit is None
+                else f"Raise max_links from {limit}."
+            )
+            raise kind(f"Nothing could be learned. {reasons} {cure}")
         return entry
 
     def learned(self, level: float, with_alternatives: bool = True) -> Learned:
@@ -58,7 +64,7 @@ class Selection:
 
     def _remarks(self, entry: Entry) -> Iterator[str]:
         task = self.context.task
-        if not entry.protocol.steps:
+        if entry.source.name == "do_nothing" or not entry.protocol.steps:
             yield "Doing nothing is best of all that was tried on this network."
         elif entry.source.is_baseline:
             yield f"Nothing better than {entry.source.name} was found on this network."

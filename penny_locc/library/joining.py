@@ -10,8 +10,9 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.library import protocols
+from penny_locc.library.routes import speaking_order
 from penny_locc.network import Link, Network, Target
-from penny_locc.plan.alignment import pauli_alignment
+from penny_locc.plan.alignment import best_alignment, joint_alignment
 from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.plan.fusion import Pending, fuse_edges, fuse_tree
 from penny_locc.protocol.protocol import Protocol
@@ -32,11 +33,11 @@ def settled(
     rotations: Sequence[np.ndarray] = (),
 ) -> list[str]:
     """Correct GHZ states and rotate them to the target. Returns their wires, party by party."""
-    hears_first = builder.network.can_send(ends[0], ends[-1]) or not builder.network.can_send(
-        ends[-1], ends[0]
-    )
+    order = sorted(ends, key=builder.judge.__eq__)
+    if builder.network.can_send(order[-1], order[0]) and not builder.network.can_send(order[0], order[-1]):
+        order.reverse()
     for share in shares:
-        builder.gather_corrections(share, ends if hears_first else ends[::-1])
+        builder.gather_corrections(share, order)
         for end, unitary in itertools.zip_longest(ends, rotations):
             builder.settle(share[end], unitary)
     return [share[end] for end in ends for share in shares]
@@ -52,7 +53,7 @@ def settled_graphs(builder: ProtocolBuilder, shares: Sequence[Share], ends: Sequ
 
 def graph_states(network: Network, target: Target, routes: Sequence[Sequence[Sequence[Link]]]) -> Protocol:
     """Each copy of the target from a route for each edge. Each hop is a group of parallel links."""
-    builder, remaining = ProtocolBuilder(network, target.parties[-1]), iter(routes)
+    builder, remaining = ProtocolBuilder(network, speaking_order(network, target.parties)[-1]), iter(routes)
     shares = [
         fuse_edges(
             builder, [(edge, partial(joined, builder, next(remaining), edge)) for edge in target.edges]
@@ -62,15 +63,16 @@ def graph_states(network: Network, target: Target, routes: Sequence[Sequence[Seq
     return builder.finished(settled_graphs(builder, shares, target.parties))
 
 
-def joined(builder: ProtocolBuilder, groups: Sequence[Sequence[Link]], ends: Sequence[str]) -> Share:
+def joined(
+    builder: ProtocolBuilder, groups: Sequence[Sequence[Link]], ends: Sequence[str], to_distil: bool = False
+) -> Share:
     """Distil each group of parallel links by DEJMPS, and join the results."""
+    distils = to_distil or any(len(group) > 1 for group in groups)
+    align = best_alignment if distils else joint_alignment(itertools.chain(*groups))
 
     def one_from(group: Sequence[Link]) -> Share:
-        shares = [builder.take(link, pauli_alignment(link)) for link in group]
-        if len(shares) == 1:
-            return shares[0]
-        settled(builder, shares, group[0].parties)
-        return distilled(builder, shares)
+        shares = [builder.take(link, align(link)) for link in group]
+        return shares[0] if len(shares) == 1 else distilled(builder, shares)
 
     pending: list[Pending] = [(group[0].parties, partial(one_from, group)) for group in groups]
     return fuse_tree(builder, pending, ends)

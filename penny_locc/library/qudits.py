@@ -37,8 +37,11 @@ def named(network: Network, target: Target) -> dict[str, Callable[[], list[str]]
     if not nx.has_path(graph, *target.parties):
         return {}
 
-    def pairs(a: str, b: str) -> list[Pair]:
-        return [(link.wires_of(a), link.wires_of(b)) for link in graph.edges[a, b]["links"]]
+    def pairs(a: str, b: str) -> list[Link]:
+        return graph.edges[a, b]["links"]
+
+    def taken(links: Sequence[Link], a: str, b: str) -> list[Pair]:
+        return [_aligned(link, a, b) for link in links]
 
     def towards_target(make_pair: Callable[[], Pair]) -> Callable[[], list[str]]:
         return partial(_rotated, target, make_pair)
@@ -47,13 +50,17 @@ def named(network: Network, target: Target) -> dict[str, Callable[[], list[str]]
     if graph.has_edge(*target.parties):
         direct = pairs(*target.parties)
         if len(direct) > 1:
-            protocols["generalised_xor"] = towards_target(lambda: generalised_xor(direct, dimension))
-        protocols["do_nothing"] = lambda: [*direct[0][0], *direct[0][1]]
-    hops = [pairs(a, b) for a, b in pairwise(nx.shortest_path(graph, *target.parties, weight="cost"))]
-    protocols["swap"] = towards_target(lambda: swap([hop[0] for hop in hops], dimension))
-    if len(hops) > 1 and any(len(hop) > 1 for hop in hops):
+            protocols["generalised_xor"] = towards_target(
+                lambda: generalised_xor(taken(direct, *target.parties), dimension)
+            )
+        protocols["do_nothing"] = towards_target(lambda: _aligned(direct[0], *target.parties))
+    hops = list(pairwise(nx.shortest_path(graph, *target.parties, weight="cost")))
+    protocols["swap"] = towards_target(
+        lambda: swap([_aligned(pairs(*hop)[0], *hop) for hop in hops], dimension)
+    )
+    if len(hops) > 1 and any(len(pairs(*hop)) > 1 for hop in hops):
         protocols["distill_then_swap"] = towards_target(
-            lambda: swap([generalised_xor(hop, dimension) for hop in hops], dimension)
+            lambda: swap([generalised_xor(taken(pairs(*hop), *hop), dimension) for hop in hops], dimension)
         )
     return protocols
 
@@ -115,6 +122,22 @@ def _gate(unitary: np.ndarray, dimension: int, *qudits: Qudit) -> None:
     qml.QubitUnitary(padded, [wire for qudit in qudits for wire in qudit])
 
 
+def _nearest_frame(link: Link) -> tuple[np.ndarray, float]:
+    """The unitary on its second qudit that brings a link nearest to Σ|kk⟩, and the fidelity then."""
+    dimension, state = link.dimensions[0], link.qudit_matrix
+    frames = np.eye(dimension), polar(np.linalg.eigh(state)[1][:, -1].reshape(dimension, dimension))[0]
+    fidelities = [np.vdot(frame, state @ frame.ravel()).real / dimension for frame in frames]
+    best = int(fidelities[1] > fidelities[0] + 1e-12)
+    return frames[best].conj(), float(fidelities[best])
+
+
+def _aligned(link: Link, a: str, b: str) -> Pair:
+    turn = _nearest_frame(link)[0]
+    if not np.array_equal(turn, np.eye(len(turn))):
+        _gate(turn, len(turn), link.wires_of(link.parties[1]))
+    return link.wires_of(a), link.wires_of(b)
+
+
 def _rotated(target: Target, make_pair: Callable[[], Pair]) -> list[str]:
     """Run a protocol that aims at Σ|kk⟩, then rotate that to the nearest it can come to the target."""
     a, b = make_pair()
@@ -139,7 +162,7 @@ def _link_graph(network: Network, dimension: int) -> nx.Graph:
 def _cost(network: Network, link: Link) -> float:
     """−log of the weight of Φ+, which adds up under swapping, and an estimate of the hardware's errors."""
     mixed = 1 / math.prod(link.dimensions)
-    cost = HOP_COST - math.log(min(1.0, max((link.fidelity - mixed) / (1 - mixed), MIN_WEIGHT)))
+    cost = HOP_COST - math.log(min(1.0, max((_nearest_frame(link)[1] - mixed) / (1 - mixed), MIN_WEIGHT)))
     for party, node in NoiseModel(network, link.parties).nodes.items():
         qubits, waiting = len(link.wires_of(party)), link.length / SIGNAL_SPEED + link.time
         decayed = (node.decay.transverse + node.decay.longitudinal) * waiting

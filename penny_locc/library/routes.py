@@ -9,14 +9,17 @@ import itertools
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 
 import networkx as nx
 import numpy as np
 
+from penny_locc.compiler.forwarding import MessageRouter
 from penny_locc.network import Link, Network
-from penny_locc.network.linalg import BELL_PAIR
 from penny_locc.noise import NoiseModel
-from penny_locc.plan.alignment import Alignment, pauli_alignment
+from penny_locc.pauli.key import key_fraction
+from penny_locc.pauli.stabilisers import walsh_hadamard
+from penny_locc.plan.alignment import Alignment, best_alignment, joint_alignment
 
 HOP_COST = 1e-9  # among perfect links, the fewest
 SHORTENING_COSTS = (0.003, 0.01, 0.03, 0.1, 0.3, 100.0)  # for each hop, where links are rationed
@@ -32,19 +35,27 @@ def is_plain(link: Link) -> bool:
     return len(link.wires) == len(link.parties) > 1 and not link.is_input
 
 
-def is_isotropic(link: Link) -> bool:
-    if link.state.shape != BELL_PAIR.shape:
-        return False
-    fidelity = np.vdot(BELL_PAIR, link.state).real
-    return np.allclose(link.state, fidelity * BELL_PAIR + (1 - fidelity) * (np.eye(4) - BELL_PAIR) / 3)
-
-
 def wire_at(link: Link, party: str) -> str:
     return link.wires[link.parties.index(party)]
 
 
 def pairs_between(network: Network, a: str, b: str) -> list[Link]:
     return [link for link in network.links if is_plain(link) and set(link.parties) == {a, b}]
+
+
+def best_first(links: Sequence[Link]) -> list[Link]:
+    return sorted(
+        links, key=lambda link: (-round(best_alignment(link).fidelity, 12), -link.herald_probability)
+    )
+
+
+def speaking_order(network: Network, ends: Sequence[str]) -> tuple[str, ...]:
+    """The ends with the judge last: the task's own, unless another hears more of the parties."""
+    if all(network.can_send(party, ends[-1]) for party in network.parties if party != ends[-1]):
+        return tuple(ends)
+    router = MessageRouter(network)
+    judge = max(reversed(ends), key=lambda end: sum(router.reaches(party, end) for party in network.parties))
+    return (*(end for end in ends if end != judge), judge)
 
 
 def parallel_links(network: Network) -> dict[frozenset[str], list[Link]]:
@@ -56,7 +67,7 @@ def parallel_links(network: Network) -> dict[frozenset[str], list[Link]]:
 
 
 def best_tree(
-    network: Network, ends: Sequence[str], used: Collection[Link] = (), align: Align = pauli_alignment
+    network: Network, ends: Sequence[str], used: Collection[Link] = (), align: Align | None = None
 ) -> list[Link] | None:
     """Links that join the ends at the least loss, or None. For two ends they are in order along the route."""
     return next(iter(candidate_trees(network, ends, used, align)), None)
@@ -66,50 +77,66 @@ def candidate_trees(
     network: Network,
     ends: Sequence[str],
     used: Collection[Link] = (),
-    align: Align = pauli_alignment,
+    align: Align | None = None,
     max_links: int | None = None,
+    rate: str | None = None,
 ) -> list[list[Link]]:
-    """The trees that may be best, the likeliest first.
+    """The trees that may be best, the likeliest first: for the fidelity, or for this `rate` of two ends.
 
     Losses in links, gates, readout and messages add up along a tree. Decay does not: the outputs wait for
-    the slowest bit. So the search is repeated without the farthest relays and the slowest links.
+    the slowest bit. Nor do attempts: the hop that heralds least counts. So the search is repeated without
+    the farthest relays and the slowest links, and for a rate without the links that herald least.
     """
     links = [link for link in network.links if is_plain(link) and link not in used]
     links.sort(key=lambda link: (sorted(link.parties), link.state.tobytes(), link.time))
-    noise = NoiseModel(network, {*ends, *(party for link in links for party in link.parties)})
-    factors = {party: noise.swap_factors(party, ends[-1]) for party in noise.nodes}
-    rates, decays = noise.pair_decay(ends), noise.decays
     # A relay with room for one qubit cannot swap.
     cramped = {party for party in network.parties if network.party(party).memory == 1} - set(ends)
     links = [link for link in links if len(link.parties) > 2 or not cramped.intersection(link.parties)]
-
-    def wait(link: Link) -> float:
-        senders = [party for party in link.parties if len(ends) > 2 or party not in ends]
-        return link.time + max((noise.delay(party, ends[-1]) for party in senders), default=0.0)
-
-    def correlations(link: Link) -> np.ndarray:
-        aligned = align(link).correlations
-        return aligned if len(aligned) == 4 else np.array([1.0, *[aligned[1:].mean()] * 3])
-
-    def fidelity(tree: list[Link]) -> float:
-        holders = [party for link in tree for party in link.parties]
-        for end in ends:
-            holders.remove(end)
-        total = np.prod(
-            [*map(correlations, tree), *(np.sqrt(abs(factors[party])) for party in holders)], axis=0
-        )
-        return round(float((total * np.exp(-rates * max(map(wait, tree)) if decays else 0)).mean()), 14)
-
-    biased = len(ends) == 2 and any(np.ptp(correlations(link)[1:]) > 1e-12 for link in links)
+    estimate = _TreeEstimate(network, links, ends, align or joint_alignment(links))
+    delays: list[Callable[[Link], float] | None] = [estimate.wait] if estimate.noise.decays else []
+    delays += [lambda link: 1 / link.herald_probability] if rate else []
     trees: dict[tuple[Link, ...], None] = {}
     hop_costs = (HOP_COST,) if max_links is None else (HOP_COST, *SHORTENING_COSTS)
-    for emphasis, hop_cost in itertools.product(_EMPHASES if biased else _EMPHASES[:1], hop_costs):
-        party_loss = {party: _loss(float(factor @ emphasis)) / 2 for party, factor in factors.items()}
-        losses = {link: hop_cost + _loss(float(correlations(link) @ emphasis)) for link in links}
-        for tree in _ever_quicker(links, losses, party_loss, ends, wait if decays else None):
-            if max_links is None or len(tree) <= max_links:
-                trees[tuple(tree)] = None
-    return sorted(map(list, trees), key=fidelity, reverse=True)
+    for emphasis, hop_cost, delay in itertools.product(estimate.emphases(), hop_costs, delays or [None]):
+        party_loss = {
+            party: _loss(float(factor @ emphasis)) / 2 for party, factor in estimate.factors.items()
+        }
+        losses = {link: hop_cost + _loss(float(estimate.of_link[link] @ emphasis)) for link in links}
+        quicker = _ever_quicker(links, losses, party_loss, ends, delay)
+        trees |= {tuple(tree): None for tree in quicker if len(tree) <= (max_links or len(tree))}
+    return sorted(map(list, trees), key=partial(estimate.merit, rate), reverse=True)
+
+
+class _TreeEstimate:
+    def __init__(self, network: Network, links: list[Link], ends: Sequence[str], align: Align) -> None:
+        self.ends = ends
+        self.noise = NoiseModel(network, {*ends, *(party for link in links for party in link.parties)})
+        self.factors = {party: self.noise.swap_factors(party, ends[-1]) for party in self.noise.nodes}
+        self.of_link = {link: _as_pair(align(link).correlations) for link in links}
+
+    def emphases(self) -> np.ndarray:
+        biased = any(np.ptp(correlations[1:]) > 1e-12 for correlations in self.of_link.values())
+        return _EMPHASES if biased and len(self.ends) == 2 else _EMPHASES[:1]
+
+    def wait(self, link: Link) -> float:
+        senders = [party for party in link.parties if len(self.ends) > 2 or party not in self.ends]
+        return link.time + max((self.noise.delay(party, self.ends[-1]) for party in senders), default=0.0)
+
+    def merit(self, rate: str | None, tree: list[Link]) -> tuple[float, float]:
+        """The rate, if one is asked for, and the fidelity."""
+        holders = [party for link in tree for party in link.parties]
+        for end in self.ends:
+            holders.remove(end)
+        swaps = (np.sqrt(abs(self.factors[party])) for party in holders)
+        total = np.prod([*(self.of_link[link] for link in tree), *swaps], axis=0)
+        if self.noise.decays:
+            total = total * np.exp(-self.noise.pair_decay(self.ends) * max(map(self.wait, tree)))
+        key = float(key_fraction(rate, walsh_hadamard(total) / 4)) if rate else 0.0
+        return max(key, 0.0) * min(link.herald_probability for link in tree), round(float(total.mean()), 14)
+
+
+def _as_pair(correlations: np.ndarray) -> np.ndarray:
+    return correlations if len(correlations) == 4 else np.array([1.0, *[correlations[1:].mean()] * 3])
 
 
 def _loss(factor: float) -> float:
@@ -170,7 +197,7 @@ def edge_routes(network: Network, edges: Sequence[Sequence[str]]) -> list[list[L
     used: set[Link] = set()
     for number in sorted(range(len(edges)), key=lambda number: frozenset(edges[number]) not in groups):
         direct = [link for link in groups.get(frozenset(edges[number]), []) if link not in used]
-        best = max(direct, key=lambda link: pauli_alignment(link).fidelity, default=None)
+        best = max(direct, key=lambda link: best_alignment(link).fidelity, default=None)
         route = best_tree(network, edges[number], used) if best is None else [best]
         if route is None:
             return None

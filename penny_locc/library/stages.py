@@ -8,12 +8,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-import pennylane as qml
 
 from penny_locc.library import protocols
-from penny_locc.library.routes import is_isotropic, wire_at
+from penny_locc.library.routes import wire_at
 from penny_locc.network import Link
-from penny_locc.plan.alignment import pauli_alignment
+from penny_locc.network.linalg import BELL_PAIR, permute_qubits
+from penny_locc.pauli.numbering import PAULIS, X
+from penny_locc.plan.alignment import aligned_state, best_alignment, state_alignment
 from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.plan.pair_circuits import PairCircuit
 
@@ -26,27 +27,42 @@ STAGES = {
     "epl": (2, False),
 }
 NESTING = ("dejmps", "bbpssw")  # these take any number of pairs
+ROUNDING = 1e-9
 
 
 def pairs_needed(stages: Sequence[str]) -> int:
     return math.prod(STAGES[name][0] for name in stages)
 
 
+def stage_pairs(stages: Sequence[str], pairs: Sequence[Link]) -> Sequence[Link]:
+    return pairs if STAGES[stages[-1]][1] else pairs[: pairs_needed(stages)]
+
+
+def turned_for(stage: str, link: Link, ends: Sequence[str]) -> list[np.ndarray]:
+    """A unitary for each of the link's wires, after which it is in the basis that the stage was made for."""
+    unitaries, side = list(best_alignment(link).unitaries), link.parties.index(ends[1])
+    if stage == "epl":
+        unitaries[side] = PAULIS[X] @ unitaries[side]
+    # s_state takes errors that are 00, and epl errors that are 11.
+    populations = aligned_state(link.state, unitaries).diagonal().real
+    excess = {"s_state": 1, "epl": -1}.get(stage, 0) * (populations[3] - populations[0])
+    return [PAULIS[X] @ unitary for unitary in unitaries] if excess > ROUNDING else unitaries
+
+
+def _as_needed(stage: str, link: Link) -> np.ndarray:
+    return aligned_state(link.state, turned_for(stage, link, link.parties))
+
+
 def run_stages(stages: Sequence[str], pairs: Sequence[Link], ends: Sequence[str]) -> Share:
     """Queue the stages. Each acts on groups of what the last one kept, and the last repeats while it can."""
-    used = pairs if STAGES[stages[-1]][1] else pairs[: pairs_needed(stages)]
-    a, b = ([wire_at(link, end) for link in used] for end in ends)
-    if stages[0] == "epl":
-        for link, wire in zip(used, b, strict=True):
-            if _is_nearer_phi(link):
-                qml.X(wire)
+    a, b = ([wire_at(link, end) for link in pairs] for end in ends)
     for number, name in enumerate(itertools.chain(stages, itertools.repeat(stages[-1])), 1):
         if len(a) < STAGES[name][0]:
             break
         step: Callable[[Sequence[str], Sequence[str]], tuple[str, str]] = getattr(protocols, name)
         if name == "s_state":
-            step = partial(protocols.s_state, p=min(1.0, 2 * abs(pairs[0].state[0, 3])))
-        if name == "bbpssw" and number == 1 and all(map(is_isotropic, used)):
+            step = partial(protocols.s_state, p=min(1.0, 2 * abs(_as_needed(name, pairs[0])[0, 3])))
+        if name == "bbpssw" and number == 1 and all(map(is_isotropic, pairs)):
             step = protocols.bbpssw_on_isotropic
         if name in NESTING and number >= len(stages):
             return dict(zip(ends, step(a, b), strict=True))
@@ -54,19 +70,46 @@ def run_stages(stages: Sequence[str], pairs: Sequence[Link], ends: Sequence[str]
     return dict(zip(ends, (a[0], b[0]), strict=True))
 
 
+def turned_to_measure_out(source: Link, ends: Sequence[str]) -> list[np.ndarray]:
+    """Each helper's likeliest state onto |0⟩, and the pair that this outcome leaves onto Φ+."""
+    count, turns = len(source.parties), {}
+    for position, party in enumerate(source.parties):
+        order = [position, *(other for other in range(count) if other != position)]
+        marginal = np.einsum(
+            "aibi->ab", permute_qubits(source.state, order).reshape(2, 2 ** (count - 1), 2, -1)
+        )
+        is_turned = party not in ends and (
+            abs(marginal[0, 1]) > ROUNDING or marginal[1, 1].real > 0.5 + ROUNDING
+        )
+        turns[party] = np.linalg.eigh(marginal)[1][:, ::-1].conj().T if is_turned else np.eye(2)
+    helpers_first = sorted(range(count), key=lambda position: source.parties[position] in ends)
+    pair = permute_qubits(aligned_state(source.state, list(turns.values())), helpers_first)[:4, :4]
+    holders = [party for party in source.parties if party in ends]
+    return list(
+        (turns | dict(zip(holders, state_alignment(pair / pair.trace()).unitaries, strict=True))).values()
+    )
+
+
 def run_circuit(
     circuit: PairCircuit, pairs: Sequence[Link], ends: Sequence[str], builder: ProtocolBuilder
 ) -> list[Share]:
     return circuit.run(
-        builder, ends, lambda number: builder.take(pairs[number], pauli_alignment(pairs[number]))
+        builder, ends, lambda number: builder.take(pairs[number], best_alignment(pairs[number]))
     )
 
 
 def suits_epl(link: Link) -> bool:
     """Whether only one of the two wrong basis states occurs, as after loss or damping on one side."""
-    wrong = link.state.diagonal().real[[1, 2] if _is_nearer_phi(link) else [0, 3]]
-    return bool(wrong.min() < 1e-12 < wrong.max())
+    populations = _as_needed("epl", link).diagonal().real
+    return bool(populations[0] < ROUNDING < populations[3])
 
 
-def _is_nearer_phi(link: Link) -> bool:
-    return bool(np.abs(link.state[0, 3]) > np.abs(link.state[1, 2]))
+def is_s_state(link: Link) -> bool:
+    state = _as_needed("s_state", link)
+    p = 2 * abs(state[0, 3])
+    return np.allclose(state, p * BELL_PAIR + (1 - p) * np.diag([1, 0, 0, 0]), rtol=0, atol=ROUNDING)
+
+
+def is_isotropic(link: Link) -> bool:
+    alignment = best_alignment(link)
+    return alignment.is_diagonal and bool(np.ptp(alignment.correlations[1:]) < ROUNDING)

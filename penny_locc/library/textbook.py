@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import networkx as nx
@@ -18,7 +18,7 @@ from penny_locc.library.joining import distilled, graph_states, joined, settled
 from penny_locc.library.published import CIRCUITS
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link, Network, Target
-from penny_locc.plan.alignment import best_alignment, pauli_alignment, target_rotations
+from penny_locc.plan.alignment import best_alignment, target_rotations
 from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.protocol.operations import accept
 from penny_locc.protocol.protocol import Protocol
@@ -28,7 +28,6 @@ RECURRENCE_PAIRS = (2, 4)  # a rate pays for every pair, so fewer rounds of DEJM
 MAX_ROUTES = 4
 MAX_SCORED_TREES = 6
 MAX_HERALDED_QUBITS = 10
-NOTABLE_MISALIGNMENT = 1e-3  # in a link's fidelity
 
 QuantumFunction = Callable[[], object]
 Maker = Callable[[ProtocolBuilder], list[Share]]  # makes each copy of Φ+ or GHZ
@@ -52,6 +51,7 @@ class Textbook:
     target: Target
     max_links: int | None
     any_outputs: bool  # whether any number of copies of the target will do
+    rate: str | None
     value_of: Callable[[Protocol], float]
     heralded: Callable[[QuantumFunction], object] | None
 
@@ -74,37 +74,32 @@ class Textbook:
                 fitting[name] = self._built(partial(stages.run_circuit, circuit, self._pairs, self.ends))
         for count in RECURRENCE_PAIRS if self.any_outputs else ():
             if count < len(self._pairs):
-                fitting[f"dejmps_{count}_to_1"] = replace(self, max_links=count).in_stages(["dejmps"])
+                fitting[f"dejmps_{count}_to_1"] = self._built(
+                    partial(self._in_stages, ["dejmps"], [self._best_pairs(count)])
+                )
         fitting |= self._along_trees | self._along_edges
         tree = self._trees[0]
         if self._is_direct:
-            fitting["do_nothing"] = lambda: [
-                wire_at(route[0], end) for end in self.ends for route in self._trees
-            ]
+            fitting["do_nothing"] = self._along_trees[self._joining]
         elif len(self.ends) == 2 and len(tree) == 1 == self.target.copies:
-            fitting["measure_out"] = self._built(
-                lambda builder: [self._recorded(builder, partial(_measure_out, tree[0], self.ends))]
-            )
+            fitting["measure_out"] = self._built(partial(self._measure_out, tree[0]))
         return fitting | self._product_state()
 
     def baselines(self) -> list[str]:
         """The general protocols, and special ones where the links are those that they were made for."""
-        kinds = [link.label.split()[0] for link in self.network.links if "+" not in link.label]
+        pairs = self._pairs
         fits = {
-            "s_state": kinds == ["s_state"] * 2,
-            "four_copy": kinds == ["isotropic"] * 4,
-            "epl": all(map(stages.suits_epl, self._pairs[:2])),
+            "s_state": len(pairs) == 2 and all(map(stages.is_s_state, pairs)),
+            "four_copy": len(pairs) == 4 and all(map(stages.is_isotropic, pairs)),
+            "epl": all(map(stages.suits_epl, pairs[:2])),
             "measure_out": any(
                 link.label.split()[0] in ("w", "vector", "matrix") for link in self.network.links
             ),
         }
         if self._trees and self.target.ket is not None:
-            alignments = [pauli_alignment(link) for link in self._trees[0]]
-            fits["product_state"] = (
-                math.prod(alignment.fidelity for alignment in alignments) < np.abs(self.target.ket).max() ** 2
-            )
-            # Along one link they only rotate it, which is news only if it needs that.
-            fits["swap"] = fits["fusion"] = not self._is_direct or _needs_rotation(self._trees[0][0])
+            joined_fidelity = math.prod(best_alignment(link).fidelity for link in self._trees[0])
+            fits["product_state"] = joined_fidelity < np.abs(self.target.ket).max() ** 2
+            fits[self._joining] = not self._is_direct  # along one link, that is doing nothing
         if self._trees and self._edge_routes and not self._is_rotated_ghz:
             # By way of GHZ it would miss the target even on perfect links, and flatter the learner.
             fits["heralded_fusion"] = "heralded_fusion" in self._along_edges
@@ -115,6 +110,8 @@ class Textbook:
         reached = nx.node_connected_component(self.network.graph, self.ends[0])
         if apart := [end for end in self.ends if end not in reached]:
             return [f"No links lead from {self.ends[0]} to {apart[0]}, so they cannot become entangled."]
+        if self.max_links and not self._trees and routes.best_tree(self.network, self.ends):
+            return [f"No route joins the parties within max_links, which is {self.max_links}."]
         levels = {dimension for link in self.network.links for dimension in link.dimensions}
         if (
             set(self.target.dimensions) == {2}
@@ -122,10 +119,6 @@ class Textbook:
             and (dimension := levels.pop()).bit_count() > 1
         ):
             return [f"The target is of qubits. For qudits, give it `dimension: {dimension}`."]
-        if len(self._pairs) > 1 and any(map(_needs_rotation, self._pairs)):
-            return ["dejmps and bbpssw are made for links near Φ+, which these are not."]
-        if any(map(_is_in_another_basis, itertools.chain(*self._trees, *self._edge_routes))):
-            return ["The baselines align links by Pauli gates alone. These links need other rotations."]
         return []
 
     def in_stages(self, names: Sequence[str]) -> QuantumFunction:
@@ -136,8 +129,17 @@ class Textbook:
                 f"{'+'.join(names)} needs {stages.pairs_needed(names) * copies} pairs between "
                 f"{' and '.join(self.ends)}; it may use {len(self._pairs)}."
             )
-        groups = [partial(stages.run_stages, names, self._pairs[k::copies], self.ends) for k in range(copies)]
-        return self._built(lambda builder: [self._recorded(builder, group) for group in groups])
+        groups = [stages.stage_pairs(names, self._pairs[k::copies]) for k in range(copies)]
+        return self._built(partial(self._in_stages, names, groups))
+
+    def _in_stages(
+        self, names: Sequence[str], groups: list[Sequence[Link]], builder: ProtocolBuilder
+    ) -> list[Share]:
+        for link in itertools.chain(*groups):
+            builder.align(link.wires, stages.turned_for(names[0], link, self.ends))
+        return [
+            self._recorded(builder, partial(stages.run_stages, names, group, self.ends)) for group in groups
+        ]
 
     def has_stages(self, names: Sequence[str]) -> bool:
         return set(names) <= stages.STAGES.keys() and len(self.ends) == 2 and self.target.qubits_per_copy == 1
@@ -145,11 +147,23 @@ class Textbook:
     def _fits(self, names: Sequence[str]) -> bool:
         return len(self._pairs) >= stages.pairs_needed(names) * self.target.copies
 
+    @property
+    def _joining(self) -> str:
+        return "swap" if len(self.ends) == 2 else "fusion"
+
     @cached_property
     def _pairs(self) -> list[Link]:
         if len(self.ends) > 2 or self.target.qubits_per_copy > 1:
             return []
-        return routes.pairs_between(self.network, *self.ends)[: self.max_links]
+        return self._best_pairs(self.max_links)
+
+    def _best_pairs(self, count: int | None) -> list[Link]:
+        """In the order of the links. A rate pays for attempts, so it takes those that herald most."""
+        pairs = routes.pairs_between(self.network, *self.ends)
+        ranked = sorted(
+            routes.best_first(pairs), key=lambda link: -link.herald_probability if self.rate else 0
+        )
+        return [link for link in pairs if link in ranked[:count]]
 
     @cached_property
     def _trees(self) -> list[list[Link]]:
@@ -158,15 +172,15 @@ class Textbook:
             return []
         if self.target.copies > 1:
             trees = routes.disjoint_trees(self.network, self.ends, self.target.copies)
-            return trees if len(trees) == self.target.copies else []
-        trees = routes.candidate_trees(self.network, self.ends, max_links=self.max_links)
+            return trees if len(trees) == self.target.copies and sum(map(len, trees)) <= self._budget else []
+        trees = routes.candidate_trees(self.network, self.ends, max_links=self.max_links, rate=self.rate)
         if len(trees) > 1:
             trees = [max(trees[:MAX_SCORED_TREES], key=self._value_along)]
         return trees
 
     def _value_along(self, tree: list[Link]) -> float:
         try:
-            return round(self.value_of(self._built(partial(self._join_each, [tree], 1)).build()), 13)
+            return float(f"{self.value_of(self._built(partial(self._join_each, [tree], 1)).build()):.13g}")
         except InputError:  # such as a relay that no classical channel leaves
             return -1.0
 
@@ -180,7 +194,7 @@ class Textbook:
 
     @cached_property
     def _along_trees(self) -> dict[str, QuantumFunction]:
-        joining, trees = "swap" if len(self.ends) == 2 else "fusion", self._trees
+        joining, trees = self._joining, self._trees
         fitting: dict[str, QuantumFunction] = {joining: self._built(partial(self._join_each, trees, 1))}
         if self.target.copies > 1:
             return fitting
@@ -210,9 +224,21 @@ class Textbook:
         return [joined(builder, groups, self.ends) for groups in grouped]
 
     def _swap_then_distill(self, paths: list[list[Link]], builder: ProtocolBuilder) -> list[Share]:
-        shares = self._join_each(paths, 1, builder)
+        shares = [joined(builder, [[link] for link in path], self.ends, to_distil=True) for path in paths]
         settled(builder, shares, self.ends)
         return [distilled(builder, shares)]
+
+    def _measure_out(self, source: Link, builder: ProtocolBuilder) -> list[Share]:
+        """The other holders of one source herald their likelier outcome: from a W state, a perfect pair."""
+        builder.align(source.wires, stages.turned_to_measure_out(source, self.ends))
+
+        def herald() -> Share:
+            for party in source.parties:
+                if party not in self.ends:
+                    accept(qml.measure(wire_at(source, party)) == 0)
+            return {end: wire_at(source, end) for end in self.ends}
+
+        return [self._recorded(builder, herald)]
 
     def _recorded(self, builder: ProtocolBuilder, function: Callable[[], Share]) -> Share:
         with qml.QueuingManager.stop_recording():
@@ -223,7 +249,7 @@ class Textbook:
         """A protocol that aims at Φ+ or GHZ, and then rotates each qubit towards the target."""
 
         def build() -> Protocol:
-            builder = ProtocolBuilder(self.network, self.ends[-1])
+            builder = ProtocolBuilder(self.network, routes.speaking_order(self.network, self.ends)[-1])
             return builder.finished(settled(builder, make(builder), self.ends, self._rotations))
 
         return Prebuilt(build)
@@ -286,22 +312,3 @@ class Textbook:
 
 def _is_small(links: Sequence[Link]) -> bool:
     return sum(len(link.wires) for link in links) <= MAX_HERALDED_QUBITS
-
-
-def _is_in_another_basis(link: Link) -> bool:
-    if len(link.wires) > 2:
-        return False
-    return best_alignment(link).fidelity > pauli_alignment(link).fidelity + NOTABLE_MISALIGNMENT
-
-
-def _needs_rotation(link: Link) -> bool:
-    return not all(np.array_equal(unitary, np.eye(2)) for unitary in pauli_alignment(link).unitaries)
-
-
-def _measure_out(source: Link, ends: Sequence[str]) -> Share:
-    """The other holders of one source measure Z and herald 0: from a W state, a perfect Ψ+."""
-    for party in source.parties:
-        if party not in ends:
-            accept(qml.measure(wire_at(source, party)) == 0)
-    qml.X(wire_at(source, ends[1]))
-    return {end: wire_at(source, end) for end in ends}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, reduce
 
@@ -12,7 +13,6 @@ from scipy.linalg import hadamard
 from scipy.stats import unitary_group
 
 from penny_locc.network import Link, Target
-from penny_locc.pauli.ghz import PAIR_PAULIS
 from penny_locc.pauli.numbering import PAULIS, X, Z
 
 EXACT = 1e-12
@@ -20,14 +20,7 @@ FIT_STARTS = 4
 FIT_SWEEPS = 100
 _HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 _PHASE = np.diag([1, 1j])
-_AXIS_ORDERS = [
-    np.eye(2),
-    _HADAMARD,
-    _PHASE,
-    _HADAMARD @ _PHASE,
-    _PHASE @ _HADAMARD,
-    _HADAMARD @ _PHASE @ _HADAMARD,
-]
+TIE_BREAK = 1e-4  # the weight of the marginals, which choose the axes where the correlations do not
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +42,23 @@ def pauli_alignment(link: Link) -> Alignment:
 
 
 def best_alignment(link: Link) -> Alignment:
-    """The best that any one-qubit gates can do; Clifford gates, where those are as good."""
-    return _best_alignment(link.state.tobytes(), len(link.state))
+    """The best that any one-qubit gates can do. A pair's result is the same in whatever basis it is given."""
+    return state_alignment(link.state)
+
+
+def state_alignment(state: np.ndarray) -> Alignment:
+    return _best_alignment(np.asarray(state, complex).tobytes(), len(state))
+
+
+def joint_alignment(links: Iterable[Link]) -> Callable[[Link], Alignment]:
+    """For links that are only joined. If Paulis do as well for each, they keep their order of errors."""
+    suffice = all(pauli_alignment(link).fidelity > best_alignment(link).fidelity - EXACT for link in links)
+    return pauli_alignment if suffice else best_alignment
+
+
+def aligned_state(state: np.ndarray, unitaries: Sequence[np.ndarray]) -> np.ndarray:
+    rotation = reduce(np.kron, unitaries)
+    return rotation @ state @ rotation.conj().T
 
 
 @lru_cache(maxsize=4096)
@@ -61,27 +69,60 @@ def _pauli_alignment(entries: bytes, size: int) -> Alignment:
 
 @lru_cache(maxsize=4096)
 def _best_alignment(entries: bytes, size: int) -> Alignment:
-    state = np.frombuffer(entries, complex).reshape(size, size)
-    candidates = [_pauli_alignment(entries, size)]
-    if candidates[0].is_diagonal:
-        return candidates[0]
+    state, by_paulis = np.frombuffer(entries, complex).reshape(size, size), _pauli_alignment(entries, size)
     if size == 4:
-        candidates += [_with_best_paulis(state, [np.eye(2), order]) for order in _AXIS_ORDERS]
-        candidates.append(_with_best_paulis(state, _principal_axes(state)))
-    else:
-        candidates.append(
-            _with_best_paulis(state, [u.conj().T for u in _fit_ghz(np.linalg.eigh(state)[1][:, -1])])
-        )
-    highest = max(alignment.fidelity for alignment in candidates)
-    return max((a for a in candidates if a.fidelity > highest - EXACT), key=lambda a: a.is_diagonal)
+        starts = [[np.eye(2), turn] for turn in _axis_orders()] + [_principal_axes(state)]
+        fits = [_with_best_paulis(state, start) for start in starts]
+        # Clifford gates where they are as good, and the fewest.
+        nearest = next(fit for fit in fits if _is_as_aligned(state, fit, fits[-1]))
+        return _in_standard_order(state, nearest)
+    if by_paulis.is_diagonal:
+        return by_paulis
+    fitted = _with_best_paulis(state, [u.conj().T for u in _fit_ghz(np.linalg.eigh(state)[1][:, -1])])
+    return fitted if fitted.fidelity > by_paulis.fidelity + EXACT else by_paulis
+
+
+@cache
+def _axis_orders() -> list[np.ndarray]:
+    h, s = _HADAMARD, _PHASE
+    return [np.eye(2), h, s, h @ s, s @ h, h @ s @ h]
+
+
+def _expectations(state: np.ndarray) -> np.ndarray:
+    """⟨σᵢ ⊗ σⱼ⟩ of a pair."""
+    return np.einsum("abcd,ica,jdb->ij", state.reshape(2, 2, 2, 2), PAULIS, PAULIS).real
+
+
+def _is_as_aligned(state: np.ndarray, fit: Alignment, principal: Alignment) -> bool:
+    sizes = [
+        np.sort(np.abs(_expectations(aligned_state(state, each.unitaries))), axis=None)
+        for each in (fit, principal)
+    ]
+    return fit.fidelity > principal.fidelity - EXACT and np.allclose(sizes[0], sizes[1], rtol=0, atol=1e-9)
+
+
+def _in_standard_order(state: np.ndarray, near: Alignment) -> Alignment:
+    """The marginals along Z if they lie on one axis; then phase flips likeliest, and flips of both rarest.
+
+    That is the order in which DEJMPS does best, and in which damped and heralded links come.
+    """
+
+    def rank(alignment: Alignment) -> tuple[float, ...]:
+        marginals = _expectations(aligned_state(state, alignment.unitaries))
+        across = np.abs([marginals[0, X:Z], marginals[X:Z, 0]]).max()
+        _, xx, zz, yy = alignment.correlations.round(10)
+        return float(across < 1e-9), -yy, zz - xx
+
+    first, second = near.unitaries
+    orders = (_with_best_paulis(state, [turn @ first, turn.conj() @ second]) for turn in _axis_orders())
+    return max([near, *orders], key=rank)
 
 
 def _with_best_paulis(state: np.ndarray, unitaries: list[np.ndarray]) -> Alignment:
     qubits = len(unitaries)
 
     def in_ghz_basis(rotations: list[np.ndarray]) -> np.ndarray:
-        change = _ghz_basis(qubits) @ reduce(np.kron, rotations)
-        return change @ state @ change.conj().T
+        return _ghz_basis(qubits) @ aligned_state(state, rotations) @ _ghz_basis(qubits).T
 
     weights = in_ghz_basis(unitaries).diagonal().real
     error = int(np.argmax(weights > weights.max() - EXACT))
@@ -106,8 +147,10 @@ def _ghz_basis(qubits: int) -> np.ndarray:
 
 def _principal_axes(state: np.ndarray) -> list[np.ndarray]:
     """Unitaries after which a pair's matrix of ⟨σᵢσⱼ⟩ is diagonal."""
-    axes = PAULIS[list(PAIR_PAULIS[1:])]
-    left, _, right = np.linalg.svd(np.einsum("abcd,ica,jdb->ij", state.reshape(2, 2, 2, 2), axes, axes).real)
+    axes, expectations = PAULIS[1:], _expectations(state)
+    first, second, both = expectations[1:, 0], expectations[0, 1:], expectations[1:, 1:]
+    weighted = both + TIE_BREAK * (np.outer(first, first) @ both + both @ np.outer(second, second))
+    left, _, right = np.linalg.svd(weighted)
     unitaries = []
     for directions in (left.T, right):
         x, z = np.tensordot(directions[:2], axes, 1)

@@ -44,12 +44,16 @@ class ProtocolBuilder:
 
     def take(self, link: Link, alignment: Alignment) -> Share:
         """The link, to be treated as Φ+ or GHZ from here on."""
-        for wire, unitary in zip(link.wires, alignment.unitaries, strict=True):
+        self.align(link.wires, alignment.unitaries)
+        return dict(zip(link.parties, link.wires, strict=True))
+
+    def align(self, wires: Sequence[str], unitaries: Sequence[np.ndarray]) -> None:
+        """Turn untouched wires, as late as can be."""
+        for wire, unitary in zip(wires, unitaries, strict=True):
             if (rotation := cliffords.as_rotation(unitary)) is None:
                 self._unaligned[wire] = unitary
             else:
                 self.rotate(wire, rotation)
-        return dict(zip(link.parties, link.wires, strict=True))
 
     def rotate(self, wire: str, rotation: Rotation) -> None:
         self._bases[wire] = cliffords.after(self._bases.get(wire, IDENTITY), cliffords.inverse(rotation))
@@ -155,6 +159,8 @@ class ProtocolBuilder:
 
     def settle(self, wire: str, then: np.ndarray | None = None) -> None:
         """Really apply what was put off on this wire, and `then` a unitary."""
+        if then is None and self._is_settled(wire):
+            return
         rotation = None if then is None else cliffords.as_rotation(then)
         if rotation is not None:
             self.rotate(wire, rotation)
@@ -172,8 +178,13 @@ class ProtocolBuilder:
         if then is not None and rotation is None:
             self._steps.append(gate(qml.QubitUnitary, then, wires=wire))
 
+    def _is_settled(self, wire: str) -> bool:
+        return not (
+            wire in self._bases or wire in self._unaligned or self._errors[wire, X] or self._errors[wire, Z]
+        )
+
     def embed(self, protocol: Protocol, moved: Mapping[str, str] | None = None) -> list[str]:
-        """Run another protocol on settled wires, perhaps of other parties. Returns its outputs."""
+        """Run another protocol, perhaps on wires of other parties. Returns its outputs."""
         moved = moved or {}
         party_of = {self.network.owner(old): self.network.owner(new) for old, new in moved.items()}
         copies: dict[Value, Value] = {}
@@ -187,6 +198,8 @@ class ProtocolBuilder:
 
         for step in protocol.steps:
             step = on_wires(step.reading([copied(value) for value in step.reads]), moved)
+            for wire in step.wires:
+                self.settle(wire)
             if isinstance(step, Measure):
                 outcome = copies[step.outcome] = Outcome(self.network.owner(step.wire))
                 step = replace(step, outcome=outcome)

@@ -126,6 +126,15 @@ class Entangle(Task):
             self._fields["objective"] = self._function
 
     def _check_size(self, where: str) -> None:
+        if (
+            self.target.copies > (limit := self.goal.max_links or self.target.copies)
+            and self.target.qubits_per_copy == 1
+        ):
+            raise fault(
+                where,
+                "max_links",
+                f"{limit} is less than the {self.target.copies} `outputs`. Each needs a link.",
+            )
         if self.is_rate and not self._wants_bell_pairs:
             raise fault(
                 where, "objective", f"{self.goal.merit} is for two parties whose target is a Bell state."
@@ -159,6 +168,9 @@ class Entangle(Task):
     @property
     def _is_large(self) -> bool:
         return self._qubits > MAX_LISTED_QUBITS and not self.is_rate and self.goal.is_the_value
+
+    def judge(self, network: Network) -> str:
+        return library.speaking_order(network, self.parties)[-1]
 
     def outputs(self, network: Network) -> tuple[str, ...]:
         return first_wires(network, dict(zip(self.parties, self.target.qubit_counts, strict=True)))
@@ -259,9 +271,8 @@ def _textbook(task: Entangle, network: Network) -> library.Textbook:
         return tasks.score(protocol, task, [network]).value
 
     heralded = partial(tasks.heralded, task, network) if task.min_success < 1 else None
-    return library.Textbook(
-        network, task.target, task.goal.max_links, task.goal.any_outputs, value_of, heralded
-    )
+    goal, rate = task.goal, task.goal.merit if task.goal.is_rate else None
+    return library.Textbook(network, task.target, goal.max_links, goal.any_outputs, rate, value_of, heralded)
 
 
 class Distill(Entangle):

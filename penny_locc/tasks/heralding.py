@@ -22,8 +22,8 @@ from penny_locc.tasks.task import Task
 def heralded(task: Task, network: Network, function: Callable[[], object]) -> object:
     """A protocol that always succeeds, keeping only its best outcomes: as few as min_success allows."""
     with qml.QueuingManager.stop_recording():
-        protocol = forwarded(replace(record(function, network), judge=task.parties[-1]), network)
-        bits = MessageRouter(network).deliver_all(outcomes(protocol.steps), task.parties[-1])
+        protocol = forwarded(replace(record(function, network), judge=task.judge(network)), network)
+        bits = MessageRouter(network).deliver_all(outcomes(protocol.steps), task.judge(network))
         joint = np.asarray(engine.statistics(compile_protocol(protocol, network, decision_bits=bits)))
     weighted, probability = task.weighted_values(joint.reshape(1, 2 ** len(bits), -1))
     values = weighted / np.maximum(probability, ROUNDING)

@@ -34,7 +34,7 @@ def as_protocol(given: object, task: Task | None, cases: Sequence[Network]) -> P
         if isinstance(function, Prebuilt):
             protocol = replace(function.build(), name=name)
         else:
-            protocol = forwarded(replace(record(function, network, name), judge=task.parties[-1]), network)
+            protocol = forwarded(replace(record(function, network, name), judge=task.judge(network)), network)
     elif callable(given):
         name = getattr(given, "__name__", "protocol")
         parameters = inspect.signature(given).parameters.values()

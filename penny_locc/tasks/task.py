@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from pydantic import Field
 
 import penny_locc.protocol
 from penny_locc import compiler
-from penny_locc.errors import InputError
+from penny_locc.errors import InputError, LoccWarning
 from penny_locc.network import Network, State, read_state
 from penny_locc.reading.arrays import to_plain
 from penny_locc.reading.fields import Name, Probability, Spec, validate
@@ -246,6 +247,10 @@ class Task:
         """For each case, the states that the task hands to the parties."""
         return getattr(self, "_inputs", None) or [[]]
 
+    def judge(self, network: Network) -> str:
+        """Who works out the accept rule or the guess."""
+        return self.parties[-1]
+
     def case_names(self) -> list[str]:
         """What a reader calls each of `inputs`."""
         return [f"state {case}" for case in range(len(self.inputs()))]
@@ -318,9 +323,11 @@ class Task:
                 f"{protocol.name} returns the wires {list(outputs)}, but {self.kind} needs "
                 + (f"distinct wires of {wanted}, in that order." if wanted else "a guess or nothing.")
             )
+        if not protocol.outputs:
+            _warn_if_measured(protocol, outputs)
         if protocol.guess is not None and self.decision != "guess":
             raise InputError(f"{protocol.name} returns an outcome, but {self.kind} needs output wires.")
-        return replace(protocol, outputs=outputs, judge=protocol.judge or self.parties[-1])
+        return replace(protocol, outputs=outputs, judge=protocol.judge or self.judge(cases[0]))
 
     def circuit(self, protocol: Protocol, network: Network) -> Circuit:
         refereed = penny_locc.protocol.outcomes(protocol.steps) if self.decision == "branches" else ()
@@ -337,6 +344,23 @@ class Task:
     def linear_objective(self) -> Mean:
         """A subclass's own `weighted_values` need not be probabilities."""
         return Fidelity() if self.custom_name is None else Mean()
+
+
+def _warn_if_measured(protocol: Protocol, outputs: Sequence[str]) -> None:
+    from penny_locc.protocol.steps import Measure  # which needs PennyLane
+
+    measured: set[str] = set()
+    for step in protocol.steps:
+        if isinstance(step, Measure):
+            (measured.discard if step.reset else measured.add)(step.wire)
+        elif len(step.wires) > 1:
+            measured.difference_update(step.wires)
+    if lost := [wire for wire in outputs if wire in measured]:
+        message = (
+            f"{protocol.name} returns no wires, so {', '.join(outputs)} are scored; but it has measured "
+            f"{', '.join(lost)}. Return the wires that hold the result."
+        )
+        warnings.warn(message, LoccWarning, stacklevel=2)
 
 
 def fault(where: str, key: str, message: str) -> InputError:

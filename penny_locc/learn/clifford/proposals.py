@@ -14,27 +14,12 @@ from penny_locc.learn.clifford.search import CircuitSearch
 from penny_locc.learn.context import Context
 from penny_locc.learn.strategy import Strategy
 from penny_locc.library.joining import settled
-from penny_locc.library.routes import pairs_between
+from penny_locc.library.routes import best_first, pairs_between, speaking_order
 from penny_locc.network import Link, Network, Target
 from penny_locc.plan.alignment import best_alignment, target_rotations
 from penny_locc.plan.builder import ProtocolBuilder
 from penny_locc.plan.pair_circuits import PairCircuit
 from penny_locc.protocol.protocol import Protocol
-
-
-def best_first(links: Sequence[Link]) -> list[Link]:
-    return sorted(
-        links, key=lambda link: (-round(best_alignment(link).fidelity, 12), -link.herald_probability)
-    )
-
-
-def speaking_order(network: Network, ends: Sequence[str]) -> tuple[str, ...]:
-    """The ends with the judge last: the task's own, unless no bit can reach it."""
-    try:
-        network.classical_route(ends[0], ends[-1])
-    except ValueError:
-        return tuple(reversed(ends))
-    return tuple(ends)
 
 
 class CliffordCircuits(Strategy):
@@ -43,7 +28,7 @@ class CliffordCircuits(Strategy):
     def why_not(self, search: Context) -> str | None:
         if (reason := why_not_qubits(search)) is not None:
             return reason
-        if len(search.task.parties) > 2 or not pairs_between(search.network, *search.task.parties):
+        if len(search.task.parties) > 2 or not _pairs(search):
             return "they are for two parties who share pairs"
         if not self._output_counts(search):
             return "too many outputs for the pairs, the memory or the search"
@@ -53,8 +38,13 @@ class CliffordCircuits(Strategy):
         return 2.0 if search.is_direct else 0.1
 
     def propose(self, search: Context) -> None:
+        for view in search.views():
+            if _pairs(view):
+                self._anneal(view)
+
+    def _anneal(self, search: Context) -> None:
         network, task, options, goal = search.network, search.task, search.options, search.goal
-        links, ends = best_first(pairs_between(network, *task.parties)), speaking_order(network, task.parties)
+        links, ends = best_first(_pairs(search)), speaking_order(network, task.parties)
         model, memory = model_of_links(network, ends, links, ends[1]), memory_of(network, ends)
         counts, objective, corrects = (
             self._output_counts(search),
@@ -82,9 +72,15 @@ class CliffordCircuits(Strategy):
         limit = min(memory_of(search.network, ends) or budget.MAX_CIRCUIT_OUTPUTS, budget.MAX_CIRCUIT_OUTPUTS)
         return [
             count
-            for count in search.goal.output_counts(len(pairs_between(search.network, *ends)))
+            for count in search.goal.output_counts(
+                min(len(_pairs(search)), search.goal.max_links or budget.MAX_CIRCUIT_PAIRS)
+            )
             if count <= limit
         ]
+
+
+def _pairs(search: Context) -> list[Link]:
+    return [link for link in pairs_between(search.network, *search.task.parties) if link in search.links]
 
 
 def why_not_qubits(search: Context) -> str | None:

@@ -41,7 +41,7 @@ def over_backbones(chains: Chains, ends: Sequence[str]) -> Iterator[Part]:
     hops = chains.hops
     if len(ends) > budget.MAX_REGION_ENDS:
         return
-    unusable = {link for link in hops.network.links if frozenset(link.parties) not in hops.groups}
+    unusable = hops.unusable
     pieces = list(pieces_of(hops, best_tree(hops.network, ends, unusable, best_alignment) or [], ends))
     tree = [piece for piece in pieces if isinstance(piece, Route)]
     limit = budget.MAX_BACKBONE_WORK * max(1.0, hops.context.options.effort)

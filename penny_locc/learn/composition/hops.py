@@ -15,7 +15,6 @@ from penny_locc.learn import budget
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.decoding import decodings, pairs_held
 from penny_locc.learn.clifford.model import memory_of, model_of_links, model_of_states
-from penny_locc.learn.clifford.proposals import best_first
 from penny_locc.learn.clifford.search import CircuitSearch
 from penny_locc.learn.composition.operations import Hardware
 from penny_locc.learn.composition.parts import Part
@@ -23,7 +22,7 @@ from penny_locc.learn.context import Context
 from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.gradient.layered import is_general
 from penny_locc.learn.gradient.restarts import Restarts
-from penny_locc.library.routes import is_plain
+from penny_locc.library.routes import best_first, is_plain
 from penny_locc.network import Link
 from penny_locc.pauli.ghz import ghz_stabilisers, has_z
 from penny_locc.plan.alignment import best_alignment
@@ -54,6 +53,10 @@ class Hops:
         self.hardware = [Hardware.of(context.noise, name, judge) for name in self.names]
         self.max_links = context.goal.max_links or math.inf
         self._blocks: dict[Hashable, list[Part]] = {}
+
+    @property
+    def unusable(self) -> set[Link]:
+        return set(self.network.links).difference(*self.groups.values())
 
     def signature(self, group: frozenset[str], ends: Sequence[str]) -> Hashable:
         """Equal for hops on which the same parts can be made."""

@@ -14,7 +14,7 @@ from penny_locc.learn.archive import Entry, Source
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.decoding import bb84_rotations
 from penny_locc.learn.clifford.model import memory_of, model_of_states
-from penny_locc.learn.clifford.proposals import speaking_order, why_not_qubits
+from penny_locc.learn.clifford.proposals import why_not_qubits
 from penny_locc.learn.clifford.search import CircuitSearch
 from penny_locc.learn.composition import skeletons
 from penny_locc.learn.composition.backbones import over_backbones
@@ -60,8 +60,9 @@ class Composition(Strategy):
 
     def propose(self, search: Context) -> None:
         search.report("composing", 0.0)
-        ends = speaking_order(search.network, search.task.parties)
-        Composer(search, search.goal.target, Hops(search, ends[-1]), ends).propose()
+        ends = routes.speaking_order(search.network, search.task.parties)
+        for view in search.views():
+            Composer(view, search.goal.target, Hops(view, ends[-1]), ends).propose()
 
 
 @dataclass
@@ -117,7 +118,7 @@ class Composer:
     def _circuits_on_swapped_pairs(self, chains: Chains) -> Iterator[Entry]:
         """Swap along every free route first, and let the circuit search have the pairs."""
         context, hops, options = self.context, self.hops, self.context.options
-        used = {link for link in hops.network.links if frozenset(link.parties) not in hops.groups}
+        used = hops.unusable
         pairs: list[Part] = []
         while len(pairs) < budget.MAX_BLOCK_PAIRS and (
             links := routes.best_tree(hops.network, self.ends, used, best_alignment)

@@ -80,7 +80,7 @@ def operating_points(skeleton: Skeleton, chains: Chains) -> list[tuple[Part, ...
 def ghz_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
     """A tree for each copy. One tree may also be checked round the cycles that other links close."""
     ends, trees = target.parties, []
-    used = {link for link in hops.network.links if frozenset(link.parties) not in hops.groups}
+    used = hops.unusable
     for _ in range(target.copies):
         if (tree := routes.best_tree(hops.network, ends, used, best_alignment)) is None:
             return

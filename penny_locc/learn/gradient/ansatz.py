@@ -133,7 +133,7 @@ def _ancilla_choices(network: Network, parties: list[str]) -> list[tuple[tuple[s
 
 
 def _orders(network: Network, task: Task, helpers: tuple[str, ...], rounds: int) -> Iterator[Layers]:
-    ends = task.parties
+    ends = tuple(sorted(task.parties, key=task.judge(network).__eq__))
     if rounds == 0:
         yield (helpers + ends,)
     elif helpers:

@@ -76,7 +76,7 @@ def tree(ansatz: Ansatz, problem: TrainingProblem) -> Template:
             grower.add_move(party, known, is_read=depth < ansatz.rounds or grower.judge_reads)
     template = grower.template
     if grower.judge_reads:
-        template.decision_bits = grower.heard(grower.bits, problem.task.parties[-1])
+        template.decision_bits = grower.heard(grower.bits, problem.task.judge(problem.network))
     if len(template.decision_bits) > budget.MAX_DECISION_BITS and not ansatz.single:
         raise TooLargeError(f"the decision would be a table over {len(template.decision_bits)} outcomes")
     return _one_outcome(template, problem.outputs) if ansatz.single else template
@@ -86,7 +86,7 @@ class _TreeGrower:
     def __init__(self, ansatz: Ansatz, problem: TrainingProblem) -> None:
         self.ansatz, self.problem, self.network = ansatz, problem, problem.cases[0]
         self.template = Template(
-            rest=Protocol("learned", (), outputs=problem.outputs, judge=problem.task.parties[-1])
+            rest=Protocol("learned", (), outputs=problem.outputs, judge=problem.task.judge(problem.network))
         )
         self.judge_reads = problem.task.decision in ("accept", "guess")
         self.bits: dict[Hashable, Bit] = {}
