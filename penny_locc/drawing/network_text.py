@@ -72,7 +72,9 @@ def _link_words(link: Link, label: str, digits: int) -> tuple[str, ...]:
     # A fidelity just below 1 is not rounded up to it.
     fidelity = f"{link.fidelity:.{digits}g}"
     fidelity = f"{link.fidelity:.6g}" if fidelity == "1" else fidelity
-    words = [label.removesuffix(f" fidelity={link.fidelity:g}"), f"F={fidelity}"]
+    if " + " not in label:
+        label = " ".join(word for word in label.split() if word != f"fidelity={link.fidelity:g}")
+    words = [label, f"F={fidelity}"]
     if len(link.wires) > len(link.parties):
         words.append(f"{len(link.wires)} qubits")
     if link.length:

@@ -2,6 +2,7 @@
 
 from penny_locc.network.channels import Channel, read_channel
 from penny_locc.network.ensembles import ENSEMBLES, read_ensemble
+from penny_locc.network.loading import GRAPH_SUFFIXES
 from penny_locc.network.network import Network
 from penny_locc.network.parts import Link, Party
 from penny_locc.network.paths import SIGNAL_SPEED
@@ -10,6 +11,7 @@ from penny_locc.network.targets import Target, read_target
 
 __all__ = [
     "ENSEMBLES",
+    "GRAPH_SUFFIXES",
     "SIGNAL_SPEED",
     "Channel",
     "Link",

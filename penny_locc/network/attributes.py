@@ -12,11 +12,12 @@ from penny_locc.network.schema import PartySpec
 from penny_locc.network.site import as_dimension
 from penny_locc.network.states import kind_of
 from penny_locc.network.topology import Attributes, by_normal_key
+from penny_locc.reading.array_files import is_array_path
 from penny_locc.reading.documents import parse_document
-from penny_locc.reading.fields import as_name, as_number, is_infinity, normal_key, validate
+from penny_locc.reading.fields import as_name, as_number, is_infinity, is_traced, normal_key, validate
 from penny_locc.reading.messages import nearest, place, warn
 
-SETTINGS = ("default_link", "classical_error", "classical_channels", "length_from")
+SETTINGS = ("default_link", "classical_error", "classical_channels", "length_from", "length_unit")
 GRAPH_KEYS = (*SETTINGS, "links", "format_version")
 
 _DRAWING_KEYS = frozenset(
@@ -52,8 +53,7 @@ class AttributeReader:
         kind = link_kind(attributes, default)
         fields = fields_of(kind) if kind in STATES else {}
         unused = set() if kind in HERALDED else set(_FIBRE_KEYS)
-        if "dimension" not in fields:
-            unused.add("dimension")
+        unused |= {"dimension", "repair"} - fields.keys()
         return self._settings(attributes, [key for key in LINK_KEYS if key not in unused], where)
 
     def _settings(self, attributes: Attributes, known: Collection[str], where: str) -> dict[str, object]:
@@ -74,6 +74,8 @@ class AttributeReader:
 
     def _means_something_else(self, name: str, value: object) -> bool:
         """A date under `time`, say, or "16 GB" under `memory`."""
+        if is_traced(value):
+            return False
         try:
             value = _unpacked(value, name)
             if name == "dimension" and (self.may_be_version_1 or isinstance(value, list | tuple)):
@@ -91,7 +93,7 @@ class AttributeReader:
         guess = nearest(name, known, cutoff=0.8)
         if guess is None:
             self.ignored[str(key)] = None
-        elif guess in (*_COMMON_WORDS, "format_version", "length_from"):
+        elif guess in (*_COMMON_WORDS, "format_version", "length_from", "length_unit", "repair"):
             self.ignored[f"{key} (did you mean {guess}?)"] = None
         else:
             raise InputError(
@@ -118,7 +120,8 @@ def link_kind(attributes: Attributes, default: Attributes) -> str | None:
         if key in given:
             return key
     if "state" in given:
-        is_array = not isinstance(given["state"], str) or re.match(r"\s*\[|.*\.npy\s*$", given["state"])
+        state = given["state"]
+        is_array = not isinstance(state, str) or state.lstrip().startswith("[") or is_array_path(state)
         return "matrix" if is_array else kind_of(given)
     return kind_of(default) or kind_of(given)
 

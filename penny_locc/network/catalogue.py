@@ -5,10 +5,9 @@ parameters are its fields.
 """
 
 import inspect
-import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Annotated, Any
 
@@ -20,7 +19,7 @@ from penny_locc.network.levels import ghz_ket
 from penny_locc.network.linalg import projector
 from penny_locc.network.site import Dimension, Site
 from penny_locc.reading.arrays import Array
-from penny_locc.reading.fields import Name, Probability, Spec, not_negative, one_of
+from penny_locc.reading.fields import Name, Number, Probability, Spec, not_negative, one_of
 from penny_locc.reading.messages import place
 
 # In the order of the weights of bell_diagonal.
@@ -34,6 +33,8 @@ _BELL_PROJECTORS = {name: np.round(projector(ket), 1) for name, ket in BELL.item
 
 
 HERALDED = ("single_click", "double_click")
+# These came with format version 3. At their defaults they are not saved, so older releases read the file.
+VERSION_3_FIELDS = {"isotropic": ("which",)}
 TELECOM_ATTENUATION = 0.2  # dB/km
 MIN_HERALD_PROBABILITY = 1e-300  # below this, the number of attempts overflows
 
@@ -84,6 +85,9 @@ def spell_greek(word: object) -> object:
     return re.sub(r"(phi|psi)[\s_-]*minus", r"\1-", re.sub(r"(phi|psi)[\s_-]*plus", r"\1+", latin))
 
 
+BellName = Annotated[str, one_of(*BELL), BeforeValidator(spell_greek)]
+
+
 def graph_ket(qubits: int, edges: Sequence[tuple[int, int]]) -> np.ndarray:
     """|+⟩ on every qubit, then CZ along every edge."""
     bits = np.indices((2,) * qubits).reshape(qubits, -1)
@@ -102,12 +106,12 @@ def _maximally_entangled(dimensions: Sequence[int]) -> np.ndarray:
 def bell(
     site: Site,
     *,
-    which: Annotated[str, one_of(*BELL), BeforeValidator(spell_greek)] = "phi+",
+    which: BellName = "phi+",
     dimension: Dimension = None,
 ) -> Built:
     site.need_pair()
     if (dimensions := site.dimensions(dimension)) == (2, 2):
-        return Built(_BELL_PROJECTORS[which], BELL[which])
+        return Built(_BELL_PROJECTORS[which], BELL[which], dimensions=dimensions)
     if which != "phi+":
         raise site.error(f"{which} is a state of qubits. With `dimension`, use phi+ or a `vector`.", "which")
     return Built(_maximally_entangled(dimensions), ghz_ket(dimensions), dimensions=dimensions)
@@ -119,20 +123,19 @@ def isotropic(
     *,
     p: Probability | None = None,
     fidelity: Probability | None = None,
+    which: BellName = "phi+",
     dimension: Dimension = None,
 ) -> Built:
-    """p Φ+ + (1 − p) I/d², whose fidelity is p + (1 − p)/d²."""
-    site.need_pair()
-    dimensions = site.dimensions(dimension)
-    size = math.prod(dimensions)
+    """p Φ + (1 − p) I/d² for the Bell state Φ, whose fidelity is p + (1 − p)/d²."""
+    pure = bell(site, which=which, dimension=dimension)
+    size = len(pure.matrix)
     if p is not None and fidelity is not None:
         raise site.error(f"give `p` or `fidelity`, not both: fidelity = (1+{size - 1}p)/{size}.")
     if fidelity is not None:
         p = (size * fidelity - 1) / (size - 1)
     if p is None:
         raise site.error("an isotropic state needs `p` or `fidelity`. Add one of them.")
-    mixture = p * _maximally_entangled(dimensions) + (1 - p) * np.eye(size) / size
-    return Built(mixture, ghz_ket(dimensions), dimensions=dimensions)
+    return replace(pure, matrix=p * pure.matrix + (1 - p) * np.eye(size) / size)
 
 
 @_state
@@ -143,12 +146,12 @@ def s_state(site: Site, *, p: Probability) -> Built:
 
 
 @_state
-def bell_diagonal(site: Site, *, weights: list[Probability]) -> Built:
+def bell_diagonal(site: Site, *, weights: list[Number], repair: bool = False) -> Built:
     site.need_pair()
     order = "The order is Φ+, Ψ+, Φ−, Ψ−."
     if len(weights) != 4:
         raise site.error(f"found {len(weights)} weights. Give four, with decimal points. {order}", "weights")
-    shares = measured.distribution(np.array(weights), place(site.where, "weights"), order)
+    shares = measured.distribution(np.array(weights), place(site.where, "weights"), order, repair)
     mixture = np.einsum("k,kab->ab", shares, np.array(list(_BELL_PROJECTORS.values())))
     return Built(mixture, BELL["phi+"], {"weights": shares})
 
@@ -177,22 +180,22 @@ def graph(site: Site, *, edges: list[list[Name]]) -> Built:
 
 
 @_state
-def vector(site: Site, *, vector: Array, dimension: Dimension = None) -> Built:
+def vector(site: Site, *, vector: Array, dimension: Dimension = None, repair: bool = False) -> Built:
     if vector.shape[1:] not in ((), (1,)):
         raise site.error(f"its shape is {vector.shape}. Give a flat list, or use `state: matrix`.", "vector")
     dimensions = site.split(len(vector), dimension, "vector")
-    ket = measured.unit_vector(vector.ravel(), place(site.where, "vector"), site.order(dimensions))
+    ket = measured.unit_vector(vector.ravel(), place(site.where, "vector"), site.order(dimensions), repair)
     return Built(projector(ket), ghz_ket(dimensions), {"vector": ket}, dimensions)
 
 
 @_state
-def matrix(site: Site, *, matrix: Array, dimension: Dimension = None) -> Built:
+def matrix(site: Site, *, matrix: Array, dimension: Dimension = None, repair: bool = False) -> Built:
     if matrix.shape != (len(matrix),) * 2:
         raise site.error(
             f"its shape is {matrix.shape}. Give a square list of rows, or use `state: vector`.", "matrix"
         )
     dimensions = site.split(len(matrix), dimension, "matrix")
-    rho = measured.density_matrix(matrix, place(site.where, "matrix"), site.order(dimensions))
+    rho = measured.density_matrix(matrix, place(site.where, "matrix"), site.order(dimensions), repair)
     return Built(rho, ghz_ket(dimensions), {"matrix": rho}, dimensions)
 
 

@@ -11,7 +11,7 @@ from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.linalg import read_only
 from penny_locc.network.measured import complete_kraus
 from penny_locc.pauli.numbering import PAULIS, X, Z
-from penny_locc.reading.arrays import Array, to_plain
+from penny_locc.reading.arrays import Array, is_array_like, to_plain
 from penny_locc.reading.fields import (
     Probability,
     as_keyword,
@@ -59,12 +59,12 @@ _Kind = Annotated[str, one_of(*_CHANNELS)]
 
 
 def read_channel(spec: object, *, where: str = "", base: Path | None = None, dimension: int = 2) -> Channel:
-    """Read `identity`, a mapping such as `{"channel": "dephasing", "p": 0.1}`, or a PennyLane channel.
+    """Read `identity`, `{"channel": "dephasing", "p": 0.1}`, Kraus operators, or a library's channel.
 
-    `where` is the place that messages name, and `base` the folder for relative .npy paths.
+    `where` is the place that messages name, and `base` the folder for relative paths.
     `dimension` is the size that Kraus operators must have when they are given by their entries.
     """
-    is_bare = isinstance(spec, str) or _is_operation(spec)
+    is_bare = isinstance(spec, str) or _is_operation(spec) or is_array_like(spec)
     data = read_mapping({"channel": spec} if is_bare else spec, where)
     if _is_operation(data.get("channel")):
         if others := data.keys() - {"channel"}:
@@ -72,6 +72,8 @@ def read_channel(spec: object, *, where: str = "", base: Path | None = None, dim
                 located(where, f"a PennyLane channel has its own numbers. Remove `{min(others)}`.")
             )
         data = _from_pennylane(data["channel"], where)
+    elif is_array_like(data.get("channel")) and "kraus" not in data:
+        data |= {"channel": "kraus", "kraus": data["channel"]}
     if isinstance(word := data.get("channel"), str):
         data["channel"] = _SPELLINGS.get(as_keyword(word), word)
     if "operators" in data and "kraus" not in data:
@@ -107,9 +109,9 @@ def _from_pennylane(operation: "Operator", where: str) -> dict[str, object]:
     if name in _PENNYLANE_PARAMETERS and type(operation).__module__.startswith("pennylane."):
         return {"channel": name, _PENNYLANE_PARAMETERS[name]: operation.parameters[0]}
     if hasattr(operation, "kraus_matrices"):
-        return {"channel": "kraus", "kraus": [np.asarray(matrix) for matrix in operation.kraus_matrices()]}
+        return {"channel": "kraus", "kraus": operation.kraus_matrices()}
     if operation.has_matrix:
-        return {"channel": "kraus", "kraus": [np.asarray(operation.matrix())]}
+        return {"channel": "kraus", "kraus": [operation.matrix()]}
     raise InputError(located(where, f"{name} is neither a channel nor a gate. Give one of those."))
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from statistics import median
 
 import numpy as np
 
@@ -18,12 +19,16 @@ _LONGITUDE_KEYS = ("longitude", "lon", "lng", "long")
 COORDINATE_KEYS = (*_LATITUDE_KEYS, *_LONGITUDE_KEYS)
 DISTANCE_KEYS = ("length_km", "distance_km", "dist_km", "distance", "dist")
 _PAIR_AS_TEXT = re.compile(rf"[\s(\[]*([+-]?{DECIMAL})\s*,\s*([+-]?{DECIMAL})[\s)\]]*")
+_METRES_PER_KM = (500, 20_000)  # of fibre for each km of great circle, with rough coordinates and detours
 
 Point = tuple[float, float]
 
 
 class Geography:
-    def __init__(self, nodes: Sequence[tuple[str, Attributes]]) -> None:
+    """Lengths are given in the unit of the graph's `length`s, of which `units_per_km` make a km."""
+
+    def __init__(self, nodes: Sequence[tuple[str, Attributes]], units_per_km: int) -> None:
+        self._units_per_km = units_per_km
         self._nodes = {node: by_normal_key(attributes) for node, attributes in nodes}
 
     def positions(self) -> dict[str, Point]:
@@ -35,27 +40,45 @@ class Geography:
         return {node: (east * squeeze, north) for node, (east, north) in on_earth.items()}
 
     def likely_length(self, edge: Edge) -> tuple[float, str] | None:
-        """The km that the edge's distance or its ends' latitudes and longitudes give, and which of them."""
+        """What the edge's distance or its ends' latitudes and longitudes give, and which of them."""
         attributes = by_normal_key(edge.attributes)
         for key in DISTANCE_KEYS:
             if key in attributes:
-                km = _number(attributes[key])
-                return None if km is None or km < 0 else (km, key)
+                length = _number(attributes[key])
+                return None if length is None or length < 0 else (self._in_unit(length, key), key)
         km = _great_circle([self._on_earth(end) for end in edge.ends])
-        return None if km is None else (km, "coordinates")
+        return None if km is None else (km * self._units_per_km, "coordinates")
 
     def length_from(self, source: str, edge: Edge, where: str) -> float | None:
-        """The km from a source that the user named. Only then is `pos` taken as (longitude, latitude)."""
+        """From a source that the user named. Only then is `pos` taken as (longitude, latitude)."""
         if source == "coordinates":
-            return _great_circle([self._on_earth(end) or self._pos_on_earth(end) for end in edge.ends])
+            km = _great_circle([self._on_earth(end) or self._pos_on_earth(end) for end in edge.ends])
+            return None if km is None else km * self._units_per_km
         attributes = by_normal_key(edge.attributes)
         if source not in attributes:
             return None
-        if (km := _number(attributes[source])) is None or km < 0:
+        if (length := _number(attributes[source])) is None or length < 0:
             raise InputError(
                 f"{place(where, source)}: found {shown(attributes[source])}. Give a length in km."
             )
-        return km
+        return self._in_unit(length, source)
+
+    def _in_unit(self, length: float, key: str) -> float:
+        return length * self._units_per_km if key.endswith("_km") else length
+
+    def look_like_metres(self, edges: Sequence[Edge]) -> bool:
+        """Whether the typical `length` is about a thousand times the km between its ends."""
+        ratios = []
+        for edge in edges:
+            length = _number(by_normal_key(edge.attributes).get("length"))
+            km = _great_circle([self._perhaps_on_earth(end) for end in edge.ends]) if length else None
+            if length and km:
+                ratios.append(length / km)
+        return bool(ratios) and _METRES_PER_KM[0] < median(ratios) < _METRES_PER_KM[1]
+
+    def _perhaps_on_earth(self, node: str) -> Point | None:
+        """OSMnx keeps the longitude and latitude as `x` and `y`."""
+        return self._on_earth(node) or _if_on_earth(_drawn(self._nodes.get(node, {})))
 
     def _on_earth(self, node: str) -> Point | None:
         attributes = self._nodes.get(node, {})

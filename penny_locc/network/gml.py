@@ -13,7 +13,7 @@ from penny_locc.reading.files import decode
 from penny_locc.reading.limits import MAX_NESTING
 from penny_locc.reading.messages import shown
 
-_TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"#]+')
+_TOKEN = re.compile(r'#[^\n]*|"[^"]*"|\([^()\[\]"\n]*\)(?![^\s\]])|[\[\]"]|[^\s\[\]"#]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 _LIST_START = "_networkx_list_start"  # how networkx marks a list of one item
 _HEADER_KEYS = ("creator", "version", "comment")

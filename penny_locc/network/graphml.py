@@ -9,7 +9,7 @@ from penny_locc.errors import InputError
 from penny_locc.network.attributes import GRAPH_KEYS
 from penny_locc.network.links import LINK_KEYS
 from penny_locc.network.schema import PartySpec
-from penny_locc.network.topology import Edge, Topology, in_networkx_order
+from penny_locc.network.topology import Edge, Topology, in_networkx_order, without_blanks
 from penny_locc.reading.fields import normal_key
 from penny_locc.reading.files import decode
 from penny_locc.reading.messages import shown
@@ -154,7 +154,8 @@ class _Reader:
         if _tag(element) == "hyperedge":
             ends = tuple(self.required(endpoint, "node") for endpoint in _children(element, "endpoint"))
             return Edge(ends, self.attributes(element), True)
-        directed = element.get("directed") in ("true", "1") or graph.get("edgedefault") == "directed"
+        by_default = "true" if graph.get("edgedefault") == "directed" else "false"
+        directed = element.get("directed", by_default).strip().lower() in ("true", "1")
         ends = self.required(element, "source"), self.required(element, "target")
         return Edge(ends, self.attributes(element), directed)
 
@@ -172,7 +173,7 @@ class _Reader:
                     f"{self.where}: duplicate key {shown(key.name)} at {element.attrib}. Keep one of the two."
                 )
             (drawn if key.is_drawing else written).update(key.read(data))
-        return drawn | written
+        return without_blanks(drawn | written)
 
 
 def _yed_attributes(data: Element) -> dict[str, object]:

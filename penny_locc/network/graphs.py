@@ -10,6 +10,7 @@ from penny_locc.errors import InputError
 from penny_locc.network.attributes import AttributeReader, label_of, link_kind
 from penny_locc.network.catalogue import HERALDED
 from penny_locc.network.geography import Geography
+from penny_locc.network.links import read_units_per_km
 from penny_locc.network.parts import Description, Source
 from penny_locc.network.schema import read_description
 from penny_locc.network.states import state_mapping
@@ -22,13 +23,14 @@ def load_topology(
     topology: Topology, overrides: Attributes, where: str, base: Path | None, *, is_file: bool = False
 ) -> Description:
     """`overrides` are settings that replace the graph's attributes."""
-    reader, geography = AttributeReader(may_be_version_1=is_file), Geography(topology.nodes)
+    reader = AttributeReader(may_be_version_1=is_file)
     settings = reader.graph(topology.attributes, where) | dict(overrides)
     extra_links = settings.pop("links", [])
     if not isinstance(extra_links, list | tuple):
         raise InputError(
             f"{place(where, 'links')}: expected a list of links, but found {shown(extra_links)}."
         )
+    geography = Geography(topology.nodes, read_units_per_km(settings, where))
     positions = geography.positions()
     parties = [
         reader.node(attributes, place(where, "nodes", node))
@@ -52,6 +54,8 @@ def load_topology(
     _check_ends(edges, links, description.sources, where)
     _warn_if_labels_are_ids(description, where)
     _warn_of_left_out(topology, where)
+    if "length_unit" not in settings:
+        _warn_if_metres(topology, edges, geography, where)
     reader.warn(_version_2_keys(parties, links), where)
     return description
 
@@ -60,6 +64,16 @@ def _warn_of_left_out(topology: Topology, where: str) -> None:
     loops = [f"the edge from {edge.ends[0]} to itself" for edge in topology.edges if len(set(edge.ends)) == 1]
     if left_out := [*topology.left_out, *loops]:
         warn(where, f"these are no part of a network and were left out: {listed(left_out)}.")
+
+
+def _warn_if_metres(topology: Topology, edges: Sequence[Edge], geography: Geography, where: str) -> None:
+    if geography.look_like_metres(edges):
+        reason = "they are about 1,000 times the distances between the nodes' coordinates"
+    elif "osmnx" in str(topology.attributes.get("created_with")).lower():
+        reason = "OSMnx writes metres"
+    else:
+        return
+    warn(where, f"the lengths were read as km, but {reason}. Set `length_unit: m`, or `length_unit: km`.")
 
 
 def _decays(party: Attributes) -> bool:
@@ -84,11 +98,11 @@ def _has_default_length(edge: Edge, default: Attributes) -> bool:
     return "length" in default and not _has(edge, "state", "vector", "matrix")
 
 
-def _with_length(edge: Edge, km: float, source: str) -> Edge:
+def _with_length(edge: Edge, length: float, source: str) -> Edge:
     others = {
         key: value for key, value in edge.attributes.items() if normal_key(key) not in (source, "length")
     }
-    return replace(edge, attributes=others | {"length": km})
+    return replace(edge, attributes=others | {"length": length})
 
 
 def _with_likely_lengths(
@@ -124,16 +138,16 @@ def _with_lengths_from(
         return edges
     lengths = [geography.length_from(name, edge, edge.place(where)) for edge in edges]
     lacking = "latitude and longitude at both ends" if name == "coordinates" else f"attribute {source!r}"
-    if edges and all(km is None for km in lengths):
+    if edges and all(length is None for length in lengths):
         raise InputError(f"{place(where, 'length_from')}: no edge has the {lacking}. Correct it.")
     filled = []
-    for edge, km in zip(edges, lengths, strict=True):
-        if km is None and not _has(edge, "length") and not _has_default_length(edge, default):
+    for edge, length in zip(edges, lengths, strict=True):
+        if length is None and not _has(edge, "length") and not _has_default_length(edge, default):
             raise InputError(
                 f"{edge.place(where)}: it lacks the {lacking}, which `length_from` asks for. "
                 "Give it a `length`, or give the default_link one for all such edges."
             )
-        filled.append(edge if km is None or _has(edge, "length") else _with_length(edge, km, name))
+        filled.append(edge if length is None or _has(edge, "length") else _with_length(edge, length, name))
     return filled
 
 

@@ -21,6 +21,7 @@ from penny_locc.reading.fields import (
     at_most,
     check_keys,
     not_negative,
+    one_of,
     read_field,
     validate,
 )
@@ -30,6 +31,10 @@ from penny_locc.reading.messages import place, warn
 LINK_KEYS = ("between", "copies", "length", "time", "herald_probability", *STATE_KEYS)
 _COPIES_LIMIT = at_most(MAX_COPIES, "{:,} copies are beyond the limit of {:,}. Reduce `copies`.")
 _LENGTH_LIMIT = at_most(MAX_LENGTH, "{:g} km are beyond the limit of {:g}. Check the unit.")
+_UNITS_PER_KM = dict.fromkeys(["km", "kilometres", "kilometers"], 1) | dict.fromkeys(
+    ["m", "metres", "meters"], 1000
+)
+_Unit = Annotated[str, one_of(*_UNITS_PER_KM)]
 
 
 class LinkOptions(Spec):
@@ -54,11 +59,18 @@ class LinkOptions(Spec):
         return probability
 
 
+def read_units_per_km(settings: Mapping[str, object], where: str) -> int:
+    """From a network's `length_unit`."""
+    return _UNITS_PER_KM[read_field("length_unit", _Unit, {"length_unit": "km", **settings}, where)]
+
+
 class LinkReader:
     """Reads the links of one network, sharing one matrix among those whose states are written alike."""
 
-    def __init__(self, names: Names, default: object, where: str, base: Path | None) -> None:
-        self.names, self.base = names, base
+    def __init__(
+        self, names: Names, default: object, where: str, base: Path | None, units_per_km: int
+    ) -> None:
+        self.names, self.base, self.units_per_km = names, base, units_per_km
         self.default_where = place(where, "default_link")
         self.default = None if default is None else self._read_default(default)
         self.default_states: dict[tuple[int, float], State] = {}
@@ -90,13 +102,14 @@ class LinkReader:
         fields, is_heralded = options.model_extra or {}, kind_of(data) in HERALDED
         if is_heralded and "length" not in data:
             self.without_length.append(where)
-        length = options.length if is_heralded else 0.0
+        km = options.length / self.units_per_km
+        length = km if is_heralded else 0.0
         if is_default:
             state = self._default_state(fields, between, length, where)
         else:
             state = self._state(fields, between, length, where)
         herald_probability = options.herald_probability or state.herald_probability
-        return Source(between, state, options.copies, options.length, options.time, herald_probability)
+        return Source(between, state, options.copies, km, options.time, herald_probability)
 
     def _take_ends(self, data: dict[str, object], where: str) -> tuple[str, ...]:
         here = place(where, "between")
@@ -118,8 +131,6 @@ class LinkReader:
             )
         # p and fidelity are two ways to say one thing, so a link's own replaces both.
         replaced = {"p", "fidelity"} if data.keys() & {"p", "fidelity"} else set()
-        if "fidelity" in data and _is_phi_plus(self.default):
-            replaced |= {"state", "which"}
         return {key: value for key, value in self.default.items() if key not in replaced} | data
 
     def _default_state(
@@ -180,12 +191,6 @@ class LinkReader:
         warn(
             where, f"this link ({state.label}) {finding}, so nothing can be distilled from it.{_also(others)}"
         )
-
-
-def _is_phi_plus(spec: Mapping[str, object]) -> bool:
-    """Then it is the isotropic state of fidelity 1, and a link may lower that."""
-    named = {str(spec.get(key, "bell")).lower() for key in ("state", "which")}
-    return named <= {"bell", "phi+"} and "noise" not in spec
 
 
 def _also(others: Sequence[object]) -> str:

@@ -22,6 +22,8 @@ class Names:
         if word in self._parties:
             return word
         bearers = self._bearers.get(word, [])
+        if not bearers and word.startswith("("):  # the node (0, 1) is "(0,1)" in GML
+            bearers = [name for name in self._parties if name.replace(" ", "") == word.replace(" ", "")]
         if len(bearers) == 1:
             return bearers[0]
         if bearers:

@@ -39,6 +39,7 @@ class Network:
         default_link: The keys of every edge that has no `state`. An edge's own keys win.
         length_from: What gives the km of an edge without `length`: the name of an attribute, "coordinates"
             or "none". By default a `dist` or `distance` does, or else latitudes and longitudes.
+        length_unit: "km" or "m": the unit of the lengths given. By default the graph's own, or else km.
 
     Raises:
         InputError: If the graph is no valid network. The message names the place and the cure.
@@ -51,14 +52,19 @@ class Network:
     """
 
     def __init__(
-        self, graph: nx.Graph, *, default_link: LinkLike | None = None, length_from: str | None = None
+        self,
+        graph: nx.Graph,
+        *,
+        default_link: LinkLike | None = None,
+        length_from: str | None = None,
+        length_unit: str | None = None,
     ) -> None:
         if not isinstance(graph, nx.Graph):
             raise InputError(
                 f"Network takes a networkx graph, not {shown(graph)}. "
                 "Use Network.load for a file, or Network.from_dict for a dict."
             )
-        overrides = _overrides(default_link, length_from)
+        overrides = _overrides(default_link, length_from=length_from, length_unit=length_unit)
         self._lay_out(load_topology(from_networkx(graph, "graph"), overrides, "graph", None))
 
     @classmethod
@@ -68,13 +74,15 @@ class Network:
         *,
         default_link: LinkLike | None = None,
         length_from: str | None = None,
+        length_unit: str | None = None,
     ) -> Self:
-        """Read a network file (YAML or JSON), node-link JSON, GraphML or GML.
+        """Read a network file (YAML or JSON), node-link JSON, GraphML, GML or a table of links.
 
         Args:
-            path: The file. The suffixes .graphml, .xml and .gml choose those formats.
+            path: The file. The suffixes .graphml, .xml, .gml, .csv and .tsv choose those formats.
             default_link: The keys of every link that has no `state`. It replaces the file's own.
             length_from: For a graph, what gives the length of an edge, as for `Network`.
+            length_unit: "km" or "m": the unit of the lengths given. It replaces the file's own.
 
         Returns:
             The network.
@@ -88,7 +96,9 @@ class Network:
         """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"Network.load takes the path of a file, not {shown(path)}.")
-        return cls._of(load_file(Path(path), _overrides(default_link, length_from)))
+        return cls._of(
+            load_file(Path(path), _overrides(default_link, length_from=length_from, length_unit=length_unit))
+        )
 
     @classmethod
     def from_dict(
@@ -96,6 +106,7 @@ class Network:
         data: Mapping[str, object],
         *,
         default_link: LinkLike | None = None,
+        length_unit: str | None = None,
         base: Path | None = None,
         where: str = "",
     ) -> Self:
@@ -104,6 +115,7 @@ class Network:
         Args:
             data: The keys of the file.
             default_link: The keys of every link that has no `state`. It replaces that of `data`.
+            length_unit: "km" or "m": the unit of the lengths given. It replaces that of `data`.
             base: The folder that relative paths start from; by default the current one.
             where: What messages call the data.
 
@@ -119,7 +131,9 @@ class Network:
             >>> round(network.links[0].herald_probability, 4)
             0.0622
         """
-        return cls._of(load_mapping(data, _overrides(default_link, None), where or "network", base))
+        return cls._of(
+            load_mapping(data, _overrides(default_link, length_unit=length_unit), where or "network", base)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a network file, in the lowest format version that holds it.
@@ -381,8 +395,8 @@ def _few(words: Sequence[str]) -> str:
     return ", ".join(words) if len(words) <= 6 else f"{', '.join(words[:4])} and {len(words) - 4} more"
 
 
-def _overrides(default_link: LinkLike | None, length_from: str | None) -> dict[str, object]:
-    settings: dict[str, object] = {} if length_from is None else {"length_from": length_from}
+def _overrides(default_link: LinkLike | None, **others: object) -> dict[str, object]:
+    settings = {key: value for key, value in others.items() if value is not None}
     if default_link is not None:
         settings["default_link"] = anchored_default(default_link, "", None)
     return settings

@@ -44,7 +44,8 @@ class Link:
     """One shared state. `state` is its density matrix on `wires`, the first being the most significant.
 
     Each of `parties` holds `dimensions` levels, in the lowest of its qubits. `length` is in km, and `time`
-    is the seconds that one copy takes. `transmissivity` is that of the whole fibre of a heralded link.
+    is the seconds that one copy takes. `transmissivity` is that of the whole fibre of a heralded link, and
+    `channel_uses` is how often one attempt uses that fibre.
     """
 
     parties: tuple[str, ...]
@@ -58,6 +59,7 @@ class Link:
     dimensions: tuple[int, ...] = ()
     transmissivity: float | None = None
     is_input: bool = False  # whether a task hands it to the parties, so that it is there from the start
+    channel_uses: int = 1
 
     def __post_init__(self) -> None:
         if not self.dimensions:
@@ -116,6 +118,7 @@ class Source:
                 state.dimensions,
                 state.transmissivity,
                 self.is_input,
+                channel_uses=2 if state.spec.get("state") == "double_click" else 1,
             )
 
 

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.linalg import qubit_count
-from penny_locc.network.links import LinkReader
+from penny_locc.network.links import LinkReader, read_units_per_km
 from penny_locc.network.names import Names
 from penny_locc.network.parts import Description, Party, Source
 from penny_locc.network.states import state_version
@@ -32,7 +32,7 @@ from penny_locc.reading.fields import (
 from penny_locc.reading.limits import MAX_ANCILLAS, MAX_PARTIES, MAX_QUBITS
 from penny_locc.reading.messages import place, shown
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # A file is written as version 1 unless it has one of these, or a state that needs version 2.
 VERSION_2_PARTY_KEYS = ("memory", "label", "position")
 VERSION_2_LINK_KEYS = ("time", "herald_probability")
@@ -93,6 +93,7 @@ class _NetworkSpec(Spec):
     parties: object
     links: list[object] | None = None
     default_link: object = None
+    length_unit: object = "km"
     classical_error: Probability = 0.0
     classical_channels: object = "all"
     defaults: None = None  # filled in before this; named so that a typo of it gets a suggestion
@@ -117,7 +118,7 @@ def read_description(
     spec = validate(_NetworkSpec, data, where)
     parties = _read_parties(spec.parties, place(where, "parties"))
     names = Names(parties.values())
-    reader = LinkReader(names, spec.default_link, where, base)
+    reader = LinkReader(names, spec.default_link, where, base, read_units_per_km(data, where))
     items = spec.links or ()
     places = [*link_places, *(place(where, "links", k) for k in range(len(items) - len(link_places)))]
     sources = tuple(map(reader.read, items, places))
@@ -224,11 +225,11 @@ def write_description(description: Description) -> dict[str, Any]:
     parties = {party.name: _party_options(party) for party in description.parties}
     links = [_link_item(source) for source in description.sources]
     needs_version_2 = any(options.keys() & VERSION_2_PARTY_KEYS for options in parties.values()) or any(
-        link.keys() & VERSION_2_LINK_KEYS or state_version(link) == 2 for link in links
+        link.keys() & VERSION_2_LINK_KEYS for link in links
     )
     return to_plain(
         {
-            "version": 2 if needs_version_2 else 1,
+            "version": max([2 if needs_version_2 else 1, *map(state_version, links)]),
             "parties": parties,
             "links": links,
             "classical_error": description.classical_error,

@@ -7,12 +7,20 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from penny_locc.network.catalogue import BELL, HERALDED, STATES, fields_of, spec_of, spell_greek
+from penny_locc.network.catalogue import (
+    BELL,
+    HERALDED,
+    STATES,
+    VERSION_3_FIELDS,
+    fields_of,
+    spec_of,
+    spell_greek,
+)
 from penny_locc.network.levels import even_qubits, in_qubits, in_true_dimension, qubits_for
 from penny_locc.network.linalg import read_only
 from penny_locc.network.noise import apply_noise
 from penny_locc.network.site import Site
-from penny_locc.reading.arrays import Array, is_npy_path, to_plain
+from penny_locc.reading.arrays import Array, is_array_like, to_plain
 from penny_locc.reading.fields import (
     Name,
     as_keyword,
@@ -22,6 +30,7 @@ from penny_locc.reading.fields import (
     read_mapping,
     validate,
 )
+from penny_locc.reading.foreign import subsystem_levels
 from penny_locc.reading.limits import MAX_STATE_QUBITS
 from penny_locc.reading.messages import warn
 
@@ -59,6 +68,8 @@ class State:
 
 def state_version(spec: Mapping[str, object]) -> int:
     """The lowest format version that holds a `State.spec`."""
+    if spec.keys() & VERSION_3_FIELDS.get(str(spec["state"]), ()):
+        return 3
     return 2 if "dimension" in spec or spec["state"] in HERALDED else 1
 
 
@@ -68,7 +79,7 @@ def read_state(
     """Read a mapping such as `{"state": "isotropic", "p": 0.7}`, a keyword, a vector or a matrix.
 
     The first of `parties` holds the most significant qubits, and `length` km of fibre lie between them.
-    `where` is the place that messages name, and `base` the folder for relative .npy paths.
+    `where` is the place that messages name, and `base` the folder for relative paths.
     """
     site = read_site(parties, where, length)
     if len(site.parties) > MAX_STATE_QUBITS:
@@ -85,7 +96,7 @@ def read_state(
     )
     dimension = dimensions[0] if len(set(dimensions)) == 1 else list(dimensions)
     values |= built.corrected | {"dimension": None if are_qubits else dimension}
-    values = {key: value for key, value in values.items() if value is not None}
+    values = {key: value for key, value in values.items() if _is_saved(kind, key, value)}
     matrix, noise_specs = apply_noise(built.matrix, noise, site, dimensions, are_qubits, base)
     return State(
         read_only(in_qubits(matrix, dimensions)),
@@ -96,6 +107,13 @@ def read_state(
         built.herald_probability,
         built.transmissivity,
     )
+
+
+def _is_saved(kind: str, key: str, value: object) -> bool:
+    if key in VERSION_3_FIELDS.get(kind, ()):
+        _, default = fields_of(kind)[key]
+        return value != default
+    return value is not None and key != "repair"  # what is saved has been repaired
 
 
 def _label(kind: str, values: Mapping[str, object]) -> str:
@@ -109,9 +127,11 @@ def _label(kind: str, values: Mapping[str, object]) -> str:
 def state_mapping(spec: object, where: str, base: Path | None) -> dict[str, object]:
     """Any way of writing a state, as a fresh mapping with normalised keys."""
     data = read_mapping(spec, where) if isinstance(spec, Mapping) else {"state": spec}
-    state = data.get("state")
-    is_array = isinstance(state, list | tuple) or hasattr(state, "shape") or is_npy_path(state)
-    if is_array and not data.keys() & {"vector", "matrix"}:
+    for key in ("state", "vector", "matrix"):
+        levels = subsystem_levels(data.get(key))
+        if len(levels) > 1 and set(levels) != {2}:
+            data.setdefault("dimension", levels)
+    if is_array_like(data.get("state")) and not data.keys() & {"vector", "matrix"}:
         array = read_field("state", Array, data, where, base)
         kind = "vector" if array.shape[1:] in ((), (1,)) else "matrix"
         return data | {"state": kind, kind: array}
@@ -130,12 +150,13 @@ def read_site(parties: Sequence[object], where: str, length: float = 0.0) -> Sit
 
 
 def kind_of(data: Mapping[str, object]) -> str | None:
-    """The kind of state that a `state_mapping` names, unchecked. A bare fidelity is an isotropic state."""
+    """The kind that a `state_mapping` names, unchecked. A Bell state with a fidelity is isotropic."""
     word = data.get("state", "isotropic" if "fidelity" in data else None)
     if not isinstance(word, str):
         return None
     kind = as_keyword(spell_greek(word))
-    return _OTHER_NAMES.get(kind, kind)
+    kind = _OTHER_NAMES.get(kind, kind)
+    return "isotropic" if kind == "bell" and "fidelity" in data else kind
 
 
 def read_fields(data: Mapping[str, object], site: Site, base: Path | None) -> tuple[str, dict[str, Any]]:

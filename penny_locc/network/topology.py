@@ -4,12 +4,26 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import networkx as nx
+import numpy as np
 
 from penny_locc.errors import InputError
 from penny_locc.reading.fields import as_name, normal_key, read_mapping
 from penny_locc.reading.messages import place, shown, unknown
 
 Attributes = Mapping[str, object]
+
+
+def without_blanks(attributes: Attributes) -> dict[str, object]:
+    """An empty cell of a table means that nothing was given, however it was written or converted since."""
+    return {key: value for key, value in attributes.items() if not _is_blank(key, value)}
+
+
+def _is_blank(key: str, value: object) -> bool:
+    if isinstance(value, str) and normal_key(key) in ("label", "name"):  # there is a town called Nan
+        return False
+    if isinstance(value, str | float | np.floating):
+        return str(value).strip().lower() in ("", "nan", ".nan", "na", "n/a", "<na>")
+    return value is None or type(value).__name__ in ("NAType", "NaTType")  # of pandas
 
 
 def by_normal_key(attributes: Attributes) -> Attributes:
@@ -48,17 +62,17 @@ def with_defaults(
     nodes: Sequence[tuple[str, Attributes]], edges: Sequence[Edge], attributes: Attributes, where: str
 ) -> Topology:
     """networkx keeps the <default> values of a GraphML file among the graph's attributes."""
-    rest = dict(attributes)
+    rest = without_blanks(attributes)
 
     def defaults(key: str) -> Attributes:
         if not isinstance(values := rest.pop(key, {}), Mapping):
             raise InputError(f"{place(where, key)}: expected keys with values, but found {shown(values)}.")
-        return values
+        return without_blanks(values)
 
     for_nodes, for_edges = defaults("node_default"), defaults("edge_default")
     return Topology(
-        [(node, {**for_nodes, **given}) for node, given in nodes],
-        [Edge(edge.ends, {**for_edges, **edge.attributes}, edge.ordered) for edge in edges],
+        [(node, {**for_nodes, **without_blanks(given)}) for node, given in nodes],
+        [Edge(edge.ends, {**for_edges, **without_blanks(edge.attributes)}, edge.ordered) for edge in edges],
         rest,
     )
 

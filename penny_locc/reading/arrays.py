@@ -1,8 +1,6 @@
-"""Complex vectors and matrices from lists, numpy arrays and .npy files, and back to lists."""
+"""Complex vectors and matrices from lists, arrays of any library and files, and back to lists."""
 
 import cmath
-import io
-import math
 import numbers
 import re
 from pathlib import Path
@@ -11,14 +9,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, ValidationInfo
 
-from penny_locc.errors import TooLargeError
+from penny_locc.reading.array_files import check_size, is_array_path, read_array_file
 from penny_locc.reading.documents import DECIMAL
-from penny_locc.reading.fields import FieldError, as_number, tidy
-from penny_locc.reading.files import read_bytes
-from penny_locc.reading.limits import MAX_STATE_QUBITS
+from penny_locc.reading.fields import FieldError, as_number, concrete, tidy
+from penny_locc.reading.foreign import from_foreign, is_foreign
 from penny_locc.reading.messages import shown
 
-_MAX_ENTRIES = 4**MAX_STATE_QUBITS
 _SIZE = rf"{DECIMAL}(?:/{DECIMAL})?"
 _COMPLEX = re.compile(rf"(?:([+-]?{_SIZE})(?=[+-]))?([+-]?)(?:({_SIZE})\*?)?[ij]")
 
@@ -38,17 +34,26 @@ def as_complex(value: object) -> complex:
     return complex(as_number(value))
 
 
-def is_npy_path(value: object) -> bool:
-    return isinstance(value, str | Path) and str(value).strip().lower().endswith(".npy")
+def is_array_like(value: object) -> bool:
+    return (
+        isinstance(value, list | tuple)
+        or hasattr(value, "shape")
+        or is_array_path(value)
+        or is_foreign(value)
+    )
 
 
 def as_array(value: object, info: ValidationInfo) -> np.ndarray:
-    if is_npy_path(value):
-        base = (info.context or {}).get("base") or ""
-        value = _load_npy(Path(base) / str(value).strip().replace("\\", "/"))
-    if not isinstance(value, list | tuple) and not getattr(value, "shape", None):
-        raise ValueError(f"expected a list of numbers, of rows, or a .npy file, but found {shown(value)}.")
-    _check_size(_shape(value))
+    base = (info.context or {}).get("base")
+    value = _unwrapped(value, base)
+    if isinstance(value, list | tuple):  # such as Kraus operators, each in a file
+        value = [_unwrapped(item, base) for item in value]
+    elif not getattr(value, "shape", None):
+        raise ValueError(
+            f"expected a list of numbers, of rows, or a .npy file, but found {shown(value)}. "
+            "Files in .npz, .mat, .csv and .txt are read too."
+        )
+    check_size(_shape(value))
     array = np.array(_entries(value, _shape(value), ()), dtype=complex)
     if not np.isfinite(array).all():
         first = (int(index) for index in np.argwhere(~np.isfinite(array))[0])
@@ -63,20 +68,15 @@ def as_array(value: object, info: ValidationInfo) -> np.ndarray:
 Array = Annotated[np.ndarray, BeforeValidator(as_array)]
 
 
+def _unwrapped(value: object, base: Path | None) -> object:
+    return from_foreign(read_array_file(value, base) if is_array_path(value) else value)
+
+
 def _shape(value: object) -> tuple[int, ...]:
     shape: tuple[int, ...] = ()
     while isinstance(value, list | tuple) and len(shape) < 4:
         shape, value = (*shape, len(value)), value[0] if value else None
     return (*shape, *getattr(value, "shape", ()))
-
-
-def _check_size(shape: tuple[int, ...]) -> None:
-    if len(shape) > 3:
-        raise ValueError("it has more than three dimensions. Give a vector, or a matrix as a list of rows.")
-    if math.prod(shape) > _MAX_ENTRIES:
-        raise TooLargeError(
-            f"its shape {shape} is beyond the limit of {MAX_STATE_QUBITS} qubits for one state. Split it up."
-        )
 
 
 def _entries(value: object, shape: tuple[int, ...], path: tuple[int, ...]) -> object:
@@ -86,36 +86,13 @@ def _entries(value: object, shape: tuple[int, ...], path: tuple[int, ...]) -> ob
         except ValueError as error:
             raise FieldError(str(error), *path) from None
     if hasattr(value, "shape"):
-        value = np.asarray(value)
+        value = concrete(value)
         if value.shape == shape and value.dtype.kind in "iufc":
             return value
         value = value.tolist()
     if not isinstance(value, list | tuple) or len(value) != shape[0]:
         raise FieldError(f"expected {shape[0]} entries like the first row, but found {shown(value)}.", *path)
     return [_entries(item, shape[1:], (*path, index)) for index, item in enumerate(value)]
-
-
-def _load_npy(path: Path) -> np.ndarray:
-    file = io.BytesIO(read_bytes(path))
-    npy = np.lib.format
-    fault = (
-        f"{path} is not a whole .npy file of plain numbers. Write it with numpy.save from a numeric array."
-    )
-    try:
-        read_header = (
-            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        )
-        shape, _, dtype = read_header(file)
-    except Exception:  # numpy lets its tokenizer's errors through
-        raise ValueError(fault) from None
-    if dtype.kind not in "iufc":
-        raise ValueError(fault)
-    _check_size(shape)
-    file.seek(0)
-    try:
-        return npy.read_array(file, allow_pickle=False)
-    except ValueError:
-        raise ValueError(fault) from None
 
 
 def to_plain(value: object) -> Any:

@@ -57,9 +57,23 @@ def normal_keys(data: Mapping[str, object]) -> dict[str, object]:
     return result
 
 
+def is_traced(value: object) -> bool:
+    """Whether JAX or Autograd has put it in place of a number. Asked without importing them."""
+    return any(kind.__name__ in ("Tracer", "ArrayBox") for kind in type(value).__mro__)
+
+
+def concrete(value: object) -> np.ndarray:
+    if is_traced(value):
+        raise ValueError(
+            "this value is being traced by grad, jit or vmap, but networks and tasks hold plain numbers. "
+            "Build them outside the traced function. For a derivative, take the difference at two values."
+        )
+    return np.asarray(value)
+
+
 def as_number(value: object) -> float:
     if getattr(value, "shape", None) == ():
-        value = np.asarray(value).item()
+        value = concrete(value).item()
     if value is None:
         raise ValueError("the value is empty. Write a number.")
     if isinstance(value, str):
@@ -199,7 +213,7 @@ _EXPECTED = {
 def validate(spec_class: type[SpecT], data: object, where: str = "", *, base: Path | None = None) -> SpecT:
     """Check `data` against a Spec; a fault is an InputError that names its place below `where`.
 
-    `base` is the folder that relative paths of .npy files start from.
+    `base` is the folder that relative paths of arrays start from.
     """
     try:
         return spec_class.model_validate(data, context={"base": base})

@@ -87,7 +87,7 @@ def test_what_is_left_out_is_named(load, text, named):
         ("graph [ node 1 ]", r"node \["),
         ("graph [\nnode [ id 0 label Den Haag ] ]", "line 2"),
         ("graph [ node [ id 0 t1 0,5 ] ]", "decimal comma"),
-        ("graph [ node [ id 0 t1 NAN ] ]", "t1.*not a number"),
+        ("graph [ node [ id 0 t1 long ] ]", "t1.*not a number"),
         ("graph [ node [ id 0 t1 1 t1 2 ] ]", r"t1.*\[1, 2\]"),
         ("a [ " * 99, "nested deeper"),
     ],

@@ -135,7 +135,7 @@ def test_what_is_left_out_is_named(load, body, named):
         ('<edge id="e" source="a" target="b"/>' * 2, "different ids"),
         (edge(speed=1), "no <key> has the id 'speed'"),
         (edge(length="<y:Km>3</y:Km>"), "length.*not a number"),
-        (edge(length=""), "length.*not a number"),
+        (edge(length="far"), "length.*not a number"),
         (edge(copies="true"), "copies.*True"),
     ],
 )

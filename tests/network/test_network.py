@@ -107,7 +107,7 @@ def test_awkward_names_survive_saving(tmp_path):
 @pytest.mark.parametrize(
     ("change", "error", "message"),
     [
-        ({"version": 3, "novelty": 1}, InputError, "Upgrade"),
+        ({"version": 4, "novelty": 1}, InputError, "Upgrade"),
         ({"clasical_error": 0}, InputError, "Did you mean 'classical_error'"),
         ({"parties": {"a": {"t1": 1, "t2": 2.1}}}, InputError, "parties.a.t2.*twice"),
         ({"parties": {"a": {"coupling": [[0, 0]]}}}, InputError, r"coupling\[0\]"),

@@ -69,7 +69,7 @@ def test_new_keys_are_saved_as_version_2(fields, tmp_path):
         ({"link": "state: bell, time: -1"}, "time.*seconds"),
         ({"link": "state: bell, time: 1 ms"}, "time.*no unit"),
         ({"link": "p: 0.9"}, "no `state`"),
-        ({"link": "fidelity: 0.9", "top": "default_link: psi-"}, "use the state isotropic"),
+        ({"link": "p: 0.9", "top": "default_link: psi-"}, "use the state isotropic"),
     ],
 )
 def test_bad_values_are_refused(fields, message):

@@ -153,7 +153,7 @@ def test_other_rounded_input_is_corrected_once(spec):
         ("ghz", "three or more"),
         ("isotropc", "Did you mean 'isotropic'"),
         ({"state": "isotropic", "p": 0.7, "fidelity": 0.7}, "not both"),
-        ({"state": "bell", "fidelity": 0.9}, "use the state isotropic"),
+        ({"state": "bell", "p": 0.9}, "use the state isotropic"),
         ({"state": "s_state"}, "p: this is missing"),
         ({"state": "bell_diagonal", "weights": [0.5, 0.2, 0.1, 0.1]}, "sum is 0.9"),
         ({"state": "graph", "edges": [PAIR, PAIR[::-1]]}, "twice"),
