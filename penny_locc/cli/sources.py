@@ -45,21 +45,20 @@ def saved_protocol(source: str, kind: Kind) -> penny_locc.protocol.Protocol:
 
 
 def network_file(source: str, changes: Mapping[str, object]) -> Network:
-    """`changes` give the file's variables, and a topology's `default_link`."""
+    """`changes` give the file's variables, and its `default_link` and `default_party`."""
     is_graph = Path(source).suffix.lower() in GRAPH_SUFFIXES
     document = {} if is_graph else read_document(source)
     point = assignments({"network": document}, changes, source)[0]
     used: set[str] = set()
-    default_link = point.variables.get("default_link")
+    defaults = {k: v for k, v in point.variables.items() if k in ("default_link", "default_party")}
     if is_graph:
-        network = Network.load(source, default_link=default_link)
+        network = Network.load(source, **defaults)
     else:
         content = filled_network(document, point.variables, used, source)
-        if default_link is not None and "default_link" not in used:
-            content["default_link"] = default_link
+        content |= {key: value for key, value in defaults.items() if key not in used}
         network = Network.from_dict(content, base=Path(source).parent, where=source)
     for name in [*point.variables, *map(".".join, point.paths)]:
-        if name not in (*used, "default_link"):
+        if name not in (*used, *defaults):
             raise InputError(f'{source}: --set {name}: the network holds no "${name}". Remove it.')
     return network
 

@@ -7,12 +7,13 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import fields
 
-from penny_locc.network import Link, Network, Party
+from penny_locc.network import Link, Network, Party, Place
 from penny_locc.reading.messages import counted
 
 WIDTH = 100
 HERALDS = "heralds "
-_NOT_HARDWARE = ("name", "label", "position")
+_TIMES = ("t1", "t2", "t_depolarizing", "gate_time", "readout_time")
+_NOT_SETTINGS = ("name", "label", "position", "qubits")
 
 
 def describe_network(network: Network) -> str:
@@ -29,22 +30,24 @@ def describe_network(network: Network) -> str:
 
 
 def party_lines(network: Network) -> list[str]:
-    """One for each kind of hardware."""
+    """One for each kind of hardware, and one for the chip that it is on."""
     alike = defaultdict(list)
     for party in network.parties:
         words = [counted(len(network.wires(party)), "qubit"), *hardware_words(network, party)]
         alike[", ".join(words)].append(full_name(network, party))
-    return [f"{', '.join(names)}: {hardware}" for hardware, names in alike.items()]
+    lines = [f"{', '.join(names)}: {hardware}" for hardware, names in alike.items()]
+    return lines if network.backend is None else [*lines, f"backend: {network.backend}"]
 
 
 def link_rows(network: Network) -> list[list[str]]:
     """A table with its heading, in which equal links share a row."""
-    counts: Counter[tuple[str, str, float, float, float]] = Counter()
+    optional = [key for key in ("modes", "parallel") if any(getattr(link, key) > 1 for link in network.links)]
+    counts: Counter[tuple[str, str, tuple[float, ...]]] = Counter()
     for link, label in zip(network.links, _link_labels(network), strict=True):
-        ends = " – ".join(map(network.label, link.parties))
-        counts[ends, label, link.fidelity, link.length, link.herald_probability] += 1
-    rows = [["between", "state", "copies", "fidelity", "length (km)", "herald probability"]]
-    for (ends, label, *numbers), copies in counts.items():
+        numbers = tuple(getattr(link, key) for key in ("fidelity", "length", "herald_probability", *optional))
+        counts[" – ".join(map(network.label, link.parties)), label, numbers] += 1
+    rows = [["between", "state", "copies", "fidelity", "length (km)", "herald probability", *optional]]
+    for (ends, label, numbers), copies in counts.items():
         rows.append([ends, label, str(copies), *(f"{number:.6g}" for number in numbers)])
     return rows
 
@@ -83,6 +86,10 @@ def _link_words(link: Link, label: str, digits: int) -> tuple[str, ...]:
         words.append(f"{HERALDS}{link.herald_probability:.{digits}g}")
     if link.time:
         words.append(f"{link.time:.{digits}g} s")
+    if link.modes > 1:
+        words.append(f"{link.modes} modes")
+    if link.parallel > 1:
+        words.append(f"{link.parallel} in parallel")
     return tuple(words)
 
 
@@ -108,15 +115,35 @@ def _noise_label(network: Network, noise: Mapping[str, object]) -> str:
 
 def hardware_words(network: Network, name: str) -> list[str]:
     """The settings in which a party differs from a perfect one."""
-    party, perfect, words = network.party(name), Party(name), []
-    for key in (field.name for field in fields(Party) if field.name not in _NOT_HARDWARE):
-        if (value := getattr(party, key)) == getattr(perfect, key):
+    party = network.party(name)
+    words = _settings(party, Party(name))
+    for index, place in enumerate(party.qubits or ()):
+        if settings := _settings(place, Place()):
+            words.append(f"place {index} ({', '.join(settings)})")
+    return words
+
+
+def _settings(hardware: Party | Place, plain: Party | Place) -> list[str]:
+    words = []
+    for key in (field.name for field in fields(hardware) if field.name not in _NOT_SETTINGS):
+        if (value := getattr(hardware, key)) == getattr(plain, key):
             continue
         if key == "coupling":
-            words.append("coupling " + (" ".join(f"{a}-{b}" for a, b in value) or "none"))
+            pairs = [f"{a}-{b}" + "".join(f":{_numbers(e)}" for e in error) for a, b, *error in value]
+            words.append(f"coupling {' '.join(pairs) or 'none'}")
+        elif key == "communication":
+            words.append("communication" if value else "no communication")
         else:
-            words.append(f"{key}={value:g} s" if key in ("t1", "t2") else f"{key}={value:g}")
+            words.append(f"{key}={_numbers(value)}{' s' if key in _TIMES else ''}")
     return words
+
+
+def _numbers(value: float | tuple[float, ...] | Mapping[str, float]) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{letters}: {p:g}" for letters, p in value.items()) + "}"
+    if isinstance(value, tuple):
+        return "[" + ", ".join(f"{p:g}" for p in value) + "]"
+    return f"{value:g}"
 
 
 def channels_text(network: Network) -> str:

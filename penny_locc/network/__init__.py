@@ -2,10 +2,10 @@
 
 from penny_locc.network.channels import Channel, read_channel
 from penny_locc.network.ensembles import ENSEMBLES, read_ensemble
+from penny_locc.network.hardware import Party, PauliErrors, Place
 from penny_locc.network.loading import GRAPH_SUFFIXES
 from penny_locc.network.network import Network
-from penny_locc.network.parts import Link, Party
-from penny_locc.network.paths import SIGNAL_SPEED
+from penny_locc.network.parts import SIGNAL_SPEED, Link
 from penny_locc.network.states import State, read_state, state_version
 from penny_locc.network.targets import Target, read_target
 
@@ -17,6 +17,8 @@ __all__ = [
     "Link",
     "Network",
     "Party",
+    "PauliErrors",
+    "Place",
     "State",
     "Target",
     "read_channel",

@@ -1,14 +1,15 @@
 """Which attributes of a graph are settings. Every other one is for drawing, or is named in a warning."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from penny_locc.errors import InputError
 from penny_locc.network.catalogue import HERALDED, STATES, fields_of
 from penny_locc.network.geography import COORDINATE_KEYS
-from penny_locc.network.links import LINK_KEYS, LinkOptions
-from penny_locc.network.schema import PartySpec
+from penny_locc.network.hardware_fields import PartySpec
+from penny_locc.network.links import LINK_KEY_VERSIONS, LINK_KEYS, LinkOptions
+from penny_locc.network.parties import PARTY_KEY_VERSIONS
 from penny_locc.network.site import as_dimension
 from penny_locc.network.states import kind_of
 from penny_locc.network.topology import Attributes, by_normal_key
@@ -17,7 +18,15 @@ from penny_locc.reading.documents import parse_document
 from penny_locc.reading.fields import as_name, as_number, is_infinity, is_traced, normal_key, validate
 from penny_locc.reading.messages import nearest, place, warn
 
-SETTINGS = ("default_link", "classical_error", "classical_channels", "length_from", "length_unit")
+SETTINGS = (
+    "default_link",
+    "default_party",
+    "backend",
+    "classical_error",
+    "classical_channels",
+    "length_from",
+    "length_unit",
+)
 GRAPH_KEYS = (*SETTINGS, "links", "format_version")
 
 _DRAWING_KEYS = frozenset(
@@ -26,23 +35,41 @@ _DRAWING_KEYS = frozenset(
 )
 _HARDWARE_KEYS = tuple(key for key in PartySpec.model_fields if key not in _DRAWING_KEYS)
 _FIBRE_KEYS = frozenset(key for kind in HERALDED for key in fields_of(kind))
-# Version 1 ignored these, so a graph may use them for something else.
-_COMMON_WORDS = ("memory", "time", "dimension", "herald_probability")
+_KEY_VERSIONS = PARTY_KEY_VERSIONS | LINK_KEY_VERSIONS | {"dimension": 2, "backend": 3}
+# Earlier versions ignored these, so a graph may use them for something else.
+_COMMON_WORDS = (
+    "memory",
+    "time",
+    "dimension",
+    "herald_probability",
+    "modes",
+    "parallel",
+    "qubits",
+    "backend",
+)
+# A word near one of these is not refused as a typo, since a graph that has it loaded before they came.
+_LATER_KEYS = frozenset(
+    {*_COMMON_WORDS, "format_version", "length_from", "length_unit", "default_party", "repair", "phase_noise"}
+    | {key for key, version in _KEY_VERSIONS.items() if version == 3}
+)
 
 
 class AttributeReader:
-    """`may_be_version_1` is for a file that does not say that it knows the keys of version 2."""
+    """`version` is the format version whose keys the graph's author is sure to have known."""
 
-    def __init__(self, may_be_version_1: bool = False) -> None:
-        self.may_be_version_1 = may_be_version_1
+    def __init__(self, version: int) -> None:
+        self.version = version
         self.ignored: dict[str, None] = {}
 
     def graph(self, attributes: Attributes, where: str) -> dict[str, object]:
         settings = self._settings(attributes, GRAPH_KEYS, where)
         if "format_version" in settings:
-            if str(settings.pop("format_version")).strip() not in ("2", "2.0"):
-                raise InputError(f"{place(where, 'format_version')}: only 2 is read. Upgrade penny-locc.")
-            self.may_be_version_1 = False
+            version = str(settings.pop("format_version")).strip().removesuffix(".0")
+            if version not in ("2", "3"):
+                raise InputError(
+                    f"{place(where, 'format_version')}: only 2 and 3 are read. Upgrade penny-locc."
+                )
+            self.version = int(version)
         return settings
 
     def node(self, attributes: Attributes, where: str) -> dict[str, object]:
@@ -76,11 +103,16 @@ class AttributeReader:
         """A date under `time`, say, or "16 GB" under `memory`."""
         if is_traced(value):
             return False
+        is_later = self.version < _KEY_VERSIONS[name]
         try:
             value = _unpacked(value, name)
-            if name == "dimension" and (self.may_be_version_1 or isinstance(value, list | tuple)):
+            if name == "backend":
+                return not isinstance(value, str)
+            if name == "qubits":
+                return not _describes_places(value)
+            if name == "dimension" and (is_later or isinstance(value, list | tuple)):
                 as_dimension(value)
-            elif self.may_be_version_1:
+            elif is_later:
                 validate(PartySpec if name == "memory" else LinkOptions, {name: value})
             elif value is not None and not is_infinity(value):
                 as_number(value)
@@ -93,7 +125,7 @@ class AttributeReader:
         guess = nearest(name, known, cutoff=0.8)
         if guess is None:
             self.ignored[str(key)] = None
-        elif guess in (*_COMMON_WORDS, "format_version", "length_from", "length_unit", "repair"):
+        elif guess in _LATER_KEYS:
             self.ignored[f"{key} (did you mean {guess}?)"] = None
         else:
             raise InputError(
@@ -102,15 +134,23 @@ class AttributeReader:
             )
 
     def warn(self, used: Collection[str], where: str) -> None:
-        """`used` are the keys of version 2 that have an effect here."""
+        """`used` are the common words that have an effect here."""
         if self.ignored:
             warn(where, f"these attributes mean nothing there and were ignored: {', '.join(self.ignored)}.")
-        if used and self.may_be_version_1:
+        if later := [key for key in used if _KEY_VERSIONS[key] > self.version]:
             warn(
                 where,
-                f"these attributes were read as settings, which format version 1 ignored: {', '.join(used)}. "
-                "Rename any that means something else, or give the graph the attribute format_version = 2.",
+                f"these attributes were read as settings, which format version {self.version} ignored: "
+                f"{', '.join(later)}. Rename any that means something else, or give the graph the attribute "
+                f"format_version = {max(_KEY_VERSIONS[key] for key in later)}.",
             )
+
+
+def _describes_places(value: object) -> bool:
+    """A count of qubits, or a list of their numbers, does not."""
+    if isinstance(value, list | tuple):
+        return any(isinstance(item, Mapping | None) for item in value)
+    return isinstance(value, Mapping)
 
 
 def link_kind(attributes: Attributes, default: Attributes) -> str | None:

@@ -5,6 +5,7 @@ parameters are its fields.
 """
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -34,7 +35,7 @@ _BELL_PROJECTORS = {name: np.round(projector(ket), 1) for name, ket in BELL.item
 
 HERALDED = ("single_click", "double_click")
 # These came with format version 3. At their defaults they are not saved, so older releases read the file.
-VERSION_3_FIELDS = {"isotropic": ("which",)}
+VERSION_3_FIELDS = {"isotropic": ("which",), "single_click": ("visibility", "dark_count", "phase_noise")}
 TELECOM_ATTENUATION = 0.2  # dB/km
 MIN_HERALD_PROBABILITY = 1e-300  # below this, the number of attempts overflows
 
@@ -206,16 +207,44 @@ def single_click(
     alpha: Probability,
     efficiency: Probability = 1.0,
     attenuation: Attenuation = TELECOM_ATTENUATION,
+    visibility: Probability = 1.0,
+    dark_count: Probability = 0.0,
+    phase_noise: Annotated[float, not_negative("the standard deviation of the phase, in radians")] = 0.0,
 ) -> Built:
-    """F Ψ+ + (1 − F) |11⟩⟨11|, from threshold detectors with no dark counts (Goodenough et al.)."""
+    """Ψ+ from one photon, given that exactly one of two threshold detectors clicks."""
     if alpha == 0:
         raise site.error("at 0 no photon is sent, so the link never heralds. Give more than 0.", "alpha")
+    _check_dark_count(site, dark_count)
     eta = _detection_probability(site, efficiency, attenuation)
-    fidelity = 2 * (1 - alpha) / (2 - alpha * eta)
-    state = fidelity * _BELL_PROJECTORS["psi+"] + (1 - fidelity) * np.diag([0, 0, 0, 1])
-    probability = alpha * eta * (2 - alpha * eta)
+    if (visibility, dark_count, phase_noise) == (1, 0, 0):
+        # The closed form of Goodenough et al., to the last bit of what saved networks were scored with.
+        probability, fidelity = alpha * eta * (2 - alpha * eta), 2 * (1 - alpha) / (2 - alpha * eta)
+        _check_heralds(site, probability, efficiency, attenuation)
+        state = fidelity * _BELL_PROJECTORS["psi+"] + (1 - fidelity) * np.diag([0, 0, 0, 1])
+        return _heralded(site, state, probability, attenuation)
+    weights = _one_click(alpha, eta, visibility, dark_count, phase_noise)
+    probability = float(weights.trace())
     _check_heralds(site, probability, efficiency, attenuation)
-    return _heralded(site, state, probability, attenuation)
+    return _heralded(site, weights / probability, probability, attenuation)
+
+
+def _one_click(
+    alpha: float, eta: float, visibility: float, dark_count: float, phase_noise: float
+) -> np.ndarray:
+    """The state of a single click, times its probability."""
+    quiet = 1 - dark_count
+    dark = 2 * dark_count * quiet  # that exactly one detector clicks with no photon
+    one_seen = alpha * (1 - alpha) * eta * quiet
+    one_lost = alpha * (1 - alpha) * (1 - eta) * dark
+    # Of two photons one is lost, or both go to one detector, or both are lost.
+    two_sent = quiet * (2 * eta * (1 - eta) + eta**2 * (1 + visibility) / 2) + (1 - eta) ** 2 * dark
+    weights = np.diag(
+        [(1 - alpha) ** 2 * dark, one_seen + one_lost, one_seen + one_lost, alpha**2 * two_sent]
+    )
+    weights[1, 2] = weights[2, 1] = (
+        one_seen * math.sqrt(visibility) * math.exp(-phase_noise * phase_noise / 2)
+    )
+    return weights
 
 
 @_state
@@ -228,12 +257,7 @@ def double_click(
     dark_count: Probability = 0.0,
 ) -> Built:
     """Barrett and Kok's two rounds: Ψ± from two photons, and white noise where a dark count stood in."""
-    if dark_count == 1:
-        raise site.error(
-            "at 1 every detector always clicks, so the link never heralds. Give the probability of a "
-            "dark count in one detection window.",
-            "dark_count",
-        )
+    _check_dark_count(site, dark_count)
     eta, quiet = _detection_probability(site, efficiency, attenuation), 1 - dark_count
     photons = quiet**4 * eta**2 / 4
     dark = dark_count * quiet**2 * (1 - eta) * (2 * eta * quiet + dark_count * (1 - eta))
@@ -241,6 +265,15 @@ def double_click(
     _check_heralds(site, probability, efficiency, attenuation)
     pair = (1 + visibility) * _BELL_PROJECTORS["psi+"] + (1 - visibility) * _BELL_PROJECTORS["psi-"]
     return _heralded(site, (photons * pair + dark * np.eye(4)) / probability, probability, attenuation)
+
+
+def _check_dark_count(site: Site, dark_count: float) -> None:
+    if dark_count == 1:
+        raise site.error(
+            "at 1 every detector always clicks, so the link never heralds. Give the probability of a "
+            "dark count in one detection window.",
+            "dark_count",
+        )
 
 
 def _detection_probability(site: Site, efficiency: float, attenuation: float) -> float:

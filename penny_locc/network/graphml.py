@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 
 from penny_locc.errors import InputError
 from penny_locc.network.attributes import GRAPH_KEYS
+from penny_locc.network.hardware_fields import PartySpec
 from penny_locc.network.links import LINK_KEYS
-from penny_locc.network.schema import PartySpec
 from penny_locc.network.topology import Edge, Topology, in_networkx_order, without_blanks
 from penny_locc.reading.fields import normal_key
 from penny_locc.reading.files import decode

@@ -1,6 +1,6 @@
 """From a topology to the description of a network."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,8 +11,9 @@ from penny_locc.network.attributes import AttributeReader, label_of, link_kind
 from penny_locc.network.catalogue import HERALDED
 from penny_locc.network.geography import Geography
 from penny_locc.network.links import read_units_per_km
+from penny_locc.network.parties import LIFETIMES
 from penny_locc.network.parts import Description, Source
-from penny_locc.network.schema import read_description
+from penny_locc.network.schema import FORMAT_VERSION, read_description
 from penny_locc.network.states import state_mapping
 from penny_locc.network.topology import Attributes, Edge, Topology, by_normal_key
 from penny_locc.reading.fields import as_name, is_infinity, normal_key
@@ -22,8 +23,8 @@ from penny_locc.reading.messages import listed, place, shown, warn
 def load_topology(
     topology: Topology, overrides: Attributes, where: str, base: Path | None, *, is_file: bool = False
 ) -> Description:
-    """`overrides` are settings that replace the graph's attributes."""
-    reader = AttributeReader(may_be_version_1=is_file)
+    """`overrides` are settings that replace the graph's own."""
+    reader = AttributeReader(version=1 if is_file else FORMAT_VERSION)
     settings = reader.graph(topology.attributes, where) | dict(overrides)
     extra_links = settings.pop("links", [])
     if not isinstance(extra_links, list | tuple):
@@ -40,9 +41,10 @@ def load_topology(
     given = settings.get("default_link")
     default = {} if given is None else state_mapping(given, place(where, "default_link"), base)
     edges = [edge for edge in topology.edges if len(set(edge.ends)) != 1]
+    decays = _decays([settings.get("default_party"), *parties])
     source = settings.pop("length_from", None)
     if source is None:
-        edges = _with_likely_lengths(edges, geography, default, any(map(_decays, parties)), where)
+        edges = _with_likely_lengths(edges, geography, default, decays, where)
     else:
         edges = _with_lengths_from(source, edges, geography, default, where)
     links = [reader.edge(edge.attributes, default, edge.place(where)) for edge in edges]
@@ -56,7 +58,7 @@ def load_topology(
     _warn_of_left_out(topology, where)
     if "length_unit" not in settings:
         _warn_if_metres(topology, edges, geography, where)
-    reader.warn(_version_2_keys(parties, links), where)
+    reader.warn(_common_words_used(parties, links, decays), where)
     return description
 
 
@@ -76,18 +78,23 @@ def _warn_if_metres(topology: Topology, edges: Sequence[Edge], geography: Geogra
     warn(where, f"the lengths were read as km, but {reason}. Set `length_unit: m`, or `length_unit: km`.")
 
 
-def _decays(party: Attributes) -> bool:
-    return any(party.get(key) is not None and not is_infinity(party[key]) for key in ("t1", "t2"))
+def _decays(hardware: object) -> bool:
+    """Whether these keys of parties, yet to be checked, give any party or place a finite memory time."""
+    if isinstance(hardware, list | tuple):
+        return any(map(_decays, hardware))
+    if not isinstance(hardware, Mapping):
+        return False
+    keys = by_normal_key(hardware)
+    is_finite = any(keys.get(key) is not None and not is_infinity(keys[key]) for key in LIFETIMES)
+    return is_finite or _decays(list(keys.values()))
 
 
-def _version_2_keys(parties: Sequence[Attributes], links: Sequence[Attributes]) -> list[str]:
-    """Those that can change a result which version 1 gave."""
-    used = {
-        "memory": any("memory" in party for party in parties),
-        "time": any("time" in link for link in links) and any(map(_decays, parties)),
-        "dimension": any("dimension" in link for link in links),
-    }
-    return [key for key, is_used in used.items() if is_used]
+def _common_words_used(parties: Sequence[Attributes], links: Sequence[Attributes], decays: bool) -> list[str]:
+    """Those that can change a result which an earlier version gave."""
+    given = {key for attributes in (*parties, *links) for key in attributes}
+    if not decays:
+        given.discard("time")
+    return [key for key in ("memory", "time", "dimension", "modes", "parallel") if key in given]
 
 
 def _has(edge: Edge, *keys: str) -> bool:

@@ -28,7 +28,9 @@ from penny_locc.reading.fields import (
 from penny_locc.reading.limits import MAX_COPIES, MAX_LENGTH, MAX_STATE_BYTES, ROUNDOFF
 from penny_locc.reading.messages import place, warn
 
-LINK_KEYS = ("between", "copies", "length", "time", "herald_probability", *STATE_KEYS)
+# The format version that brought each of the later keys.
+LINK_KEY_VERSIONS = {"time": 2, "herald_probability": 2, "modes": 3, "parallel": 3}
+LINK_KEYS = ("between", "copies", "length", *LINK_KEY_VERSIONS, *STATE_KEYS)
 _COPIES_LIMIT = at_most(MAX_COPIES, "{:,} copies are beyond the limit of {:,}. Reduce `copies`.")
 _LENGTH_LIMIT = at_most(MAX_LENGTH, "{:g} km are beyond the limit of {:g}. Check the unit.")
 _UNITS_PER_KM = dict.fromkeys(["km", "kilometres", "kilometers"], 1) | dict.fromkeys(
@@ -43,6 +45,15 @@ class LinkOptions(Spec):
     length: Annotated[float, not_negative("the length in km"), _LENGTH_LIMIT] = 0.0
     time: Annotated[float, not_negative("the seconds that one copy takes to arrive")] = 0.0
     herald_probability: Probability | None = None
+    modes: Count = 1
+    parallel: Count = 1
+
+    @field_validator("modes", "parallel")
+    @classmethod
+    def _check_tries(cls, count: int) -> int:
+        if count < 1:
+            raise ValueError("at 0 the link is never tried. Give 1 or more.")
+        return count
 
     @field_validator("copies")
     @classmethod
@@ -109,7 +120,16 @@ class LinkReader:
         else:
             state = self._state(fields, between, length, where)
         herald_probability = options.herald_probability or state.herald_probability
-        return Source(between, state, options.copies, km, options.time, herald_probability)
+        return Source(
+            between,
+            state,
+            options.copies,
+            km,
+            options.time,
+            herald_probability,
+            modes=options.modes,
+            parallel=options.parallel,
+        )
 
     def _take_ends(self, data: dict[str, object], where: str) -> tuple[str, ...]:
         here = place(where, "between")

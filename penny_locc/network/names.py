@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from penny_locc.errors import InputError
-from penny_locc.network.parts import Party
+from penny_locc.network.hardware import Party
 from penny_locc.reading.messages import located, unknown
 
 

@@ -15,11 +15,12 @@ import numpy as np
 from penny_locc import drawing
 from penny_locc.errors import InputError
 from penny_locc.network.graphs import load_topology
+from penny_locc.network.hardware import Party
 from penny_locc.network.levels import even_qubits, ghz_ket
 from penny_locc.network.linalg import projector, read_only
 from penny_locc.network.loading import anchored_default, load_file, load_mapping
 from penny_locc.network.names import Names
-from penny_locc.network.parts import Description, Link, Party, Source
+from penny_locc.network.parts import Description, Link, Source
 from penny_locc.network.paths import Paths
 from penny_locc.network.schema import write_description
 from penny_locc.network.states import State
@@ -37,6 +38,7 @@ class Network:
     Args:
         graph: Any networkx graph. Its nodes and edges take the keys of parties and links in a network file.
         default_link: The keys of every edge that has no `state`. An edge's own keys win.
+        default_party: The keys of every node. A node's own keys win.
         length_from: What gives the km of an edge without `length`: the name of an attribute, "coordinates"
             or "none". By default a `dist` or `distance` does, or else latitudes and longitudes.
         length_unit: "km" or "m": the unit of the lengths given. By default the graph's own, or else km.
@@ -56,6 +58,7 @@ class Network:
         graph: nx.Graph,
         *,
         default_link: LinkLike | None = None,
+        default_party: Mapping[str, object] | None = None,
         length_from: str | None = None,
         length_unit: str | None = None,
     ) -> None:
@@ -64,7 +67,7 @@ class Network:
                 f"Network takes a networkx graph, not {shown(graph)}. "
                 "Use Network.load for a file, or Network.from_dict for a dict."
             )
-        overrides = _overrides(default_link, length_from=length_from, length_unit=length_unit)
+        overrides = _overrides(default_link, default_party, length_unit, length_from)
         self._lay_out(load_topology(from_networkx(graph, "graph"), overrides, "graph", None))
 
     @classmethod
@@ -73,6 +76,7 @@ class Network:
         path: str | os.PathLike[str],
         *,
         default_link: LinkLike | None = None,
+        default_party: Mapping[str, object] | None = None,
         length_from: str | None = None,
         length_unit: str | None = None,
     ) -> Self:
@@ -81,6 +85,7 @@ class Network:
         Args:
             path: The file. The suffixes .graphml, .xml, .gml, .csv and .tsv choose those formats.
             default_link: The keys of every link that has no `state`. It replaces the file's own.
+            default_party: The keys of every party, whose own keys win. It replaces the file's own.
             length_from: For a graph, what gives the length of an edge, as for `Network`.
             length_unit: "km" or "m": the unit of the lengths given. It replaces the file's own.
 
@@ -97,7 +102,7 @@ class Network:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"Network.load takes the path of a file, not {shown(path)}.")
         return cls._of(
-            load_file(Path(path), _overrides(default_link, length_from=length_from, length_unit=length_unit))
+            load_file(Path(path), _overrides(default_link, default_party, length_unit, length_from))
         )
 
     @classmethod
@@ -106,6 +111,7 @@ class Network:
         data: Mapping[str, object],
         *,
         default_link: LinkLike | None = None,
+        default_party: Mapping[str, object] | None = None,
         length_unit: str | None = None,
         base: Path | None = None,
         where: str = "",
@@ -115,6 +121,7 @@ class Network:
         Args:
             data: The keys of the file.
             default_link: The keys of every link that has no `state`. It replaces that of `data`.
+            default_party: The keys of every party, whose own keys win. It replaces that of `data`.
             length_unit: "km" or "m": the unit of the lengths given. It replaces that of `data`.
             base: The folder that relative paths start from; by default the current one.
             where: What messages call the data.
@@ -132,7 +139,7 @@ class Network:
             0.0622
         """
         return cls._of(
-            load_mapping(data, _overrides(default_link, length_unit=length_unit), where or "network", base)
+            load_mapping(data, _overrides(default_link, default_party, length_unit), where or "network", base)
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -204,6 +211,11 @@ class Network:
     def classical_error(self) -> float:
         """The probability that a bit sent between parties arrives flipped."""
         return self._description.classical_error
+
+    @property
+    def backend(self) -> str | None:
+        """The chip whose calibration this is, if any."""
+        return self._description.backend
 
     def party(self, name: object) -> Party:
         """A party's hardware.
@@ -368,18 +380,16 @@ class Network:
         """A copy with the same links but perfect hardware and messages, and no coupling maps.
 
         Returns:
-            The copy. Its parties keep their `ancillas` and `memory`.
+            The copy. Its parties keep their `ancillas`, `memory` and communication places. It describes no
+            chip, so it has no `backend` or `physical_qubit`.
 
         Examples:
             >>> noisy = locc.Network.from_dict({"parties": {"alice": {"gate_error": 0.01}}})
             >>> noisy.without_noise().party("alice").gate_error
             0.0
         """
-        parties = tuple(
-            Party(party.name, party.ancillas, memory=party.memory, label=party.label, position=party.position)
-            for party in self._parties.values()
-        )
-        return self._of(replace(self._description, parties=parties, classical_error=0.0))
+        parties = tuple(party.without_noise() for party in self._parties.values())
+        return self._of(replace(self._description, parties=parties, classical_error=0.0, backend=None))
 
     def _repr_html_(self) -> str:
         return drawing.network_html(self)
@@ -395,7 +405,10 @@ def _few(words: Sequence[str]) -> str:
     return ", ".join(words) if len(words) <= 6 else f"{', '.join(words[:4])} and {len(words) - 4} more"
 
 
-def _overrides(default_link: LinkLike | None, **others: object) -> dict[str, object]:
+def _overrides(
+    default_link: LinkLike | None, default_party: object, length_unit: object, length_from: object = None
+) -> dict[str, object]:
+    others = {"default_party": default_party, "length_unit": length_unit, "length_from": length_from}
     settings = {key: value for key, value in others.items() if value is not None}
     if default_link is not None:
         settings["default_link"] = anchored_default(default_link, "", None)

@@ -1,42 +1,16 @@
 """What a network is made of."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from penny_locc.errors import InputError
+from penny_locc.network.hardware import Party
 from penny_locc.network.levels import even_qubits, ghz_ket, in_qubits, in_true_dimension, qubits_for
 from penny_locc.network.states import State
 
-
-@dataclass(frozen=True)
-class Party:
-    """A node and its hardware.
-
-    `t1` and `t2` are in seconds. `coupling` holds undirected pairs of positions in
-    `network.wires(name)`, or is None when all its qubits are coupled. `memory` is the most qubits that it
-    holds at once, ancillas included. `label` is a second name, such as the city of a numbered node,
-    and `position` is where pictures put it: x to the east and y to the north, in any unit.
-    """
-
-    name: str
-    ancillas: int = 0
-    gate_error: float = 0.0
-    readout_error: float = 0.0
-    t1: float | None = None
-    t2: float | None = None
-    coupling: tuple[tuple[int, int], ...] | None = None
-    memory: int | None = None
-    label: str | None = None
-    position: tuple[float, float] | None = None
-
-    def __post_init__(self) -> None:
-        if self.t1 is not None and self.t2 is not None and self.t2 > 2 * self.t1:
-            raise InputError(
-                f"t2 = {self.t2:g} s is more than twice t1 = {self.t1:g} s, which no qubit can have. "
-                "Lower t2 or raise t1."
-            )
+SIGNAL_SPEED = 2e5  # km/s, light in fibre
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +19,8 @@ class Link:
 
     Each of `parties` holds `dimensions` levels, in the lowest of its qubits. `length` is in km, and `time`
     is the seconds that one copy takes. `transmissivity` is that of the whole fibre of a heralded link, and
-    `channel_uses` is how often one attempt uses that fibre.
+    `channel_uses` is how often one attempt uses that fibre. An attempt has `modes` tries, all of which
+    `herald_probability` counts, and `parallel` copies can be attempted side by side.
     """
 
     parties: tuple[str, ...]
@@ -60,6 +35,8 @@ class Link:
     transmissivity: float | None = None
     is_input: bool = False  # whether a task hands it to the parties, so that it is there from the start
     channel_uses: int = 1
+    modes: int = 1
+    parallel: int = 1
 
     def __post_init__(self) -> None:
         if not self.dimensions:
@@ -70,6 +47,11 @@ class Link:
         """⟨ψ|ρ|ψ⟩ with the pure state that the link is named after, or else with Φ+ or GHZ."""
         ideal = in_qubits(ghz_ket(self.dimensions), self.dimensions) if self._ideal is None else self._ideal
         return float(np.clip(np.vdot(ideal, self.state @ ideal).real, 0, 1))
+
+    @property
+    def herald_delay(self) -> float:
+        """The seconds that a heralded link's qubits wait: for a photon to go half way, and the news back."""
+        return 0.0 if self.transmissivity is None else self.length / SIGNAL_SPEED
 
     @property
     def qudit_matrix(self) -> np.ndarray:
@@ -89,7 +71,7 @@ class Link:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One item of `links`, before its copies are given wires."""
+    """One item of `links`, before its copies are given wires. `herald_probability` is that of one mode."""
 
     parties: tuple[str, ...]
     state: State
@@ -98,6 +80,14 @@ class Source:
     time: float = 0.0
     herald_probability: float = 1.0
     is_input: bool = False
+    modes: int = 1
+    parallel: int = 1
+
+    def _any_mode_heralds(self) -> float:
+        if self.modes == 1 or self.herald_probability == 1:
+            return self.herald_probability
+        # 1 − (1 − p)^modes, without losing a small p to rounding.
+        return -math.expm1(self.modes * math.log1p(-self.herald_probability))
 
     def links(self, new_wire: Callable[[str], str]) -> Iterator[Link]:
         """Its copies, on the wires that `new_wire` hands out to each party."""
@@ -105,6 +95,7 @@ class Source:
         state.matrix.setflags(write=False)  # pickle forgets this
         shares = zip(self.parties, state.qubit_counts, strict=True)
         holders = [party for party, qubits in shares for _ in range(qubits)]
+        rounds = 2 if state.spec.get("state") == "double_click" else 1
         for _ in range(self.copies):
             yield Link(
                 self.parties,
@@ -114,11 +105,13 @@ class Source:
                 self.length,
                 state.ideal,
                 self.time,
-                self.herald_probability,
+                self._any_mode_heralds(),
                 state.dimensions,
                 state.transmissivity,
                 self.is_input,
-                channel_uses=2 if state.spec.get("state") == "double_click" else 1,
+                channel_uses=rounds * self.modes,
+                modes=self.modes,
+                parallel=self.parallel,
             )
 
 
@@ -131,3 +124,4 @@ class Description:
     classical_error: float
     channels: str | tuple[tuple[str, str], ...]
     inputs: tuple[Source, ...] = ()
+    backend: str | None = None

@@ -15,7 +15,6 @@ from penny_locc.errors import InputError
 from penny_locc.network.parts import Description
 
 Graph = Mapping[str, Mapping[str, int]]
-SIGNAL_SPEED = 2e5  # km/s, light in fibre
 MAX_REMEMBERED = 1_000_000  # parties reached by all searches together
 
 

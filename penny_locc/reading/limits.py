@@ -11,6 +11,7 @@ MAX_NOISE_ITEMS = 100
 MAX_COPIES = 10_000
 MAX_LENGTH = 1e300  # km, so that the sum along a route is finite
 MAX_ANCILLAS = 1_000
+MAX_PLACES = 1_000
 MAX_PARTIES = 100_000
 MAX_TARGET_PARTIES = 5_000  # its generators take the square of this in bytes
 MAX_QUBITS = 200_000

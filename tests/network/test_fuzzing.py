@@ -19,8 +19,8 @@ from penny_locc.errors import InputError, LoccWarning
 from penny_locc.network import Network
 from penny_locc.network.attributes import GRAPH_KEYS
 from penny_locc.network.catalogue import STATES
+from penny_locc.network.hardware_fields import PartySpec, PlaceSpec
 from penny_locc.network.links import LINK_KEYS
-from penny_locc.network.schema import PartySpec
 
 fuzz = settings(
     max_examples=int(os.environ.get("PENNY_LOCC_EXAMPLES", "100")),
@@ -40,10 +40,19 @@ LINKS = [
     {"state": "double_click", "dark_count": 1e-4, "length": 50, "copies": 2, "time": 0.1},
     {"vector": [0.6, 0, 0, "0.8i"], "noise": {"channel": "kraus", "kraus": [[[0, 1], [1, 0]]], "at": "a"}},
     {"state": "graph", "edges": [["a", "b"]], "herald_probability": 0.5},
-    {"alpha": 0.2},
+    {"alpha": 0.2, "dark_count": 1e-5, "phase_noise": 0.1, "modes": 3, "parallel": 2},
 ]
 HARDWARE = {"ancillas": 1, "memory": 4, "t1": 1, "t2": 1, "coupling": [[0, 1]], "label": "Delft"}
-SETTINGS = {"default_link": {"state": "single_click", "alpha": 0.1}, "classical_channels": [["a", "b"]]}
+DEFAULT_PARTY = {
+    "gate_error": {"ZZ": 0.01},
+    "coupling": [[0, 1, 0.003]],
+    "qubits": [{"t1": "inf", "readout_error": [0.01, 0.05]}, {"t2": 1}, {}, {"communication": False}],
+}
+SETTINGS = {
+    "default_party": DEFAULT_PARTY,
+    "default_link": {"state": "single_click", "alpha": 0.1},
+    "classical_channels": [["a", "b"]],
+}
 FILE = {
     "parties": {"a": HARDWARE, "b": None},
     "links": [{"between": ["a", "b"], **link} for link in LINKS],
@@ -55,7 +64,7 @@ NODE_LINK = {
     "edges": [{"source": "a", "target": "b", "dist": 3, **link} for link in LINKS],
 }
 WORDS = [
-    *(*LINK_KEYS, *GRAPH_KEYS, *PartySpec.model_fields, *STATES, *FILE, *NODE_LINK),
+    *(*LINK_KEYS, *GRAPH_KEYS, *PartySpec.model_fields, *PlaceSpec.model_fields, *STATES, *FILE, *NODE_LINK),
     *(
         "a",
         "b",
