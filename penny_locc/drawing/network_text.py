@@ -13,7 +13,7 @@ from penny_locc.reading.messages import counted
 WIDTH = 100
 HERALDS = "heralds "
 _TIMES = ("t1", "t2", "t_depolarizing", "gate_time", "readout_time")
-_NOT_SETTINGS = ("name", "label", "position", "qubits")
+_NOT_SETTINGS = ("name", "label", "position", "qubits", "communication")
 
 
 def describe_network(network: Network) -> str:
@@ -34,6 +34,7 @@ def party_lines(network: Network) -> list[str]:
     alike = defaultdict(list)
     for party in network.parties:
         words = [counted(len(network.wires(party)), "qubit"), *hardware_words(network, party)]
+        words += _place_words(network.party(party))
         alike[", ".join(words)].append(full_name(network, party))
     lines = [f"{', '.join(names)}: {hardware}" for hardware, names in alike.items()]
     return lines if network.backend is None else [*lines, f"backend: {network.backend}"]
@@ -114,13 +115,17 @@ def _noise_label(network: Network, noise: Mapping[str, object]) -> str:
 
 
 def hardware_words(network: Network, name: str) -> list[str]:
-    """The settings in which a party differs from a perfect one."""
+    """The settings in which a party differs from a perfect one. Those of its places would crowd a picture."""
     party = network.party(name)
     words = _settings(party, Party(name))
-    for index, place in enumerate(party.qubits or ()):
-        if settings := _settings(place, Place()):
-            words.append(f"place {index} ({', '.join(settings)})")
+    if (places := party.communication_places()) is not None:
+        words.append(f"links arrive at {' '.join(map(str, places)) or 'no place'}")
     return words
+
+
+def _place_words(party: Party) -> list[str]:
+    settings = [_settings(place, Place()) for place in party.qubits or ()]
+    return [f"place {index} ({', '.join(words)})" for index, words in enumerate(settings) if words]
 
 
 def _settings(hardware: Party | Place, plain: Party | Place) -> list[str]:
@@ -131,8 +136,6 @@ def _settings(hardware: Party | Place, plain: Party | Place) -> list[str]:
         if key == "coupling":
             pairs = [f"{a}-{b}" + "".join(f":{_numbers(e)}" for e in error) for a, b, *error in value]
             words.append(f"coupling {' '.join(pairs) or 'none'}")
-        elif key == "communication":
-            words.append("communication" if value else "no communication")
         else:
             words.append(f"{key}={_numbers(value)}{' s' if key in _TIMES else ''}")
     return words

@@ -116,6 +116,8 @@ def _from_pennylane(operation: "Operator", where: str) -> dict[str, object]:
 
 
 def _checked_kraus(kraus: np.ndarray, dimension: int, where: str) -> np.ndarray:
+    if kraus.shape == (dimension, dimension):  # a unitary
+        kraus = kraus[None]
     if kraus.shape[1:] != (dimension, dimension):
         raise InputError(
             f"{where}: its shape is {kraus.shape}. Give a list of {dimension}×{dimension} matrices."

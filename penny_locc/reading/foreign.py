@@ -16,7 +16,7 @@ def _is_qutip(value: object) -> bool:
 
 
 def _is_qiskit(value: object) -> bool:
-    return hasattr(value, "reverse_qargs")
+    return hasattr(value, "reverse_qargs") and not isinstance(value, type)
 
 
 def is_qiskit_channel(value: object) -> bool:

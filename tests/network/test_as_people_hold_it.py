@@ -110,6 +110,7 @@ def test_kraus_operators_are_read_from_objects_and_files(tmp_path):
     for kraus in ("k.mat:cells", ["0.txt", "1.txt"], objects):
         for spec in (kraus, {"channel": "kraus", "kraus": kraus}):
             assert np.array_equal(read_channel(spec, base=tmp_path).kraus, DAMPING)
+    assert np.array_equal(read_channel(Qobj(PAULIS[2], [[2], [2]])).kraus, PAULIS[2:3])
     for name, message in (("k.mat:cube", "cell array"), ("k.mat", "k.mat:NAME"), ("k.mat:cell", "'cells'")):
         with pytest.raises(InputError, match=message):
             read_channel(name, base=tmp_path)

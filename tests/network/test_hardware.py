@@ -211,7 +211,7 @@ def test_the_text_and_the_table_show_the_new_fields():
     for words in (
         "gate_error={IZ: 0.002, ZZ: 0.01}, readout_error=[0.01, 0.05], coupling 0-1:0.003 1-2:{XX: 0.1} 0-2",
         "gate_time=0.0001 s",
-        "place 0 (communication, physical_qubit=0), place 1 (t_depolarizing=inf s)",
+        "links arrive at 0, place 0 (physical_qubit=0), place 1 (t_depolarizing=inf s)",
         "backend: chip",
         "4 modes, 2 in parallel",
     ):
