@@ -1,6 +1,6 @@
 """From a topology to the description of a network."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,8 +10,10 @@ from penny_locc.errors import InputError
 from penny_locc.network.attributes import AttributeReader, label_of, link_kind
 from penny_locc.network.catalogue import HERALDED
 from penny_locc.network.geography import Geography
+from penny_locc.network.links import read_units_per_km
+from penny_locc.network.parties import LIFETIMES
 from penny_locc.network.parts import Description, Source
-from penny_locc.network.schema import read_description
+from penny_locc.network.schema import FORMAT_VERSION, read_description
 from penny_locc.network.states import state_mapping
 from penny_locc.network.topology import Attributes, Edge, Topology, by_normal_key
 from penny_locc.reading.fields import as_name, is_infinity, normal_key
@@ -21,14 +23,15 @@ from penny_locc.reading.messages import listed, place, shown, warn
 def load_topology(
     topology: Topology, overrides: Attributes, where: str, base: Path | None, *, is_file: bool = False
 ) -> Description:
-    """`overrides` are settings that replace the graph's attributes."""
-    reader, geography = AttributeReader(may_be_version_1=is_file), Geography(topology.nodes)
+    """`overrides` are settings that replace the graph's own."""
+    reader = AttributeReader(version=1 if is_file else FORMAT_VERSION)
     settings = reader.graph(topology.attributes, where) | dict(overrides)
     extra_links = settings.pop("links", [])
     if not isinstance(extra_links, list | tuple):
         raise InputError(
             f"{place(where, 'links')}: expected a list of links, but found {shown(extra_links)}."
         )
+    geography = Geography(topology.nodes, read_units_per_km(settings, where))
     positions = geography.positions()
     parties = [
         reader.node(attributes, place(where, "nodes", node))
@@ -38,9 +41,10 @@ def load_topology(
     given = settings.get("default_link")
     default = {} if given is None else state_mapping(given, place(where, "default_link"), base)
     edges = [edge for edge in topology.edges if len(set(edge.ends)) != 1]
+    decays = _decays([settings.get("default_party"), *parties])
     source = settings.pop("length_from", None)
     if source is None:
-        edges = _with_likely_lengths(edges, geography, default, any(map(_decays, parties)), where)
+        edges = _with_likely_lengths(edges, geography, default, decays, where)
     else:
         edges = _with_lengths_from(source, edges, geography, default, where)
     links = [reader.edge(edge.attributes, default, edge.place(where)) for edge in edges]
@@ -52,7 +56,9 @@ def load_topology(
     _check_ends(edges, links, description.sources, where)
     _warn_if_labels_are_ids(description, where)
     _warn_of_left_out(topology, where)
-    reader.warn(_version_2_keys(parties, links), where)
+    if "length_unit" not in settings:
+        _warn_if_metres(topology, edges, geography, where)
+    reader.warn(_common_words_used(parties, links, decays), where)
     return description
 
 
@@ -62,18 +68,33 @@ def _warn_of_left_out(topology: Topology, where: str) -> None:
         warn(where, f"these are no part of a network and were left out: {listed(left_out)}.")
 
 
-def _decays(party: Attributes) -> bool:
-    return any(party.get(key) is not None and not is_infinity(party[key]) for key in ("t1", "t2"))
+def _warn_if_metres(topology: Topology, edges: Sequence[Edge], geography: Geography, where: str) -> None:
+    if geography.look_like_metres(edges):
+        reason = "they are about 1,000 times the distances between the nodes' coordinates"
+    elif "osmnx" in str(topology.attributes.get("created_with")).lower():
+        reason = "OSMnx writes metres"
+    else:
+        return
+    warn(where, f"the lengths were read as km, but {reason}. Set `length_unit: m`, or `length_unit: km`.")
 
 
-def _version_2_keys(parties: Sequence[Attributes], links: Sequence[Attributes]) -> list[str]:
-    """Those that can change a result which version 1 gave."""
-    used = {
-        "memory": any("memory" in party for party in parties),
-        "time": any("time" in link for link in links) and any(map(_decays, parties)),
-        "dimension": any("dimension" in link for link in links),
-    }
-    return [key for key, is_used in used.items() if is_used]
+def _decays(hardware: object) -> bool:
+    """Whether these keys of parties, yet to be checked, give any party or place a finite memory time."""
+    if isinstance(hardware, list | tuple):
+        return any(map(_decays, hardware))
+    if not isinstance(hardware, Mapping):
+        return False
+    keys = by_normal_key(hardware)
+    is_finite = any(keys.get(key) is not None and not is_infinity(keys[key]) for key in LIFETIMES)
+    return is_finite or _decays(list(keys.values()))
+
+
+def _common_words_used(parties: Sequence[Attributes], links: Sequence[Attributes], decays: bool) -> list[str]:
+    """Those that can change a result which an earlier version gave."""
+    given = {key for attributes in (*parties, *links) for key in attributes}
+    if not decays:
+        given.discard("time")
+    return [key for key in ("memory", "time", "dimension", "modes", "parallel") if key in given]
 
 
 def _has(edge: Edge, *keys: str) -> bool:
@@ -84,11 +105,11 @@ def _has_default_length(edge: Edge, default: Attributes) -> bool:
     return "length" in default and not _has(edge, "state", "vector", "matrix")
 
 
-def _with_length(edge: Edge, km: float, source: str) -> Edge:
+def _with_length(edge: Edge, length: float, source: str) -> Edge:
     others = {
         key: value for key, value in edge.attributes.items() if normal_key(key) not in (source, "length")
     }
-    return replace(edge, attributes=others | {"length": km})
+    return replace(edge, attributes=others | {"length": length})
 
 
 def _with_likely_lengths(
@@ -124,16 +145,16 @@ def _with_lengths_from(
         return edges
     lengths = [geography.length_from(name, edge, edge.place(where)) for edge in edges]
     lacking = "latitude and longitude at both ends" if name == "coordinates" else f"attribute {source!r}"
-    if edges and all(km is None for km in lengths):
+    if edges and all(length is None for length in lengths):
         raise InputError(f"{place(where, 'length_from')}: no edge has the {lacking}. Correct it.")
     filled = []
-    for edge, km in zip(edges, lengths, strict=True):
-        if km is None and not _has(edge, "length") and not _has_default_length(edge, default):
+    for edge, length in zip(edges, lengths, strict=True):
+        if length is None and not _has(edge, "length") and not _has_default_length(edge, default):
             raise InputError(
                 f"{edge.place(where)}: it lacks the {lacking}, which `length_from` asks for. "
                 "Give it a `length`, or give the default_link one for all such edges."
             )
-        filled.append(edge if km is None or _has(edge, "length") else _with_length(edge, km, name))
+        filled.append(edge if length is None or _has(edge, "length") else _with_length(edge, length, name))
     return filled
 
 

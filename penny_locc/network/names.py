@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from penny_locc.errors import InputError
-from penny_locc.network.parts import Party
+from penny_locc.network.hardware import Party
 from penny_locc.reading.messages import located, unknown
 
 
@@ -22,6 +22,8 @@ class Names:
         if word in self._parties:
             return word
         bearers = self._bearers.get(word, [])
+        if not bearers and word.startswith("("):  # the node (0, 1) is "(0,1)" in GML
+            bearers = [name for name in self._parties if name.replace(" ", "") == word.replace(" ", "")]
         if len(bearers) == 1:
             return bearers[0]
         if bearers:
