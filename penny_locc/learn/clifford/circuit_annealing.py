@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from penny_locc.learn.clifford import merit
-from penny_locc.learn.clifford.merit import compiled, inner
+from penny_locc.learn.clifford.compiling import compiled, inner
 from penny_locc.learn.clifford.model import PairModel
 from penny_locc.learn.clifford.moves import copy_circuit, exchange_slots, move, pick
 from penny_locc.learn.clifford.propagation import FIELDS, MAX_SLOTS, all_checks_pass, schedule, syndrome_law

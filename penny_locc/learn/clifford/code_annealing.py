@@ -11,7 +11,8 @@ import numpy as np
 
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.circuit_annealing import TIE, Chain
-from penny_locc.learn.clifford.merit import anticommute, compiled, inner
+from penny_locc.learn.clifford.compiling import compiled, inner
+from penny_locc.learn.clifford.merit import anticommute
 from penny_locc.learn.clifford.moves import pick
 from penny_locc.learn.clifford.propagation import CHECK, FIELDS
 

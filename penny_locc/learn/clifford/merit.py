@@ -7,19 +7,11 @@ A gate then permutes entries, noise multiplies them, and a check adds two.
 from __future__ import annotations
 
 import math
-from functools import partial
 
-import numba
 import numpy as np
 
+from penny_locc.learn.clifford.compiling import compiled, inner, lean
 from penny_locc.pauli.key import LEAST_FRACTION
-
-# Compiling is paid for once, but by a new user. So compiled code keeps to plain loops over arrays, and what
-# Python never calls gets no wrapper. Numba mistypes `:=`.
-compiled = partial(numba.njit, cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-# A function that makes no array need not count references to any, which doubles its speed.
-lean = partial(compiled, _nrt=False)
-inner = partial(lean, cache=False, no_cpython_wrapper=True)
 
 FIDELITY, BB84, HASHING = 0, 1, 2
 OBJECTIVES = {"fidelity": FIDELITY, "bb84": BB84, "six_state": HASHING, "yield": HASHING}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from penny_locc.learn.clifford.merit import inner
+from penny_locc.learn.clifford.compiling import inner
 from penny_locc.learn.clifford.propagation import CHECK, FIELDS, ON, REST
 
 INSERT, INSERT_CHECKED, DELETE, REPLACE, NEW_PAULI, NEW_CHECK = range(6)

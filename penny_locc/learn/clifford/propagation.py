@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from penny_locc.learn.clifford.merit import anticommute, compiled, inner, lean
+from penny_locc.learn.clifford.compiling import compiled, inner, lean
+from penny_locc.learn.clifford.merit import anticommute
 from penny_locc.learn.clifford.model import PairModel
 
 CONTROL, TARGET, ON, PAULI, CHECK, REST = 0, 1, 2, 3, 4, 6  # the last two are followed by the target's
