@@ -4,7 +4,6 @@ import atexit
 import functools
 import gc
 import inspect
-import io
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from typing import Annotated
 import typer
 
 from penny_locc import __version__, cli
+from penny_locc.cli.encoding import use_stand_ins
 from penny_locc.errors import InputError
 
 BAD_INPUT = 2
@@ -164,8 +164,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The libraries make millions of lasting objects; searching them for garbage costs seconds.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a letter that the terminal lacks is no reason to crash
+    use_stand_ins()
     try:
         app(args=arguments, prog_name="penny-locc")
     except InputError as error:

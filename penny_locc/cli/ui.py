@@ -46,6 +46,7 @@ def serve(port: int, say: Say) -> int:
     command = [sys.executable, "-P", "-m", "mlflow", "ui", "--host", HOST, "--port", str(port)]
     # The address goes in the environment, since a command line is there for all to see.
     settings = QUIET | _RUNS_ONLY | dict(os.environ) | {"MLFLOW_BACKEND_STORE_URI": address}
+    settings["PYTHONIOENCODING"] = f"{sys.stderr.encoding or 'utf-8'}:backslashreplace"  # MLflow prints emoji
     with subprocess.Popen(
         [*command, "--workers", "1", "--no-serve-artifacts", "--uvicorn-opts", "--log-level warning"],
         env=settings,

@@ -28,6 +28,8 @@ CLOSING_SECONDS = 10
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false"}
 # By default MLflow tries a server that is down for four minutes.
 _IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
+# MLflow prints an emoji before it ends a run on a server, and leaves the run open if that fails.
+_ANY_TEXT = {"PYTHONIOENCODING": "utf-8:backslashreplace"}
 
 
 class TrackingError(Exception):
@@ -41,13 +43,13 @@ class StoreProcess:
         self.environment = environment
         self.opened: set[Location] = set()
         self._changes: list[str] = []
-        code = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve()"
+        code = f"import sys; sys.path[:] = {sys.path!a}; from {__name__} import serve; serve()"
         self.process = subprocess.Popen(
             [sys.executable, "-c", code],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=QUIET | _IMPATIENT | dict(os.environ),
+            env=QUIET | _IMPATIENT | dict(os.environ) | _ANY_TEXT,
             start_new_session=True,  # so that Ctrl-C does not reach it
         )
         self._thread = ThreadPoolExecutor(1)
