@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from types import FunctionType
 from typing import Any, SupportsFloat
 
 import numpy as np
@@ -194,10 +195,10 @@ def _operands(node: MeasurementValue) -> tuple[list[MeasurementValue], Processin
         return [function.inner], function
     if isinstance(function, Sum):
         return list(function.terms), function
-    applied = _closure(function, "MeasurementValue._apply.")
+    applied = closure_of(function, "MeasurementValue._apply.")
     if not applied or not _same_measurements(applied["self"], node):
         return [], function
-    merged = _closure(applied["self"].processing_fn, "MeasurementValue._merge.")
+    merged = closure_of(applied["self"].processing_fn, "MeasurementValue._merge.")
     if merged:
         return [merged["self"], merged["other"]], lambda *pair: applied["fn"](pair)
     return [applied["self"]], applied["fn"]
@@ -211,8 +212,9 @@ def _keys(node: MeasurementValue) -> list[Hashable]:
     return [measurement_key(measurement) for measurement in node.measurements]
 
 
-def _closure(function: Processing, made_in: str) -> dict[str, Any]:
-    if not getattr(function, "__qualname__", "").startswith(made_in):
+def closure_of(function: Processing, made_in: str) -> dict[str, Any]:
+    """The variables that a function closes over, if it was defined inside `made_in`."""
+    if not isinstance(function, FunctionType) or not function.__code__.co_qualname.startswith(made_in):
         return {}
     cells = (cell.cell_contents for cell in function.__closure__ or ())
     return dict(zip(function.__code__.co_freevars, cells, strict=True))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
+import pennylane as qml
 from pennylane.ops import MeasurementValue
 
 from penny_locc import drawing
@@ -193,6 +195,20 @@ class Protocol(ProtocolContent):
             return cls.from_dict(data)
         except InputError as error:
             raise type(error)(f"{path}: {error}") from None
+
+
+@qml.map_wires.register
+def _map_wires(
+    protocol: Protocol, wire_map: Mapping[str, str], *_: object, **__: object
+) -> Callable[..., object]:
+    """PennyLane's own would move the gates, and return the output wires as they were."""
+
+    @wraps(protocol)
+    def mapped(wires: Mapping[str, str] | None = None) -> object:
+        moved_twice = {wire: wire_map.get(moved, moved) for wire, moved in (wires or {}).items()}
+        return protocol({**wire_map, **moved_twice})
+
+    return mapped
 
 
 def _one_item_per_line(data: Mapping[str, object]) -> str:

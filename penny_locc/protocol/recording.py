@@ -25,6 +25,7 @@ from penny_locc.protocol.gates import decomposition, has_no_effect, is_foreign, 
 from penny_locc.protocol.operations import Accept, CoinToss
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import RESET, Gate, Measure, Step, TracedState, gate, on_wires
+from penny_locc.protocol.transforms import call_following_outputs, is_wire_list
 from penny_locc.protocol.translation import (
     ANNOTATIONS,
     basis_change,
@@ -40,7 +41,7 @@ WIDEST_MATRIX = 4  # wider operators are decomposed where they can be
 def record(function: Callable[[], object], network: Network, name: str = "protocol") -> Protocol:
     """Run a quantum function. It may return its output wires, or a guess made from outcomes."""
     with qml.queuing.AnnotatedQueue() as queue:
-        returned = function()
+        returned = call_following_outputs(function, name)
     tape = qml.tape.QuantumScript.from_queue(queue)
     if tape.measurements:
         raise InputError(
@@ -52,9 +53,7 @@ def record(function: Callable[[], object], network: Network, name: str = "protoc
         return recorder.protocol(name, guess=recorder.read(returned))
     if returned is None or isinstance(returned, qml.operation.Operator):
         return recorder.protocol(name)
-    if not isinstance(returned, list | tuple | qml.wires.Wires) or not all(
-        isinstance(wire, str) for wire in returned
-    ):
+    if not is_wire_list(returned):
         raise InputError(f"{name} returned {returned!r}; return a list of wires, a guess or nothing.")
     return recorder.protocol(name, outputs=tuple(returned))
 
