@@ -6,6 +6,7 @@ return value as it was. So the outputs go through it as a measurement.
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -17,11 +18,12 @@ from penny_locc.protocol.conditions import closure_of
 
 Function = Callable[..., Any]
 TRANSFORMED = "apply_to_callable."  # where PennyLane makes a transformed function
+OPERATOR_MAKERS = {f"pennylane.ops.op_math.{name}" for name in ("adjoint", "controlled", "prod")}
 
 
-def is_wire_list(returned: Any) -> bool:
+def is_wire_list(returned: Any, kinds: tuple[type, ...] = (str,)) -> bool:
     is_list = isinstance(returned, list | tuple | qml.wires.Wires)
-    return is_list and all(isinstance(wire, str) for wire in returned)
+    return is_list and all(isinstance(wire, kinds) for wire in returned)
 
 
 def call_following_outputs(function: Function, name: str) -> Any:
@@ -32,7 +34,7 @@ def call_following_outputs(function: Function, name: str) -> Any:
             f"{name} is transformed by undo_swaps, which assumes that every wire starts in 0. Here the "
             "wires start in the links' states: leave it out."
         )
-    if not any(closure_of(layer, TRANSFORMED) for layer in layers):
+    if not any(closure_of(layer, TRANSFORMED) or _returns_gates(layer) for layer in layers):
         return function()
     marks: list[object] = []
     returned = _marking(function, marks, name)()
@@ -52,9 +54,17 @@ def _marking(function: Function, marks: list[object], name: str) -> Function:
         return made["transform"](_marking(made["obj"], marks, name), *made["targs"], **made["tkwargs"])
 
     def marked(*arguments: object, **keywords: object) -> object:
+        if _returns_gates(function):
+            with qml.queuing.AnnotatedQueue():  # only to see what it returns
+                dropped = inspect.unwrap(function)(*arguments, **keywords)
+            if is_wire_list(dropped) and dropped:
+                raise InputError(
+                    f"qml.adjoint, qml.ctrl and qml.prod drop the output wires of {name}. "
+                    "Call it inside a function that returns them."
+                )
         returned = function(*arguments, **keywords)
-        # Repeated wires are left for the task to refuse.
-        if not is_wire_list(returned) or not 0 < len(set(returned)) == len(returned):
+        # Numbers may yet be mapped to names. Repeated wires are left for the task to refuse.
+        if not is_wire_list(returned, (str, int)) or not 0 < len(set(returned)) == len(returned):
             return returned
         hidden = [closure_of(layer, TRANSFORMED).get("transform") for layer in _layers(function)]
         if qml.map_wires in hidden or qml.transforms.transpile in hidden:
@@ -75,10 +85,19 @@ def _layers(function: Function | None) -> Iterator[Function]:
         function = function.func if isinstance(function, partial) else getattr(function, "__wrapped__", None)
 
 
+def _returns_gates(function: Function) -> bool:
+    """Whether qml.adjoint, qml.ctrl or qml.prod made it from another function."""
+    home = getattr(function, "__globals__", {}).get("__name__", "")
+    return home in OPERATOR_MAKERS and hasattr(function, "__wrapped__")
+
+
 def _undoes_swaps(made: dict[str, Any]) -> bool:
     """`qml.compile` takes further transforms as its pipeline."""
     arguments = [*made.get("targs", ()), *made.get("tkwargs", {}).values()]
     pipelines = [item for item in arguments if isinstance(item, list | tuple | qml.CompilePipeline)]
-    applied = [made.get("transform"), *(step for pipeline in pipelines for step in pipeline)]
+    applied = [
+        made.get("transform"),
+        *(getattr(step, "func", step) for pipeline in pipelines for step in pipeline),
+    ]
     undo = qml.transforms.undo_swaps.tape_transform
     return any(getattr(step, "tape_transform", None) is undo for step in applied)

@@ -40,6 +40,7 @@ def test_outputs_follow_map_wires():
     assert value(once) == pytest.approx(0.7)
     assert value(qml.map_wires(qml.transforms.cancel_inverses(once), ONWARDS)) == pytest.approx(0.6)
     assert value(qml.map_wires(partial(once), ONWARDS)) == pytest.approx(0.6)
+    assert value(qml.map_wires(lambda: [0, 1], {0: "alice[1]", 1: "bob[1]"})) == pytest.approx(0.7)
     assert value(qml.map_wires(distil, EXCHANGE)) == pytest.approx(DISTILLED)
 
 
@@ -86,3 +87,14 @@ def test_what_cannot_be_followed_is_refused():
             value(undone)
     with pytest.raises(locc.InputError, match="Apply the transform last"):
         value(wraps(moved)(lambda: moved()))
+
+
+@pytest.mark.parametrize("wrap", [qml.adjoint, qml.prod, partial(qml.ctrl, control="alice[1]")])
+def test_wrappers_that_return_gates_may_not_drop_the_outputs(wrap):
+    def rotate(outputs):
+        qml.Z("alice[2]")
+        return outputs
+
+    assert value(wrap(lambda: rotate(None))) == pytest.approx(0.9)
+    with pytest.raises(locc.InputError, match="drop the output wires"):
+        value(wrap(lambda: rotate(["alice[1]", "bob[1]"])))
