@@ -150,3 +150,7 @@ def printed_figures(folder):
         runpy.run_path(str(folder / "run_protocol.py"), run_name="__main__")
     lines = [line.rpartition(": ")[2] for line in printed.getvalue().splitlines()]
     return [float(text) for text in lines if text[:1].isdigit() and " " not in text]
+
+
+def both(hardware):
+    return dict.fromkeys(AB, hardware)

@@ -7,20 +7,17 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from penny_locc import drawing
+from penny_locc.api import result_table
+from penny_locc.api.optimality import meets
 from penny_locc.backends.checking.check import DeviceCheck
 from penny_locc.compiler.resources import Resources
 from penny_locc.errors import InputError
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.reading.messages import counted
 from penny_locc.tables import aligned, html_table
 from penny_locc.tasks import Score
 from penny_locc.tasks.rates import RATES
 
 VERSION = 3  # adds the ceiling
-OPTIMAL_GAP = 1e-6
-OPTIMAL_SHARE = 1e-3  # of the error, or of a rate: near 1 or 0 a small gap alone proves little
-MAX_METHOD_IN_ROW = 36  # characters; a longer one would push the figures off a terminal
-MAX_LISTED_PARTIES = 6
 
 
 @dataclass(frozen=True)
@@ -157,66 +154,13 @@ class Result:
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"The result is damaged: {type(error).__name__}: {error}.") from None
 
-    @property
-    def _has_long_method(self) -> bool:
-        return len(self.bound_method or "") > MAX_METHOD_IN_ROW
-
-    def _rows(self) -> list[tuple[str, str, str]]:
-        def row(name: str, score: Result | Score | Alternative) -> tuple[str, str, str]:
-            return name, _figure(score.value), f"{score.success_probability:.6g}"
-
-        rows = [
-            ("", self.value_name, "success"),
-            row(self.protocol.name + (" (unfinished)" if self.unfinished else ""), self),
-        ]
-        if (device := self.device) is not None:
-            value, success = _figure(device.value), f"{device.success_probability:.6g}"
-            how = " (node by node)" if device.method == "nodes" else ""
-            if device.shots:
-                value, success = (
-                    f"{value} ± {_figure(device.stderr)}",
-                    f"{success} ± {device.success_stderr:.2g}",
-                )
-                how = f" ({device.how})"
-            rows.append((f"  on {device.name}{how}", value, success))
-        for other in self.alternatives:
-            cost = f"{counted(other.links_used, 'link')}, {counted(other.two_qubit_gates, 'gate')}"
-            rows.append(row(f"  or {other.label}: {cost}", other))
-        for name, score in self.baselines.items():
-            if (name, score.value) != (self.protocol.name, self.value):
-                rows.append(row(name, score))
-        if self.bound is not None:
-            name = "bound" if self._has_long_method else f"bound: {self.bound_method}"
-            rows.append(row(name, Score(self.bound, self.success_probability)))
-        return rows + [(name, _figure(number), "") for name, number in self.metrics.items()]
-
-    def _remarks(self) -> list[str]:
-        cost, gates = self.resources, self.resources.two_qubit_gates
-        each = ", ".join(f"{count} at {party}" for party, count in gates.items())
-        if len(gates) > MAX_LISTED_PARTIES:
-            each = f"{sum(gates.values())} in all, at most {max(gates.values())} for a party"
-        links = f"Links used: {cost.links_used}. " if cost.links_used else ""
-        remarks = [f"{links}Bits sent: {cost.bits_sent}. Rounds: {cost.rounds}. Two-qubit gates: {each}."]
-        if self._has_long_method:
-            remarks.append(f"Bound: {self.bound_method}.")
-        if self.optimal:
-            remarks.append("The protocol is optimal: nothing that meets min_success can be better.")
-        elif meets(self.value, self.bound):
-            remarks.append("Its value meets the bound at this success probability.")
-        if len(gates) > 2 and "network" in self.protocol.origin:
-            remarks += drawing.plan_lines(self.protocol)
-        return [*remarks, *self.searches, *self.notes]
-
     def __repr__(self) -> str:
-        return aligned(self._rows(), self._remarks())
+        return aligned(result_table.rows(self), result_table.remarks(self))
 
     def _repr_html_(self) -> str:
-        return html_table(self._rows(), self._remarks()) + drawing.plan_html(self.protocol)
-
-
-def meets(value: float, bound: float | None) -> bool:
-    tolerance = min(OPTIMAL_GAP, max(1e-12, OPTIMAL_SHARE * min(value, abs(1 - value))))
-    return bound is not None and bound - value <= tolerance
+        return html_table(result_table.rows(self), result_table.remarks(self)) + drawing.plan_html(
+            self.protocol
+        )
 
 
 def _ceiling_of_old(data: Mapping[str, Any]) -> float | None:
@@ -224,10 +168,3 @@ def _ceiling_of_old(data: Mapping[str, Any]) -> float | None:
     task = data["protocol"].origin.get("task") or {}
     is_same = abs(data["success_probability"] - task.get("min_success", 1.0)) < 1e-9
     return data["bound"] if is_same or task.get("objective") in RATES or meets(data["value"], 1.0) else None
-
-
-def _figure(number: float) -> str:
-    """Six decimals, or as many as show a small rate or a small error."""
-    if 0 < abs(number) < 1e-4:
-        return f"{number:.3e}"
-    return f"{number:.10f}" if 1e-10 < 1 - number < 1e-4 else f"{number:.6f}"

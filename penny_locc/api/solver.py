@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 from penny_locc import learn as learner
 from penny_locc.api import upper_bound
 from penny_locc.api.devices import device_name, with_device_check
+from penny_locc.api.optimality import meets
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
-from penny_locc.api.result import Alternative, Result, meets
+from penny_locc.api.result import Alternative, Result
 from penny_locc.backends.jobs.targets import DevicesLike
 from penny_locc.compiler.memory import OutOfMemoryError
 from penny_locc.compiler.resources import resources
@@ -99,7 +100,7 @@ def solve(
         progress: Called with a line of text now and then.
         spread: A `map` that runs the restarts of gradient descent, perhaps on a cluster.
         strategies: Those that search, in turn: instances of `Strategy`, or the names `circuits`,
-            `composition`, `measurements` and `gradient`. By default, all that suit the task.
+            `composition`, `measurements`, `gradient` and `placing`. By default, all that suit the task.
 
     Returns:
         The protocol with its value, success probability, baselines, bound and device check.
@@ -295,6 +296,13 @@ def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
     task, cases = problem.task, problem.cases
     assert task is not None
     exact, metrics = score(protocol, task, cases), {}
+    if task.min_success == 1 and any(
+        node.swap_success < 1 for node in NoiseModel(problem.network).nodes.values()
+    ):
+        notes = [
+            *notes,
+            "Where `swap_success` is below 1, no Bell measurement meets min_success 1. Lower min_success.",
+        ]
     notes = [*notes, *_warn_of_waiting(protocol, problem)]
     if exact.success_probability < task.min_success - SUCCESS_ROUNDING:
         notes = [
@@ -316,7 +324,8 @@ def _warn_of_waiting(protocol: Protocol, problem: Problem) -> list[str]:
     links = [link for link in links_spent(protocol, problem.cases[0]) if not link.is_input]
     holders = {party for link in links for party in link.parties}
     is_retried = len(links) > 1 and any(link.herald_probability < 1 for link in links)
-    if not is_retried or not NoiseModel(problem.network, holders).decays:
+    nodes = NoiseModel(problem.network, holders).nodes.values()
+    if not is_retried or not any(node.decays or node.dephases_at_attempts for node in nodes):
         return []
     remark = (
         "Links herald only now and then, but this figure leaves out the decay of qubits that wait for them. "

@@ -60,16 +60,17 @@ def rate_bound(network: Network, parties: Sequence[str]) -> Bound:
 
 
 def plob(network: Network, parties: Sequence[str]) -> float | None:
-    """The repeaterless limit −log₂(1 − η), in bits per use of the clearest fibre route between two parties.
+    """The repeaterless limit −log₂(1 − η) of the clearest fibre route, in bits for the uses of one attempt.
 
-    Of Pirandola, Laurenza, Ottaviani and Banchi. None if no fibre joins them, or if it loses nothing.
+    Of Pirandola, Laurenza, Ottaviani and Banchi. None if no fibre joins the parties, or if it loses nothing.
     """
-    fibres = nx.empty_graph(network.parties, nx.MultiGraph)
-    for link in network.links:
+    fibres = nx.empty_graph(network.parties)
+    clearest_last = sorted(network.links, key=lambda link: (link.transmissivity or 0, link.channel_uses))
+    for link in clearest_last:
         if link.transmissivity:
-            fibres.add_edge(*link.parties, loss=-math.log(link.transmissivity))
-    losses = nx.single_source_dijkstra_path_length(fibres, parties[0], weight="loss")
-    transmissivity = math.exp(-losses[parties[-1]]) if parties[-1] in losses else None
-    if transmissivity is None or transmissivity >= 1:
+            fibres.add_edge(*link.parties, loss=-math.log(link.transmissivity), uses=link.channel_uses)
+    losses, routes = nx.single_source_dijkstra(fibres, parties[0], weight="loss")
+    if (transmissivity := math.exp(-losses.get(parties[-1], 0.0))) >= 1:
         return None
-    return -math.log1p(-transmissivity) / math.log(2)
+    uses = max(fibres.edges[hop]["uses"] for hop in nx.utils.pairwise(routes[parties[-1]]))
+    return -uses * math.log1p(-transmissivity) / math.log(2)

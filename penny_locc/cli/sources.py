@@ -10,13 +10,13 @@ from typing import Literal
 import penny_locc.protocol
 from penny_locc import api, tracking
 from penny_locc.errors import InputError
-from penny_locc.network import Network
+from penny_locc.network import GRAPH_SUFFIXES, Network
 from penny_locc.reading.documents import read_document
 from penny_locc.reading.fields import read_mapping
 from penny_locc.reading.messages import warn
 from penny_locc.reading.notes import Say, collecting
 from penny_locc.reading.placeholders import filled_network
-from penny_locc.studies.experiment import GRAPH_SUFFIXES, read_experiment
+from penny_locc.studies.experiment import read_experiment
 from penny_locc.studies.references import Resolver
 from penny_locc.studies.variables import assignments
 from penny_locc.tracking.tracker import RUN_ID, RUN_PREFIX

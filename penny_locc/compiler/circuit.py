@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from penny_locc.compiler.arrangement import arranged, local_schedule
+from penny_locc.compiler.bell_measurements import bell_measurements_work
 from penny_locc.compiler.noise import with_noise
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.network import Network
@@ -23,7 +24,7 @@ class Circuit:
     """What the engine and the devices run. Every value that a step reads is local to its party.
 
     The result is the joint distribution of `observed` and the state of `outputs`, on acceptance.
-    `placement` and `arrivals` are as in an `Arrangement`.
+    `placement`, `arrivals` and `moved` are as in an `Arrangement`.
     """
 
     network: Network
@@ -35,6 +36,7 @@ class Circuit:
     target: tuple[str, ...] | None = None
     placement: Mapping[str, str] = field(default_factory=dict)
     arrivals: tuple[tuple[int, int], ...] = ()
+    moved: Mapping[str, str] = field(default_factory=dict)
 
     def program(self, party: str) -> list[Step]:
         return list(self._programs.get(self.network.party(party).name, ()))
@@ -68,10 +70,19 @@ def compile_protocol(
     guess = () if protocol.guess is None else (protocol.guess,)
     decision = tuple(viewpoints.at(judge, value) for value in (*guess, *decision_bits))
     observed = decision + tuple(viewpoints.at(None, value) for value in refereed)
-    routed_parties = {name for name, node in NoiseModel(network).nodes.items() if not node.has_free_unitaries}
-    steps = [job.step for job in schedule.jobs]
-    noiseless = arranged(steps, schedule, protocol.outputs, network, routed_parties)
-    noisy = with_noise(noiseless, schedule.arrival_times, accept + decision, protocol.outputs)
+    noise, steps = NoiseModel(network), [job.step for job in schedule.jobs]
+    routed_parties = {name for name, node in noise.nodes.items() if not node.has_free_unitaries}
+    noiseless = arranged(steps, schedule, protocol.outputs, routed_parties)
+    noisy = with_noise(noiseless, noise, schedule.arrival_times, accept + decision)
+    accept += tuple(bell_measurements_work(steps, noise))
     return Circuit(
-        noisy.network, noisy.steps, accept, observed, protocol.outputs, None, noisy.placement, noisy.arrivals
+        noisy.network,
+        noisy.steps,
+        accept,
+        observed,
+        noisy.outputs,
+        None,
+        noisy.placement,
+        noisy.arrivals,
+        noisy.moved,
     )

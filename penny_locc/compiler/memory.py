@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from penny_locc.compiler.places import Places
 from penny_locc.errors import InputError
 from penny_locc.network import Party
 from penny_locc.protocol.steps import Gate, Measure, Step
@@ -18,11 +19,16 @@ class OutOfMemoryError(InputError):
 
 @dataclass(frozen=True)
 class ScheduledStep:
-    """A step, its index in the protocol, and the wires that must be there for it."""
+    """A step, its index in the protocol, and the wires that must be there for it. A move has no index.
+
+    Once it is scheduled, it has its `start` in seconds, and the new names of those wires that have `moved`.
+    """
 
     step: Step
-    index: int
+    index: int | None
     wires: tuple[str, ...]
+    start: float = 0.0
+    moved: Mapping[str, str] = field(default_factory=dict)
 
 
 class PartyProgress:
@@ -32,11 +38,13 @@ class PartyProgress:
     frees the place if its last job measures it.
     """
 
-    def __init__(self, party: Party, jobs: Sequence[ScheduledStep], outputs: Sequence[str]) -> None:
+    def __init__(
+        self, party: Party, jobs: Sequence[ScheduledStep], outputs: Sequence[str], places: Places
+    ) -> None:
         self.party, self.jobs, self.outputs = party, jobs, outputs
         self.position = 0
-        self.places: dict[str, int] = {}
-        self._held: dict[str, int] = {}
+        self.places = places
+        self.busy_until = 0.0
         self.first_need: dict[str, int] = {}
         last_need: dict[str, int] = {}
         for position, wires in enumerate([*(job.wires for job in jobs), outputs]):
@@ -72,18 +80,14 @@ class PartyProgress:
 
     def early_wires(self) -> list[str]:
         """Those that it holds although no job has needed them yet."""
-        return [wire for wire in self._held if self.first_need.get(wire, len(self._load)) > self.position]
-
-    def admit(self, wire: str) -> None:
-        """Give an arriving qubit the lowest free place."""
-        if self.party.memory is not None:
-            free = min(set(range(len(self._held) + 1)) - set(self._held.values()))
-            self.places[wire] = self._held[wire] = free
+        return [
+            wire for wire in self.places.held if self.first_need.get(wire, len(self._load)) > self.position
+        ]
 
     def finish_job(self) -> None:
         for wire in self.jobs[self.position].wires:
             if self._freed_by.get(wire) == self.position:
-                self._held.pop(wire, None)
+                self.places.held.pop(wire, None)
         self.position += 1
 
     def check_fit(self) -> None:
@@ -105,7 +109,7 @@ class PartyProgress:
         name = (
             step.op.name if isinstance(step, Gate) else "measure" if isinstance(step, Measure) else "unitary"
         )
-        return f"step {self.jobs[position].index + 1} ({name} on {', '.join(step.wires)})"
+        return f"step {(self.jobs[position].index or 0) + 1} ({name} on {', '.join(step.wires)})"
 
     def _load_with(self, wires: Collection[str]) -> np.ndarray:
         load = self._load.copy()

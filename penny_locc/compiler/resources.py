@@ -15,10 +15,10 @@ from penny_locc.compiler.messages import decision_values
 from penny_locc.compiler.routing import Router, is_two_qubit_gate
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.network import Network
-from penny_locc.noise import NodeNoise
+from penny_locc.noise import node_noise
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.steps import Gate, Measure, Step
+from penny_locc.protocol.steps import Gate, Measure, Step, owner
 from penny_locc.protocol.values import MAX_TABULATED_BITS, Value, tabulate, variables_in, walk
 
 LARGEST_SYNTHESIS = 4  # qubits
@@ -55,11 +55,11 @@ def resources(protocol: Protocol, network: Network) -> Resources:
     values = walk([*(value for step in steps for value in step.reads), *decision])
     programs: dict[str, list[Step]] = {party: [] for party in network.parties}
     for step in steps:
-        programs[network.owner(step.wires[0])].append(step)
-    router = Router(network, schedule.places)
+        programs[owner(step.wires[0])].append(step)
+    router = Router(schedule.network, schedule.places)
     router.occupy(schedule.places)
     gates = {
-        party: _two_qubit_gates(program, router, NodeNoise(network.party(party)).coupling is not None)
+        party: _two_qubit_gates(program, router, node_noise(network.party(party)).coupling is not None)
         for party, program in programs.items()
     }
     touched = network.touched_links([*(wire for step in steps for wire in step.wires), *protocol.outputs])

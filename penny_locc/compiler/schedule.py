@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import bisect
 import heapq
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from penny_locc.compiler.memory import OutOfMemoryError, PartyProgress, ScheduledStep
+from penny_locc.compiler.places import Places
+from penny_locc.compiler.routing import gate_count
 from penny_locc.compiler.timing import BitTimes
 from penny_locc.network import Network
-from penny_locc.protocol.steps import Measure, Step
+from penny_locc.noise import NoiseModel
+from penny_locc.protocol.content import ProtocolContent
+from penny_locc.protocol.steps import Measure, Step, on_wires
 from penny_locc.protocol.values import Outcome
 
 Edge = frozenset[str]
@@ -19,28 +24,32 @@ Postponements = frozenset[tuple[int, int]]  # (a link, another that must start b
 RETRIES_PER_LINK = 8
 
 
-@dataclass(frozen=True)
+@dataclass
 class Schedule:
     """Jobs in an order in which they can happen, with (index of the next job, link) for each arrival.
 
-    `arrival_times` has the wires of links, and `places` the wires of parties with a `memory`.
+    `arrival_times` has the wires of links, and `places` the wires of parties with a `memory`. A qubit that
+    was moved ends on the wire that `moved` gives, which is a further ancilla of `network`.
     """
 
+    network: Network
     jobs: list[ScheduledStep]
     arrivals: list[tuple[int, int]] = field(default_factory=list)
     arrival_times: dict[str, float] = field(default_factory=dict)
     places: dict[str, int] = field(default_factory=dict)
+    moved: dict[str, str] = field(default_factory=dict)
 
 
 def needs_schedule(network: Network) -> bool:
     """If not, all links are there at time 0 and the protocol's own order of steps will do."""
     has_memory = any(network.party(name).memory is not None for name in network.parties)
-    return has_memory or any(link.time for link in network.links)
+    dephases = any(node.dephases_at_attempts for node in NoiseModel(network).nodes.values())
+    return has_memory or dephases or any(link.time for link in network.links)
 
 
-def schedule(jobs: Sequence[ScheduledStep], outputs: Sequence[str], network: Network) -> Schedule:
+def schedule(jobs: Sequence[ScheduledStep], protocol: ProtocolContent, network: Network) -> Schedule:
     """Only each party's own order of jobs matters, and not how they are interleaved."""
-    first = run = _Run(jobs, outputs, network, frozenset())
+    first = run = _Run(jobs, protocol, network, frozenset())
     pending: list[Postponements] = []
     tried: set[Postponements] = set()
     while not run.play():
@@ -51,7 +60,7 @@ def schedule(jobs: Sequence[ScheduledStep], outputs: Sequence[str], network: Net
                 pending.append(more)
         if not pending or len(tried) - len(pending) >= RETRIES_PER_LINK * len(network.links):
             raise first.refusal()
-        run = _Run(jobs, outputs, network, pending.pop())
+        run = _Run(jobs, protocol, network, pending.pop())
     return run.result
 
 
@@ -61,15 +70,15 @@ class _Run:
     def __init__(
         self,
         jobs: Sequence[ScheduledStep],
-        outputs: Sequence[str],
+        protocol: ProtocolContent,
         network: Network,
         postponed: Postponements,
     ) -> None:
-        self.result = Schedule([])
+        self.result, self._noise = Schedule(network, []), NoiseModel(network)
         self._network, self.postponed = network, postponed
-        self._programs = _programs(jobs, outputs, network)
+        self._programs = _programs(jobs, protocol, network)
         stepped = set(network.touched_links(wire for job in jobs for wire in job.wires))
-        self._links = sorted(stepped.union(network.touched_links(outputs)))
+        self._links = sorted(stepped.union(network.touched_links(protocol.outputs)))
         self._link_of = {wire: index for index in self._links for wire in network.links[index].wires}
         self._only_outputs = set(self._links) - stepped
         self._now = 0.0
@@ -83,7 +92,8 @@ class _Run:
         self._present: set[str] = set()
         self._wanted: dict[int, float] = {}  # since when
         self._started: set[int] = set()
-        self._busy: set[Edge] = set()
+        self._under_way: Counter[Edge] = Counter()
+        self._running: set[str] = set()  # parties in the middle of a job that takes time
 
     def play(self) -> bool:
         """Whether every party gets to its end."""
@@ -101,7 +111,11 @@ class _Run:
             return False
         for program in self._programs.values():
             self._admit_ancillas(program, program.outputs)
-            self.result.places.update(program.places)
+            self.result.places |= program.places.taken
+            self.result.moved |= program.places.moved
+        if self.result.moved:
+            spares = {party: program.places.spares for party, program in self._programs.items()}
+            self.result.network = self._network.with_ancillas(spares)
         return True
 
     def conflicts(self) -> Iterator[tuple[int, int]]:
@@ -140,11 +154,14 @@ class _Run:
         for program in self._programs.values():
             program.check_fit()
         for queue in queues.values():
-            time = 0.0
+            ends: list[float] = []
             for index in self._in_order_of_need(queue):
-                time += self._network.links[index].time
+                link = self._network.links[index]
+                bisect.insort(
+                    ends, end := link.time + (ends[-link.parallel] if len(ends) >= link.parallel else 0.0)
+                )
                 self._started.add(index)
-                self._book(time, index)
+                self._book(end, index)
         for party in self._programs:
             self._book(0.0, party)
 
@@ -170,23 +187,49 @@ class _Run:
         return [(self._programs[party], link.wires_of(party)) for party in link.parties]
 
     def _advance(self, party: str) -> None:
-        """Do the party's jobs until one has to wait: first for its bits, then for its links."""
+        """Do the party's jobs until one has to wait: for the job before, for its bits, then for its links."""
         program = self._programs[party]
+        if party in self._running:
+            self._running.remove(party)
+            self._finish(program)
         while (job := program.job) is not None:
-            if job.step.reads and not self._has_bits(party, job.step):
+            if program.busy_until > self._now:
+                self._book(program.busy_until, party)
                 return
-            if missing := [w for w in job.wires if w in self._link_of and w not in self._present]:
-                self._want(self._link_of[wire] for wire in missing)
-                self._waiting_for_links.add(party)
+            if not self._is_ready(party, job):
                 return
             self._admit_ancillas(program, job.wires)
-            self.result.jobs.append(job)
-            program.finish_job()
-            if isinstance(job.step, Measure):
-                self._bits.measured(job.step.outcome, self._now)
-                for listener in self._listeners.pop(job.step.outcome, ()):
-                    self._book(self._now, listener)
+            moved = {wire: program.places.moved[wire] for wire in job.wires if wire in program.places.moved}
+            self._begin(program, replace(job, step=on_wires(job.step, moved), moved=moved) if moved else job)
+            if program.busy_until > self._now:
+                self._running.add(party)
+            else:
+                self._finish(program)
         self._want(self._link_of[w] for w in program.outputs if self._link_of.get(w) in self._only_outputs)
+
+    def _is_ready(self, party: str, job: ScheduledStep) -> bool:
+        if job.step.reads and not self._has_bits(party, job.step):
+            return False
+        if missing := [wire for wire in job.wires if wire in self._link_of and wire not in self._present]:
+            self._want(self._link_of[wire] for wire in missing)
+            self._waiting_for_links.add(party)
+        return not missing
+
+    def _begin(self, program: PartyProgress, job: ScheduledStep) -> None:
+        node, step, start = self._noise[program.party.name], job.step, max(self._now, program.busy_until)
+        self.result.jobs.append(replace(job, start=start) if start else job)
+        if isinstance(step, Measure):
+            program.busy_until = start + node.qubit(program.places.of(step.wire)).readout_time
+        elif node.gate_time and len(step.wires) > 1:
+            program.busy_until = start + node.gate_time * gate_count(step, self._network, program.places.of)
+
+    def _finish(self, program: PartyProgress) -> None:
+        step = program.jobs[program.position].step
+        program.finish_job()
+        if isinstance(step, Measure):
+            self._bits.measured(step.outcome, self._now)
+            for listener in self._listeners.pop(step.outcome, ()):
+                self._book(self._now, listener)
 
     def _has_bits(self, party: str, step: Step) -> bool:
         """If not, the party is woken when there is news."""
@@ -204,7 +247,7 @@ class _Run:
         for wire in wires:
             if wire not in self._present:
                 self._present.add(wire)
-                program.admit(wire)
+                program.places.admit(wire)
 
     def _want(self, links: Iterable[int]) -> None:
         for index in links:
@@ -217,44 +260,56 @@ class _Run:
             return self._wanted[index], idle_holders, index
 
         for index in sorted(self._wanted, key=urgency):
-            edge = frozenset(self._network.links[index].parties)
-            urgent = (other for link, other in self.postponed if link == index)
-            if edge in self._busy or not self._started.issuperset(urgent):
+            link = self._network.links[index]
+            urgent = (other for postponed, other in self.postponed if postponed == index)
+            if self._under_way[frozenset(link.parties)] >= link.parallel or not self._started.issuperset(
+                urgent
+            ):
                 continue
-            if all(program.has_room(wires) for program, wires in self._shares(index)):
+            if all(self._can_take(program, wires) for program, wires in self._shares(index)):
                 del self._wanted[index]
-                self._busy.add(edge)
+                self._under_way[frozenset(link.parties)] += 1
                 self._start(index)
+
+    def _can_take(self, program: PartyProgress, wires: Sequence[str]) -> bool:
+        can_move = program.party.name not in self._running
+        return program.places.can_attempt(len(wires), can_move) and program.has_room(wires)
 
     def _start(self, index: int) -> None:
         self._started.add(index)
+        link, begins = self._network.links[index], self._now
         for program, wires in self._shares(index):
             program.reserve(wires)
-        self._book(self._now + self._network.links[index].time, index)
+            for move in () if link.is_input else program.places.attempt(wires):
+                self._begin(program, ScheduledStep(move, None, move.wires))
+                begins = max(begins, program.busy_until)
+        self._book(begins + link.time, index)
 
     def _arrive(self, index: int) -> None:
-        self._busy.discard(frozenset(self._network.links[index].parties))
+        if not self._network.links[index].is_input:
+            self._under_way[frozenset(self._network.links[index].parties)] -= 1
         self.result.arrivals.append((len(self.result.jobs), index))
         for program, wires in self._shares(index):
             for wire in wires:
                 self._present.add(wire)
                 self.result.arrival_times[wire] = self._now
-                program.admit(wire)
+                program.places.admit(wire)
             if program.party.name in self._waiting_for_links:
                 self._waiting_for_links.remove(program.party.name)
                 self._book(self._now, program.party.name)
 
 
 def _programs(
-    jobs: Sequence[ScheduledStep], outputs: Sequence[str], network: Network
+    jobs: Sequence[ScheduledStep], protocol: ProtocolContent, network: Network
 ) -> dict[str, PartyProgress]:
-    own_jobs: dict[str, list[ScheduledStep]] = defaultdict(list)
-    own_outputs: dict[str, list[str]] = defaultdict(list)
+    jobs_of: dict[str, list[ScheduledStep]] = defaultdict(list)
+    outputs_of: dict[str, list[str]] = defaultdict(list)
     for job in jobs:
-        own_jobs[network.owner(job.wires[0])].append(job)
-    for wire in outputs:
-        own_outputs[network.owner(wire)].append(wire)
+        jobs_of[network.owner(job.wires[0])].append(job)
+    for wire in protocol.outputs:
+        outputs_of[network.owner(wire)].append(wire)
+    places = {name: Places(network, name, protocol.places.get(name, ())) for name in network.parties}
     return {
-        name: PartyProgress(network.party(name), own_jobs[name], own_outputs[name])
-        for name in network.parties
+        name: PartyProgress(network.party(name), jobs_of[name], outputs_of[name], places[name])
+        for name in places
     }

@@ -14,18 +14,18 @@ class Viewpoints:
     """Rewrites a value in the bits that one party holds. A bit reaches each party once."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._noise = network, NoiseModel(network)
+        self._network, self._message_error = network, NoiseModel(network, ()).message_error
         self._local: dict[tuple[str | None, Value], Value] = {}
         self._sent: dict[tuple[Value, str], Value] = {}
 
     def localised(self, step: Step) -> Step:
-        """The step, checked, as its party carries it out: on received bits, and with its readout error."""
+        """The step, checked, as its party carries it out: on received bits."""
         party = check_local(step.op.name if isinstance(step, Gate) else "A step", step.wires, self._network)
         if not isinstance(step, Measure):
             return step.reading([self.at(party, value) for value in step.reads])
         if step.outcome.party != party:
             raise InputError(f"{step.wire} belongs to {party}, not to {step.outcome.party}.")
-        return Measure(step.wire, step.outcome, step.reset, self._noise[party].readout_error)
+        return Measure(step.wire, step.outcome, step.reset)
 
     def at(self, viewer: str | None, root: Value) -> Value:
         """`root` as the viewer works it out. None is a referee, who reads every record directly."""
@@ -59,7 +59,7 @@ class Viewpoints:
                 "classical channel. Pass it through a neighbour with locc.relay, let another party decide "
                 "with locc.accept(..., by=), or add the channel to classical_channels."
             )
-        return self._sent.setdefault((bit, receiver), ReceivedBit(bit, receiver, self._noise.message_error))
+        return self._sent.setdefault((bit, receiver), ReceivedBit(bit, receiver, self._message_error))
 
 
 def _rebuild(node: Value, inputs: list[Value]) -> Value:

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pennylane as qml
 
@@ -18,7 +18,7 @@ from penny_locc.protocol.arrays import is_traced
 from penny_locc.protocol.content import ProtocolContent, coins
 from penny_locc.protocol.formulas import describe_condition, describe_value, questions
 from penny_locc.protocol.gates import plain_steps
-from penny_locc.protocol.steps import Gate, Measure, Select, Step
+from penny_locc.protocol.steps import Gate, Measure, Select
 from penny_locc.protocol.values import Bit, Coin, ReceivedBit, Value, bits_in, variables_in, walk
 
 CONTROL = "●"
@@ -70,20 +70,21 @@ class Lanes:
 
 def arrange(protocol: ProtocolContent) -> Lanes:
     # Only blocks are expanded: a template stays one box.
-    expanded: dict[Step, Sequence[Gate | Measure]] = {
-        step: list(plain_steps([step])) if isinstance(step, Select) else [step] for step in protocol.steps
-    }
-    steps = [plain for step in protocol.steps for plain in expanded[step]]
+    steps = [
+        plain
+        for step in protocol.steps
+        for plain in (plain_steps([step]) if isinstance(step, Select) else [step])
+    ]
     names, network = bit_names(protocol, steps), network_of(protocol)
     known = () if network is None else network.parties
     judge = protocol.judge or (known[-1] if known else "the network's last party")
     sent = messages(steps, decision_values(protocol), judge)
-    events, rows = _events_and_rows(protocol, network, expanded)
+    events, rows, outputs = _events_and_rows(replace(protocol, steps=tuple(steps)), network)
     wires = _rows_by_party(rows, sent, known)
     titles = {party: party for party in (*wires, judge)}
     if network is not None:
         titles |= {party: network.label(party) for party in known}
-    lanes = Lanes(wires, [rows[wire] for wire in protocol.outputs], titles, names, sent)
+    lanes = Lanes(wires, [rows[wire] for wire in outputs], titles, names, sent)
     lanes.relays = {v: describe_value(v.source, names) for v in relays(names)}
     lanes.decision = list(_decision(protocol, titles[judge], names))
     _place(events, rows, lanes)
@@ -91,15 +92,15 @@ def arrange(protocol: ProtocolContent) -> Lanes:
 
 
 def _events_and_rows(
-    protocol: ProtocolContent, network: Network | None, expanded: Mapping[Step, Sequence[Gate | Measure]]
-) -> tuple[list[_Event], dict[str, str]]:
-    """What is drawn, in order, and each wire's row: itself, or with limited memory its place there."""
+    protocol: ProtocolContent, network: Network | None
+) -> tuple[list[_Event], dict[str, str], Sequence[str]]:
+    """What is drawn, in order; each wire's row, which with limited memory is its place; and the outputs."""
     if network is not None and any(network.party(party).memory for party in network.parties):
         arrangement = compiler.arrange(protocol, network)
-        return list(_with_arrivals(arrangement, expanded)), dict(arrangement.placement)
-    events: list[_Event] = [plain for step in protocol.steps for plain in expanded[step]]
+        return list(_with_arrivals(arrangement)), dict(arrangement.placement), arrangement.outputs
+    events = [step for step in protocol.steps if not isinstance(step, Select)]
     wires = [wire for event in events for wire in event.wires]
-    return events, {wire: wire for wire in (*wires, *protocol.outputs)}
+    return list(events), {wire: wire for wire in (*wires, *protocol.outputs)}, protocol.outputs
 
 
 def _rows_by_party(
@@ -113,9 +114,7 @@ def _rows_by_party(
     return lanes
 
 
-def _with_arrivals(
-    arrangement: compiler.Arrangement, expanded: Mapping[Step, Sequence[Gate | Measure]]
-) -> Iterator[_Event]:
+def _with_arrivals(arrangement: compiler.Arrangement) -> Iterator[_Event]:
     """In the order of the schedule. Arrivals are shown at the parties whose memory is limited."""
     network, seen = arrangement.network, set()
     arriving: dict[int, list[str]] = defaultdict(list)
@@ -127,7 +126,8 @@ def _with_arrivals(
                 seen.add(wire)
                 yield _Arrival((wire,))
         if step is not None:
-            yield from expanded[step]
+            assert not isinstance(step, Select)
+            yield step
 
 
 def _decision(protocol: ProtocolContent, judge: str, names: dict[Value, str]) -> Iterator[str]:

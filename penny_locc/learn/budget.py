@@ -86,6 +86,11 @@ MAX_RECHOSEN_BITS = 8  # with more outcomes, refining keeps the accept rule
 MAX_SIMPLIFIED_STEP_COST, MAX_SIMPLIFIED_BLOCKS = 4e7, 60  # simplifying retrains once for each gate
 PLAUSIBLE_GAIN = 0.1  # of a Clifford protocol's error, that training might remove; 3% is the most seen
 
+# Placing. Each trial is scored by the engine.
+PLACED_PROTOCOLS = 4
+MAX_ORDERED_PLACES = 6
+MAX_PLACING_WORK = 2000  # a protocol's steps times the parties that have a choice
+
 # Trees of measurements, which hold the states as vectors.
 MEASUREMENT_SWEEPS, STARTS_PER_SWEEP = 8, 18
 WORK_PER_MOVE = 8e7  # in one sweep, for each move that a tree may have

@@ -112,6 +112,10 @@ class Context:
             set(link.parties) == set(self.task.parties) for link in self.links
         )
 
+    @property
+    def _takes_time(self) -> bool:
+        return any(node.takes_time for node in self.noise.nodes.values())
+
     @cached_property
     def is_pauli(self) -> bool:
         """Whether all noise is Pauli and the target is one that the discrete searches can make."""
@@ -120,7 +124,7 @@ class Context:
             return False
         if not (goal.target.edges or target_rotations(goal.target)[1]):
             return False
-        if self.noise.relaxes and any(link.time or link.length for link in self.links):
+        if self.noise.relaxes and (self._takes_time or any(link.time or link.length for link in self.links)):
             return False
         return all(is_plain(link) and best_alignment(link).is_diagonal for link in self.links)
 

@@ -19,6 +19,7 @@ from penny_locc.learn.gradient.layered import is_general
 from penny_locc.learn.gradient.search import GradientDescent
 from penny_locc.learn.measurements.search import MeasurementTrees
 from penny_locc.learn.options import LearnOptions, Spread
+from penny_locc.learn.placing import Placing, has_choice
 from penny_locc.learn.selection import Learned, Selection
 from penny_locc.learn.strategy import Strategy
 from penny_locc.network import Network
@@ -32,6 +33,7 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "composition": Composition,
     "measurements": MeasurementTrees,
     "gradient": GradientDescent,
+    "placing": Placing,
 }
 # The others search for every min_success at once.
 FOR_ONE_LEVEL = (MeasurementTrees, GradientDescent)
@@ -79,7 +81,12 @@ class Search:
     ) -> None:
         self.archive = Archive(task, task.cases(network))
         self.context = Context(network, task, options, self.archive, progress, spread)
-        self.strategies = strategies or read_strategies(task.strategies)
+        usual = [*task.strategies, *(["placing"] if has_choice(self.context) else [])]
+        self.strategies = strategies or read_strategies(usual)
+        if task.goal is not None and (fields := self.context.noise.approximated):
+            self.context.budget.record(
+                f"The fast searches only estimate {', '.join(fields)}; every figure here is exact."
+            )
         is_general(self.context.noise, options)  # refuses options that do not go together, before any work
         # Doing nothing wins a tie.
         for name in sorted(baselines, key=lambda name: name != "do_nothing"):

@@ -13,7 +13,7 @@ from penny_locc.library import protocols
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link
 from penny_locc.network.linalg import BELL_PAIR, permute_qubits
-from penny_locc.pauli.numbering import PAULIS, X
+from penny_locc.pauli.numbering import PAULIS
 from penny_locc.plan.alignment import aligned_state, best_alignment, state_alignment
 from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.plan.pair_circuits import PairCircuit
@@ -27,6 +27,8 @@ STAGES = {
     "epl": (2, False),
 }
 NESTING = ("dejmps", "bbpssw")  # these take any number of pairs
+# The coherence of the Bell state that a stage takes, and the basis state that its errors are.
+COHERENCES = {"s_state": ((0, 3), 0b00), "epl": ((1, 2), 0b11)}
 ROUNDING = 1e-9
 
 
@@ -38,19 +40,22 @@ def stage_pairs(stages: Sequence[str], pairs: Sequence[Link]) -> Sequence[Link]:
     return pairs if STAGES[stages[-1]][1] else pairs[: pairs_needed(stages)]
 
 
-def turned_for(stage: str, link: Link, ends: Sequence[str]) -> list[np.ndarray]:
+def turned_for(stage: str, link: Link) -> list[np.ndarray]:
     """A unitary for each of the link's wires, after which it is in the basis that the stage was made for."""
-    unitaries, side = list(best_alignment(link).unitaries), link.parties.index(ends[1])
-    if stage == "epl":
-        unitaries[side] = PAULIS[X] @ unitaries[side]
-    # s_state takes errors that are 00, and epl errors that are 11.
-    populations = aligned_state(link.state, unitaries).diagonal().real
-    excess = {"s_state": 1, "epl": -1}.get(stage, 0) * (populations[3] - populations[0])
-    return [PAULIS[X] @ unitary for unitary in unitaries] if excess > ROUNDING else unitaries
+    unitaries = best_alignment(link).unitaries
+    if stage not in COHERENCES:
+        return list(unitaries)
+
+    def suitability(turned: list[np.ndarray]) -> tuple[float, float]:
+        state, (coherence, error) = aligned_state(link.state, turned).round(10), COHERENCES[stage]
+        return state[coherence].real, state[error, error].real
+
+    flipped = ([a @ unitaries[0], b @ unitaries[1]] for a, b in itertools.product(PAULIS, repeat=2))
+    return max(flipped, key=suitability)
 
 
 def _as_needed(stage: str, link: Link) -> np.ndarray:
-    return aligned_state(link.state, turned_for(stage, link, link.parties))
+    return aligned_state(link.state, turned_for(stage, link))
 
 
 def run_stages(stages: Sequence[str], pairs: Sequence[Link], ends: Sequence[str]) -> Share:

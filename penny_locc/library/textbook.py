@@ -136,7 +136,7 @@ class Textbook:
         self, names: Sequence[str], groups: list[Sequence[Link]], builder: ProtocolBuilder
     ) -> list[Share]:
         for link in itertools.chain(*groups):
-            builder.align(link.wires, stages.turned_for(names[0], link, self.ends))
+            builder.align(link.wires, stages.turned_for(names[0], link))
         return [
             self._recorded(builder, partial(stages.run_stages, names, group, self.ends)) for group in groups
         ]

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from penny_locc.network import SIGNAL_SPEED, Network
-from penny_locc.noise.node import NodeNoise
+from penny_locc.noise.node import NodeNoise, node_noise
 
 
 class NoiseModel:
@@ -16,7 +16,7 @@ class NoiseModel:
     def __init__(self, network: Network, parties: Iterable[str] | None = None) -> None:
         self.network, self.message_error = network, network.classical_error
         names = network.parties if parties is None else parties
-        self.nodes = {name: NodeNoise(network.party(name)) for name in names}
+        self.nodes = {name: node_noise(network.party(name)) for name in names}
 
     def __getitem__(self, party: str) -> NodeNoise:
         return self.nodes[party]
@@ -35,15 +35,20 @@ class NoiseModel:
 
     @property
     def decays(self) -> bool:
-        return any(any(node.decay) for node in self.nodes.values())
+        return any(node.decays for node in self.nodes.values())
 
     @property
     def relaxes(self) -> bool:
-        return any(node.decay.relaxation for node in self.nodes.values())
+        return any(node.relaxes for node in self.nodes.values())
 
     @property
     def is_perfect(self) -> bool:
         return not self.message_error and all(node.is_perfect for node in self.nodes.values())
+
+    @property
+    def approximated(self) -> list[str]:
+        """The fields that the searches' Pauli noise only estimates."""
+        return sorted({name for node in self.nodes.values() for name in node.approximated})
 
     def record_contrast(self, party: str, judge: str) -> float:
         """1 − 2ε, where ε is the probability that an outcome at `party` is wrong when the judge reads it."""

@@ -19,6 +19,8 @@ class ProtocolContent:
     judge: str | None = None
     # The network and task that it was made for, as their files would give them.
     origin: dict[str, Any] = field(default_factory=dict)
+    # For some parties, the order in which their qubits take the places of the memory.
+    places: dict[str, tuple[int, ...]] = field(default_factory=dict)
 
 
 def read_values(protocol: ProtocolContent) -> list[Value]:

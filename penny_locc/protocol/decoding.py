@@ -50,6 +50,13 @@ def decode(data: object) -> ProtocolContent:
         raise InputError(f"The saved protocol is damaged at {reader.place}: {cause}.") from None
 
 
+def _places(order: object) -> tuple[int, ...]:
+    places = _typed(list, order)
+    if any(type(place) is not int or place < 0 for place in places) or len(set(places)) < len(places):
+        raise ValueError(f"{shown(order)} is no list of different places")
+    return tuple(places)
+
+
 class _ProtocolReader:
     def __init__(self) -> None:
         self.place = "its top level"
@@ -58,7 +65,7 @@ class _ProtocolReader:
         self._table_entries = 0
 
     def read(self, data: Entry) -> ProtocolContent:
-        _expect(data, "format version name network task steps values accept guess judge outputs")
+        _expect(data, "format version name network task steps values accept guess judge outputs places")
         entries, values = _list_of(dict, data["steps"]), _list_of(dict, data["values"])
         origin = {key: _typed(dict, data[key]) for key in ("network", "task") if data.get(key) is not None}
         for number, entry in enumerate(entries):
@@ -72,7 +79,7 @@ class _ProtocolReader:
         for number, entry in enumerate(entries):
             self.place = f"steps[{number}]"
             steps.append(self._measurement(entry) if "measure" in entry else self._gate(entry))
-        self.place = "name, accept, guess, judge or outputs"
+        self.place = "name, accept, guess, judge, outputs or places"
         return ProtocolContent(
             _word(data["name"]),
             tuple(steps),
@@ -81,6 +88,7 @@ class _ProtocolReader:
             None if data["guess"] is None else self._values[_typed(str, data["guess"])],
             None if data["judge"] is None else _word(data["judge"]),
             origin,
+            {_word(party): _places(order) for party, order in _typed(dict, data.get("places", {})).items()},
         )
 
     def _name(self, name: object, value: Value) -> None:

@@ -43,6 +43,7 @@ class Protocol(ProtocolContent):
         guess: The value that it answers with, or None.
         judge: The party that works out the accept rule and the guess.
         origin: The network and the task that it was made for.
+        places: For some parties, the order in which their qubits take the places of the memory.
 
     Examples:
         >>> task, pairs = locc.Distill(["alice", "bob"]), "networks/two_pairs.yaml"

@@ -14,7 +14,8 @@ from penny_locc.protocol.values import Coin, Computed, Outcome, ReceivedBit, Val
 
 FORMAT = "penny_locc.protocol"
 FIRST_VERSION = 1
-VERSION = 2  # adds coins
+COIN_VERSION = 2
+VERSION = 3  # adds places
 
 
 def value_names(protocol: ProtocolContent, steps: list[Gate | Measure]) -> dict[Value, str]:
@@ -29,9 +30,11 @@ def value_names(protocol: ProtocolContent, steps: list[Gate | Measure]) -> dict[
 def encode(protocol: ProtocolContent) -> dict[str, Any]:
     steps = list(plain_steps(protocol.steps))
     names = value_names(protocol, steps)
+    version = COIN_VERSION if any(isinstance(value, Coin) for value in names) else FIRST_VERSION
+    places = {party: list(order) for party, order in protocol.places.items()}
     return {
         "format": FORMAT,
-        "version": VERSION if any(isinstance(value, Coin) for value in names) else FIRST_VERSION,
+        "version": VERSION if places else version,
         "name": protocol.name,
         "network": protocol.origin.get("network"),
         "task": protocol.origin.get("task"),
@@ -41,7 +44,7 @@ def encode(protocol: ProtocolContent) -> dict[str, Any]:
         "guess": None if protocol.guess is None else names[protocol.guess],
         "judge": protocol.judge,
         "outputs": list(protocol.outputs),
-    }
+    } | ({"places": places} if places else {})
 
 
 def _encode_step(step: Gate | Measure, names: dict[Value, str]) -> dict[str, object]:

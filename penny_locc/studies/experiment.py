@@ -14,7 +14,7 @@ from pydantic import Field
 
 from penny_locc.errors import InputError, LoccWarning
 from penny_locc.learn.options import LearnOptions
-from penny_locc.network import Network
+from penny_locc.network import GRAPH_SUFFIXES, Network
 from penny_locc.reading.documents import read_document
 from penny_locc.reading.fields import Count, Name, Spec, normal_key, one_of, read_mapping, validate
 from penny_locc.reading.messages import nearest, place, shown, unknown
@@ -26,7 +26,6 @@ from penny_locc.tasks import Task, read_task
 from penny_locc.tracking.content import EXPERIMENT_VERSION
 from penny_locc.tracking.fingerprints import digest
 
-GRAPH_SUFFIXES = (".graphml", ".xml", ".gml")
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 

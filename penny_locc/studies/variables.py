@@ -22,7 +22,7 @@ SECTIONS = ("network", "task", "protocol", "learn", "bound")
 # Keys whose own value is a list, so that a list set there is no sweep.
 _LIST_KEYS = frozenset(
     {"between", "priors", "states", "weights", "vector", "matrix", "kraus", "operators", "edges"}
-    | {"noise", "links", "parties", "coupling", "classical_channels"}
+    | {"noise", "links", "parties", "coupling", "qubits", "classical_channels"}
 )
 Steps = tuple[str, ...]  # of a path into the document
 

@@ -140,6 +140,10 @@ class Discriminate(Task):
         return "guess"
 
     @property
+    def must_answer(self) -> bool:
+        return self.min_success == 1
+
+    @property
     def rewards(self) -> np.ndarray:
         """1 where the guess (column) is right for the state (row), and else 0."""
         named = np.eye(len(self.states))
@@ -178,7 +182,7 @@ class Discriminate(Task):
         return right, probabilities.sum() if circuit.accept else np.ones(())
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
-        if self.min_success == 1 and protocol.accept:
+        if self.must_answer and protocol.accept:
             raise InputError(
                 f"{self.kind} must always answer, so {protocol.name} cannot use locc.accept. "
                 "Give the task a min_success below 1."

@@ -143,6 +143,10 @@ class SimulateChannel(Task):
     def decision(self) -> Decision:
         return "branches" if self.score == "per_branch" else "none"
 
+    @property
+    def must_answer(self) -> bool:
+        return True
+
     def inputs(self) -> Inputs:
         return [[(self.parties[:1], read_state(state, self.parties[:1]))] for state in _matrices(PROBES)]
 

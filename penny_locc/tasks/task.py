@@ -243,6 +243,11 @@ class Task:
     def decision(self) -> Decision:
         return "accept" if self.min_success < 1 else "none"
 
+    @property
+    def must_answer(self) -> bool:
+        """Whether a protocol that may fail has no value at all."""
+        return False
+
     def inputs(self) -> Inputs:
         """For each case, the states that the task hands to the parties."""
         return getattr(self, "_inputs", None) or [[]]
@@ -327,11 +332,17 @@ class Task:
             _warn_if_measured(protocol, outputs)
         if protocol.guess is not None and self.decision != "guess":
             raise InputError(f"{protocol.name} returns an outcome, but {self.kind} needs output wires.")
-        return replace(protocol, outputs=outputs, judge=protocol.judge or self.judge(cases[0]))
+        return replace(protocol, outputs=outputs, judge=protocol.judge or self.parties[-1])
 
     def circuit(self, protocol: Protocol, network: Network) -> Circuit:
         refereed = penny_locc.protocol.outcomes(protocol.steps) if self.decision == "branches" else ()
-        return self.prepared(compiler.compile_protocol(protocol, network, refereed=refereed))
+        circuit = compiler.compile_protocol(protocol, network, refereed=refereed)
+        if len(circuit.accept) > len(protocol.accept) and self.must_answer:
+            raise InputError(
+                f"{self.kind} must always answer, but {protocol.name} makes a Bell measurement at a party "
+                "whose `swap_success` is below 1."
+            )
+        return self.prepared(circuit)
 
     def prepared(self, circuit: Circuit) -> Circuit:
         """The circuit, asking for no more of its outputs than the score reads."""

@@ -11,6 +11,7 @@ from scipy.stats import entropy, unitary_group
 import penny_locc as locc
 from tests.samples import (
     AB,
+    both,
     damping,
     figures,
     isotropic,
@@ -47,7 +48,7 @@ def turned(net, seed):
 
 
 def test_a_swap_through_an_unused_links_qubit_has_one_price():
-    net = pairs(3, "isotropic", dict.fromkeys(AB, {"coupling": [[0, 2], [2, 1]]}), fidelity=0.85)
+    net = pairs(3, "isotropic", both({"coupling": [[0, 2], [2, 1]]}), fidelity=0.85)
     result = locc.solve(net, locc.Distill(AB, objective="yield"), "dejmps_2_to_1")
     free = locc.evaluate("dejmps", pairs(2, "isotropic", fidelity=0.85), locc.Distill(AB, objective="yield"))
     assert result.value == pytest.approx(free.value) == result.metrics["six_state"]
@@ -86,7 +87,6 @@ def test_named_protocols_turn_fibre_links_to_their_basis():
         (pairs(5, "bell_diagonal", weights=[0.05, 0.8, 0.13, 0.02]), DISTILL),
         (over(nx.path_graph(["alice", "r", "bob"]), CLICK | {"copies": 2}), DISTILL),
         (over(nx.path_graph(["alice", "r", "bob"]), isotropic(0.9)), locc.SimulateChannel(*AB)),
-        (network([*AB, "c"], [{"between": [*AB, "c"], "state": "w"}]), DISTILL),
         (
             pairs(2, "isotropic", fidelity=0.7, dimension=3),
             locc.Distill(AB, {"state": "bell", "dimension": 3}),
@@ -101,14 +101,19 @@ def test_a_local_change_of_basis_changes_no_baseline(net, task):
         assert figures(other.baselines[name]) == pytest.approx(figures(score), abs=1e-9), name
 
 
+def test_a_w_state_in_any_basis_is_measured_down_to_a_perfect_pair():
+    net = turned(network([*AB, "c"], [{"between": [*AB, "c"], "state": "w"}]), 2)
+    assert figures(locc.evaluate("measure_out", net, DISTILL)) == pytest.approx((1, 2 / 3))
+
+
 def test_decay_beside_links_that_fail_names_until_success():
-    net = pairs(2, "bell", dict.fromkeys(AB, {"t2": 1}), herald_probability=0.5)
+    net = pairs(2, "bell", both({"t2": 1}), herald_probability=0.5)
     with pytest.warns(locc.LoccWarning, match="until_success"):
         assert "until_success" in " ".join(locc.solve(net, DISTILL, "dejmps", device=None).notes)
 
 
 def test_qubits_decay_while_the_herald_travels():
-    net = pairs(1, "double_click", dict.fromkeys(AB, {"t2": 1e-3}), length=100)
+    net = pairs(1, "double_click", both({"t2": 1e-3}), length=100)
     result = locc.solve(net, locc.Swap(AB), "swap")
     assert result.value == pytest.approx((1 + np.exp(-1)) / 2) == result.device.value
 

@@ -163,11 +163,10 @@ def test_fusion_makes_ghz_and_graph_states():
     ) == (1, 1)
 
 
-@pytest.mark.parametrize(("vector", "remarked"), [([0.5, 0.5, 0.5, -0.5], True), (PHI.tolist(), False)])
-def test_a_note_says_when_pauli_gates_cannot_align_the_links(vector, remarked):
+@pytest.mark.parametrize("vector", [[0.5, 0.5, 0.5, -0.5], PHI.tolist()])
+def test_swap_aligns_links_that_pauli_gates_cannot(vector):
     net = network(ABC, links(itertools.pairwise(ABC), state="vector", vector=vector))
-    result = locc.solve(net, locc.Swap([ABC[0], ABC[2]]), "swap", bound=False, device=None)
-    assert any("Pauli gates alone" in note for note in result.notes) == remarked
+    assert scores("swap", net, locc.Swap([ABC[0], ABC[2]])) == (1, 1)
 
 
 def test_a_pair_out_of_a_ghz_or_w_state():

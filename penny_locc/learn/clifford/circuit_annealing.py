@@ -15,7 +15,13 @@ from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.compiling import compiled, inner
 from penny_locc.learn.clifford.model import PairModel
 from penny_locc.learn.clifford.moves import copy_circuit, exchange_slots, move, pick
-from penny_locc.learn.clifford.propagation import FIELDS, MAX_SLOTS, all_checks_pass, schedule, syndrome_law
+from penny_locc.learn.clifford.propagation import (
+    FIELDS,
+    MAX_SLOTS,
+    all_checks_pass,
+    schedule,
+    syndrome_correlations,
+)
 
 GATE_COST = 1e-5  # of equal circuits, the shortest
 UNSPENT_PAIR_COST = 0.15  # or a reward for success would only find again what smaller sizes found
@@ -190,7 +196,7 @@ def anneal_circuits(
                 cost = merit.cost(value, result[0], chain.objective, chain.reward)
                 cost += chain.reward * UNSPENT_PAIR_COST * (chain.pairs - used)
             else:
-                count = syndrome_law(trial, trial_length, outputs, model, arrivals, survival, result)
+                count = syndrome_correlations(trial, trial_length, outputs, model, arrivals, survival, result)
                 merit.decoded_fidelities(result, count, outputs, fidelities)
                 for level in range(bins):
                     _record(records, used * bins + level, fidelities[level], trial, trial_length, trial_order)

@@ -10,7 +10,13 @@ import numpy as np
 from penny_locc.learn import budget
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.model import PairModel
-from penny_locc.learn.clifford.propagation import FIELDS, MAX_SLOTS, all_checks_pass, schedule, syndrome_law
+from penny_locc.learn.clifford.propagation import (
+    FIELDS,
+    MAX_SLOTS,
+    all_checks_pass,
+    schedule,
+    syndrome_correlations,
+)
 from penny_locc.pauli import cliffords
 from penny_locc.pauli.cliffords import Rotation
 from penny_locc.pauli.ghz import PAIR_PAULIS
@@ -117,7 +123,7 @@ def decodings(
             yield scored(result[:errors].copy(), None)
         return
     law = np.empty(2 ** (used + outputs))
-    merit.to_probabilities(law, syndrome_law(gates, length, outputs, model, arrivals, survival, law))
+    merit.to_probabilities(law, syndrome_correlations(gates, length, outputs, model, arrivals, survival, law))
     for weights, decoder in _accept_rules(law.reshape(-1, errors), corrects):
         merit.to_probabilities(weights, errors)
         yield scored(weights * errors, decoder)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from penny_locc.compiler.routing import place_graph
+from penny_locc.compiler.routing import CNOTS_PER_HOP, place_graph, position_of
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link, Network
 from penny_locc.noise import NoiseModel
+from penny_locc.noise.node import MOVE_GATES, node_noise
 from penny_locc.plan.alignment import best_alignment
 
 MAX_PLACES = 24
-CNOTS_PER_HOP = 6  # a swap there, and one back
 
 
 class PairModel(NamedTuple):
@@ -30,6 +30,7 @@ class PairModel(NamedTuple):
     delay: float  # for the last bits to reach the judge
     cnots: np.ndarray  # for each party, between each two positions; 0 if they are not connected. May be empty
     positions: np.ndarray  # for each party and pair; −1 where a pair takes the lowest free place
+    moves: np.ndarray  # for each party, the CNOTs that take a pair out of place 0, where the next one arrives
 
     @property
     def is_coupled(self) -> bool:
@@ -74,6 +75,7 @@ def model_of_states(network: Network, ends: Sequence[str], correlations: np.ndar
         noise.delay(ends[0], ends[1]) if rates.any() else 0.0,
         np.zeros((2, 0, 0), np.int64),
         np.full((2, len(correlations)), -1),
+        np.zeros(2, np.int64),
     )
 
 
@@ -81,24 +83,35 @@ def model_of_links(network: Network, ends: Sequence[str], links: Sequence[Link],
     model = model_of_states(
         network, ends, np.array([best_alignment(link).correlations for link in links]), judge
     )
-    if model.transverse:
-        model = model._replace(times=np.array([float(link.time) for link in links]))
     noise, parties = NoiseModel(network, ends), [network.party(end) for end in ends]
-    if not noise.is_coupled:
+    if model.transverse:
+        busy = max(noise[end].check_time for end in ends)
+        model = model._replace(times=np.array([link.time / link.parallel + busy for link in links]))
+    moves = np.array([MOVE_GATES * noise[end].moves_every_qubit for end in ends])
+    if not noise.is_coupled and not moves.any():
         return model
     size = max(MAX_PLACES, *(party.memory or len(network.wires(party.name)) for party in parties))
     cnots, positions = np.ones((2, size, size), np.int64), model.positions.copy()
     for side, party in enumerate(parties):
-        if noise[party.name].coupling is None:
-            continue
-        wires = network.wires(party.name)
-        cnots[side] = 0
-        for place, distances in nx.all_pairs_shortest_path_length(place_graph(network, party.name)):
-            for other, hops in distances.items():
-                cnots[side, place, other] = 1 + CNOTS_PER_HOP * (hops - 1)
-        if party.memory is None:
-            positions[side] = [wires.index(wire_at(link, party.name)) for link in links]
-    return model._replace(cnots=cnots, positions=positions)
+        if noise[party.name].coupling is not None:
+            cnots[side] = _cnots_between_places(network, party.name, size)
+            if party.memory is None:
+                positions[side] = [position_of(wire_at(link, party.name)) for link in links]
+    return model._replace(cnots=cnots, positions=positions, moves=moves)
+
+
+def _cnots_between_places(network: Network, party: str, size: int) -> np.ndarray:
+    """With a lone communication place as place 0, and the others by their distance from it."""
+    hops = dict(nx.all_pairs_shortest_path_length(place_graph(network, party)))
+    node, order = node_noise(network.party(party)), list(range(size))
+    if node.moves_every_qubit and node.communication:
+        from_there = hops[node.communication[0]]
+        order.sort(key=lambda place: from_there.get(place, size))
+    cnots = np.zeros((size, size), np.int64)
+    for place, distances in hops.items():
+        for other, distance in distances.items():
+            cnots[place, other] = 1 + CNOTS_PER_HOP * (distance - 1)
+    return cnots[np.ix_(order, order)]
 
 
 def memory_of(network: Network, ends: Sequence[str]) -> int | None:

@@ -33,6 +33,20 @@ def _take_place(model: PairModel, pair: int, slot: int, taken: int, places: np.n
     return place
 
 
+@inner(forceinline=True)
+def _make_way(model: PairModel, slot: int, live: int, places: np.ndarray) -> bool:
+    """The new pair in `slot` takes place 0, and the one that was there its place. Whether there was one."""
+    other = 0
+    while live >> other:
+        if live >> other & 1 and places[2, other] == 0:
+            for row in range(3):
+                if row == 2 or model.positions[row, 0] < 0:
+                    places[row, other], places[row, slot] = places[row, slot], places[row, other]
+            return True
+        other += 1
+    return False
+
+
 @lean()
 def schedule(
     gates: np.ndarray,
@@ -52,7 +66,9 @@ def schedule(
     """
     live, taken, used, cnots = 0, 0, 0, 0  # the first two have a bit for each slot, and for each place
     coupled = model.cnots.size > 0
+    has_moves = model.moves[0] + model.moves[1] > 0
     for g in range(length):
+        moved = 0
         for side in range(2):
             slot = gates[g, side]
             arrivals[g, side] = -1
@@ -62,6 +78,7 @@ def schedule(
                 arrivals[g, side] = order[used]
                 if coupled:
                     taken |= 1 << _take_place(model, order[used], slot, taken, places)
+                    moved += has_moves and _make_way(model, slot, live, places)
                 live, used = live | 1 << slot, used + 1
         survival[g] = 1.0
         for party in range(2):
@@ -70,6 +87,7 @@ def schedule(
                 count = model.cnots[party, places[party, gates[g, CONTROL]], places[party, gates[g, TARGET]]]
                 if count == 0:
                     return 0, 0
+                count += moved * model.moves[party]
             once = model.gate_survival[party]
             survival[g] *= once if count == 1 else once ** float(count)
             cnots += count
@@ -240,7 +258,7 @@ def _carry_back(gate: np.ndarray, paulis: np.ndarray, check: int) -> int:
 
 
 @compiled()
-def syndrome_law(
+def syndrome_correlations(
     gates: np.ndarray,
     length: int,
     outputs: int,

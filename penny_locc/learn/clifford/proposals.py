@@ -59,7 +59,9 @@ class CliffordCircuits(Strategy):
             for pairs, circuits in zip(annealing.sizes, annealing.run(), strict=True):
                 entries = [_entry(search, scored, links, ends, model) for scored in circuits]
                 search.archive.propose(entries)
-                if not search.is_pauli or model.is_coupled:  # estimates may then be too low, too
+                if (
+                    not search.is_pauli or model.is_coupled or search.noise.approximated
+                ):  # estimates may then be too low, too
                     search.archive.best(task.min_success, set(entries).__contains__)
                 share = (number + (pairs / largest) ** 2) / len(counts)
                 search.report(f"Clifford circuits on {pairs} of {largest} pairs", share)

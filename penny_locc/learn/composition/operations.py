@@ -34,16 +34,21 @@ def loss_forms(size: int) -> np.ndarray:
 class Hardware(NamedTuple):
     """One party's, as composition estimates with it."""
 
-    survival: float  # of a two-qubit gate
+    survival: float  # of a two-qubit gate, with the move that makes way for its second link
     contrast: float  # of an outcome, as the judge reads it
     decay: float  # per second, averaged over the axes
     memory: int
+    swap_success: float
 
     @classmethod
     def of(cls, noise: NoiseModel, name: str, judge: str) -> Hardware:
         node, memory = noise[name], noise.network.party(name).memory
         return cls(
-            node.gate_survival, noise.record_contrast(name, judge), node.decay.mean, memory or NO_LIMIT
+            node.gate_survival * node.move_survival,
+            noise.record_contrast(name, judge),
+            node.decay.mean,
+            memory or NO_LIMIT,
+            node.swap_success,
         )
 
 
@@ -87,7 +92,7 @@ def fusions(
     )
     weights = np.where(x | of_first | of_second, at.survival, 1.0) * at.contrast**of_second
     if pivot not in result:
-        weights = weights * at.contrast**x
+        weights = weights * at.contrast**x * at.swap_success
     numbers = [
         _numbers(x, [parity if holder == pivot else z[holder] for holder in holders])
         for holders, parity in ((first, of_first), (second, of_second))

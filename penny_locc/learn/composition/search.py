@@ -217,7 +217,13 @@ class Composer:
         figures = [(math.log(max(entry.success, 1e-300)), -(entry.links or 0)) for entry in ranked]
         front = [ranked[k] for k in undominated(figures, (1e-12, 0))]
         noise = context.noise
-        rough |= not context.is_pauli or bool(noise.message_error) or noise.decays or noise.is_coupled
+        rough |= (
+            bool(noise.approximated)
+            or not context.is_pauli
+            or bool(noise.message_error)
+            or noise.decays
+            or noise.is_coupled
+        )
         # The engine may rank rough estimates otherwise, so the best few of different value are scored now.
         nearest: dict[float, Entry] = {}
         for entry in ranked if rough else ():

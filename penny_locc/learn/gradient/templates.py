@@ -19,7 +19,7 @@ from penny_locc.learn import budget
 from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.gradient.layered import cnot_layers
 from penny_locc.network import Network
-from penny_locc.noise import NodeNoise
+from penny_locc.noise import node_noise
 from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, Select, Step, gate, outcomes
@@ -157,7 +157,7 @@ def _add_layers(
 ) -> None:
     """CNOTs go round a ring, or along the coupling map."""
     graph = nx.cycle_graph(wires) if len(wires) > 2 else nx.path_graph(wires)
-    if NodeNoise(network.party(move[0])).coupling is not None:
+    if node_noise(network.party(move[0])).coupling is not None:
         graph = coupling_graph(network, move[0])
     edges = [
         (a, b) for a, b in itertools.combinations(range(len(wires)), 2) if graph.has_edge(wires[a], wires[b])
@@ -184,7 +184,7 @@ def with_rotations(start: Protocol, problem: TrainingProblem) -> Template:
         wires = [wire for wire in network.wires(party.name) if wire in used]
         if (
             problem.general
-            and NodeNoise(party).has_free_unitaries
+            and node_noise(party).has_free_unitaries
             and party.memory is None
             and 1 < len(wires) <= budget.MAX_WHOLE_QUBITS
         ):

@@ -40,7 +40,7 @@ SPARE_BITS = 2
 
 
 @dataclass(frozen=True)
-class Found:
+class ScoredTree:
     tree: Tree
     answers: Answers
 
@@ -48,7 +48,7 @@ class Found:
     def value(self) -> float:
         return self.answers.value
 
-    def beats(self, other: Found | None) -> bool:
+    def beats(self, other: ScoredTree | None) -> bool:
         """Among equals, the tree with fewer rounds wins, and then that with fewer leaves."""
         if other is None or abs(self.value - other.value) > EQUAL_VALUE:
             return other is None or self.value > other.value
@@ -64,7 +64,7 @@ class _Level:
     """The search with one number of rounds. `kept` are its best trees of different value, best first."""
 
     trainer: TreeTrainer
-    kept: list[Found] = field(default_factory=list)
+    kept: list[ScoredTree] = field(default_factory=list)
     fresh_values: list[float] = field(default_factory=list)
     starts: int = 0
 
@@ -72,7 +72,7 @@ class _Level:
     def value(self) -> float:
         return self.kept[0].value if self.kept else 0.0
 
-    def is_promising(self, scored: Found) -> bool:
+    def is_promising(self, scored: ScoredTree) -> bool:
         """Whether a polish might make it the best: of higher value, or as good and smaller."""
         if not self.kept or scored.value > self.value + EQUAL_VALUE:
             return True
@@ -81,7 +81,7 @@ class _Level:
         is_new = all(abs(scored.value - other.value) > NEAR_VALUE for other in self.kept)
         return is_new and scored.value > self.value - PROMISING
 
-    def keep(self, scored: Found) -> None:
+    def keep(self, scored: ScoredTree) -> None:
         alike = [other for other in self.kept if abs(other.value - scored.value) < NEAR_VALUE]
         if all(scored.beats(other) for other in alike):
             others = [other for other in self.kept if abs(other.value - scored.value) >= NEAR_VALUE]
@@ -93,14 +93,14 @@ class Growth:
 
     def __init__(self, ensemble: Ensemble, limited: frozenset[int], rounds: int, max_bits: int, seed: int):
         self.ensemble, self.limited, self.max_bits, self.seed = ensemble, limited, max_bits, seed
-        self.best: Found | None = None
+        self.best: ScoredTree | None = None
         self._levels = [_Level(TreeTrainer(ensemble)) for _ in range(rounds + 1)]
 
     @property
     def is_perfect(self) -> bool:
         return self.best is not None and self.best.value > PERFECT
 
-    def best_by_rounds(self) -> list[Found]:
+    def best_by_rounds(self) -> list[ScoredTree]:
         return [level.kept[0] for level in self._levels if level.kept]
 
     def sweep(self, number: int) -> Iterator[int]:
@@ -150,9 +150,9 @@ class Growth:
             return
         # A tree that is trained already would lose its guesses at the softest step.
         softest = int(rng.integers(2)) + (0 if is_fresh else 1)
-        scored = Found(*level.trainer.explore(start, SOFTNESS[softest:]))
+        scored = ScoredTree(*level.trainer.explore(start, SOFTNESS[softest:]))
         if level.is_promising(scored):
-            scored = Found(*level.trainer.polish(scored.tree))
+            scored = ScoredTree(*level.trainer.polish(scored.tree))
         if is_fresh:
             level.fresh_values.append(scored.value)
         level.keep(scored)
@@ -183,7 +183,9 @@ class Growth:
         return trees.bits(tree.shape) <= self.max_bits and trees.fits(tree.shape, self.ensemble, self.limited)
 
 
-def likelier(best: Found, ensemble: Ensemble, limited: frozenset[int], rounds: int, seed: int) -> Found:
+def likelier(
+    best: ScoredTree, ensemble: Ensemble, limited: frozenset[int], rounds: int, seed: int
+) -> ScoredTree:
     """As good a tree that declines less often. It is only sought where the value has levelled off."""
     rng, value = np.random.default_rng(seed), best.value
     max_bits = trees.bits(best.tree.shape) + SPARE_BITS
@@ -197,7 +199,9 @@ def likelier(best: Found, ensemble: Ensemble, limited: frozenset[int], rounds: i
         starts = [best.tree, *(trees.random_tree(shape, ensemble, rng) for shape in shapes)]
         explored = (trainer.explore(start, SOFTNESS[1:]) for start in starts)
         polished = (
-            Found(*trainer.polish(tree)) for tree, answers in explored if answers.value > value - PROMISING
+            ScoredTree(*trainer.polish(tree))
+            for tree, answers in explored
+            if answers.value > value - PROMISING
         )
         if as_good := next((other for other in polished if other.value > value - EQUAL_VALUE), None):
             best, low = as_good, as_good.answers.success

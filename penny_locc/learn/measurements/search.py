@@ -16,7 +16,7 @@ from penny_locc.learn.archive import Entry, Source
 from penny_locc.learn.context import Context
 from penny_locc.learn.measurements.circuits import protocol_of
 from penny_locc.learn.measurements.ensemble import Ensemble, Guessing, ensemble_of
-from penny_locc.learn.measurements.growth import Found, Growth, likelier
+from penny_locc.learn.measurements.growth import Growth, ScoredTree, likelier
 from penny_locc.learn.measurements.trees import bits
 from penny_locc.learn.options import LearnOptions
 from penny_locc.learn.strategy import Strategy
@@ -92,17 +92,17 @@ class _Forest:
         full = frozenset(k for k, register in enumerate(ensemble.registers) if register.is_full)
         self.limited = frozenset(k for k in full if ensemble.registers[k].ancilla is None)
         self.growths = [self._growth(limited) for limited in dict.fromkeys([full, self.limited])]
-        self.best: Found | None = None
+        self.best: ScoredTree | None = None
 
     def _growth(self, limited: frozenset[int]) -> Growth:
         max_bits = budget.MAX_TREE_BITS if self.is_perfect else budget.MAX_NOISY_TREE_BITS
         return Growth(self.ensemble, limited, self.options.rounds, max_bits, self.options.seed)
 
-    def grown(self, progress: Say) -> Iterator[Found]:
+    def grown(self, progress: Say) -> Iterator[ScoredTree]:
         """The trees worth scoring. That costs as much as many starts, so only after sweeps 1, 2, 4, …."""
         options = self.options
         usual = options.restarts / budget.STARTS_PER_SWEEP if options.restarts else budget.MEASUREMENT_SWEEPS
-        sweeps, proposed = math.ceil(options.effort * usual), list[Found]()
+        sweeps, proposed = math.ceil(options.effort * usual), list[ScoredTree]()
         for number in range(sweeps):
             is_solved = self._sweep(number, sweeps, progress)
             if is_solved or number == sweeps - 1 or (number + 1).bit_count() == 1:
@@ -125,7 +125,7 @@ class _Forest:
                 return True
         return False
 
-    def _candidates(self) -> list[Found]:
+    def _candidates(self) -> list[ScoredTree]:
         """With noise, a tree of fewer rounds may do better than the best."""
         assert self.best is not None
         return (
@@ -134,7 +134,7 @@ class _Forest:
             else [tree for growth in self.growths for tree in growth.best_by_rounds()]
         )
 
-    def _likelier(self) -> Iterator[Found]:
+    def _likelier(self) -> Iterator[ScoredTree]:
         if self.best is not None and self.is_perfect and self.best.answers.success < ALWAYS:
             tree = likelier(self.best, self.ensemble, self.limited, self.options.rounds, self.options.seed)
             if tree is not self.best:
@@ -157,7 +157,7 @@ def _is_perfect(network: Network, ensemble: Ensemble) -> bool:
     return NoiseModel(network, [register.party for register in ensemble.registers]).is_perfect
 
 
-def _for_hardware(grown: Found, ensemble: Ensemble, network: Network, task: Task) -> Iterator[Protocol]:
+def _for_hardware(grown: ScoredTree, ensemble: Ensemble, network: Network, task: Task) -> Iterator[Protocol]:
     """With noise, the task works out the guess anew from the outcomes as they arrive."""
     cases = task.cases(network)
     protocol = forwarded(protocol_of(grown.tree, grown.answers, ensemble, task.parties[-1]), cases[0])
@@ -167,7 +167,7 @@ def _for_hardware(grown: Found, ensemble: Ensemble, network: Network, task: Task
         yield task.finish(replace(protocol, guess=None, accept=()), cases)
 
 
-def _repeated(grown: Found, ensemble: Ensemble, network: Network, task: Task) -> Iterator[Protocol]:
+def _repeated(grown: ScoredTree, ensemble: Ensemble, network: Network, task: Task) -> Iterator[Protocol]:
     """A tree that needs no ancilla, on one block of copies after another, and one guess from all outcomes."""
     cases, judge = task.cases(network), task.parties[-1]
     moves = [{}, *ensemble.further_copies][: budget.MAX_REPEATED_BITS // bits(grown.tree.shape)]

@@ -1,0 +1,65 @@
+"""Choose where each qubit lives, for the best few protocols, under the true noise."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+from penny_locc.learn import budget
+from penny_locc.learn.archive import Entry
+from penny_locc.learn.context import Context
+from penny_locc.learn.strategy import Strategy
+
+
+class Placing(Strategy):
+    name = "placing"
+
+    def why_not(self, search: Context) -> str | None:
+        return None if has_choice(search) else "all places of each memory are alike"
+
+    def cost(self, search: Context) -> float:
+        return 0.3
+
+    def propose(self, search: Context) -> None:
+        parties, tried = has_choice(search), list[Entry]()
+        for _ in range(budget.PLACED_PROTOCOLS):
+            entry = search.archive.best(
+                search.task.min_success,
+                lambda entry: (
+                    not entry.source.is_mixture and all(entry.build is not old.build for old in tried)
+                ),
+            )
+            if entry is None:
+                break
+            tried.append(entry)
+            for party in (
+                parties if len(entry.protocol.steps) * len(parties) <= budget.MAX_PLACING_WORK else ()
+            ):
+                entry = self._placed(search, entry, party)
+        search.budget.record("Chose the places of the best protocols' qubits, under the true noise.")
+
+    def _placed(self, search: Context, best: Entry, party: str) -> Entry:
+        """Exchange each two of the party's places in turn, and keep what gains."""
+        archive, node = search.archive, search.noise[party]
+        places = range(min(search.network.party(party).memory or 0, budget.MAX_ORDERED_PLACES))
+        for first, second in itertools.combinations(places, 2):
+            if (first in (node.communication or ())) != (second in (node.communication or ())):
+                continue
+            exchanged = {first: second, second: first}
+            order = tuple(exchanged.get(place, place) for place in best.protocol.places.get(party, places))
+            trial = replace(best, is_scored=False, gates=None)
+            trial.protocol = replace(best.protocol, places=best.protocol.places | {party: order})
+            if archive.add(trial) is None:
+                continue
+            if trial.value > best.value + 1e-12 and trial.meets(min(best.success, search.task.min_success)):
+                best = trial
+            else:
+                archive.entries.remove(trial)
+        return best
+
+
+def has_choice(search: Context) -> list[str]:
+    """The parties whose places differ."""
+    nodes = search.noise.nodes.items()
+    limited = ((party, node) for party, node in nodes if search.network.party(party).memory)
+    return [party for party, node in limited if node.coupling is not None or "qubits" in node.approximated]
