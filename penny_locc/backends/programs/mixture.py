@@ -48,20 +48,19 @@ def with_signed_decay(program: Program, resets: bool) -> tuple[Program, float]:
     Where T2 > T1 one weight is negative. The last observed value is 1 for the shots that count negatively.
     Without `resets` on the device, decay stays as it is.
     """
-    decays = {
-        step: weights for step in program.steps if resets and (weights := _decay_weights(step)) is not None
-    }
+    candidates = enumerate(map(_decay_weights, program.steps if resets else ()))
+    decays = {place: weights for place, weights in candidates if weights is not None}
     if math.prod(np.abs(weights).sum() for weights in decays.values()) > MAX_SIGNED_WEIGHT:
-        decays = {step: weights for step, weights in decays.items() if weights.min() >= 0}
+        decays = {place: weights for place, weights in decays.items() if weights.min() >= 0}
     steps: list[ProgramStep] = []
     signs: list[Value] = [constant(0)]
-    for step in program.steps:
-        if step not in decays:
+    for place, step in enumerate(program.steps):
+        if place not in decays:
             steps.append(step)
             continue
-        draw, wire = new_draw(np.abs(decays[step].ravel())), step.wires[0]
+        draw, wire = new_draw(np.abs(decays[place].ravel())), step.wires[0]
         steps += [draw, reset(wire, when=draw.bits[0]), *_pauli_gates(draw.bits[1:], [wire], None)]
-        signs.append(Computed(draw.bits, (decays[step] < 0).astype(np.int64)))
+        signs.append(Computed(draw.bits, (decays[place] < 0).astype(np.int64)))
     scale = math.prod(float(np.abs(weights).sum()) for weights in decays.values())
     return replace(program, steps=tuple(steps), observed=(*program.observed, parity(signs))), scale
 

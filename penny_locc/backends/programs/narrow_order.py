@@ -14,10 +14,11 @@ from penny_locc.protocol.values import Outcome, Value, walk
 def narrow_order(program: Program) -> list[ProgramStep]:
     """The steps without the draws. Every qubit ends in a measurement, which traces out those not read."""
     steps = [step for step in with_measured_resets(program).steps if not isinstance(step, Draw)]
-    last = {wire: step for step in steps for wire in step.wires}
+    # By place: routing repeats the same object.
+    last = {wire: place for place, step in enumerate(steps) for wire in step.wires}
     closed: list[ProgramStep] = []
-    for step in steps:
-        ending = [] if isinstance(step, Measure) else [wire for wire in step.wires if last[wire] is step]
+    for place, step in enumerate(steps):
+        ending = [] if isinstance(step, Measure) else [wire for wire in step.wires if last[wire] == place]
         closed += [step, *(Measure(wire, Outcome("")) for wire in ending)]
     return min(closed, _greedy(closed), key=lambda order: sum(2**qubits for qubits in held_qubits(order)))
 
