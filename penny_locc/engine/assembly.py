@@ -244,33 +244,35 @@ class _Assembler:
 
     def _multiply(self, block: FusedBlock, inputs: list[str], control: list[int]) -> Array:
         """Kraus operators with axes: the controls, the operator, each wire, and all inputs as one."""
-        qubits, count = len(block.wires), len(control)
+        # The controls share one axis until the end: XLA aborts the process on some products with eight axes.
+        qubits, shape = len(block.wires), [self.network.sizes[index] for index in control]
         columns = tuple(slice(None) if wire in inputs else 0 for wire in block.wires)
         total = None
         for step in block.gates if block.is_channel else layered(block.gates, block.wires, self.operators):
-            reads = [self.network.index(value) for value in controls(step)]
-            kraus = self.operators.kraus(step)
+            kraus = self._by_history(step, control)
             xp = array_namespace(kraus, total)
-            width, operators = 2 ** len(step.wires), kraus.shape[1]
-            grids = np.indices([self.network.sizes[index] for index in control], sparse=True)
-            if reads == control:
-                kraus = xp.reshape(kraus, [*(self.network.sizes[i] for i in reads), operators, width, width])
-            else:
-                rows = np.zeros([1] * count, int)
-                for index in reads:
-                    rows = rows * self.network.sizes[index] + grids[control.index(index)]
-                kraus = kraus[rows]
-            if total is None and list(step.wires) == block.wires:
-                total = xp.reshape(kraus, (*kraus.shape[:-2], *[2] * (2 * qubits)))[(..., *columns)]
-                total = xp.reshape(total, (*kraus.shape[:-2], *[2] * qubits, -1))
-                continue
             if total is None:
-                total = np.eye(2**qubits).reshape([2] * (2 * qubits))[(..., *columns)]
-                total = total.reshape([1] * (count + 1) + [2] * qubits + [-1])
-            acted = [count + 1 + block.wires.index(wire) for wire in step.wires]
-            order = [*range(count + 1), *acted, *(a for a in range(count + 1, total.ndim) if a not in acted)]
+                spans_block = list(step.wires) == block.wires
+                start = kraus if spans_block else np.eye(2**qubits)[None, None]
+                space = array_namespace(start)
+                total = space.reshape(start, (*start.shape[:2], *[2] * (2 * qubits)))[(..., *columns)]
+                total = space.reshape(total, (*start.shape[:2], *[2] * qubits, -1))
+                if spans_block:
+                    continue
+            acted = [2 + block.wires.index(wire) for wire in step.wires]
+            order = [0, 1, *acted, *(axis for axis in range(2, total.ndim) if axis not in acted)]
             moved = xp.transpose(total, order)
-            product = xp.matmul(kraus, xp.reshape(moved, (*moved.shape[: count + 1], width, -1)))
-            product = xp.reshape(product, (*product.shape[:-2], *moved.shape[count + 1 :]))
+            product = xp.matmul(kraus, xp.reshape(moved, (*moved.shape[:2], kraus.shape[-1], -1)))
+            product = xp.reshape(product, (*product.shape[:2], *moved.shape[2:]))
             total = xp.transpose(product, np.argsort(order).tolist())
-        return total
+        assert total is not None
+        return xp.reshape(total, (*shape, *total.shape[1:]))
+
+    def _by_history(self, step: Gate | Select, control: list[int]) -> Array:
+        """A step's Kraus operators for each string of the controls, or once if it reads none."""
+        reads, kraus = [self.network.index(value) for value in controls(step)], self.operators.kraus(step)
+        if not reads or reads == control:
+            return kraus
+        grids = dict(zip(control, np.indices([self.network.sizes[index] for index in control]), strict=True))
+        rows = np.ravel_multi_index([grids[i] for i in reads], [self.network.sizes[i] for i in reads])
+        return kraus[np.ravel(rows)]

@@ -117,6 +117,7 @@ def _sum_unless(array: Array, indices: Indices, needed: Indices) -> tuple[Array,
 
 
 def _join(a: Array, left: Indices, b: Array, right: Indices, kept: Indices) -> Array:
+    """Always a product of arrays with three axes: XLA aborts the process on some with eight."""
     a, left = _sum_unless(a, left, right + kept)
     b, right = _sum_unless(b, right, left + kept)
     batch = [index for index in left if index in right and index in kept]
