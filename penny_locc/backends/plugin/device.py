@@ -18,7 +18,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.measurements import NullMeasurement, SampleMeasurement, SampleMP, StateMeasurement
 from pennylane.tape import QuantumScript
 
-from penny_locc.backends.plugin import gradient_guards
+from penny_locc.backends.plugin import gradient_guards, transform_guards
 from penny_locc.backends.plugin.gradient_guards import TransformResult, unchanged
 from penny_locc.backends.plugin.measurements import Referee
 from penny_locc.backends.plugin.sampling import sample
@@ -156,6 +156,7 @@ class NetworkDevice(Device):
 
 
 gradient_guards.register_guards(NetworkDevice)
+transform_guards.register_guards(NetworkDevice)
 
 
 def _generator(seed: object) -> np.random.Generator:
