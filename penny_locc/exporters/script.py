@@ -69,11 +69,7 @@ class Script:
             sum(qubits_for(eigenvectors(case.links[k].state).shape[1]) for k in numbers)
             for case in self._layout.cases
         )
-        # PennyLane gives a qubit that is ever reused or reset a spare one for each of its measurements.
-        measured = [step for step in program.steps if isinstance(step, Measure)]
-        reused = {step.wire for step in [*program.interim_measurements, *(s for s in measured if s.reset)]}
-        spares = sum(step.wire in reused for step in measured)
-        return len(program.wires) + spares + len(program.draws) + environments
+        return program.deferred_width + len(program.draws) + environments
 
     def _obstacle(self, width: int) -> str | None:
         rest = "The node functions work alone, and locc.confirm runs the protocol in other ways."

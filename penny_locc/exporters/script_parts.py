@@ -56,23 +56,40 @@ def prepare(purification, wires):
     qml.StatePrep(purification, wires)
 
 
+def deferred(operations):
+    """Gates alone, and the wire that holds each outcome. Only a qubit that is used again needs a copy."""
+    last = {wire: k for k, op in enumerate(operations) for wire in op.wires}
+    last |= dict.fromkeys(OUTPUTS, len(operations))
+    copied, holder = [], {}
+    for k, op in enumerate(operations):
+        if isinstance(op, qml.ops.MidMeasure):
+            wire = holder[op] = op.wires[0]
+            if last[wire] > k:
+                holder[op] = f"copy{k}"
+                copied.append(qml.CNOT([wire, holder[op]]))
+                if op.reset:
+                    copied.append(qml.CNOT([holder[op], wire]))
+            op = qml.ops.MidMeasure(holder[op], meas_uid=op.meas_uid)
+        copied.append(op)
+    (tape,), _ = qml.defer_measurements(qml.tape.QuantumScript(copied))
+    return tape.operations, holder
+
+
 def run(case, rotate_outputs=lambda: None):
     """Exact probabilities, jointly with acceptance, as an array over (guess, Z results of the outputs)."""
-
-    # Nothing is postselected on the device: PennyLane can weigh correlated branches wrongly.
-    @qml.defer_measurements
-    @qml.qnode(qml.device("lightning.qubit"))
-    def circuit():
+    with qml.queuing.AnnotatedQueue() as queue:
         for state, wires in SOURCES[case]:
             prepare(state, wires)
         bits = protocol()
         rotate_outputs()
-        read = [bits[name] for name in DECISION_BITS] + [qml.measure(wire) for wire in OUTPUTS]
-        return qml.probs(op=read) if read else qml.probs(wires=[0])
-
-    count = len(DECISION_BITS) + len(OUTPUTS)
-    rows = np.arange(2**count)[:, None] >> np.arange(count)[::-1] & 1
-    return joint_probabilities(rows, circuit().reshape(len(rows), -1).sum(axis=1))
+    gates, holder = deferred(qml.tape.QuantumScript.from_queue(queue).operations)
+    # Nothing is postselected on the device: PennyLane can weigh correlated branches wrongly.
+    read = [holder[bits[name].measurements[0]] for name in DECISION_BITS] + OUTPUTS
+    tape = qml.tape.QuantumScript(gates, [qml.probs(wires=read or [0])])
+    (probabilities,) = qml.execute([tape], qml.device("lightning.qubit"))
+    probabilities = probabilities.reshape(2 ** len(read), -1).sum(axis=1)
+    possible = np.flatnonzero(probabilities)
+    return joint_probabilities(possible[:, None] >> np.arange(len(read))[::-1] & 1, probabilities[possible])
 '''
 
 SAMPLED = '''\

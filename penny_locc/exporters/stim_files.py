@@ -74,8 +74,9 @@ def _file(
             )
     named = [*zip(layout.bits, layout.bits, strict=True), *bit_of.items()]
     records = {layout.names[value]: text.records[bit] for value, bit in named if bit in text.records}
+    _declare(text, _detectors(program.accept))  # first, so that the file can be cut at its first MPP
     observables = [_observable(text, stabiliser, program.outputs) for stabiliser in stabilisers or ()]
-    _declare(text, _detectors(program.accept), observables)
+    _declare(text, [(f"OBSERVABLE_INCLUDE({k})", form) for k, form in enumerate(observables)])
     header = [
         f"# The protocol {quoted(layout.protocol.name)}, with the network's links and noise.",
         "# A shot is accepted if no detector fires.",
@@ -96,27 +97,23 @@ def _observable(text: StimText, stabiliser: str, outputs: Sequence[str]) -> Pari
     return Parity((outcome,), int(generator.sign == -1))
 
 
-def _detectors(accept: Sequence[Value]) -> list[Parity]:
+def _detectors(accept: Sequence[Value]) -> list[tuple[str, Parity]]:
     plain = unrelayed(accept)
-    return [check for condition in accept for check in _parity_checks(plain[condition])]
+    return [("DETECTOR", check) for condition in accept for check in _parity_checks(plain[condition])]
 
 
-def _declare(text: StimText, checks: Sequence[Parity], observables: Sequence[Parity]) -> None:
+def _declare(text: StimText, declarations: Sequence[tuple[str, Parity]]) -> None:
     """Each fires where its parity is 1.
 
     Stim compares with a run without noise. Where the parity is 1 in that run, a record that noise always
     flips is added to it.
     """
-    reference = text.reference_sample()
-    forms, always = [*checks, *observables], Outcome("")
-    wrong = [
-        (form.constant + sum(int(reference[text.records[bit]]) for bit in form.bits)) % 2 for form in forms
-    ]
-    if any(wrong):
-        text.record(always, "MPAD(1) 0")
-    names = ["DETECTOR"] * len(checks) + [f"OBSERVABLE_INCLUDE({k})" for k in range(len(observables))]
-    for name, form, is_wrong in zip(names, forms, wrong, strict=True):
-        bits = (*form.bits, always) if is_wrong else form.bits
+    reference, always = text.reference_sample(), Outcome("")
+    for name, form in declarations:
+        is_inverted = (form.constant + sum(int(reference[text.records[bit]]) for bit in form.bits)) % 2
+        if is_inverted and always not in text.records:
+            text.record(always, "MPAD(1) 0")
+        bits = (*form.bits, always) if is_inverted else form.bits
         text.parts.append(" ".join([name, *map(text.lookback, bits)]))
 
 

@@ -185,3 +185,12 @@ def test_the_manifest_says_why_there_is_no_stim_circuit(protocol, net, reason, t
     manifest, _ = exported(protocol, net, tmp_path)
     assert manifest["stim"] == [] and not list(tmp_path.glob("*.stim"))
     assert [note for note in manifest["notes"] if note.startswith("No Stim circuit") and reason in note]
+
+
+def test_a_stim_file_cut_at_its_first_mpp_keeps_its_accept_rule(tmp_path):
+    _, exact = exported("dejmps", held_by(None, 3, fidelity=0.8), tmp_path)
+    whole = (tmp_path / "protocol.stim").read_text()
+    cut = stim.Circuit(whole[: whole.index("\nMPP")])
+    assert (cut.num_detectors, cut.num_observables) == (stim.Circuit(whole).num_detectors, 0)
+    accepted = ~cut.compile_detector_sampler(seed=1).sample(20_000).any(axis=1)
+    assert accepted.mean() == pytest.approx(exact.success_probability, abs=0.015)

@@ -66,6 +66,21 @@ def test_it_matches_the_engine_with_noise_and_rounds(protocol, network, tmp_path
     assert_prints(capsys.readouterr().out, locc.evaluate(protocol, network, DISTILL))
 
 
+def test_it_is_as_wide_as_counted_when_many_noisy_bits_decide(tmp_path, capsys, monkeypatch):
+    noisy = {"readout_error": 0.01}
+    network = pairs(noisy, noisy, state="isotropic", p=13 / 15, copies=4)
+    locc.export("dejmps", tmp_path, network, DISTILL)
+    execute = qml.execute
+
+    def counted(tapes, device):
+        assert len(tapes[0].wires) == 8 + 8 + 6  # the pairs, their purification, and the flips
+        return execute(tapes, device)
+
+    monkeypatch.setattr(qml, "execute", counted)
+    runpy.run_path(tmp_path / "run_protocol.py", run_name="__main__")
+    assert_prints(capsys.readouterr().out, locc.evaluate("dejmps", network, DISTILL))
+
+
 def test_too_wide_a_network_says_so_and_its_nodes_run_alone(tmp_path):
     network = locc.Network(nx.path_graph(50), default_link={"state": "isotropic", "p": 0.99})
     locc.export("swap", tmp_path, network, locc.Swap([0, 49]))
