@@ -1,4 +1,3 @@
-from .jobs import qiskit_jobs
 from .jobs.targets import LOCAL
 
-__all__ = ["LOCAL", "qiskit_jobs"]
+__all__ = ["LOCAL"]

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from penny_locc import backends
+from penny_locc.backends import jobs
 from penny_locc.backends.jobs.tapes import sample_tapes
 from penny_locc.backends.jobs.targets import OWN_SIMULATORS, QISKIT, DeviceSpec, draw_seed
 from penny_locc.backends.programs.deferral import with_measured_resets
@@ -59,7 +59,7 @@ def _outcomes(
     wanted: Sequence[tuple[Program, int]], device: DeviceSpec, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """For each pure program, exactly its shots."""
-    run = backends.qiskit_jobs.sample_circuits if device.name in QISKIT else sample_tapes
+    run = jobs.qiskit_jobs.sample_circuits if device.name in QISKIT else sample_tapes
     if device.name in OWN_SIMULATORS:
         yield from run(wanted, device, draw_seed(rng))
         return

@@ -1,0 +1,3 @@
+from . import qiskit_jobs
+
+__all__ = ["qiskit_jobs"]
