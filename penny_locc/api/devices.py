@@ -13,7 +13,8 @@ from penny_locc.api.result import Result
 from penny_locc.backends.checking.check import DeviceCheck
 from penny_locc.backends.checking.execution import Execution, Results
 from penny_locc.backends.checking.planning import plan_execution
-from penny_locc.backends.jobs.targets import DeviceLike, DevicesLike, DeviceSpec
+from penny_locc.backends.jobs.ledger import JobError, Ledger
+from penny_locc.backends.jobs.targets import QISKIT, DeviceLike, DevicesLike, DeviceSpec
 from penny_locc.backends.qnodes import Compiled
 from penny_locc.compiler.circuit import Circuit, compile_protocol
 from penny_locc.errors import InputError, NoShotAcceptedError
@@ -66,6 +67,7 @@ def confirm(
     shots: int | None = None,
     method: str = "auto",
     seed: int = 0,
+    layout: Mapping[str, int] | None = None,
 ) -> DeviceCheck:
     """Run a protocol on a PennyLane device, and score it from the device's results alone.
 
@@ -82,6 +84,7 @@ def confirm(
         shots: For each circuit. None asks for exact results.
         method: `joint` (one circuit), `nodes` (each party's alone, joined through the links) or `auto`.
         seed: For the simulators, and for drawing from mixed links and noise.
+        layout: For a Qiskit device, the physical qubit of each wire, as in the `layout` of a check.
 
     Returns:
         The value and the success probability with their standard errors, and how they were obtained.
@@ -90,6 +93,7 @@ def confirm(
         InputError: If the device cannot be used, or the protocol can never succeed.
         TooLargeError: If no way to run the protocol fits the device.
         NoShotAcceptedError: If every shot was rejected.
+        RuntimeError: If a remote job gave no result. The same call then uses the jobs that finished.
 
     Examples:
         >>> check = locc.confirm("swap", "networks/swap.yaml", locc.Swap(["alice", "bob"]), shots=2000)
@@ -99,10 +103,19 @@ def confirm(
     problem = Problem.of(protocol, network, task)
     assert problem.task is not None
     device_name(device, shots, problem.network)
+    if layout is not None:
+        _check_layout(layout, device, shots)
     recorded = problem.protocol(protocol)
     # This also refuses what can never succeed, before any run.
     success = score(recorded, problem.task, problem.cases).success_probability if recorded.accept else 1.0
-    return _run(recorded, problem, device, shots, method, seed, success)[0]
+    return _run(recorded, problem, device, shots, method, seed, success, layout)[0]
+
+
+def _check_layout(layout: object, device: DevicesLike, shots: int | None) -> None:
+    if not isinstance(layout, Mapping):
+        raise InputError(f"layout maps each wire to a physical qubit, as in {{'a[0]': 3}}; got {layout!r}.")
+    if not any(DeviceSpec(given, shots).name in QISKIT for given in _devices(device)):
+        raise InputError(f"Only a Qiskit device takes a layout; got {device_name(device, shots)}.")
 
 
 def device_name(device: DevicesLike, shots: int | None, network: Network | None = None) -> str:
@@ -131,6 +144,7 @@ def with_device_check(
     except Exception as error:
         # A vendor's text may hold credentials, so it is left out.
         cause = f"the device kept raising {type(error).__name__}; locc.confirm shows the whole error."
+        cause = str(error) if isinstance(error, JobError) else cause
         return replace(result, notes=[*notes, f"No device check: {cause}"], check_failure=cause)
     if fallback is not None:
         notes.append(f"Device check: {fallback} ({check.how})")
@@ -167,17 +181,22 @@ def _run(
     method: str,
     seed: int,
     expected_success: float,
+    layout: Mapping[str, int] | None = None,
 ) -> tuple[DeviceCheck, str | None]:
     """The check, and why it was not run as asked."""
     task, cases = problem.task, problem.cases
     assert task is not None
     circuit = task.circuit(protocol, cases[0])
     needed = task.needed_paulis(circuit) if circuit.target is None else None
-    execution = plan_execution(circuit, cases, device, shots, needed, method, expected_success)
+    ledger = Ledger()
+    execution = plan_execution(
+        circuit, cases, device, shots, needed, method, expected_success, ledger, layout
+    )
     name = "stim" if execution.method == "stabiliser" else device_name(device, shots)
     execution.announce()
     rng = np.random.default_rng(seed)
     results = execution.run(rng)
+    ledger.close()
     weighted_value, success = task.totals(execution.statistics(results), circuit)
     if not success > 0 or (execution.shots and success < NO_SUCCESS * expected_success):
         raise NoShotAcceptedError(f"No shot on {name} was accepted, so there is no estimate. Use more shots.")
@@ -194,6 +213,8 @@ def _run(
         execution.feed_forward == "deferred",
         execution.feed_forward,
         execution.qubits,
+        ledger.job_ids or None,
+        ledger.layout or None,
     )
     return check, execution.fallback
 

@@ -1,6 +1,6 @@
 """What a device made of a protocol."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 _FEED_FORWARD = {
     "dynamic": "messages by feed-forward",
@@ -25,6 +25,8 @@ class DeviceCheck:
         deferred_messages: Whether messages became quantum gates between parties.
         feed_forward: How messages were handled: `none`, `dynamic`, `deferred` or `replayed`.
         qubits: The width of the widest circuit.
+        jobs: The ids of the remote jobs that gave the results, if any.
+        layout: On a Qiskit backend, the physical qubit on which each wire starts in every circuit.
     """
 
     name: str
@@ -38,6 +40,8 @@ class DeviceCheck:
     deferred_messages: bool
     feed_forward: str | None = None
     qubits: int | None = None
+    jobs: list[str] | None = field(default=None, hash=False)
+    layout: dict[str, int] | None = field(default=None, hash=False)
 
     @property
     def how(self) -> str:

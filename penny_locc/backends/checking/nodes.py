@@ -131,7 +131,7 @@ def _node(circuit: Circuit, party: str, exact: bool) -> _Node:
 
 def _readouts(node: _Node, device: DeviceSpec) -> list[Readout]:
     """Each input is half of a Bell pair, whose other half is read with the outputs."""
-    references = [f"ref{k}" for k in range(len(node.inputs))]
+    references = [f"{node.party}[ref{k}]" for k in range(len(node.inputs))]
     pairs = [Prepare(wires, BELL_PAIR) for wires in zip(node.inputs, references, strict=True)]
     whole = program_of([*pairs, *node.steps], (), node.outcomes, node.outputs + references, node.incoming)
     readouts = []

@@ -17,8 +17,9 @@ from penny_locc.backends.checking.nodes import Allowance, node_by_node
 from penny_locc.backends.checking.readout import Readout, Runner, Wanted, device_readout
 from penny_locc.backends.checking.stim_circuits import StimSampler
 from penny_locc.backends.checking.trajectories import Trajectories
+from penny_locc.backends.jobs.ledger import Ledger
 from penny_locc.backends.jobs.targets import DEFAULT, MAX_QUBITS, DevicesLike, DeviceSpec
-from penny_locc.backends.programs.program import Program, joint_program, reads_of
+from penny_locc.backends.programs.program import joint_program, reads_of
 from penny_locc.backends.programs.records import Estimate
 from penny_locc.backends.programs.settings import Setting, combined
 from penny_locc.compiler.circuit import Circuit
@@ -48,21 +49,26 @@ def plan_execution(
     needed: np.ndarray | None = None,
     method: str = "auto",
     success: float | None = None,
+    ledger: Ledger | None = None,
+    layout: Mapping[str, int] | None = None,
 ) -> Execution:
-    """`needed` marks Pauli strings.
+    """`needed` marks Pauli strings, `ledger` keeps the paid jobs, and `layout` gives each wire's qubit.
 
     A check gives `success`, the probability that it expects. Lightning by name may then give way: from exact
     to sampled, and to Stim.
     """
     if method not in METHODS:
         raise InputError(f"method must be auto, joint or nodes; got {method!r}.")
+    spec = partial(
+        DeviceSpec, shots=shots, ledger=ledger or Ledger(), layout=layout, wire_order=circuit.network.wires()
+    )
     if isinstance(device, Mapping):
         if method == "joint":
             raise InputError("The joint circuit runs on one device; give one, or use method='nodes'.")
-        specs = {id(given): DeviceSpec(given, shots) for given in device.values()}
+        specs = {id(given): spec(given) for given in device.values()}
         chosen = {circuit.network.party(party).name: specs[id(given)] for party, given in device.items()}
         return node_by_node(circuit, cases, chosen, Allowance())
-    planner = _Planner(circuit, cases, DeviceSpec(device, shots), Wanted(needed, circuit.target))
+    planner = _Planner(circuit, cases, spec(device), Wanted(needed, circuit.target))
     if method != "auto":
         return planner.joint() if method == "joint" else planner.nodes()
     if success is None or not planner.device.is_default:
@@ -196,7 +202,4 @@ class _Planner:
 
 
 def _runner(runs: Sequence[Callable[[np.random.Generator], Estimate]]) -> Runner:
-    def run(_: Sequence[Program], device: DeviceSpec, rng: np.random.Generator) -> list[Estimate]:
-        return [device.retried(partial(sample, rng)) for sample in runs]
-
-    return run
+    return lambda _programs, _device, rng: [sample(rng) for sample in runs]

@@ -71,11 +71,6 @@ def _outcomes(
     circuits = [
         (program, each) for (program, _), count in zip(wanted, repeats, strict=True) for _ in range(count)
     ]
-    size = max(1, min(limits.max_circuits, limits.max_total_shots // each))
-    results = (
-        bits
-        for first in range(0, len(circuits), size)
-        for bits in run(circuits[first : first + size], device, draw_seed(rng))
-    )
+    results = iter(run(circuits, device, draw_seed(rng)))
     for (_, shots), count in zip(wanted, repeats, strict=True):
         yield rng.permutation(np.concatenate([next(results) for _ in range(count)]))[:shots]

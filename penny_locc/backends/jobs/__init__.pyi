@@ -1,3 +1,3 @@
-from . import qiskit_jobs
+from . import braket_jobs, qiskit_jobs
 
-__all__ = ["qiskit_jobs"]
+__all__ = ["braket_jobs", "qiskit_jobs"]

@@ -1,4 +1,4 @@
-"""Pure programs as Qiskit circuits with true feed-forward, many to a job.
+"""Send Qiskit circuits to a backend, many to a job.
 
 PennyLane's plugin would defer the measurements, which makes gates between parties of their messages, and
 send a job for each circuit. So we take only the backend and the options from its device.
@@ -6,60 +6,135 @@ send a job for each circuit. So we take only the backend and the options from it
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import reduce
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pennylane as qml
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
-from qiskit.circuit import Clbit
-from qiskit.circuit.classical import expr
+from qiskit import QuantumCircuit, qasm3, transpile
 from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.exceptions import (
+    RuntimeInvalidStateError,
+    RuntimeJobFailureError,
+    RuntimeJobMaxTimeoutError,
+)
 
+from penny_locc.backends.jobs.ledger import Fate, Vendor
+from penny_locc.backends.jobs.qiskit_circuits import condition_bits, qiskit_circuit
+from penny_locc.backends.jobs.qiskit_layout import layout_of
 from penny_locc.backends.jobs.targets import DeviceSpec, draw_seed, runs_on_aer, unwrapped
-from penny_locc.backends.programs.deferral import deferred, with_single_bit_corrections
-from penny_locc.backends.programs.program import Program, never_measured, wires_of
-from penny_locc.compiler.decomposition import native_steps
-from penny_locc.protocol.formulas import Fork, as_parity, decision_tree
-from penny_locc.protocol.gates import euler_angles
-from penny_locc.protocol.steps import Gate, Measure
-from penny_locc.protocol.values import Outcome, Value
+from penny_locc.backends.programs.program import Program
 
-_METHODS = {"PauliX": "x", "PauliY": "y", "PauliZ": "z", "Hadamard": "h", "S": "s", "CNOT": "cx", "CZ": "cz"}
+RAN_TOO_LONG = 1305  # IBM's code for a job that reached its max_execution_time
+
+
+class _Ibm(Vendor):
+    def __init__(self, backend: Any) -> None:
+        self.name, self.owner, self._backend = backend.name, backend, backend
+        self.is_real = hasattr(backend, "service") and not runs_on_aer(backend)
+
+    def job_id(self, job: Any) -> str:
+        return str(job.job_id())
+
+    def job(self, job_id: str) -> Any:
+        return self._backend.service.job(job_id)
+
+    def fate(self, job: Any, error: Exception) -> Fate:
+        if isinstance(error, RuntimeJobMaxTimeoutError):
+            return Fate.CAPPED
+        if isinstance(error, RuntimeInvalidStateError):
+            return Fate.CANCELLED
+        status = "ERROR" if isinstance(error, RuntimeJobFailureError) else job.status()
+        status = getattr(status, "name", status)
+        if getattr(job, "_reason_code", None) == RAN_TOO_LONG:
+            return Fate.CAPPED
+        if status == "ERROR":
+            return Fate.NEVER_RAN if _used_no_time(job) else Fate.FAILED
+        return Fate.CANCELLED if status == "CANCELLED" else Fate.UNKNOWN
+
+
+def _used_no_time(job: Any) -> bool:
+    try:
+        return job.usage() == 0
+    except Exception:
+        return False
 
 
 def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, seed: int) -> list[np.ndarray]:
     """For each pure program, its outcomes as an array (shots, outcomes). All have the same shots."""
-    programs, shots = list({id(program): program for program, _ in jobs}.values()), jobs[0][1]
-    circuits = [qiskit_circuit(program, device.is_dynamic) for program in programs]
-    plugin = unwrapped(device.open(max(circuit.num_qubits for circuit in circuits)))
-    is_remote = device.name == "qiskit.remote"
-    options = plugin._transpile_args if is_remote else plugin.transpile_args
-    backend = plugin.compile_backend or plugin.backend
-    compiled = transpile(circuits, backend, **{"seed_transpiler": seed, "num_processes": 1, **options})
-    compiled_by_id = dict(zip(map(id, programs), compiled, strict=True))
-    batch = [compiled_by_id[id(program)] for program, _ in jobs]
+    programs, shots = {id(program): program for program, _ in jobs}, jobs[0][1]
+    dynamic = device.is_dynamic
+    circuits = {key: qiskit_circuit(program, dynamic) for key, program in programs.items()}
+    order = [id(program) for program, _ in jobs]
+    batches = device.limits.split([condition_bits(circuits[key]) for key in order], shots)
+    plugin = unwrapped(device.open(max(circuit.num_qubits for circuit in circuits.values())))
+    vendor = _Ibm(plugin.backend)
+    options = {"seed_transpiler": seed, "num_processes": 1}
+    options |= plugin.transpile_args if device.is_local else plugin._transpile_args
+    initial_layout = options.pop("initial_layout", None)
+    compile_for = partial(transpile, backend=plugin.compile_backend or plugin.backend, **options)
+    layout = layout_of(list(circuits.values()), device, initial_layout, vendor, compile_for)
+    device.ledger.layout |= layout
+    compiled = _compiled(circuits, layout, compile_for)
+    rng = np.random.default_rng(seed)
+    outcomes: list[np.ndarray] = []
+    for batch in batches:
+        keys, job_seed = order[batch], draw_seed(rng)
+        sent = [compiled[key] for key in keys]
+        if device.is_local:
+            strings = device.retried(partial(_simulated, plugin, sent, shots, job_seed))
+        else:
+            # The circuits as we wrote them, since the transpiler's result varies from try to try.
+            texts = {key: qasm3.dumps(circuits[key]) for key in set(keys)}
+            content = [texts[key] for key in keys], shots, job_seed, layout, _settings(plugin)
+            results = device.paid(vendor, content, partial(_submitted, plugin, sent, shots, job_seed))
+            strings = [result.data.m.get_bitstrings() for result in results]
+        outcomes += map(_bits, strings)
+        if plugin.tracker.active:
+            plugin.tracker.update(batches=1, executions=len(sent), shots=shots * len(sent))
+            plugin.tracker.record()
+    return outcomes
 
-    def run() -> list[list[str]]:
-        if is_remote:
-            sampler = SamplerV2(mode=plugin.session or plugin.backend)
-            sampler.options.update(**plugin._kwargs)
-            if runs_on_aer(plugin.backend):
-                simulator = sampler.options.simulator
-                simulator.seed_simulator = _job_seed(simulator.seed_simulator, seed)
-            return [sampled.data.m.get_bitstrings() for sampled in sampler.run(batch, shots=shots).result()]
-        own_seed = _job_seed(plugin.run_args.get("seed_simulator"), seed)
-        arguments = {**plugin.run_args, "seed_simulator": own_seed, "shots": shots, "memory": True}
-        result = plugin.backend.run(batch, **arguments).result()
-        return [result.get_memory(number) for number in range(len(batch))]
 
-    results = device.retried(run)
-    if plugin.tracker.active:
-        plugin.tracker.update(batches=1, executions=len(batch), shots=shots * len(batch))
-        plugin.tracker.record()
-    return [_bits(strings) for strings in results]
+def _compiled(
+    circuits: Mapping[int, QuantumCircuit], layout: Mapping[str, int], compile_for: Callable[..., Any]
+) -> dict[int, QuantumCircuit]:
+    by_wires: dict[tuple[str, ...], list[int]] = {}
+    for key, circuit in circuits.items():
+        # Parties' names need not go to the vendor.
+        by_wires.setdefault(tuple(circuit.metadata.pop("wires")), []).append(key)
+    compiled: dict[int, QuantumCircuit] = {}
+    for wires, keys in by_wires.items():
+        qubits = [layout[wire] for wire in wires] if layout else None
+        compiled.update(
+            zip(keys, compile_for([circuits[key] for key in keys], initial_layout=qubits), strict=True)
+        )
+    return compiled
+
+
+def _settings(plugin: qml.devices.Device) -> list[tuple[str, object]]:
+    """Those that change what a job measures. A higher cap on its cost does not."""
+    settings = {**plugin._kwargs, **plugin._transpile_args}
+    return sorted((name, value) for name, value in settings.items() if name != "max_execution_time")
+
+
+def _submitted(plugin: qml.devices.Device, circuits: list[QuantumCircuit], shots: int, seed: int) -> Any:
+    sampler = SamplerV2(mode=plugin.session or plugin.backend)
+    sampler.options.update(**plugin._kwargs)
+    if runs_on_aer(plugin.backend):
+        simulator = sampler.options.simulator
+        simulator.seed_simulator = _job_seed(simulator.seed_simulator, seed)
+    return sampler.run(circuits, shots=shots)
+
+
+def _simulated(
+    plugin: qml.devices.Device, circuits: list[QuantumCircuit], shots: int, seed: int
+) -> list[list[str]]:
+    seed = _job_seed(plugin.run_args.get("seed_simulator"), seed)
+    arguments = {**plugin.run_args, "seed_simulator": seed, "shots": shots, "memory": True}
+    result = plugin.backend.run(circuits, **arguments).result()
+    return [result.get_memory(number) for number in range(len(circuits))]
 
 
 def _job_seed(device_seed: object, seed: int) -> int:
@@ -67,72 +142,6 @@ def _job_seed(device_seed: object, seed: int) -> int:
     if not isinstance(device_seed, int | np.integer):
         return seed
     return draw_seed(np.random.default_rng([int(device_seed) % 2**64, seed]))
-
-
-def qiskit_circuit(program: Program, dynamic: bool) -> QuantumCircuit:
-    """The register m holds the outcomes in order. No `if` is nested, and none holds a measurement."""
-    idle = [Measure(wire, Outcome("")) for wire in never_measured(program.steps)] if dynamic else []
-    program = replace(program, steps=(*program.steps, *idle))
-    runnable = program if dynamic else deferred(program)
-    steps = [step for step in with_single_bit_corrections(runnable.steps) if isinstance(step, Gate | Measure)]
-    qubits = {wire: k for k, wire in enumerate(wires_of(steps))}
-    record = ClassicalRegister(len(program.outcomes), "m")
-    circuit = QuantumCircuit(QuantumRegister(len(qubits), "q"), record)
-    bits: dict[Value, Clbit] = dict(zip(program.outcomes, record, strict=True))
-    for reads, run in itertools.groupby(native_steps(steps), lambda step: step.reads):
-        if reads:
-            with circuit.if_test(_condition(reads[0], bits)):
-                _append(circuit, list(run), qubits, bits)  # type: ignore[arg-type]
-        else:
-            _append(circuit, list(run), qubits, bits)  # type: ignore[arg-type]
-    return circuit
-
-
-def _append(
-    circuit: QuantumCircuit,
-    steps: Sequence[Gate | Measure],
-    qubits: Mapping[str, int],
-    bits: Mapping[Value, Clbit],
-) -> None:
-    for step in steps:
-        targets = [qubits[wire] for wire in step.wires]
-        if isinstance(step, Measure):
-            circuit.measure(targets[0], bits[step.outcome])
-            if step.reset:
-                circuit.reset(targets[0])
-        elif step.is_reset:
-            circuit.reset(targets[0])
-        elif step.op.name in _METHODS:
-            getattr(circuit, _METHODS[step.op.name])(*targets)
-        elif len(targets) == 1:
-            phi, theta, omega = euler_angles(qml.matrix(step.op))
-            circuit.u(theta, omega, phi, targets[0])
-        elif targets:
-            circuit.unitary(qml.matrix(step.op), targets[::-1])
-
-
-def _condition(when: Value, bits: Mapping[Value, Clbit]) -> tuple[Clbit, int] | expr.Expr:
-    if (form := as_parity(when)) and len(form.bits) == 1:
-        return bits[form.bits[0]], 1 - form.constant
-    return _expression(when, bits)
-
-
-def _expression(value: Value, bits: Mapping[Value, Clbit]) -> expr.Expr:
-    if (form := as_parity(value)) and form.bits:
-        total = reduce(expr.bit_xor, [expr.lift(bits[bit]) for bit in form.bits])
-        return expr.logic_not(total) if form.constant else total
-
-    def holds(tree: Fork | bool) -> expr.Expr:
-        if not isinstance(tree, Fork):
-            return expr.lift(tree)
-        question = _expression(tree.bit, bits)
-        sides = ((expr.logic_not(question), tree.if_zero), (question, tree.if_one))
-        terms = [
-            answer if side is True else expr.logic_and(answer, holds(side)) for answer, side in sides if side
-        ]
-        return reduce(expr.logic_or, terms)
-
-    return holds(decision_tree(value))
 
 
 def _bits(strings: Sequence[str]) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pennylane as qml
@@ -12,7 +13,8 @@ from pennylane.ops import MeasurementValue
 from pennylane.tape import QuantumScript
 from scipy.linalg import null_space
 
-from penny_locc.backends.jobs.targets import OWN_SIMULATORS, DeviceSpec
+from penny_locc.backends import jobs as vendors
+from penny_locc.backends.jobs.targets import OWN_SIMULATORS, DeviceSpec, draw_seed
 from penny_locc.backends.programs.deferral import deferred
 from penny_locc.backends.programs.link_circuits import pure_state_gates
 from penny_locc.backends.programs.program import Program
@@ -49,16 +51,24 @@ def _in_one_pass(step: Gate) -> list[Gate]:
 
 def sample_tapes(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, seed: int) -> list[np.ndarray]:
     """For each pure program and its shots, the outcomes as an array (shots, outcomes)."""
+    written = [_sampling_tape(portable(program, device), shots, device) for program, shots in jobs]
+    if device.name not in OWN_SIMULATORS:
+        return _in_jobs([tape for _, tape in written], jobs[0][1], device, np.random.default_rng(seed))
     results: dict[int, np.ndarray] = {}
     batches: dict[str | None, dict[int, QuantumScript]] = {}
-    for number, (program, shots) in enumerate(jobs):
-        method, tape = _sampling_tape(portable(program, device), shots, device)
+    for number, (method, tape) in enumerate(written):
         batches.setdefault(method, {})[number] = tape
     for offset, (method, tapes) in enumerate(batches.items()):
         results.update(zip(tapes, execute(list(tapes.values()), device, seed + offset, method), strict=True))
-    if device.name not in OWN_SIMULATORS:
-        return [_rows(np.ravel(results[k]), shots) for k, (_, shots) in enumerate(jobs)]
     return [np.reshape(results[k], (shots, -1)).astype(np.uint8) for k, (_, shots) in enumerate(jobs)]
+
+
+def _in_jobs(
+    tapes: Sequence[QuantumScript], shots: int, device: DeviceSpec, rng: np.random.Generator
+) -> list[np.ndarray]:
+    batches = device.limits.split([0] * len(tapes), shots)
+    results = [result for batch in batches for result in execute(tapes[batch], device, draw_seed(rng))]
+    return [_rows(np.ravel(frequencies), shots) for frequencies in results]
 
 
 def _rows(frequencies: np.ndarray, shots: int) -> np.ndarray:
@@ -77,9 +87,20 @@ def execute(
         qml.map_wires(tape, dict(zip(tape.wires, opened.wires or itertools.count(), strict=False)))[0][0]
         for tape in tapes
     ]
-    return device.retried(
-        lambda: qml.execute(mapped, opened, diff_method=None, mcm_method=mcm_method, cache=False)
-    )
+    run = partial(qml.execute, mapped, diff_method=None, mcm_method=mcm_method, cache=False)
+    if device.is_local:
+        return device.retried(partial(run, opened))
+    content = [_description(tape) for tape in mapped], seed
+    if device.is_remote_braket:
+        return run(vendors.braket_jobs.for_one_task(device, content))
+    return device.ledger.once(device.plugin, content, partial(run, opened))
+
+
+def _description(tape: QuantumScript) -> object:
+    """With every digit, and the same in every process."""
+    gates = [(repr(op), op.wires.tolist(), getattr(op, "control_values", None)) for op in tape.operations]
+    numbers = [np.asarray(data).tolist() for op in tape.operations for data in op.data]
+    return gates, numbers, tape.measurements[0].wires.tolist(), tape.shots.total_shots
 
 
 def branching_method(measurements: int, shots: int) -> str:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import copy
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pennylane as qml
 
-from penny_locc.errors import InputError
+from penny_locc.backends.jobs.ledger import Ledger, Vendor
+from penny_locc.errors import InputError, TooLargeError
 
 DeviceLike: TypeAlias = "str | qml.devices.Device"
 DevicesLike: TypeAlias = "DeviceLike | Mapping[str, DeviceLike]"
@@ -33,6 +35,8 @@ SEED_LIMIT = 2**30  # such sums still fit a signed 32-bit integer
 PREFERRED_QUBITS, MAX_QUBITS = 18, 24
 PREFERRED_MIXED_QUBITS, MAX_MIXED_QUBITS = 9, 12
 RETRY_PAUSES = (0.5, 2.0, 8.0)  # seconds; a local simulator is tried again at once
+IBM_EXECUTIONS = 10**7  # in one job
+IBM_CONDITION_BITS = 2400  # one-bit broadcasts in one job, whatever its number of circuits
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,23 @@ class JobLimits:
     max_shots: int = MAX_SHOTS
     max_circuits: int = 1000
     max_total_shots: int = MAX_SHOTS
+    max_condition_bits: float = math.inf
+
+    def split(self, condition_bits: Sequence[int], shots: int) -> list[slice]:
+        """The circuits of each job, given how many bits the conditions of each circuit read."""
+        if max(condition_bits) > self.max_condition_bits:
+            raise TooLargeError(
+                f"The conditions of one circuit read {max(condition_bits)} bits, and the device takes "
+                f"{self.max_condition_bits} in a job. Use method='nodes', or a smaller protocol."
+            )
+        size = max(1, min(self.max_circuits, self.max_total_shots // shots))
+        starts, total = [0], 0
+        for number, bits in enumerate(condition_bits):
+            total += bits
+            if number - starts[-1] == size or total > self.max_condition_bits:
+                starts.append(number)
+                total = bits
+        return [slice(*ends) for ends in itertools.pairwise([*starts, len(condition_bits)])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +73,9 @@ class DeviceSpec:
     device: DeviceLike
     shots: int | None = None
     must_react: bool = True  # whether any gate of what it will run waits for a measurement
+    ledger: Ledger = field(default_factory=Ledger)
+    layout: Mapping[str, int] | None = None  # the physical qubit of each wire, if the user gave them
+    wire_order: Sequence[str] = ()  # the network's wires, for a layout that is a list
 
     def __post_init__(self) -> None:
         if not isinstance(self.device, str | qml.devices.Device | qml.devices.LegacyDevice):
@@ -122,8 +146,18 @@ class DeviceSpec:
     @property
     def limits(self) -> JobLimits:
         if self.name in QISKIT:
-            return _qiskit_limits(self.plugin)
-        return _braket_limits(self.plugin) if _is_braket(self.plugin) and not self.is_local else JobLimits()
+            return _qiskit_limits(self.plugin, self.is_local)
+        if not self.is_remote_braket:
+            return JobLimits()
+        return _braket_limits(self.plugin, self.takes_program_sets)
+
+    @property
+    def is_remote_braket(self) -> bool:
+        return _is_braket(self.plugin) and not self.is_local
+
+    @property
+    def takes_program_sets(self) -> bool:
+        return self.plugin._max_program_set_executables is not None
 
     def fits(self, width: int, comfortably: bool = False) -> bool:
         if not isinstance(self.device, str) and self.device.wires and width > len(self.device.wires):
@@ -146,16 +180,20 @@ class DeviceSpec:
         except ImportError as error:
             raise InputError(f"{self.name} is listed, but cannot be loaded: {error}") from None
 
-    def retried(self, job: Callable[[], Returned]) -> Returned:
-        """A job that raises is sent again, a few times."""
-        for pause in RETRY_PAUSES:
+    def retried(self, run: Callable[[], Returned]) -> Returned:
+        """For a local simulator, where trying again costs nothing."""
+        for _ in RETRY_PAUSES:
             try:
-                return job()
+                return run()
             except (InputError, MemoryError):
                 raise
             except Exception:
-                time.sleep(0 if self.is_local else pause)
-        return job()
+                continue
+        return run()
+
+    def paid(self, vendor: Vendor, content: object, submit: Callable[[], Any]) -> Any:
+        """The result of the job that `submit` sends."""
+        return self.ledger.result(vendor, content, submit, RETRY_PAUSES)
 
 
 def unwrapped(device: qml.devices.Device) -> qml.devices.Device:
@@ -182,7 +220,7 @@ def runs_on_aer(backend: object) -> bool:
     return any(kind.__module__.startswith(AER_MODULES) for kind in type(backend).__mro__)
 
 
-def _qiskit_limits(device: qml.devices.Device) -> JobLimits:
+def _qiskit_limits(device: qml.devices.Device, is_local: bool) -> JobLimits:
     backend, usual = device.backend, JobLimits()
     configuration = backend.configuration() if hasattr(backend, "configuration") else None
     circuits = getattr(configuration, "max_experiments", None) or backend.max_circuits
@@ -190,18 +228,19 @@ def _qiskit_limits(device: qml.devices.Device) -> JobLimits:
     return JobLimits(
         max_shots=min(shots, MAX_AER_SHOTS) if runs_on_aer(backend) else shots,
         max_circuits=circuits or usual.max_circuits,
-        max_total_shots=10**7,  # IBM's limit on the executions in one job
+        max_total_shots=IBM_EXECUTIONS,
+        max_condition_bits=math.inf if is_local else IBM_CONDITION_BITS,
     )
 
 
-def _braket_limits(device: qml.devices.Device) -> JobLimits:
-    properties, usual = device._device.properties, JobLimits()
+def _braket_limits(device: qml.devices.Device, takes_sets: bool) -> JobLimits:
+    """Without program sets, each circuit is a task of its own."""
+    properties = device._device.properties
     least, most = properties.service.shotsRange
-    sets = next(
-        (action for action in properties.action.values() if hasattr(action, "maximumExecutables")), None
-    )
-    if sets is None:
-        return JobLimits(max(least, 1), most or usual.max_shots)
+    least, most = max(least, 1), most or MAX_SHOTS
+    if not takes_sets:
+        return JobLimits(least, most, max_circuits=1)
+    sets = next(action for action in properties.action.values() if hasattr(action, "maximumExecutables"))
     return JobLimits(
-        max(least, 1), min(most, sets.maximumTotalShots), sets.maximumExecutables, sets.maximumTotalShots
+        least, min(most, sets.maximumTotalShots), sets.maximumExecutables, sets.maximumTotalShots
     )

@@ -16,7 +16,7 @@ import pennylane as qml
 from penny_locc.backends.programs.program import Program, ProgramStep, without_relays
 from penny_locc.errors import TooLargeError
 from penny_locc.protocol.formulas import as_parity
-from penny_locc.protocol.steps import Gate, Measure, gate, on_wires
+from penny_locc.protocol.steps import Gate, Measure, gate, on_wires, owner
 from penny_locc.protocol.values import Outcome, Value, tabulate, variables_in
 
 MAX_CONTROLS = 20
@@ -26,7 +26,7 @@ _PAULIS = (qml.PauliX, qml.PauliY, qml.PauliZ)
 def deferred(program: Program) -> Program:
     """For a pure program: unconditional gates, then its measurements in their order."""
     interim = {step.outcome for step in program.interim_measurements}
-    spare = (f"record{k}" for k in itertools.count())
+    numbers = itertools.count()
     current: dict[str, str] = {}  # a qubit that is reset goes on as a new one
     records: dict[Value, str] = {}
     gates: list[Gate] = []
@@ -34,12 +34,13 @@ def deferred(program: Program) -> Program:
     for step in with_single_bit_corrections(program.operations):
         if isinstance(step, Measure):
             records[step.outcome] = wire = current.get(step.wire, step.wire)
-            goes_on = step.outcome in interim
-            if goes_on and step.reset:
-                current[step.wire] = next(spare)
-            elif goes_on:
-                records[step.outcome] = next(spare)
-                gates.append(gate(qml.CNOT, wires=[wire, records[step.outcome]]))
+            if step.outcome in interim:
+                spare = f"{owner(wire)}[record{next(numbers)}]"
+                if step.reset:
+                    current[step.wire] = spare
+                else:
+                    records[step.outcome] = spare
+                    gates.append(gate(qml.CNOT, wires=[wire, spare]))
             continue
         moved = on_wires(step, current)  # type: ignore[arg-type]
         assert isinstance(moved, Gate)

@@ -14,6 +14,7 @@ import pennylane as qml
 
 from penny_locc.backends.checking.execution import Execution
 from penny_locc.backends.checking.planning import plan_execution
+from penny_locc.backends.jobs.ledger import Ledger
 from penny_locc.backends.jobs.targets import DevicesLike
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.errors import InputError, NoShotAcceptedError
@@ -47,7 +48,7 @@ class DeviceObjective:
         self._steps = [_with_angles(step) for step in native_steps(plain_steps(protocol.steps))]
         self._protocol, self._task, self._cases = protocol, task, cases
         self._device, self._shots = device, shots
-        self.rng = np.random.default_rng(seed)
+        self.rng, self.ledger = np.random.default_rng(seed), Ledger()
         self.angles = np.array([float(x) for step in self._steps if _trains(step) for x in step.op.data])
         if not len(self.angles):
             raise InputError(f"{protocol.name} has no rotation angles to train.")
@@ -66,7 +67,7 @@ class DeviceObjective:
     def execution(self, angles: np.ndarray) -> Execution:
         circuit = self._task.circuit(self.protocol(angles), self._cases[0])
         needed = self._task.needed_paulis(circuit) if circuit.target is None else None
-        return plan_execution(circuit, self._cases, self._device, self._shots, needed)
+        return plan_execution(circuit, self._cases, self._device, self._shots, needed, ledger=self.ledger)
 
     def measure(self, angles: np.ndarray) -> np.ndarray:
         execution = self.execution(angles)
@@ -117,7 +118,7 @@ def ascend(
 ) -> Ascent:
     """Adam, with a rate that falls to zero so that shot noise averages out.
 
-    Once a step is made, nothing that goes wrong loses the angles.
+    Once a step is made, nothing that goes wrong loses the angles. Paid jobs are kept until the last step.
     """
     objective.execution(start).announce(steps * (2 if method == "spsa" else 2 * len(start) + 1))
     angles, mean, square = start.copy(), np.zeros(len(start)), 0.0
@@ -136,6 +137,7 @@ def ascend(
         if not curve:
             raise
         return Ascent(angles, curve, error)
+    objective.ledger.close()
     return Ascent(angles, curve)
 
 
