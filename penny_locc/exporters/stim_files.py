@@ -75,14 +75,13 @@ def _file(
     named = [*zip(layout.bits, layout.bits, strict=True), *bit_of.items()]
     records = {layout.names[value]: text.records[bit] for value, bit in named if bit in text.records}
     _declare(text, _detectors(program.accept))  # first, so that the file can be cut at its first MPP
-    observables = [_observable(text, stabiliser, program.outputs) for stabiliser in stabilisers or ()]
-    _declare(text, [(f"OBSERVABLE_INCLUDE({k})", form) for k, form in enumerate(observables)])
+    _declare(text, _observables(text, stabilisers or (), program.outputs))
     header = [
         f"# The protocol {quoted(layout.protocol.name)}, with the network's links and noise.",
         "# A shot is accepted if no detector fires.",
         f"# The outputs are the qubits {[qubits[w] for w in program.outputs]}.",
     ]
-    if observables:
+    if stabilisers:
         header.append(
             "# The observables are the target's stabilisers: the fidelity is the probability that none flips."
         )
@@ -91,10 +90,15 @@ def _file(
     return StimFile("\n".join([*header, *map(str, text.parts), ""]), case, coins, probability, records)
 
 
-def _observable(text: StimText, stabiliser: str, outputs: Sequence[str]) -> Parity:
-    generator, outcome = stim.PauliString(stabiliser), Outcome("")
-    text.record(outcome, f"MPP {'*'.join(text.product(generator, outputs))}")
-    return Parity((outcome,), int(generator.sign == -1))
+def _observables(
+    text: StimText, stabilisers: Sequence[str], outputs: Sequence[str]
+) -> list[tuple[str, Parity]]:
+    """Also writes their measurements."""
+    observables = []
+    for k, generator in enumerate(map(stim.PauliString, stabilisers)):
+        text.record(outcome := Outcome(""), f"MPP {'*'.join(text.product(generator, outputs))}")
+        observables.append((f"OBSERVABLE_INCLUDE({k})", Parity((outcome,), int(generator.sign == -1))))
+    return observables
 
 
 def _detectors(accept: Sequence[Value]) -> list[tuple[str, Parity]]:

@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 import networkx as nx
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.transpiler import Layout
 
 from penny_locc.backends.jobs.ledger import Vendor
 from penny_locc.backends.jobs.targets import DeviceSpec
 from penny_locc.errors import InputError
+
+TIE_TRIES = 6  # despite its seed, the transpiler picks at random among layouts that it rates alike
 
 
 def layout_of(
@@ -42,7 +44,7 @@ def layout_of(
             layout |= {wire: device.ledger.layout[wire] for wire in wires}
         else:
             edges = [pair for pair in pairs if pair[0] in group]
-            choose = partial(_chosen, wires, edges, transpile)
+            choose = partial(_chosen, circuits, wires, edges, transpile)
             layout |= json.loads(device.ledger.choice(vendor, (wires, edges), choose))
     return layout
 
@@ -57,18 +59,22 @@ def _pairs(circuit: QuantumCircuit, wires: Sequence[str]) -> Iterator[tuple[str,
 
 
 def _chosen(
+    circuits: Sequence[QuantumCircuit],
     wires: Sequence[str],
-    edges: Sequence[Sequence[str]],
+    edges: Sequence[tuple[str, ...]],
     transpile: Callable[[QuantumCircuit], QuantumCircuit],
 ) -> str:
-    """As JSON, where the transpiler puts a circuit that has a gate wherever any of ours has one."""
-    probe = QuantumCircuit(len(wires))
-    for edge in edges:
-        probe.cx(*map(wires.index, edge))
-    probe.measure_all()
-    layout = transpile(probe).layout
-    qubits = layout.initial_index_layout(filter_ancillas=True) if layout else ()
-    return json.dumps(dict(zip(wires, qubits, strict=False)))
+    """As JSON, where the transpiler puts the longest circuit, with the qubits and gates that it lacks."""
+    probe = max((circuit for circuit in circuits if circuit.metadata["wires"][0] in wires), key=len).copy()
+    order = list(dict.fromkeys([*probe.metadata["wires"], *wires]))
+    probe.add_register(QuantumRegister(len(order) - probe.num_qubits, "others"))
+    for edge in sorted(set(edges).difference(_pairs(probe, order))):
+        probe.cx(*map(order.index, edge))
+    layouts = [transpile(probe).layout for _ in range(TIE_TRIES)]
+    qubits = min(
+        (layout.initial_index_layout(filter_ancillas=True) for layout in layouts if layout), default=()
+    )
+    return json.dumps(dict(zip(order, qubits, strict=False)), sort_keys=True)
 
 
 def _by_wire(initial_layout: object, wires: Sequence[str], device: DeviceSpec) -> dict[str, object]:
