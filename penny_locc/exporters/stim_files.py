@@ -74,14 +74,14 @@ def _file(
             )
     named = [*zip(layout.bits, layout.bits, strict=True), *bit_of.items()]
     records = {layout.names[value]: text.records[bit] for value, bit in named if bit in text.records}
-    observables = [_observable(text, stabiliser, program.outputs) for stabiliser in stabilisers or ()]
-    _declare(text, _detectors(program.accept), observables)
+    _declare(text, _detectors(program.accept))  # first, so that the file can be cut at its first MPP
+    _declare(text, _observables(text, stabilisers or (), program.outputs))
     header = [
         f"# The protocol {quoted(layout.protocol.name)}, with the network's links and noise.",
         "# A shot is accepted if no detector fires.",
         f"# The outputs are the qubits {[qubits[w] for w in program.outputs]}.",
     ]
-    if observables:
+    if stabilisers:
         header.append(
             "# The observables are the target's stabilisers: the fidelity is the probability that none flips."
         )
@@ -90,33 +90,34 @@ def _file(
     return StimFile("\n".join([*header, *map(str, text.parts), ""]), case, coins, probability, records)
 
 
-def _observable(text: StimText, stabiliser: str, outputs: Sequence[str]) -> Parity:
-    generator, outcome = stim.PauliString(stabiliser), Outcome("")
-    text.record(outcome, f"MPP {'*'.join(text.product(generator, outputs))}")
-    return Parity((outcome,), int(generator.sign == -1))
+def _observables(
+    text: StimText, stabilisers: Sequence[str], outputs: Sequence[str]
+) -> list[tuple[str, Parity]]:
+    """Also writes their measurements."""
+    observables = []
+    for k, generator in enumerate(map(stim.PauliString, stabilisers)):
+        text.record(outcome := Outcome(""), f"MPP {'*'.join(text.product(generator, outputs))}")
+        observables.append((f"OBSERVABLE_INCLUDE({k})", Parity((outcome,), int(generator.sign == -1))))
+    return observables
 
 
-def _detectors(accept: Sequence[Value]) -> list[Parity]:
+def _detectors(accept: Sequence[Value]) -> list[tuple[str, Parity]]:
     plain = unrelayed(accept)
-    return [check for condition in accept for check in _parity_checks(plain[condition])]
+    return [("DETECTOR", check) for condition in accept for check in _parity_checks(plain[condition])]
 
 
-def _declare(text: StimText, checks: Sequence[Parity], observables: Sequence[Parity]) -> None:
+def _declare(text: StimText, declarations: Sequence[tuple[str, Parity]]) -> None:
     """Each fires where its parity is 1.
 
     Stim compares with a run without noise. Where the parity is 1 in that run, a record that noise always
     flips is added to it.
     """
-    reference = text.reference_sample()
-    forms, always = [*checks, *observables], Outcome("")
-    wrong = [
-        (form.constant + sum(int(reference[text.records[bit]]) for bit in form.bits)) % 2 for form in forms
-    ]
-    if any(wrong):
-        text.record(always, "MPAD(1) 0")
-    names = ["DETECTOR"] * len(checks) + [f"OBSERVABLE_INCLUDE({k})" for k in range(len(observables))]
-    for name, form, is_wrong in zip(names, forms, wrong, strict=True):
-        bits = (*form.bits, always) if is_wrong else form.bits
+    reference, always = text.reference_sample(), Outcome("")
+    for name, form in declarations:
+        is_inverted = (form.constant + sum(int(reference[text.records[bit]]) for bit in form.bits)) % 2
+        if is_inverted and always not in text.records:
+            text.record(always, "MPAD(1) 0")
+        bits = (*form.bits, always) if is_inverted else form.bits
         text.parts.append(" ".join([name, *map(text.lookback, bits)]))
 
 

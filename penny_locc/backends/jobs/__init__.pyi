@@ -1,0 +1,3 @@
+from . import braket_jobs, qiskit_jobs
+
+__all__ = ["braket_jobs", "qiskit_jobs"]
