@@ -17,6 +17,7 @@ from penny_locc.api.devices import device_name
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Result
 from penny_locc.api.solver import solve
+from penny_locc.backends.jobs.ledger import JobError
 from penny_locc.backends.jobs.targets import DevicesLike
 from penny_locc.compiler.resources import resources
 from penny_locc.engine.branches import Branches, branches_of
@@ -255,7 +256,7 @@ def fine_tune(
 def _why_unfinished(ascent: Ascent, steps: int) -> str:
     """A vendor's text may hold credentials, so only our own is given."""
     error = ascent.stopped_by
-    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__} was raised."
+    cause = str(error) if isinstance(error, InputError | JobError) else f"{type(error).__name__} was raised."
     return (
         f"Stopped after step {len(ascent.curve)} of {steps}: {cause} The protocol holds the angles so far; "
         "give it to locc.fine_tune to go on."

@@ -32,7 +32,8 @@ def statistics(
     versions of the network that differ in their states. `paulis` multiplies P by a fixed Pauli (0 to 3 for
     I, X, Y, Z) on further wires.
     """
-    return evaluated(circuit, cases or [circuit.network], paulis or {})
+    moved = {circuit.moved.get(wire, wire): pauli for wire, pauli in (paulis or {}).items()}
+    return evaluated(circuit, cases or [circuit.network], moved)
 
 
 def success_probability(joint: Array) -> Array:

@@ -96,14 +96,14 @@ class ExportLayout:
         protocol, network = self.protocol, self.network
         routed = arrange(replace(protocol, steps=tuple(in_native_gates(self.steps))), network, route=True)
         self.placement = routed.placement
-        merged = with_links(routed.steps, network, routed.arrivals, protocol.outputs)
+        merged = with_links(routed.steps, routed.network, routed.arrivals, routed.outputs)
         self.placed = on_qubits(merged, self.placement)  # type: ignore[arg-type]
         self.late = late_links(self.placed)
         # The wire that each qubit holds first.
         self.first_wires = {
-            self.placement[wire]: wire for wire in reversed([*wires_of(merged), *protocol.outputs])
+            self.placement[wire]: wire for wire in reversed([*wires_of(merged), *routed.outputs])
         }
-        self.outputs = [self.placement[wire] for wire in protocol.outputs]
+        self.outputs = [self.placement[wire] for wire in routed.outputs]
         self.used = {*self.outputs, *wires_of(step for step in self.placed if not isinstance(step, Prepare))}
         held = set(self.placement.values())
         self.wires = {party: routed.network.wires(party) for party in network.parties}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pkgutil import resolve_name
 
 import numpy as np
 
@@ -12,14 +13,10 @@ from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.learn import budget
 from penny_locc.learn.archive import Archive, Entry, Source
-from penny_locc.learn.clifford.proposals import CliffordCircuits
-from penny_locc.learn.composition.search import Composition
 from penny_locc.learn.context import Context
 from penny_locc.learn.gradient.layered import is_general
-from penny_locc.learn.gradient.search import GradientDescent
-from penny_locc.learn.measurements.search import MeasurementTrees
 from penny_locc.learn.options import LearnOptions, Spread
-from penny_locc.learn.placing import Placing, has_choice
+from penny_locc.learn.placing import has_choice
 from penny_locc.learn.selection import Learned, Selection
 from penny_locc.learn.strategy import Strategy
 from penny_locc.network import Network
@@ -28,15 +25,14 @@ from penny_locc.reading.messages import counted, shown, unknown
 from penny_locc.reading.notes import Say
 from penny_locc.tasks import Task
 
-STRATEGIES: dict[str, type[Strategy]] = {
-    "circuits": CliffordCircuits,
-    "composition": Composition,
-    "measurements": MeasurementTrees,
-    "gradient": GradientDescent,
-    "placing": Placing,
+# Loaded when they are used, as each brings its own libraries.
+STRATEGIES = {
+    "circuits": "clifford.proposals:CliffordCircuits",
+    "composition": "composition.search:Composition",
+    "measurements": "measurements.search:MeasurementTrees",
+    "gradient": "gradient.search:GradientDescent",
+    "placing": "placing:Placing",
 }
-# The others search for every min_success at once.
-FOR_ONE_LEVEL = (MeasurementTrees, GradientDescent)
 
 
 def read_strategies(given: Sequence[str | Strategy]) -> list[Strategy]:
@@ -51,7 +47,10 @@ def read_strategies(given: Sequence[str | Strategy]) -> list[Strategy]:
             raise InputError(
                 f"strategies: {shown(strategy)} is neither a name nor an instance of locc.Strategy."
             )
-    return [STRATEGIES[strategy]() if isinstance(strategy, str) else strategy for strategy in given]
+    return [
+        resolve_name(f"penny_locc.learn.{STRATEGIES[strategy]}")() if isinstance(strategy, str) else strategy
+        for strategy in given
+    ]
 
 
 def check_size(network: Network, task: Task) -> None:
@@ -109,7 +108,7 @@ class Search:
             reached = max(task.min_success, Selection(context).answer(task.min_success).success)
             spaced = (round(float(level), 6) for level in np.linspace(reached, 1, points)[1:])
             levels.extend(level for level in dict.fromkeys(spaced) if level > reached + 1e-7)
-            again = [strategy for strategy in self.strategies if isinstance(strategy, FOR_ONE_LEVEL)]
+            again = [strategy for strategy in self.strategies if not strategy.finds_frontier]
             context.budget.span = budget.FRONTIER_SEARCH_SHARE, 1.0
             for number in context.budget.shares([1.0] * (len(levels) - 1)):
                 _run(again, replace(context, task=task.with_fields(min_success=levels[number + 1]), curve=[]))
@@ -141,7 +140,7 @@ def _run(strategies: Sequence[Strategy], context: Context) -> None:
         entries, refusals = len(archive.entries), len(archive.refusals)
         strategy.propose(context)
         context.ran.add(name)
-        if type(strategy) not in STRATEGIES.values():  # those give a fuller account themselves
+        if not type(strategy).__module__.startswith("penny_locc."):  # those give a fuller account themselves
             account.record(f"{name} proposed {counted(len(archive.entries) - entries, 'protocol')}.")
             if refused := archive.refusals[refusals:]:
                 account.skip(f"{counted(len(refused), 'more protocol')} of {name}", refused[0])

@@ -30,6 +30,7 @@ class Strategy:
     """
 
     name = ""
+    finds_frontier = False  # whether one run serves every min_success
 
     def why_not(self, search: Context) -> str | None:
         """The reason to skip it, asked just before its turn; or None."""

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
 from penny_locc import drawing
+from penny_locc.api import result_table
 from penny_locc.api.result import Result
 from penny_locc.drawing.canvas import image_bytes, image_html
 from penny_locc.drawing.notebook import folded
@@ -122,7 +123,7 @@ def _folded_points(solved: Sequence[tuple[Point, Result]]) -> Iterator[str]:
 
 
 def _details(result: Result, pictured: bool) -> Iterator[str]:
-    yield html_table(result._rows(), result._remarks())
+    yield html_table(result_table.rows(result), result_table.remarks(result))
     if result.gap is not None:
         yield f"<p>Gap to the bound: {result.gap:.2g}.</p>"
     if pictured:

@@ -21,7 +21,7 @@ from penny_locc.network import Network
 from penny_locc.pauli.numbering import LETTERS
 from penny_locc.protocol.arrays import Array, is_traced
 from penny_locc.protocol.recording import Recorder
-from penny_locc.protocol.steps import Gate, Measure
+from penny_locc.protocol.steps import Gate, Measure, on_wires
 from penny_locc.protocol.values import Outcome, Value
 
 WIDEST_MATRIX = 6  # a wider observable is taken Pauli string by Pauli string
@@ -65,10 +65,10 @@ class Referee:
             replace(self._protocol, outputs=tuple(wires)), self.network, refereed=values
         )
         # Added after the noise: the referee's apparatus is perfect.
-        readings = [Measure(wire, Outcome("")) for wire in wires]
+        readings = [Measure(wire, Outcome("")) for wire in circuit.outputs]
         circuit = replace(
             circuit,
-            steps=(*circuit.steps, *map(Gate, rotations), *readings),
+            steps=(*circuit.steps, *(on_wires(Gate(turn), circuit.moved) for turn in rotations), *readings),
             observed=(*circuit.observed, *(reading.outcome for reading in readings)),
             outputs=(),
         )

@@ -97,9 +97,9 @@ def dilation(step: Gate, environment: Sequence[str]) -> list[Gate]:
 
 
 def _pauli_dilation(step: Gate, environment: Sequence[str]) -> Iterator[Gate]:
-    """Depolarising needs only two-qubit gates from an environment that picks the error."""
+    """Pauli errors need only two-qubit gates from an environment that picks the error."""
     amplitudes = np.linalg.norm(step.op.kraus_matrices(), axis=(1, 2))
     yield gate(qml.StatePrep, amplitudes / np.linalg.norm(amplitudes), wires=environment)
-    errors = itertools.product(step.wires, (qml.CNOT, qml.CZ))
+    errors = itertools.product(step.wires, (qml.CY, qml.CNOT))  # the two bits of a Pauli's number
     for control, (wire, kind) in zip(environment, errors, strict=True):
         yield gate(kind, wires=[control, wire], when=step.when)

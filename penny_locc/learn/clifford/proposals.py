@@ -24,6 +24,7 @@ from penny_locc.protocol.protocol import Protocol
 
 class CliffordCircuits(Strategy):
     name = "Clifford circuits"
+    finds_frontier = True
 
     def why_not(self, search: Context) -> str | None:
         if (reason := why_not_qubits(search)) is not None:

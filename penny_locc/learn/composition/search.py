@@ -42,6 +42,7 @@ Assembly = Callable[[ProtocolBuilder, Maker], list[Share]]
 
 class Composition(Strategy):
     name = "composition"
+    finds_frontier = True
 
     def why_not(self, search: Context) -> str | None:
         if (reason := why_not_qubits(search)) is not None:
