@@ -141,9 +141,10 @@ def test_a_message_without_a_channel_is_refused_and_a_relayed_one_is_not():
         locc.evaluate(lambda: herald([]), net, SWAP)
     assert locc.solve(net, SWAP, lambda: herald(["r1", "r2"]), bound=False).resources.bits_sent == 2
     one_way = pairs(2, "bell", parties=ABC, extra={"classical_channels": [{"from": "bob", "to": "alice"}]})
+    for ends in (AB, AB[::-1]):
+        assert locc.evaluate("dejmps", one_way, locc.Distill(ends)).value == pytest.approx(1)
     with pytest.raises(locc.InputError, match="from alice to bob"):
-        locc.evaluate("dejmps", one_way, DISTILL)
-    assert locc.evaluate("dejmps", one_way, locc.Distill(AB[::-1])).value == pytest.approx(1)
+        locc.evaluate("dejmps", pairs(2, "bell", extra={"classical_channels": []}), DISTILL)
 
 
 @pytest.mark.parametrize("distance", [0, 1e-9, 1e-7, 1e-5, 1e-3, 1])
