@@ -9,7 +9,7 @@ from .errors import InputError, LoccWarning, NoShotAcceptedError, TooLargeError
 from .learn.strategy import Strategy
 from .library import protocols
 from .network import Network
-from .protocol.operations import accept, coin, relay, switch
+from .protocol.operations import accept, coin, relay, stage, switch
 from .protocol.protocol import Protocol
 from .studies.frontiers import frontier
 from .studies.runner import run
@@ -50,6 +50,7 @@ __all__ = [
     "relay",
     "run",
     "solve",
+    "stage",
     "switch",
     "track",
     "train",

@@ -32,6 +32,7 @@ STRATEGIES = {
     "measurements": "measurements.search:MeasurementTrees",
     "gradient": "gradient.search:GradientDescent",
     "placing": "placing:Placing",
+    "in_time": "in_time.search:InTime",
 }
 
 
