@@ -227,6 +227,8 @@ class _Solver:
                 results.append(replace(result, unfinished=True))
             else:
                 results.append(self._checked_unless_interrupted(result, problem))
+        if answers[0].ran_out:
+            return [replace(result, unfinished=True) for result in results]
         return results
 
     def _checked_unless_interrupted(self, result: Result, problem: Problem) -> Result:

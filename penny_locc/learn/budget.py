@@ -1,11 +1,15 @@
 """Every size limit and share of the learner's effort, with its reason; and the account of what was done.
 
-Work is counted in operations, never in seconds, so that a seed gives the same answer on any machine.
+Work is counted in operations, so that a seed gives the same answer on any machine. Only a `time_limit` is
+in seconds.
 """
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 MAX_PARALLEL_LINKS = 32  # between two parties: no strategy can use more
@@ -103,12 +107,40 @@ MAX_REPEATED_BITS = 14
 MAX_NOISY_TREE_BITS, MAX_NOISY_TREE_WIDTH = 5, 3
 
 
+_deadline: ContextVar[float] = ContextVar("deadline", default=float("inf"))
+
+
+class OutOfTime(BaseException):
+    """Like Ctrl-C, it passes through code that handles errors."""
+
+
+def check_time() -> None:
+    if time.monotonic() > _deadline.get():
+        raise OutOfTime
+
+
 @dataclass
 class Budget:
     """`lines` become `result.searches`. `span` is the present strategy's part of the whole work."""
 
     lines: list[str] = field(default_factory=list)
     span: tuple[float, float] = (0.0, 1.0)
+    time_limit: float | None = None
+    started: float = field(default_factory=time.monotonic)
+    ran_out: bool = False
+
+    @contextmanager
+    def timed(self, what: str) -> Iterator[None]:
+        """Stop the present strategy at the end of its share of the time. It has what earlier ones left."""
+        seconds = float("inf") if self.time_limit is None else self.time_limit * self.span[1]
+        token = _deadline.set(self.started + seconds)
+        try:
+            yield
+        except OutOfTime:
+            self.ran_out = True
+            self.record(f"Stopped {what} at its share of time_limit.")
+        finally:
+            _deadline.reset(token)
 
     def record(self, line: str) -> None:
         if line not in self.lines:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -70,6 +70,7 @@ class Context:
 
     def report(self, text: str, share: float, value: float | None = None) -> None:
         """`share` of the present strategy is done. `value` is one that it has not yet proposed."""
+        limits.check_time()
         for known in (self.archive.estimate(self.task.min_success), value):
             if known is not None and (not self.curve or self.shown(known) > self.curve[-1]):
                 self.curve.append(self.shown(known))
@@ -88,7 +89,7 @@ class Context:
 
     @cached_property
     def links(self) -> list[Link]:
-        return useful_links(self.network, self.task.parties, self.least_herald)
+        return useful_links(self.network, self.task, self.least_herald)
 
     def views(self) -> Iterator[Context]:
         """This; and as a rate pays for attempts, the same without the links that herald least."""
@@ -96,7 +97,10 @@ class Context:
         goal, heralds = self.goal, {link.herald_probability for link in self.links}
         if not goal.is_rate or len(heralds) < 2:
             return
-        trees = candidate_trees(self.network, self.task.parties, max_links=goal.max_links, rate=goal.merit)
+        unusable = set(self.network.links) - set(self.links)
+        trees = candidate_trees(
+            self.network, self.task.parties, unusable, max_links=goal.max_links, rate=goal.merit
+        )
         floors = dict.fromkeys(min(link.herald_probability for link in tree) for tree in trees)
         for floor in [floor for floor in floors if floor > min(heralds)][: limits.MAX_HERALD_FLOORS]:
             yield replace(self, least_herald=floor)
@@ -120,9 +124,9 @@ class Context:
     def is_pauli(self) -> bool:
         """Whether all noise is Pauli and the target is one that the discrete searches can make."""
         goal = self.task.goal
-        if goal is None or not goal.is_the_value or goal.target.qubits_per_copy > 1:
+        if goal is None or not goal.is_the_value or (goal.target.qubits_per_copy > 1 and not goal.pairs):
             return False
-        if not (goal.target.edges or target_rotations(goal.target)[1]):
+        if not (goal.pairs or goal.target.edges or target_rotations(goal.target)[1]):
             return False
         if self.noise.relaxes and (self._takes_time or any(link.time or link.length for link in self.links)):
             return False
@@ -131,20 +135,21 @@ class Context:
 
 def noise_of(network: Network, task: Task) -> NoiseModel:
     """Of the task's parties, and of those that can help them."""
-    helpers = (party for link in useful_links(network, task.parties) for party in link.parties)
+    helpers = (party for link in useful_links(network, task) for party in link.parties)
     return NoiseModel(network, dict.fromkeys([*task.parties, *helpers]))
 
 
-def useful_links(network: Network, ends: Sequence[str], least_herald: float = 0.0) -> list[Link]:
+def useful_links(network: Network, task: Task, least_herald: float = 0.0) -> list[Link]:
     """All but the dead ends of the graph, and the parts that no end can reach."""
     graph, links = (
         nx.empty_graph(network.parties),
         [link for link in network.links if link.herald_probability >= least_herald],
     )
+    links = [link for link in links if task.goal is None or all(map(task.goal.may_help, link.parties))]
     groups = {frozenset(link.parties) for link in links}
     graph.add_edges_from((group, party) for group in groups for party in group)
     # Whatever lies on a route between two ends lies on a cycle through this node.
-    graph.add_edges_from((0, end) for end in ends)
+    graph.add_edges_from((0, end) for end in task.parties)
     blocks = [block for block in nx.biconnected_components(graph) if 0 in block]
     kept = set().union(*blocks)
     return [link for link in links if frozenset(link.parties) in kept]

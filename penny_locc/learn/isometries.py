@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 from penny_locc.bounds.programs.values import adjoint
+from penny_locc.learn.budget import check_time
 
 T = TypeVar("T")
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]  # with its gradient
@@ -21,7 +22,9 @@ Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]  # with its gradient
 
 def lbfgs(loss: Loss, start: np.ndarray, steps: int, tolerance: float, **options: float) -> OptimizeResult:
     options |= {"maxiter": steps, "ftol": tolerance}
-    return minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
+    return minimize(
+        loss, start, callback=lambda _: check_time(), jac=True, method="L-BFGS-B", options=options
+    )
 
 
 def reshaped(flat: np.ndarray, shapes: Sequence[tuple[int, ...]]) -> list[np.ndarray]:

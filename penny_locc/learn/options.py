@@ -19,6 +19,8 @@ class LearnOptions(Spec):
     ansatz: Annotated[str, one_of("auto", "unitary", "layered")] = "auto"
     layers: Annotated[Count, Field(le=100)] | None = None
     effort: Annotated[Number, Field(gt=0, le=1000)] = 1.0  # scales every search budget
+    # Seconds. Left out of a dump where it is None, so that stored experiments keep their fingerprints.
+    time_limit: Annotated[Number, Field(gt=0)] | None = Field(None, exclude_if=lambda limit: limit is None)
     textbook: bool = True  # also start from the best baseline
     noise_blind: bool = False  # also learn without the hardware noise, as a baseline
     simplify: Probability | None = None  # the loss in value that a shorter circuit may cost

@@ -79,7 +79,15 @@ class Search:
         strategies: Sequence[Strategy] = (),
     ) -> None:
         self.archive = Archive(task, task.cases(network))
-        self.context = Context(network, task, options, self.archive, progress, spread)
+        self.context = Context(
+            network,
+            task,
+            options,
+            self.archive,
+            progress,
+            spread,
+            budget.Budget(time_limit=options.time_limit),
+        )
         usual = [*task.strategies, *(["placing"] if has_choice(self.context) else [])]
         self.strategies = strategies or read_strategies(usual)
         if task.goal is not None and (fields := self.context.noise.approximated):
@@ -138,7 +146,8 @@ def _run(strategies: Sequence[Strategy], context: Context) -> None:
             account.skip(name, reason)
             continue
         entries, refusals = len(archive.entries), len(archive.refusals)
-        strategy.propose(context)
+        with account.timed(name):
+            strategy.propose(context)
         context.ran.add(name)
         if not type(strategy).__module__.startswith("penny_locc."):  # those give a fuller account themselves
             account.record(f"{name} proposed {counted(len(archive.entries) - entries, 'protocol')}.")

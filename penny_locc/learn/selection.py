@@ -24,6 +24,7 @@ class Learned:
     searches: list[str]
     unfinished: bool
     alternatives: dict[str, Entry] = field(default_factory=dict)
+    ran_out: bool = False  # of its time_limit
 
 
 class Selection:
@@ -60,7 +61,16 @@ class Selection:
             curve = [*(value for value in context.curve if value < entry.value), context.shown(entry.value)]
         self.archive.costs(entry)
         alternatives = self._alternatives(entry, level) if with_alternatives and not self.unfinished else {}
-        return Learned(entry, level, curve, notes, context.budget.lines, self.unfinished, alternatives)
+        return Learned(
+            entry,
+            level,
+            curve,
+            notes,
+            context.budget.lines,
+            self.unfinished,
+            alternatives,
+            context.budget.ran_out,
+        )
 
     def _remarks(self, entry: Entry) -> Iterator[str]:
         task = self.context.task
@@ -75,6 +85,8 @@ class Selection:
                 f"No protocol that was found gives any {task.value_name}. "
                 "This one comes closest: it has the highest fidelity."
             )
+        if self.context.budget.ran_out:
+            yield "Unfinished: the search reached its time_limit, and this is the best protocol so far."
         if self.unfinished:
             yield "Unfinished: the search was interrupted, and this is the best protocol so far."
 

@@ -139,6 +139,10 @@ def _as_pair(correlations: np.ndarray) -> np.ndarray:
     return correlations if len(correlations) == 4 else np.array([1.0, *[correlations[1:].mean()] * 3])
 
 
+def link_loss(link: Link) -> float:
+    return HOP_COST + _loss(float(best_alignment(link).correlations[1:].mean()))
+
+
 def _loss(factor: float) -> float:
     """−log of a factor, so that losses add up along a route."""
     return -math.log(min(1.0, max(factor, 1e-6)))
@@ -183,18 +187,22 @@ def _lightest_tree(
     return [links[number] for number in nodes if number < len(links)]
 
 
-def disjoint_trees(network: Network, ends: Sequence[str], limit: int) -> list[list[Link]]:
+def disjoint_trees(
+    network: Network, ends: Sequence[str], limit: int, barred: Collection[Link]
+) -> list[list[Link]]:
     """The best tree, then the best among the links that are left, and so on."""
     trees: list[list[Link]] = []
-    while len(trees) < limit and (tree := best_tree(network, ends, set(itertools.chain(*trees)))):
+    while len(trees) < limit and (tree := best_tree(network, ends, set(itertools.chain(barred, *trees)))):
         trees.append(tree)
     return trees
 
 
-def edge_routes(network: Network, edges: Sequence[Sequence[str]]) -> list[list[Link]] | None:
+def edge_routes(
+    network: Network, edges: Sequence[Sequence[str]], barred: Collection[Link]
+) -> list[list[Link]] | None:
     """A route of its own for each edge of a graph state, or None. Neighbours are served first."""
     groups, chosen = parallel_links(network), {}
-    used: set[Link] = set()
+    used = set(barred)
     for number in sorted(range(len(edges)), key=lambda number: frozenset(edges[number]) not in groups):
         direct = [link for link in groups.get(frozenset(edges[number]), []) if link not in used]
         best = max(direct, key=lambda link: best_alignment(link).fidelity, default=None)

@@ -13,7 +13,7 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.errors import InputError
-from penny_locc.library import qudits, routes, stages
+from penny_locc.library import qudits, routes, stages, users
 from penny_locc.library.joining import distilled, graph_states, joined, settled
 from penny_locc.library.published import CIRCUITS
 from penny_locc.library.routes import wire_at
@@ -54,6 +54,8 @@ class Textbook:
     rate: str | None
     value_of: Callable[[Protocol], float]
     heralded: Callable[[QuantumFunction], object] | None
+    barred: frozenset[Link] = frozenset()  # of helpers that may not take part
+    user_pairs: Sequence[tuple[str, str]] = ()  # if the target is Φ+ for each of these
 
     @property
     def ends(self) -> tuple[str, ...]:
@@ -62,10 +64,11 @@ class Textbook:
     @cached_property
     def named(self) -> dict[str, QuantumFunction]:
         """Every named protocol that fits."""
+        if self.user_pairs:
+            return self._for_users(self.user_pairs) | self._product_state()
         if not self._trees:
-            return (
-                {"do_nothing": lambda: None} | self._product_state() | qudits.named(self.network, self.target)
-            )
+            unjoined = {"do_nothing": lambda: None} | self._product_state() | self._along_edges
+            return unjoined | qudits.named(self.network, self.target)
         fitting = {name: self.in_stages([name]) for name in stages.STAGES if self._fits([name])}
         for name, circuit in CIRCUITS.items():
             if len(circuit.pairs) <= len(self._pairs) and (
@@ -78,6 +81,8 @@ class Textbook:
                     partial(self._in_stages, ["dejmps"], [self._best_pairs(count)])
                 )
         fitting |= self._along_trees | self._along_edges
+        if edges := users.separate_pairs(self.target):
+            fitting |= self._coded(edges)
         tree = self._trees[0]
         if self._is_direct:
             fitting["do_nothing"] = self._along_trees[self._joining]
@@ -107,11 +112,18 @@ class Textbook:
 
     def remarks(self) -> list[str]:
         """Where a baseline is not what its name leads one to expect."""
+        if self.user_pairs:
+            served = self.named.keys() - {"product_state"}
+            return (
+                [] if served else ["No routes or network code were found that serve all the pairs at once."]
+            )
         reached = nx.node_connected_component(self.network.graph, self.ends[0])
         if apart := [end for end in self.ends if end not in reached]:
             return [f"No links lead from {self.ends[0]} to {apart[0]}, so they cannot become entangled."]
-        if self.max_links and not self._trees and routes.best_tree(self.network, self.ends):
+        if self.max_links and not self._trees and routes.best_tree(self.network, self.ends, self.barred):
             return [f"No route joins the parties within max_links, which is {self.max_links}."]
+        if self.barred and not self._trees and routes.best_tree(self.network, self.ends):
+            return ["No route joins the parties through the helpers in `via` alone."]
         levels = {dimension for link in self.network.links for dimension in link.dimensions}
         if (
             set(self.target.dimensions) == {2}
@@ -142,7 +154,12 @@ class Textbook:
         ]
 
     def has_stages(self, names: Sequence[str]) -> bool:
-        return set(names) <= stages.STAGES.keys() and len(self.ends) == 2 and self.target.qubits_per_copy == 1
+        return (
+            set(names) <= stages.STAGES.keys()
+            and len(self.ends) == 2
+            and self.target.qubits_per_copy == 1
+            and not self.user_pairs
+        )
 
     def _fits(self, names: Sequence[str]) -> bool:
         return len(self._pairs) >= stages.pairs_needed(names) * self.target.copies
@@ -168,12 +185,14 @@ class Textbook:
     @cached_property
     def _trees(self) -> list[list[Link]]:
         """One for each copy of the target; none if there are too few."""
-        if self.target.qubits_per_copy > 1:
+        if self.target.qubits_per_copy > 1 or self.user_pairs:
             return []
         if self.target.copies > 1:
-            trees = routes.disjoint_trees(self.network, self.ends, self.target.copies)
+            trees = routes.disjoint_trees(self.network, self.ends, self.target.copies, self.barred)
             return trees if len(trees) == self.target.copies and sum(map(len, trees)) <= self._budget else []
-        trees = routes.candidate_trees(self.network, self.ends, max_links=self.max_links, rate=self.rate)
+        trees = routes.candidate_trees(
+            self.network, self.ends, self.barred, max_links=self.max_links, rate=self.rate
+        )
         if len(trees) > 1:
             trees = [max(trees[:MAX_SCORED_TREES], key=self._value_along)]
         return trees
@@ -202,13 +221,52 @@ class Textbook:
         per_link = len(self.network.links) if self.max_links is None else self.max_links // len(tree)
         if not self._is_direct and per_link > 1 and any(len(self._parallel(link)) > 1 for link in tree):
             fitting[f"distill_then_{joining}"] = self._built(partial(self._join_each, trees, per_link))
-        paths = routes.disjoint_trees(self.network, self.ends, MAX_ROUTES) if len(self.ends) == 2 else []
+        paths = (
+            routes.disjoint_trees(self.network, self.ends, MAX_ROUTES, self.barred)
+            if len(self.ends) == 2
+            else []
+        )
         paths = [path for k, path in enumerate(paths) if sum(map(len, paths[: k + 1])) <= self._budget]
         if len(paths) > 1 and any(len(path) > 1 for path in paths):
             fitting["swap_then_distill"] = self._built(partial(self._swap_then_distill, paths))
         if not self._is_direct and self.heralded is not None and _is_small(tree):
             fitting[f"heralded_{joining}"] = partial(self.heralded, fitting[joining])
         return fitting
+
+    def _for_users(self, pairs: users.Pairs) -> dict[str, QuantumFunction]:
+        def along(grouped: list[list[list[Link]]]) -> Prebuilt:
+            return self._delivered(
+                lambda builder: [joined(builder, *each) for each in zip(grouped, pairs, strict=True)]
+            )
+
+        separate = users.separate_routes(self.network, pairs, self.barred)
+        if separate is None or sum(map(len, separate)) > self._budget:
+            return self._coded(pairs)
+        single, with_spares = (
+            routes.with_spare_links(self.network, separate, most) for most in (0, self._budget)
+        )
+        distilled_first = {} if with_spares == single else {"distill_then_swap": along(with_spares)}
+        return {"swap": along(single), **distilled_first, **self._coded(pairs)}
+
+    def _coded(self, pairs: users.Pairs) -> dict[str, QuantumFunction]:
+        code = users.network_code(self.network, pairs, self.barred)
+        if code is None or len(code.transmissions) > self._budget or not code.adds:
+            return {}
+        links = [sent.link for sent in code.transmissions]
+        return {
+            "network_coding": self._delivered(
+                lambda builder: users.run_code(
+                    code, builder, lambda k: builder.take(links[k], best_alignment(links[k]))
+                )
+            )
+        }
+
+    def _delivered(self, make: Maker) -> Prebuilt:
+        def build() -> Protocol:
+            builder = ProtocolBuilder(self.network, routes.speaking_order(self.network, self.ends)[-1])
+            return users.delivered(builder, self.target, make(builder))
+
+        return Prebuilt(build)
 
     @cached_property
     def _groups(self) -> dict[frozenset[str], list[Link]]:
@@ -273,7 +331,9 @@ class Textbook:
             return []
         if self.target.copies > 1 and self._is_rotated_ghz:
             return []
-        chosen = routes.edge_routes(self.network, list(self.target.edges) * self.target.copies) or []
+        chosen = (
+            routes.edge_routes(self.network, list(self.target.edges) * self.target.copies, self.barred) or []
+        )
         return chosen if sum(map(len, chosen)) <= self._budget else []
 
     @cached_property

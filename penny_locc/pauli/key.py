@@ -1,12 +1,14 @@
 """Secret key and ebits from the Bell weights of pairs, in the limit of many runs. Differentiable in JAX.
 
-Exported scripts hold the source of `entropy` and `key_fraction`, so those use nothing else from here.
+Exported scripts hold the source of the formulas, so those use nothing from here but `entropy`.
 """
 
 from functools import cache, reduce
 from types import ModuleType
 
 import numpy as np
+
+from penny_locc.pauli.numbering import X, Z
 
 LEAST_FRACTION = 1e-7  # less key than this counts as none
 
@@ -47,3 +49,18 @@ def key_fraction(objective: str, weights: np.ndarray, xp: ModuleType = np) -> np
     flipped = np.arange(4**pairs)[:, None] >> np.arange(2 * pairs) & 1
     errors = xp.reshape(weights @ flipped, (*weights.shape[:-1], pairs, 2))
     return xp.maximum(1 - entropy(errors, xp) - entropy(1 - errors, xp), 0.0).sum(axis=-1)
+
+
+def conference_paulis(parties: int) -> list[int]:
+    """X on every qubit, and then Z on each two, as positions in the statistics. ZZ on one qubit is I."""
+    places = [4**k for k in range(parties)]
+    return [X * sum(places), *(Z * a ^ Z * b for a in places for b in places)]
+
+
+def conference_fraction(xx: np.ndarray, zz: np.ndarray, xp: ModuleType = np) -> np.ndarray:
+    """1 − h(e_X) − maxᵢ h(e_Z between the reference and party i), for the best reference. It may be below 0.
+
+    From ⟨X…X⟩, and the matrix of ⟨ZᵢZⱼ⟩ on the last two axes.
+    """
+    phase, bits = (entropy(xp.stack([1 + mean, 1 - mean], axis=-1) / 2, xp) for mean in (xx, zz))
+    return 1 - phase - bits.max(axis=-1).min(axis=-1)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,14 +15,14 @@ from pydantic import Field
 from penny_locc import bounds, engine, library, tasks
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network, Target, read_target
-from penny_locc.pauli.key import correlated_paulis, entropy, key_fraction
+from penny_locc.pauli.key import conference_paulis, correlated_paulis
 from penny_locc.reading.fields import Count, Name, Probability, Spec, one_of, validate
 from penny_locc.reading.limits import MAX_STATE_QUBITS
 from penny_locc.reading.messages import located, place
-from penny_locc.tasks import rates
+from penny_locc.tasks import entangle_scripts, rates, users
 from penny_locc.tasks.goal import Goal
-from penny_locc.tasks.objectives import OfStates, Rate
-from penny_locc.tasks.task import ScriptScoring, Task, checked_success, distinct, fault, first_wires
+from penny_locc.tasks.objectives import ConferenceKey, OfStates, Rate
+from penny_locc.tasks.task import ScriptScoring, Task, checked_success, fault, first_wires
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bound
@@ -31,47 +30,21 @@ if TYPE_CHECKING:
     from penny_locc.protocol.protocol import Protocol
 
 USUAL_SUCCESS = 0.001
+MAX_CONFERENCE = 8  # parties: the engine lists all Pauli strings of their qubits
 MAX_LISTED_QUBITS = 6  # with more outputs, the engine gives the overlap with the target and not the state
 
-ObjectiveName = Literal["fidelity", "bb84", "six_state", "yield"]
-
-_SCRIPT_MAIN = """\
-def main():
-    # This reflection takes the target to |0...0>, up to a phase.
-    axis = TARGET * np.exp(-1j * np.angle(TARGET[0])) + np.eye(len(TARGET))[0]
-    mirror = np.eye(len(TARGET)) - 2 * np.outer(axis, axis.conj()) / np.vdot(axis, axis)
-    (probabilities,) = run(0, lambda: qml.QubitUnitary(mirror, OUTPUTS))
-    success = probabilities.sum()
-    print("success probability:", success)
-    print("fidelity:", probabilities[0] / success if success > 1e-14 else "none, as it never succeeds")
-"""
-_RATE_MAIN = """\
-def main():
-    pairs = len(OUTPUTS) // 2
-
-    def to_bell_basis():
-        for a, b in zip(OUTPUTS[:pairs], OUTPUTS[pairs:]):
-            qml.CNOT([a, b])
-            qml.Hadamard(a)
-
-    (probabilities,) = run(0, to_bell_basis)
-    success = probabilities.sum()
-    print("success probability:", success)
-    if success > 1e-14:
-        by_pair = np.arange(2 * pairs).reshape(2, pairs).T.ravel()  # a pair's phase flip, then its bit flip
-        weights = probabilities.reshape([2] * (2 * pairs)).transpose(by_pair).ravel() / success
-        fraction = max(0, key_fraction(OBJECTIVE, weights))
-        print(f"{OBJECTIVE} for each run, before dividing by the attempts:", success * fraction)
-"""
+ObjectiveName = Literal["fidelity", "bb84", "six_state", "yield", "conference_key"]
 
 
 class _Fields(Spec):
-    between: list[Name]
+    between: list[Name] | None = None
+    pairs: list[list[Name]] | None = None
+    via: list[Name] | None = None
     target: object = None
     min_success: Probability | None = None
     outputs: Annotated[Count, Field(ge=1, le=1000)] | None = None
     max_links: Annotated[Count, Field(ge=1)] | None = None
-    objective: Annotated[str, one_of("fidelity", *rates.RATES)] = "fidelity"
+    objective: Annotated[str, one_of("fidelity", *rates.ALL_RATES)] = "fidelity"
 
 
 class Entangle(Task):
@@ -84,26 +57,36 @@ class Entangle(Task):
 
     def __init__(
         self,
-        between: Sequence[Hashable],
+        between: Sequence[Hashable] | None = None,
         target: object = None,
         *,
         min_success: float | None = None,
         outputs: int | None = None,
         max_links: int | None = None,
         objective: ObjectiveName | Callable[..., ArrayLike] = "fidelity",
+        via: Sequence[Hashable] | None = None,
+        pairs: Sequence[Sequence[Hashable]] | None = None,
     ) -> None:
         fields = {"between": between, "target": target, "min_success": min_success, "outputs": outputs}
-        self._load(fields | {"max_links": max_links, "objective": objective}, self.kind, None)
+        self._load(
+            fields | {"max_links": max_links, "objective": objective, "via": via, "pairs": pairs},
+            self.kind,
+            None,
+        )
 
     def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
         function = fields.get("objective")
         self._function = function if callable(function) else None
         spec = validate(_Fields, fields | ({"objective": "fidelity"} if self._function else {}), where)
-        self.parties, is_rate = distinct(spec.between, where), spec.objective in rates.RATES
+        self.parties, is_rate = (
+            users.parties_of(spec.between, spec.pairs, where),
+            spec.objective in rates.ALL_RATES,
+        )
         if self._function is not None:
             self.objective, self.value_name = OfStates(self._function), str(self.custom_name)
         elif is_rate:
-            self.objective, self.value_name = Rate(spec.objective), rates.RATES[spec.objective]
+            self.objective = ConferenceKey() if spec.objective == "conference_key" else Rate(spec.objective)
+            self.value_name = rates.ALL_RATES[spec.objective]
         else:
             self.objective = self.linear_objective()
         self.frontier_start = None if is_rate else USUAL_SUCCESS
@@ -111,35 +94,65 @@ class Entangle(Task):
         self.min_success = checked_success(
             default_success if spec.min_success is None else spec.min_success, where
         )
-        one_copy = read_target(spec.target, self.parties, where=place(where, "target"), base=base)
-        self.target = replace(one_copy, copies=spec.outputs or 1)
-        any_outputs = is_rate and spec.outputs is None
-        self.goal = Goal(self.target, spec.objective, spec.max_links, any_outputs, self.custom_name is None)
+        self.goal = self._read_goal(spec, where, base)
+        self.target = self.goal.target
+        self._check_objective(where)
         self._check_size(where)
-        self._fields = {
-            "between": list(self.parties),
-            "target": one_copy.spec,
-            "min_success": self.min_success,
-        }
-        self._fields |= spec.model_dump(include={"outputs", "max_links", "objective"}, exclude_defaults=True)
+        holders = (
+            {"pairs": spec.pairs}
+            if spec.pairs
+            else {"between": list(self.parties), "target": self.target.spec}
+        )
+        self._fields = {**holders, "min_success": self.min_success}
+        self._fields |= spec.model_dump(
+            include={"outputs", "max_links", "objective", "via"}, exclude_defaults=True
+        )
         if self._function is not None:
             self._fields["objective"] = self._function
 
-    def _check_size(self, where: str) -> None:
-        if (
-            self.target.copies > (limit := self.goal.max_links or self.target.copies)
-            and self.target.qubits_per_copy == 1
-        ):
+    def _read_goal(self, spec: _Fields, where: str, base: Path | None) -> Goal:
+        pairs = tuple((a, b) for a, b in spec.pairs or ())
+        if pairs and (spec.target is not None or spec.outputs or self.is_rate):
             raise fault(
                 where,
-                "max_links",
-                f"{limit} is less than the {self.target.copies} `outputs`. Each needs a link.",
+                "pairs",
+                "each pair gets one Φ+. Leave out `target` and `outputs`, and ask for no rate.",
             )
-        if self.is_rate and not self._wants_bell_pairs:
+        if pairs:
+            one_copy = users.bell_pairs(pairs, self.parties)
+        else:
+            one_copy = read_target(spec.target, self.parties, where=place(where, "target"), base=base)
+        any_outputs = spec.objective in rates.RATES and spec.outputs is None
+        helpers = None if spec.via is None else frozenset(spec.via)
+        target = replace(one_copy, copies=spec.outputs or 1)
+        return Goal(
+            target, spec.objective, spec.max_links, any_outputs, self.custom_name is None, helpers, pairs
+        )
+
+    def _check_objective(self, where: str) -> None:
+        if self.goal.merit == "conference_key":
+            if (
+                self.target.spec != {"state": "ghz"}
+                or self.target.copies > 1
+                or self._qubits > MAX_CONFERENCE
+            ):
+                raise fault(
+                    where,
+                    "objective",
+                    f"conference_key is for one GHZ state of 3 to {MAX_CONFERENCE} parties.",
+                )
+        elif self.is_rate and not self._wants_bell_pairs:
             raise fault(
                 where, "objective", f"{self.goal.merit} is for two parties whose target is a Bell state."
             )
-        if self.is_rate and self.target.copies > rates.MAX_RATE_OUTPUTS:
+
+    def _check_size(self, where: str) -> None:
+        copies, limit = self.target.copies, self.goal.max_links
+        if limit is not None and limit < copies and self.target.qubits_per_copy == 1:
+            raise fault(
+                where, "max_links", f"{limit} is less than the {copies} `outputs`. Each needs a link."
+            )
+        if self.is_rate and copies > rates.MAX_RATE_OUTPUTS:
             raise fault(
                 where, "outputs", f"a rate takes up to {rates.MAX_RATE_OUTPUTS}. Give fewer, or leave it out."
             )
@@ -147,6 +160,15 @@ class Entangle(Task):
             kind = "a target that is no stabiliser state" if self.goal.is_the_value else "your own objective"
             message = f"{kind} may have {MAX_STATE_QUBITS} qubits in all. Give fewer."
             raise TooLargeError(located(place(where, "outputs"), message))
+
+    def on(self, network: Network) -> Self:
+        task = super().on(network)
+        if self.goal.via is None:
+            return task
+        try:
+            return task.with_fields(via=sorted(network.party(helper).name for helper in self.goal.via))
+        except InputError as error:
+            raise InputError(f"task: via: {error}") from None
 
     @property
     def custom_name(self) -> str | None:
@@ -185,6 +207,9 @@ class Entangle(Task):
         limit = self.goal.max_links
         if limit is not None and (spent := len(rates.links_spent(protocol, cases[0]))) > limit:
             raise InputError(f"{protocol.name} spends {spent} links, and max_links is {limit}.")
+        acting = {cases[0].owner(step.wires[0]) for step in protocol.steps}
+        if barred := sorted(party for party in acting if not self.goal.may_help(party)):
+            raise InputError(f"{protocol.name} needs {', '.join(barred)}, which `via` does not name.")
         return protocol
 
     def prepared(self, circuit: Circuit) -> Circuit:
@@ -193,15 +218,13 @@ class Entangle(Task):
     def script_scoring(self) -> ScriptScoring:
         if self._qubits > MAX_STATE_QUBITS or not self.goal.is_the_value:
             return super().script_scoring()
-        if not self.is_rate:
-            return ScriptScoring(_SCRIPT_MAIN, {"TARGET": self.target.vector})
-        source = inspect.getsource(entropy) + "\n\n" + inspect.getsource(key_fraction)
-        formulas = source.replace(": ModuleType = ", "=")
-        return ScriptScoring(f"{formulas}\n\n{_RATE_MAIN}", {"OBJECTIVE": self.goal.merit})
+        return entangle_scripts.script_scoring(self.goal)
 
     def needed_paulis(self, circuit: Circuit | None = None) -> np.ndarray | None:
         if not self.goal.is_the_value or (self._is_large and self.target.stabilisers is not None):
             return None
+        if isinstance(self.objective, ConferenceKey):
+            return np.isin(np.arange(4**self._qubits), conference_paulis(self._qubits))
         if self.is_rate:
             pairs = self.target.copies if circuit is None else len(circuit.outputs) // 2
             return np.isin(np.arange(16**pairs), correlated_paulis(pairs))
@@ -217,18 +240,24 @@ class Entangle(Task):
         return joint[0] @ _overlaps(target), joint[0, :, 0]
 
     def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
-        """The other objectives' values, for Bell pairs."""
-        if not self._wants_bell_pairs or len(protocol.outputs) > 2 * rates.MAX_RATE_OUTPUTS:
+        """Each user's figures; or the other objectives' values, for Bell pairs and small GHZ states."""
+        if self.goal.pairs:
+            return users.figures(self.goal.pairs, self.circuit(protocol, cases[0]), cases)
+        is_conference = (
+            self.target.spec == {"state": "ghz"} and len(self.parties) == self._qubits <= MAX_LISTED_QUBITS
+        )
+        has_pairs = self._wants_bell_pairs and len(protocol.outputs) <= 2 * rates.MAX_RATE_OUTPUTS
+        if not (is_conference or has_pairs or self.is_rate):
             return {}
         circuit = replace(self.circuit(protocol, cases[0]), target=None)
         joint = np.asarray(engine.statistics(circuit, cases)).reshape(1, 1, -1)
         overlap, success = Entangle.weighted_values(self, joint)
         figures = {"fidelity": min(1.0, float(overlap[0] / success[0]))}
-        for name in rates.RATES:
-            figures[name] = float(Rate(name).totals(self, joint, circuit)[0] / success[0])
+        for rate in map(Rate, rates.RATES) if has_pairs else [ConferenceKey()]:
+            figures[rate.name] = float(rate.totals(self, joint, circuit)[0] / success[0])
         if self.goal.is_the_value:
             del figures[self.goal.merit]
-        if (limit := bounds.plob(cases[0], self.parties)) is not None:
+        if has_pairs and (limit := bounds.plob(cases[0], self.parties)) is not None:
             figures["plob"] = limit
         return figures
 
@@ -251,7 +280,8 @@ class Entangle(Task):
 
     def bound(self, network: Network, success: float, extension: int) -> Bound:
         if self.is_rate:
-            return bounds.rate_bound(network, self.parties)
+            cuts = (bounds.rate_bound(network, (self.parties[0], other)) for other in self.parties[1:])
+            return min(cuts, key=lambda bound: bound.value)
         return bounds.target_bound(
             network, self.target, success, extension=extension, max_links=self.goal.max_links
         )
@@ -271,8 +301,12 @@ def _textbook(task: Entangle, network: Network) -> library.Textbook:
         return tasks.score(protocol, task, [network]).value
 
     heralded = partial(tasks.heralded, task, network) if task.min_success < 1 else None
-    goal, rate = task.goal, task.goal.merit if task.goal.is_rate else None
-    return library.Textbook(network, task.target, goal.max_links, goal.any_outputs, rate, value_of, heralded)
+    goal = task.goal
+    barred = frozenset(link for link in network.links if not all(map(goal.may_help, link.parties)))
+    rate = goal.merit if goal.is_rate else None
+    return library.Textbook(
+        network, task.target, goal.max_links, goal.any_outputs, rate, value_of, heralded, barred, goal.pairs
+    )
 
 
 class Distill(Entangle):
@@ -287,8 +321,10 @@ class Distill(Entangle):
         min_success: The least acceptable success probability, from 10⁻⁶ to 1.
         outputs: How many copies of the target; the fidelity is then joint. For a rate, the learner's choice.
         max_links: The most link states that a protocol may spend, in all.
-        objective: `fidelity`, or a rate P·r(ρ)/attempts: `bb84`, `six_state` or `yield`; or a JAX
-            function of the accepted, normalised density matrix of the target's qubits.
+        objective: `fidelity`, or a rate P·r(ρ)/attempts: `bb84`, `six_state`, `yield` or
+            `conference_key`; or a JAX function of the accepted, normalised density matrix.
+        via: The only helpers that may take part. By default, all may.
+        pairs: In place of `between`: several users, as pairs of parties that each get Φ+.
 
     Raises:
         InputError: If a field is out of range, or the target is mixed.
@@ -314,8 +350,10 @@ class Swap(Entangle):
         min_success: The least acceptable success probability, from 10⁻⁶ to 1.
         outputs: How many copies of the target; the fidelity is then joint. For a rate, the learner's choice.
         max_links: The most link states that a protocol may spend, in all.
-        objective: `fidelity`, or a rate P·r(ρ)/attempts: `bb84`, `six_state` or `yield`; or a JAX
-            function of the accepted, normalised density matrix of the target's qubits.
+        objective: `fidelity`, or a rate P·r(ρ)/attempts: `bb84`, `six_state`, `yield` or
+            `conference_key`; or a JAX function of the accepted, normalised density matrix.
+        via: The only helpers that may take part. By default, all may.
+        pairs: In place of `between`: several users, as pairs of parties that each get Φ+.
 
     Raises:
         InputError: If a field is out of range, or the target is mixed.

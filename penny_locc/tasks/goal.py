@@ -16,10 +16,15 @@ class Goal:
     max_links: int | None
     any_outputs: bool  # whether a protocol may choose how many copies of the target it makes
     is_the_value: bool  # if not, the task has a score of its own, and the merit only guides the search
+    via: frozenset[str] | None = None  # the only helpers that may take part
+    pairs: tuple[tuple[str, str], ...] = ()  # if the target is Φ+ for each of several users
+
+    def may_help(self, party: str) -> bool:
+        return self.via is None or party in self.via or party in self.target.parties
 
     @property
     def is_rate(self) -> bool:
-        return self.merit in rates.RATES
+        return self.merit in rates.ALL_RATES
 
     def output_counts(self, pairs: int) -> list[int]:
         """The numbers of copies that are worth making from so many pairs."""

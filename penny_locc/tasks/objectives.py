@@ -5,6 +5,7 @@ Training sums *rows*: one for each branch, all linear in its statistics. A row s
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,13 @@ from numpy.typing import ArrayLike
 
 from penny_locc import engine
 from penny_locc.errors import InputError
-from penny_locc.pauli.key import LEAST_FRACTION, bell_weights, key_fraction
+from penny_locc.pauli.key import (
+    LEAST_FRACTION,
+    bell_weights,
+    conference_fraction,
+    conference_paulis,
+    key_fraction,
+)
 from penny_locc.tasks.rates import attempts, links_spent
 
 if TYPE_CHECKING:
@@ -86,33 +93,51 @@ class Fidelity(Mean):
 
 @dataclass(frozen=True)
 class Rate(Mean):
-    """Key or ebits for each attempt. Its rows go on with the Bell weights."""
+    """Key or ebits for each attempt. Its rows go on with what the key depends on: here the Bell weights."""
 
     name: str
     is_linear, counts_success, lowest = False, True, -1.0
 
+    def _figures(self, statistics: np.ndarray) -> np.ndarray:
+        return bell_weights(statistics)
+
+    def _fraction(self, figures: np.ndarray, xp: ModuleType) -> np.ndarray:
+        return key_fraction(self.name, figures, xp)
+
     def totals(self, task: Task, joint: Array, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
         xp = engine.array_namespace(joint)
-        weights = bell_weights(xp.sum(joint.reshape(-1, joint.shape[-1]), axis=0))
-        success = weights.sum()
-        per_run = xp.maximum(key_fraction(self.name, weights / xp.maximum(success, 1e-300), xp), 0.0)
+        statistics = xp.sum(joint.reshape(-1, joint.shape[-1]), axis=0)
+        success = statistics[0]
+        per_run = xp.maximum(self._fraction(self._figures(statistics) / xp.maximum(success, 1e-300), xp), 0.0)
         return success**2 * per_run / attempts(links_spent(circuit, circuit.network)), success
 
     def rows(self, task: Task, joint: np.ndarray, softness: float) -> np.ndarray:
         xp = engine.array_namespace(joint)
-        return xp.concatenate([super().rows(task, joint, softness), bell_weights(joint[0])], axis=1)
+        return xp.concatenate([super().rows(task, joint, softness), self._figures(joint[0])], axis=1)
 
     def value(self, rows: np.ndarray, xp: ModuleType) -> np.ndarray:
         """Key for each run, or F − 1 if there is none. The fraction would not do: a product state has 0."""
-        success = rows[..., 2:].sum(axis=-1)
-        per_run = key_fraction(self.name, rows[..., 2:] / success[..., None], xp)
-        return xp.where(
-            per_run > LEAST_FRACTION, success * per_run, xp.minimum(super().value(rows, xp) - 1, 0.0)
-        )
+        per_run = self._fraction(rows[..., 2:] / rows[..., 1:2], xp)
+        shortfall = xp.minimum(super().value(rows, xp) - 1, 0.0)
+        return xp.where(per_run > LEAST_FRACTION, rows[..., 1] * per_run, shortfall)
 
     def loss(self, value: Array, xp: ModuleType) -> Array:
         logarithm = xp.log(xp.where(value > 0, value, INFIDELITY_FLOOR - value))
         return xp.where(value > 0, -logarithm, NO_KEY_LOSS + logarithm)
+
+
+@dataclass(frozen=True)
+class ConferenceKey(Rate):
+    name: str = "conference_key"
+
+    def _figures(self, statistics: np.ndarray) -> np.ndarray:
+        return statistics[..., np.array(conference_paulis(statistics.shape[-1].bit_length() // 2))]
+
+    def _fraction(self, figures: np.ndarray, xp: ModuleType) -> np.ndarray:
+        parties = math.isqrt(figures.shape[-1])
+        return conference_fraction(
+            figures[..., 0], figures[..., 1:].reshape(*figures.shape[:-1], parties, parties), xp
+        )
 
 
 @dataclass(frozen=True)

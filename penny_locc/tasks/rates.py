@@ -18,6 +18,7 @@ RATES = {
     "six_state": "six-state key per attempt",
     "yield": "ebits per attempt",
 }
+ALL_RATES = RATES | {"conference_key": "conference key per attempt"}
 MAX_RATE_OUTPUTS = 4
 
 

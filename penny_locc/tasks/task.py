@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 Decision = Literal["none", "accept", "guess", "branches"]
 Inputs = Sequence[Sequence[tuple[Sequence[str], State]]]
 LEAST_SUCCESS = 1e-6
-_PARTY_KEYS = ("between", "sender", "receiver", "edges", "at")
+_PARTY_KEYS = ("between", "sender", "receiver", "edges", "at", "pairs")
 UNSCORED_MAIN = """\
 def main():
     print("success probability:", np.mean([run(case).sum() for case in range(len(SOURCES))]))

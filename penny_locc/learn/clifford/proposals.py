@@ -29,7 +29,7 @@ class CliffordCircuits(Strategy):
     def why_not(self, search: Context) -> str | None:
         if (reason := why_not_qubits(search)) is not None:
             return reason
-        if len(search.task.parties) > 2 or not _pairs(search):
+        if len(search.task.parties) > 2 or search.goal.pairs or not _pairs(search):
             return "they are for two parties who share pairs"
         if not self._output_counts(search):
             return "too many outputs for the pairs, the memory or the search"

@@ -23,13 +23,14 @@ from penny_locc.learn.composition.corridors import Corridors
 from penny_locc.learn.composition.hops import Hops, block_of
 from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.regions import Region
-from penny_locc.learn.composition.skeletons import Maker, Skeleton
+from penny_locc.learn.composition.skeletons import Ending, Maker, Skeleton
 from penny_locc.learn.context import Context
 from penny_locc.learn.pareto import undominated
 from penny_locc.learn.strategy import Strategy
-from penny_locc.library import routes
-from penny_locc.library.joining import settled, settled_graphs
+from penny_locc.library import routes, users
+from penny_locc.library.joining import settled
 from penny_locc.network import Link, Target
+from penny_locc.pauli.key import LEAST_FRACTION, conference_fraction
 from penny_locc.plan import fusion
 from penny_locc.plan.alignment import best_alignment, target_rotations
 from penny_locc.plan.builder import ProtocolBuilder, Share
@@ -45,11 +46,11 @@ class Composition(Strategy):
     finds_frontier = True
 
     def why_not(self, search: Context) -> str | None:
-        if (reason := why_not_qubits(search)) is not None:
+        if not (search.task.goal and search.goal.pairs) and (reason := why_not_qubits(search)) is not None:
             return reason
         if not any(map(routes.is_plain, search.links)):
             return "no link gives one qubit to each of its holders"
-        if not search.is_direct:
+        if not search.is_direct or search.goal.pairs:
             return None if search.options.rounds else "swapping and fusing need a round of messages"
         has_codes = search.is_pauli and search.goal.target.copies == 1
         if len(search.links) < (budget.MAX_CODE_BITS if has_codes else budget.MIN_NESTED_PAIRS):
@@ -75,25 +76,26 @@ class Composer:
 
     def propose(self) -> None:
         context, target, chains = self.context, self.target, Chains(self.hops)
+        if pairs := context.goal.pairs or users.separate_pairs(target):
+            self._add_skeletons(skeletons.user_skeletons(self.hops, pairs, target), chains)
+        if context.goal.pairs:
+            return
         is_ghz = not target.edges or target_rotations(target)[1]
         if is_ghz and target.copies == 1:
             self._add(map(self._of_part, self._single_states(chains)))
         plans = [*skeletons.graph_skeletons(self.hops, target)] if target.edges and len(self.ends) > 2 else []
         if (len(self.ends) > 2 or target.copies > 1) and (is_ghz or not plans):
             plans += skeletons.ghz_skeletons(self.hops, target)
-        for skeleton in plans:
-            self._add(
-                (
-                    self._of_skeleton(skeleton, parts)
-                    for parts in skeletons.operating_points(skeleton, chains)
-                ),
-                rough=True,
-            )
-        if plans:
-            context.budget.record("Distilled along a skeleton of routes, and fused the pairs.")
+        self._add_skeletons(plans, chains)
         if len(self.ends) == 2 and not context.is_direct:
             self._add(self._circuits_on_swapped_pairs(chains))
         context.report("composing", 1.0)
+
+    def _add_skeletons(self, plans: Iterable[Skeleton], chains: Chains) -> None:
+        for skeleton in plans:
+            points = skeletons.operating_points(skeleton, chains)
+            self._add((self._of_skeleton(skeleton, parts) for parts in points), rough=True)
+            self.context.budget.record("Distilled along a skeleton of routes, and fused the pairs.")
 
     def _single_states(self, chains: Chains) -> Iterator[Part]:
         context, hops = self.context, self.hops
@@ -150,13 +152,13 @@ class Composer:
                     yield self._entry(partial(_run_on, scored.circuit, self.ends, pairs), scored.merit, part)
 
     def _of_part(self, part: Part) -> Entry:
-        correlations, objective = part.correlations.copy(), merit.OBJECTIVES[self.context.goal.merit]
+        correlations, name = part.correlations.copy(), self.context.goal.merit
         if decay := sum(self.hops.hardware[holder].decay for holder in part.holders):
             senders = {party for link in self._links_of(part) for party in link.parties}
             correlations[1:] *= math.exp(
                 -decay * max(self.context.noise.delay(party, self.hops.judge) for party in senders)
             )
-        rotations = bb84_rotations(correlations, 1) if objective == merit.BB84 else ()
+        rotations = bb84_rotations(correlations, 1) if name == "bb84" else ()
 
         def assemble(builder: ProtocolBuilder, make_part: Maker) -> list[Share]:
             share = make_part(part)
@@ -164,11 +166,7 @@ class Composer:
                 fusion.rotate_pair(builder, share, rotation)
             return [share]
 
-        return self._entry(
-            assemble,
-            correlations.mean() if objective == merit.FIDELITY else merit.merit(correlations, 1, objective),
-            part,
-        )
+        return self._entry(assemble, _merit(correlations, name), part)
 
     def _links_of(self, part: Part) -> Iterator[Link]:
         stock = Stock(self.hops.groups)
@@ -188,7 +186,7 @@ class Composer:
 
     def _of_skeleton(self, skeleton: Skeleton, parts: Sequence[Part]) -> Entry:
         fidelity, success = skeleton.estimate(parts)
-        build = partial(self._protocol, partial(skeleton.join, parts), skeleton.makes_ghz)
+        build = partial(self._protocol, partial(skeleton.join, parts), skeleton.ending)
         links, cnots = sum(part.links for part in parts), skeleton.cnots + sum(part.cnots for part in parts)
         return Entry(
             Source(self.context.strategy),
@@ -199,14 +197,14 @@ class Composer:
             cnots,
         )
 
-    def _protocol(self, assemble: Assembly, makes_ghz: bool = True) -> Protocol:
+    def _protocol(self, assemble: Assembly, ending: Ending | None = None) -> Protocol:
         builder, stock = ProtocolBuilder(self.hops.network, self.hops.judge), Stock(self.hops.groups)
         shares = assemble(builder, lambda part: make(part, self.hops.names, builder, stock))
-        if makes_ghz:
-            return builder.finished(
-                settled(builder, shares, self.target.parties, target_rotations(self.target)[0])
-            )
-        return builder.finished(settled_graphs(builder, shares, self.target.parties))
+        if ending is not None:
+            return ending(builder, shares)
+        return builder.finished(
+            settled(builder, shares, self.target.parties, target_rotations(self.target)[0])
+        )
 
     def _add(self, entries: Iterable[Entry], rough: bool = False) -> None:
         """Those that no other beats in value, success and links."""
@@ -233,6 +231,17 @@ class Composer:
         context.archive.propose(dict.fromkeys([*front, *nearest.values()]))
         for entry in nearest.values():
             context.archive.score(entry)
+
+
+def _merit(correlations: np.ndarray, name: str) -> float:
+    """Of one state, as `Goal.value` takes it."""
+    if name == "fidelity":
+        return float(correlations.mean())
+    if name != "conference_key":
+        return merit.merit(correlations, 1, merit.OBJECTIVES[name])
+    with_first = np.array([0, *(1 << k for k in range(1, len(correlations).bit_length() - 1))])
+    key = float(conference_fraction(correlations[1], correlations[with_first[:, None] ^ with_first]))
+    return key if key > LEAST_FRACTION else float(correlations.mean()) - 1
 
 
 def _run_on(

@@ -20,7 +20,8 @@ from penny_locc.learn import budget
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.hops import Hops
 from penny_locc.learn.composition.parts import Part
-from penny_locc.library import routes
+from penny_locc.library import routes, users
+from penny_locc.library.joining import settled_graphs
 from penny_locc.network import Link, Target
 from penny_locc.pauli import cliffords
 from penny_locc.pauli.ghz import PAIR_PAULIS
@@ -29,12 +30,14 @@ from penny_locc.plan import fusion
 from penny_locc.plan.alignment import best_alignment
 from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.plan.fusion import Pending
+from penny_locc.protocol.protocol import Protocol
 
 SUCCESS_PRICES = (0.0, *np.geomspace(1e-4, 3, 28), 1e9)
 LINK_PRICES = (0.0, *np.geomspace(1e-4, 1, 9))
 MAX_ENDS_WITH_LONG_CHECKS = 12
 
 Maker = Callable[[Part], Share]
+Ending = Callable[[ProtocolBuilder, list[Share]], Protocol]
 
 
 @dataclass(frozen=True)
@@ -45,16 +48,18 @@ class Skeleton:
     join: Callable[[Sequence[Part], ProtocolBuilder, Maker], list[Share]]
     estimate: Callable[[Sequence[Part]], tuple[float, float]]
     cnots: int
-    makes_ghz: bool = True
+    ending: Ending | None = None  # corrects the shares; by default as GHZ states
 
 
 def operating_points(skeleton: Skeleton, chains: Chains) -> list[tuple[Part, ...]]:
-    users = Counter(group for piece in skeleton.pieces if isinstance(piece, Route) for group in piece.groups)
+    sharers = Counter(
+        group for piece in skeleton.pieces if isinstance(piece, Route) for group in piece.groups
+    )
     options = []
     for piece in skeleton.pieces:
         if isinstance(piece, Route):
             shared = tuple(
-                count // users[group] for group, count in zip(piece.groups, piece.copies, strict=True)
+                count // sharers[group] for group, count in zip(piece.groups, piece.copies, strict=True)
             )
             options.append(chains.pairs(replace(piece, copies=shared)) if min(shared) else [])
         else:
@@ -118,7 +123,7 @@ def graph_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
     )
     for hub in (None, *hubs[: budget.MAX_HUBS]):
         wanted = list(edges if hub is None else [(hub, end) for end in ends]) * copies
-        if (edge_links := routes.edge_routes(network, wanted)) is not None:
+        if (edge_links := routes.edge_routes(network, wanted, hops.unusable)) is not None:
             pieces = [Route.along(hops, links, edge) for links, edge in zip(edge_links, wanted, strict=True)]
             cnots = copies * (2 * len(edges) - len(ends) if hub is None else len(edges))
             yield Skeleton(
@@ -126,8 +131,32 @@ def graph_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
                 partial(_joined_graphs, target, hub),
                 partial(_product_estimate, hops, cnots),
                 cnots,
-                False,
+                lambda builder, shares: builder.finished(settled_graphs(builder, shares, ends)),
             )
+
+
+def user_skeletons(hops: Hops, pairs: users.Pairs, target: Target) -> Iterator[Skeleton]:
+    """A route for each user; or a network code, with a hop for each of its transmissions."""
+
+    def ending(builder: ProtocolBuilder, shares: list[Share]) -> Protocol:
+        return users.delivered(builder, target, shares)
+
+    if (separate := users.separate_routes(hops.network, pairs, hops.unusable)) is not None:
+        pieces = [Route.along(hops, links, pair) for links, pair in zip(separate, pairs, strict=True)]
+        yield Skeleton(
+            pieces,
+            lambda parts, _, make: list(map(make, parts)),
+            partial(_product_estimate, hops, 0),
+            0,
+            ending,
+        )
+    if (code := users.network_code(hops.network, pairs, hops.unusable)) is not None and code.adds:
+
+        def coded(parts: Sequence[Part], builder: ProtocolBuilder, make: Maker) -> list[Share]:
+            return users.run_code(code, builder, lambda number: make(parts[number]))
+
+        pieces = [Route.along(hops, [sent.link], (sent.sender, sent.receiver)) for sent in code.transmissions]
+        yield Skeleton(pieces, coded, partial(_product_estimate, hops, len(pieces)), len(pieces), ending)
 
 
 def pieces_of(hops: Hops, tree: Sequence[Link], ends: Sequence[str]) -> Iterator[Route | Part]:

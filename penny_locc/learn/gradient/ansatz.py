@@ -80,9 +80,7 @@ class TrainingProblem:
         """The link halves and inputs of each party that takes part."""
         network = self.cases[0]
         links = (
-            useful_links(network, self.task.parties)
-            if self.links is None
-            else [network.links[k] for k in self.links]
+            useful_links(network, self.task) if self.links is None else [network.links[k] for k in self.links]
         )
         used = {
             wire
