@@ -54,6 +54,25 @@ class Recorded:
     sites: Sequence[tuple[str, str]] = ()
 
 
+@dataclass(frozen=True)
+class Herald:
+    """In time: attempt one of `network.links` until it heralds."""
+
+    link: int
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """In time: run some of a protocol's steps until some of its accept conditions hold, both by index.
+
+    It also starts over once an input has waited `cutoff` seconds for another.
+    """
+
+    steps: tuple[int, ...]
+    accept: tuple[int, ...]
+    cutoff: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Stage(Generic[Holder]):
     """`holders` has the party of each qubit that it leaves. With no `operation` it is its one input.
@@ -62,7 +81,7 @@ class Stage(Generic[Holder]):
     """
 
     holders: tuple[Holder, ...]
-    operation: Take | Join | PairCircuit | Block | Recorded | None
+    operation: Take | Join | PairCircuit | Block | Recorded | Herald | Repeat | None
     inputs: tuple[Self, ...] = ()
     frames: tuple[Sequence[int] | None, ...] = ()
 

@@ -1,5 +1,5 @@
 from .kraus import KrausBranch
-from .operations import accept, coin, relay, switch
+from .operations import accept, coin, relay, stage, switch
 from .protocol import Protocol
 from .steps import outcomes
 from .values import Coin, Computed, possible
@@ -14,5 +14,6 @@ __all__ = [
     "outcomes",
     "possible",
     "relay",
+    "stage",
     "switch",
 ]

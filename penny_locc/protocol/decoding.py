@@ -10,7 +10,7 @@ import pennylane as qml
 
 from penny_locc.errors import InputError
 from penny_locc.protocol.checks import TOLERANCE, completeness_fault
-from penny_locc.protocol.content import ProtocolContent
+from penny_locc.protocol.content import ProtocolContent, StageMark, checked_cutoff
 from penny_locc.protocol.gates import NAMED_GATES
 from penny_locc.protocol.steps import Measure, Step, gate, owner
 from penny_locc.protocol.storage import FIRST_VERSION, FORMAT, VERSION
@@ -29,6 +29,7 @@ from penny_locc.reading.messages import shown
 Kind = TypeVar("Kind")
 Entry = dict[str, object]
 MAX_TABLE_ENTRIES = 2**26  # in all the tables of a file
+KEYS = "format version name network task steps values accept guess judge outputs places stages"
 KIND_NAMES = {str: "text", list: "a list", dict: "a mapping", bool: "true or false"}
 
 
@@ -65,7 +66,7 @@ class _ProtocolReader:
         self._table_entries = 0
 
     def read(self, data: Entry) -> ProtocolContent:
-        _expect(data, "format version name network task steps values accept guess judge outputs places")
+        _expect(data, KEYS)
         entries, values = _list_of(dict, data["steps"]), _list_of(dict, data["values"])
         origin = {key: _typed(dict, data[key]) for key in ("network", "task") if data.get(key) is not None}
         for number, entry in enumerate(entries):
@@ -79,6 +80,10 @@ class _ProtocolReader:
         for number, entry in enumerate(entries):
             self.place = f"steps[{number}]"
             steps.append(self._measurement(entry) if "measure" in entry else self._gate(entry))
+        self.place, stages = "stages", []
+        for number, entry in enumerate(_list_of(dict, data.get("stages", []))):
+            self.place = f"stages[{number}]"
+            stages.append(self._stage(entry))
         self.place = "name, accept, guess, judge, outputs or places"
         return ProtocolContent(
             _word(data["name"]),
@@ -89,7 +94,13 @@ class _ProtocolReader:
             None if data["judge"] is None else _word(data["judge"]),
             origin,
             {_word(party): _places(order) for party, order in _typed(dict, data.get("places", {})).items()},
+            tuple(stages),
         )
+
+    def _stage(self, entry: Entry) -> StageMark:
+        _expect(entry, "outcomes cutoff")
+        outcomes = tuple(_typed(Outcome, self._values[name]) for name in _list_of(str, entry["outcomes"]))
+        return StageMark(outcomes, checked_cutoff(entry.get("cutoff")))
 
     def _name(self, name: object, value: Value) -> None:
         if self._values.setdefault(_typed(str, name), value) is not value:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
 import pennylane as qml
-from pennylane.ops import MeasurementValue
+from pennylane.ops import Conditional, MeasurementValue, MidMeasure, PauliMeasure
 
 from penny_locc.errors import InputError
 from penny_locc.protocol.arrays import Array, is_traced
 from penny_locc.protocol.conditions import ConditionReader, Derived, Relayed, Sum, measurement_key
+from penny_locc.protocol.content import checked_cutoff
 from penny_locc.protocol.values import Coin, Outcome, possible
 
 Parameters = TypeVar("Parameters")
@@ -61,6 +63,58 @@ class CoinToss(qml.operation.Operator):
     @classmethod
     def _unflatten(cls, data: tuple[()], metadata: tuple[float, str]) -> CoinToss:
         return cls(*metadata)
+
+
+class StageEnd(qml.operation.Operator):
+    """The mark that `stage` leaves on a tape. It changes nothing in one run, so other devices drop it."""
+
+    num_params = 0
+
+    def __init__(self, measurements: tuple[Hashable, ...], cutoff: float | None) -> None:
+        self._hyperparameters = {"measurements": measurements, "cutoff": cutoff}
+        super().__init__(wires=[])
+
+    def decomposition(self) -> list[qml.operation.Operator]:
+        return []
+
+    def _flatten(self) -> tuple[tuple[()], tuple[tuple[Hashable, ...], float | None]]:
+        return (), (self.hyperparameters["measurements"], self.hyperparameters["cutoff"])
+
+    @classmethod
+    def _unflatten(cls, data: tuple[()], metadata: tuple[tuple[Hashable, ...], float | None]) -> StageEnd:
+        return cls(*metadata)
+
+
+@contextmanager
+def stage(cutoff: float | None = None) -> Iterator[None]:
+    """Mark a stage: the measurements in the block, and the steps before them that no earlier stage has.
+
+    With `until_success`, a stage whose check or swap fails starts over by itself, with all its inputs.
+    Without, the mark changes nothing.
+
+    Args:
+        cutoff: The seconds that an input may wait for the others. Then the stage starts over.
+
+    Raises:
+        InputError: If the cutoff is no number of seconds, or the block measures nothing.
+
+    Examples:
+        >>> def swap():
+        ...     with locc.stage(cutoff=0.02):
+        ...         return ["alice[0]", locc.protocols.teleport("relay[0]", "relay[1]", "bob[0]")]
+        >>> round(locc.evaluate(swap, "networks/swap.yaml", locc.Swap(["alice", "bob"])).value, 6)
+        0.79
+    """
+    cutoff, queue = checked_cutoff(cutoff), qml.QueuingManager.active_context()
+    before = 0 if queue is None else len(queue)
+    yield
+    if queue is None:
+        return
+    queued = (op.base if isinstance(op, Conditional) else op for op in queue.queue[before:])
+    measurements = tuple(measurement_key(op) for op in queued if isinstance(op, MidMeasure | PauliMeasure))
+    if not measurements:
+        raise InputError("The block of locc.stage measures nothing. Put a swap or a check in it.")
+    StageEnd(measurements, cutoff)
 
 
 def coin(probability: float = 0.5) -> MeasurementValue:

@@ -16,11 +16,11 @@ from pennylane.ops import MeasurementValue
 from penny_locc import drawing
 from penny_locc.errors import InputError
 from penny_locc.protocol import storage
-from penny_locc.protocol.conditions import to_pennylane
+from penny_locc.protocol.conditions import measurement_key, to_pennylane
 from penny_locc.protocol.content import ProtocolContent, coins
 from penny_locc.protocol.decoding import decode
 from penny_locc.protocol.kraus import KrausBranch, kraus_branches
-from penny_locc.protocol.operations import accept, coin
+from penny_locc.protocol.operations import StageEnd, accept, coin
 from penny_locc.protocol.replay import replay
 from penny_locc.protocol.steps import on_wires
 from penny_locc.protocol.values import Value
@@ -44,6 +44,7 @@ class Protocol(ProtocolContent):
         judge: The party that works out the accept rule and the guess.
         origin: The network and the task that it was made for.
         places: For some parties, the order in which their qubits take the places of the memory.
+        stages: The stages that are marked, each with its `outcomes` and its `cutoff` in seconds.
 
     Examples:
         >>> task, pairs = locc.Distill(["alice", "bob"]), "networks/two_pairs.yaml"
@@ -74,6 +75,10 @@ class Protocol(ProtocolContent):
         for condition in self.accept:
             holds = to_pennylane(condition, known)
             accept(holds if isinstance(holds, MeasurementValue) else bool(holds), by=self.judge)
+        for mark in self.stages:
+            results = (known.get(outcome) for outcome in mark.outcomes)
+            measurements = (bit.measurements[0] for bit in results if isinstance(bit, MeasurementValue))
+            StageEnd(tuple(map(measurement_key, measurements)), mark.cutoff)
         if self.guess is not None:
             return to_pennylane(self.guess, known)
         return [moved.get(wire, wire) for wire in self.outputs]
@@ -218,7 +223,7 @@ def _one_item_per_line(data: Mapping[str, object]) -> str:
 
     lines = []
     for key, value in data.items():
-        if key in ("values", "steps") and isinstance(value, list) and value:
+        if key in ("values", "steps", "stages") and isinstance(value, list) and value:
             lines.append(f' "{key}": [\n' + ",\n".join(f"  {text(item)}" for item in value) + "\n ]")
         else:
             lines.append(f' "{key}": {text(value)}')

@@ -21,8 +21,9 @@ from penny_locc.protocol.checks import (
     with_plain_parameters,
 )
 from penny_locc.protocol.conditions import ConditionReader, measurement_key
+from penny_locc.protocol.content import StageMark
 from penny_locc.protocol.gates import decomposition, has_no_effect, is_foreign, is_named
-from penny_locc.protocol.operations import Accept, CoinToss
+from penny_locc.protocol.operations import Accept, CoinToss, StageEnd
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import RESET, Gate, Measure, Step, TracedState, gate, on_wires
 from penny_locc.protocol.transforms import call_following_outputs, is_wire_list
@@ -73,6 +74,7 @@ class Recorder:
         self._steps: list[Step] = []
         self._accept: list[Value] = []
         self._judge: str | None = None
+        self._stages: list[StageMark] = []
         self.read = ConditionReader(self._outcomes, lambda party: network.party(party).name).read
         self._first_half: tuple[MidMeasure, Value] | None = None  # of a cond_measure
         for op in operations:
@@ -80,7 +82,8 @@ class Recorder:
         self._expect_no_half()
 
     def protocol(self, name: str, outputs: tuple[str, ...] = (), guess: Value | None = None) -> Protocol:
-        return Protocol(name, tuple(self._steps), tuple(self._accept), outputs, guess, self._judge)
+        steps, accept = tuple(self._steps), tuple(self._accept)
+        return Protocol(name, steps, accept, outputs, guess, self._judge, stages=tuple(self._stages))
 
     def _add(self, op: Operator, when: Value | None, top_level: bool = False) -> None:
         if type(op) is Conditional:
@@ -98,6 +101,8 @@ class Recorder:
             self._herald(op, when)
         elif type(op) is CoinToss:
             self._outcomes[measurement_key(op)] = Coin(op.hyperparameters["probability"])
+        elif type(op) is StageEnd:
+            self._mark(op)
         elif type(op) is PauliMeasure:
             check_local("pauli_measure", self._wires(op), self._network)
             self._add_all(pauli_circuit(op), when)
@@ -144,6 +149,11 @@ class Recorder:
             if self._judge not in (None, judge):
                 raise InputError(f"One party works out the accept rule; got {self._judge} and {judge}.")
             self._judge = judge
+
+    def _mark(self, op: StageEnd) -> None:
+        measured = (self._outcomes.get(key) for key in op.hyperparameters["measurements"])
+        outcomes = tuple(dict.fromkeys(value for value in measured if isinstance(value, Outcome)))
+        self._stages.append(StageMark(outcomes, op.hyperparameters["cutoff"]))
 
     def _measure(self, op: MidMeasure, is_rotated: bool) -> None:
         (wire,) = self._wires(op)

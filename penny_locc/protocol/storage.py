@@ -15,7 +15,7 @@ from penny_locc.protocol.values import Coin, Computed, Outcome, ReceivedBit, Val
 FORMAT = "penny_locc.protocol"
 FIRST_VERSION = 1
 COIN_VERSION = 2
-VERSION = 3  # adds places
+VERSION = 3  # adds places and stages
 
 
 def value_names(protocol: ProtocolContent, steps: list[Gate | Measure]) -> dict[Value, str]:
@@ -32,9 +32,14 @@ def encode(protocol: ProtocolContent) -> dict[str, Any]:
     names = value_names(protocol, steps)
     version = COIN_VERSION if any(isinstance(value, Coin) for value in names) else FIRST_VERSION
     places = {party: list(order) for party, order in protocol.places.items()}
+    stages = [
+        {"outcomes": [names[outcome] for outcome in mark.outcomes if outcome in names], "cutoff": mark.cutoff}
+        for mark in protocol.stages
+    ]
+    added = {key: entries for key, entries in {"places": places, "stages": stages}.items() if entries}
     return {
         "format": FORMAT,
-        "version": VERSION if places else version,
+        "version": VERSION if added else version,
         "name": protocol.name,
         "network": protocol.origin.get("network"),
         "task": protocol.origin.get("task"),
@@ -44,7 +49,7 @@ def encode(protocol: ProtocolContent) -> dict[str, Any]:
         "guess": None if protocol.guess is None else names[protocol.guess],
         "judge": protocol.judge,
         "outputs": list(protocol.outputs),
-    } | ({"places": places} if places else {})
+    } | added
 
 
 def _encode_step(step: Gate | Measure, names: dict[Value, str]) -> dict[str, object]:
