@@ -1,10 +1,13 @@
 """The problems that the learner is measured on, with the best values that are known for them."""
 
+import math
+from pathlib import Path
 from typing import NamedTuple
 
 import networkx as nx
 
 AB = ["alice", "bob"]
+NETWORKS = Path(__file__).resolve().parents[2] / "networks"
 KRASTANOV, JANSEN, DE_BONE = "arXiv:1712.09762", "arXiv:2103.03669", "arXiv:2010.12259"
 
 
@@ -208,7 +211,101 @@ def untuned():
     yield Case("damped_5", pairs(5, damped(0.2)), distill())
 
 
+def source(copies, parties="abc", hardware=None, strength=0.1):
+    link = {"between": list(parties), "state": "ghz", "copies": copies}
+    noise = [{"channel": "depolarizing", "p": strength}]
+    return {"parties": dict.fromkeys(parties, hardware), "links": [link | {"noise": noise}]}
+
+
+def hub(count, fidelity):
+    ends = [f"end{k}" for k in range(count)]
+    links = [{"between": ["hub", end], **isotropic(fidelity)} for end in ends]
+    return {"parties": {"hub": {"ancillas": count}, **dict.fromkeys(ends)}, "links": links}, ends
+
+
+def families():
+    """One problem of each kind that a researcher can solve by hand, with the value so reached."""
+    yield Case(
+        "s_states_8",
+        pairs(8, {"state": "s_state", "p": 0.5}, noisy(0.002)),
+        distill(min_success=0.05),
+        (0.996225, 0.0962),
+    )
+    noise = [
+        {"channel": "amplitude_damping", "gamma": 0.3, "at": "bob"},
+        {"channel": "phase_flip", "p": 0.03, "at": "bob"},
+    ]
+    yield Case(
+        "damped_6",
+        pairs(6, {"state": "bell", "noise": noise}, noisy(0.005)),
+        distill(min_success=0.03),
+        (0.990256, 0.0331),
+    )
+    click, node = (
+        {"state": "single_click", "alpha": 0.3, "length": 50, "efficiency": 0.3},
+        {"gate_error": 0.005, "readout_error": 0.002},
+    )
+    yield Case("single_click_6", pairs(6, click, node), distill(min_success=0.01), (0.991703, 0.0152))
+    yield Case(
+        "single_click_repeater",
+        over(nx.path_graph(3), 2, click | {"alpha": 0.2}, node),
+        distill([0, 2], objective="bb84"),
+        (0.002697, None),
+    )
+    yield Case("damped_20", pairs(20, damped(0.2, at="bob"), noisy(0.002)), distill())
+    yield Case("ghz_sources_4", source(4), distill("abc", min_success=0.4), (0.968642, 0.411))
+    yield Case("ghz_sources_6", source(6, hardware=noisy(0.01)), distill("abc"), (0.946741, 0.2048))
+    yield Case("ghz_sources_8", source(8), distill("abc"), (0.989406, 0.1608))
+    task, small = distill(range(4), min_success=0.1, max_links=14), noisy(0.005, memory=3)
+    yield Case(
+        "ghz_small_nodes", over(nx.complete_graph(4), 4, isotropic(0.9), small), task, (0.97797, 0.1905)
+    )
+    slow, star = isotropic(0.9) | {"time": 0.002}, small | {"t2": 1, "coupling": [[0, 1], [0, 2]]}
+    yield Case("ghz_slow_nodes", over(nx.complete_graph(4), 4, slow, star), task, (0.961843, 0.1871))
+    flips = {"state": "bell_diagonal", "weights": [0.9, 0.1, 0, 0]}
+    yield Case(
+        "majority_vote", over(nx.path_graph(3), 3, flips), distill([0, 2], min_success=1), (0.945568, 1)
+    )
+    butterfly = nx.Graph(map(tuple, ["am", "bm", "mn", "nc", "nd", "ad", "bc"]))
+    crossed = {"state": "graph", "edges": [["a", "c"], ["b", "d"]]}
+    yield Case(
+        "butterfly",
+        over(butterfly, 1, isotropic(0.99)),
+        distill("abcd", min_success=1, target=crossed),
+        (0.932173, 1),
+    )
+    for count, fidelity, known in ((4, 0.96, 0.894212), (5, 0.98, 0.931497)):
+        network, ends = hub(count, fidelity)
+        yield Case(f"w_{count}_from_a_hub", network, distill(ends, min_success=1, target="w"), (known, 1))
+    surfnet = {
+        "file": str(NETWORKS / "surfnet.graphml"),
+        "default_link": {"state": "double_click", "visibility": 0.98},
+    }
+    yield Case("surfnet_key", surfnet, distill(["Apeldoorn", "Groningen"], objective="bb84"), (0.08192, None))
+    uneven = {"state": "vector", "vector": [0.85**0.5, 0, 0, 0.15**0.5]}
+    yield Case("vidal_3", pairs(3, uneven, {"ancillas": 1}), distill(), (1, 0.7717))
+    cos, sin = math.cos(0.35), math.sin(0.35)
+    near = [cos / 2**0.5, 0.6 * sin, f"{0.8 * sin}j", cos / 2**0.5]
+    task = {
+        "kind": "discriminate",
+        "between": AB,
+        "states": ["phi+", {"state": "vector", "vector": near}],
+        "copies": 10,
+    }
+    yield Case("ten_copies", {"parties": AB}, task, (0.922416, 1))
+
+
 GROUPS = {
     group.__name__: group
-    for group in (noisy_gates, codes, clifford_records, six_pairs, networks, rates, damped_yield, untuned)
+    for group in (
+        noisy_gates,
+        codes,
+        clifford_records,
+        six_pairs,
+        networks,
+        rates,
+        damped_yield,
+        untuned,
+        families,
+    )
 }

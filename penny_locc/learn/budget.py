@@ -44,6 +44,11 @@ MAX_DECODED_CIRCUIT_BITS = 8
 MAX_SYNDROME_BITS = 16  # beyond, every check must pass
 CODE_STEPS_PER_PAIR = 500
 
+# Trees of two-to-one steps.
+TRAINED_STEP_STARTS = 24  # one for each kind of step and reward
+HOPELESS_RATIO = 3.0  # a state with so many times the error of a likelier one is no better ingredient
+POLISHED_SUCCESS_SHARES = (1.0, 1.0, 0.7)  # of min_success, for the trees that are trained whole
+
 # Composition. Its work is the number of pairs of tables that it joins.
 MIN_NESTED_PAIRS = 4  # fewer pairs of two parties are searched in full by the other strategies
 MAX_REGION_WORK = 1e5  # about ten parties

@@ -28,6 +28,8 @@ from penny_locc.tasks import Task
 # Loaded when they are used, as each brings its own libraries.
 STRATEGIES = {
     "circuits": "clifford.proposals:CliffordCircuits",
+    "trees": "pair_trees.search:PairTrees",
+    "conversion": "conversion:Conversion",
     "composition": "composition.search:Composition",
     "measurements": "measurements.search:MeasurementTrees",
     "gradient": "gradient.search:GradientDescent",

@@ -71,7 +71,7 @@ def _pauli_alignment(entries: bytes, size: int) -> Alignment:
 def _best_alignment(entries: bytes, size: int) -> Alignment:
     state, by_paulis = np.frombuffer(entries, complex).reshape(size, size), _pauli_alignment(entries, size)
     if size == 4:
-        starts = [[np.eye(2), turn] for turn in _axis_orders()] + [_principal_axes(state)]
+        starts = [[np.eye(2), turn] for turn in axis_orders()] + [_principal_axes(state)]
         fits = [_with_best_paulis(state, start) for start in starts]
         # Clifford gates where they are as good, and the fewest.
         nearest = next(fit for fit in fits if _is_as_aligned(state, fit, fits[-1]))
@@ -83,7 +83,8 @@ def _best_alignment(entries: bytes, size: int) -> Alignment:
 
 
 @cache
-def _axis_orders() -> list[np.ndarray]:
+def axis_orders() -> list[np.ndarray]:
+    """A Clifford gate for each of the six orders of the axes."""
     h, s = _HADAMARD, _PHASE
     return [np.eye(2), h, s, h @ s, s @ h, h @ s @ h]
 
@@ -114,7 +115,7 @@ def _in_standard_order(state: np.ndarray, near: Alignment) -> Alignment:
         return float(across < 1e-9), -yy, zz - xx
 
     first, second = near.unitaries
-    orders = (_with_best_paulis(state, [turn @ first, turn.conj() @ second]) for turn in _axis_orders())
+    orders = (_with_best_paulis(state, [turn @ first, turn.conj() @ second]) for turn in axis_orders())
     return max([near, *orders], key=rank)
 
 

@@ -29,7 +29,7 @@ class CliffordCircuits(Strategy):
     def why_not(self, search: Context) -> str | None:
         if (reason := why_not_qubits(search)) is not None:
             return reason
-        if len(search.task.parties) > 2 or search.goal.pairs or not _pairs(search):
+        if len(search.task.parties) > 2 or search.goal.pairs or not direct_pairs(search):
             return "they are for two parties who share pairs"
         if not self._output_counts(search):
             return "too many outputs for the pairs, the memory or the search"
@@ -40,12 +40,12 @@ class CliffordCircuits(Strategy):
 
     def propose(self, search: Context) -> None:
         for view in search.views():
-            if _pairs(view):
+            if direct_pairs(view):
                 self._anneal(view)
 
     def _anneal(self, search: Context) -> None:
         network, task, options, goal = search.network, search.task, search.options, search.goal
-        links, ends = best_first(_pairs(search)), speaking_order(network, task.parties)
+        links, ends = best_first(direct_pairs(search)), speaking_order(network, task.parties)
         model, memory = model_of_links(network, ends, links, ends[1]), memory_of(network, ends)
         counts, objective, corrects = (
             self._output_counts(search),
@@ -76,13 +76,13 @@ class CliffordCircuits(Strategy):
         return [
             count
             for count in search.goal.output_counts(
-                min(len(_pairs(search)), search.goal.max_links or budget.MAX_CIRCUIT_PAIRS)
+                min(len(direct_pairs(search)), search.goal.max_links or budget.MAX_CIRCUIT_PAIRS)
             )
             if count <= limit
         ]
 
 
-def _pairs(search: Context) -> list[Link]:
+def direct_pairs(search: Context) -> list[Link]:
     return [link for link in pairs_between(search.network, *search.task.parties) if link in search.links]
 
 
