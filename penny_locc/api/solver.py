@@ -323,6 +323,8 @@ def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
 
 def _warn_of_waiting(protocol: Protocol, problem: Problem) -> list[str]:
     """The remark that it warned with, if the protocol holds decaying qubits while another link is retried."""
+    if problem.task is not None and problem.task.waiting is not None:
+        return []
     links = [link for link in links_spent(protocol, problem.cases[0]) if not link.is_input]
     holders = {party for link in links for party in link.parties}
     is_retried = len(links) > 1 and any(link.herald_probability < 1 for link in links)

@@ -1,6 +1,7 @@
 from .discriminate import Discriminate
 from .entangle import Distill, Swap
 from .heralding import heralded
+from .in_time import merit_in_time, metrics_in_time, score_in_time
 from .kinds import read_task
 from .scoring import as_protocol, score
 from .simulate_channel import SimulateChannel
@@ -15,6 +16,9 @@ __all__ = [
     "Task",
     "as_protocol",
     "heralded",
+    "merit_in_time",
+    "metrics_in_time",
     "read_task",
     "score",
+    "score_in_time",
 ]

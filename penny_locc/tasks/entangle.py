@@ -16,10 +16,10 @@ from penny_locc import bounds, engine, library, tasks
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network, Target, read_target
 from penny_locc.pauli.key import conference_paulis, correlated_paulis
-from penny_locc.reading.fields import Count, Name, Probability, Spec, one_of, validate
+from penny_locc.reading.fields import Count, Name, Probability, one_of, validate
 from penny_locc.reading.limits import MAX_STATE_QUBITS
 from penny_locc.reading.messages import located, place
-from penny_locc.tasks import entangle_scripts, rates, users
+from penny_locc.tasks import entangle_scripts, rates, users, waiting
 from penny_locc.tasks.goal import Goal
 from penny_locc.tasks.objectives import ConferenceKey, OfStates, Rate
 from penny_locc.tasks.task import ScriptScoring, Task, checked_success, fault, first_wires
@@ -27,16 +27,17 @@ from penny_locc.tasks.task import ScriptScoring, Task, checked_success, fault, f
 if TYPE_CHECKING:
     from penny_locc.bounds import Bound
     from penny_locc.compiler.circuit import Circuit
+    from penny_locc.library.nested import NestingTextbook
     from penny_locc.protocol.protocol import Protocol
 
 USUAL_SUCCESS = 0.001
 MAX_CONFERENCE = 8  # parties: the engine lists all Pauli strings of their qubits
 MAX_LISTED_QUBITS = 6  # with more outputs, the engine gives the overlap with the target and not the state
 
-ObjectiveName = Literal["fidelity", "bb84", "six_state", "yield", "conference_key"]
+ObjectiveName = Literal["fidelity", "bb84", "six_state", "yield", "conference_key", "rate"]
 
 
-class _Fields(Spec):
+class _Fields(waiting.WaitingFields):
     between: list[Name] | None = None
     pairs: list[list[Name]] | None = None
     via: list[Name] | None = None
@@ -44,7 +45,7 @@ class _Fields(Spec):
     min_success: Probability | None = None
     outputs: Annotated[Count, Field(ge=1, le=1000)] | None = None
     max_links: Annotated[Count, Field(ge=1)] | None = None
-    objective: Annotated[str, one_of("fidelity", *rates.ALL_RATES)] = "fidelity"
+    objective: Annotated[str, one_of("fidelity", *rates.ALL_RATES, waiting.DELIVERIES)] = "fidelity"
 
 
 class Entangle(Task):
@@ -66,8 +67,13 @@ class Entangle(Task):
         objective: ObjectiveName | Callable[..., ArrayLike] = "fidelity",
         via: Sequence[Hashable] | None = None,
         pairs: Sequence[Sequence[Hashable]] | None = None,
+        until_success: bool = False,
+        cutoff: float | Sequence[float | None] | None = None,
+        max_time: float | None = None,
+        min_fidelity: float | None = None,
     ) -> None:
-        fields = {"between": between, "target": target, "min_success": min_success, "outputs": outputs}
+        fields: dict[str, object] = {"between": between, "target": target, "min_success": min_success, "outputs": outputs}
+        fields |= zip(waiting.KEYS, (until_success, cutoff, max_time, min_fidelity), strict=True)
         self._load(
             fields | {"max_links": max_links, "objective": objective, "via": via, "pairs": pairs},
             self.kind,
@@ -98,6 +104,7 @@ class Entangle(Task):
         self.target = self.goal.target
         self._check_objective(where)
         self._check_size(where)
+        self._load_waiting(spec, where)
         holders = (
             {"pairs": spec.pairs}
             if spec.pairs
@@ -109,6 +116,26 @@ class Entangle(Task):
         )
         if self._function is not None:
             self._fields["objective"] = self._function
+        if self.waiting is not None:
+            self._fields |= self.waiting.fields()
+
+    def _load_waiting(self, spec: _Fields, where: str) -> None:
+        self.waiting = waiting.read_waiting(spec, spec.objective, spec.min_success, where)
+        self.strategies = type(self).strategies if self.waiting is None else ("in_time",)
+        if self.waiting is None:
+            return
+        self.min_success, self.frontier_start = 1.0, None
+        self.value_name = self.value_name.replace("per attempt", "per second")
+        if spec.objective == waiting.DELIVERIES:
+            self.objective, self.value_name = waiting.DeliveryRate(), "deliveries per second"
+            self.goal = replace(self.goal, merit="fidelity")
+
+    def in_one_run(self) -> Self:
+        """The same task without `until_success`. Failures are then allowed, as in time."""
+        changes: dict[str, object] = dict.fromkeys(waiting.KEYS) | {"until_success": False}
+        if isinstance(self.objective, waiting.DeliveryRate):
+            changes["objective"] = "fidelity"
+        return self.with_fields(**changes, min_success=USUAL_SUCCESS)
 
     def _read_goal(self, spec: _Fields, where: str, base: Path | None) -> Goal:
         pairs = tuple((a, b) for a, b in spec.pairs or ())
@@ -141,7 +168,7 @@ class Entangle(Task):
                     "objective",
                     f"conference_key is for one GHZ state of 3 to {MAX_CONFERENCE} parties.",
                 )
-        elif self.is_rate and not self._wants_bell_pairs:
+        elif self.is_rate and not self.wants_bell_pairs:
             raise fault(
                 where, "objective", f"{self.goal.merit} is for two parties whose target is a Bell state."
             )
@@ -183,7 +210,7 @@ class Entangle(Task):
         return len(self.target.holders)
 
     @property
-    def _wants_bell_pairs(self) -> bool:
+    def wants_bell_pairs(self) -> bool:
         generators = self.target.generators or ()
         return len(generators) == 2 and all(len(set(generator[1:])) == 1 for generator in generators)
 
@@ -241,12 +268,14 @@ class Entangle(Task):
 
     def metrics(self, protocol: Protocol, cases: Sequence[Network]) -> dict[str, float]:
         """Each user's figures; or the other objectives' values, for Bell pairs and small GHZ states."""
+        if self.waiting is not None:
+            return tasks.metrics_in_time(protocol, self, cases[0])
         if self.goal.pairs:
             return users.figures(self.goal.pairs, self.circuit(protocol, cases[0]), cases)
         is_conference = (
             self.target.spec == {"state": "ghz"} and len(self.parties) == self._qubits <= MAX_LISTED_QUBITS
         )
-        has_pairs = self._wants_bell_pairs and len(protocol.outputs) <= 2 * rates.MAX_RATE_OUTPUTS
+        has_pairs = self.wants_bell_pairs and len(protocol.outputs) <= 2 * rates.MAX_RATE_OUTPUTS
         if not (is_conference or has_pairs or self.is_rate):
             return {}
         circuit = replace(self.circuit(protocol, cases[0]), target=None)
@@ -262,16 +291,26 @@ class Entangle(Task):
         return figures
 
     def named(self, network: Network) -> dict[str, Callable[[], object]]:
-        return _textbook(self, network).named
+        textbook = _textbook(self, network)
+        if self.waiting is None or not textbook.route:
+            return textbook.named
+        return textbook.named | {"nested_swap": textbook.nested_swap()}
 
     def baselines(self, network: Network) -> list[str]:
-        return _textbook(self, network).baselines()
+        textbook = _textbook(self, network)
+        if self.waiting is None:
+            return textbook.baselines()
+        # A product state needs no link, and so no time.
+        names = [name for name in textbook.baselines() if name != "product_state"]
+        return [*names, "nested_swap"] if len(textbook.route) > 2 else names
 
     def remarks(self, network: Network) -> list[str]:
         return _textbook(self, network).remarks()
 
     def function(self, name: str, network: Network) -> Callable[[], object]:
         textbook, stages = _textbook(self, network), name.split("+")
+        if name == "nested_swap":
+            return textbook.nested_swap()
         return textbook.in_stages(stages) if textbook.has_stages(stages) else super().function(name, network)
 
     def check_extension(self, extension: int) -> None:
@@ -279,6 +318,10 @@ class Entangle(Task):
             raise InputError("The symmetric-extension bound is for the fidelity, not for a rate.")
 
     def bound(self, network: Network, success: float, extension: int) -> Bound:
+        if self.waiting is not None:
+            if not self.goal.is_rate:
+                raise InputError("In time, only key and ebits a second have a bound.")
+            return waiting.bound_a_second(network, self.parties)
         if self.is_rate:
             cuts = (bounds.rate_bound(network, (self.parties[0], other)) for other in self.parties[1:])
             return min(cuts, key=lambda bound: bound.value)
@@ -294,17 +337,20 @@ def _overlaps(target: Target) -> np.ndarray:
 
 
 @lru_cache(maxsize=2)
-def _textbook(task: Entangle, network: Network) -> library.Textbook:
+def _textbook(task: Entangle, network: Network) -> NestingTextbook:
     """Kept, since choosing routes on a large graph takes a while."""
+    from penny_locc.library.nested import NestingTextbook  # which needs PennyLane
 
     def value_of(protocol: Protocol) -> float:
+        if task.waiting is not None:
+            return tasks.merit_in_time(protocol, task, network, is_rough=True)
         return tasks.score(protocol, task, [network]).value
 
     heralded = partial(tasks.heralded, task, network) if task.min_success < 1 else None
     goal = task.goal
     barred = frozenset(link for link in network.links if not all(map(goal.may_help, link.parties)))
     rate = goal.merit if goal.is_rate else None
-    return library.Textbook(
+    return NestingTextbook(
         network, task.target, goal.max_links, goal.any_outputs, rate, value_of, heralded, barred, goal.pairs
     )
 
@@ -325,6 +371,11 @@ class Distill(Entangle):
             `conference_key`; or a JAX function of the accepted, normalised density matrix.
         via: The only helpers that may take part. By default, all may.
         pairs: In place of `between`: several users, as pairs of parties that each get Φ+.
+        until_success: Run in time, and start failed stages over. Rates are then per second, and the
+            objective may be `rate`: deliveries a second.
+        cutoff: In time, the seconds that an input waits for the others; or a list by the stage's height.
+        max_time: In time, the most seconds that a delivery may take on average.
+        min_fidelity: For `rate`, the least mean fidelity.
 
     Raises:
         InputError: If a field is out of range, or the target is mixed.
@@ -354,6 +405,11 @@ class Swap(Entangle):
             `conference_key`; or a JAX function of the accepted, normalised density matrix.
         via: The only helpers that may take part. By default, all may.
         pairs: In place of `between`: several users, as pairs of parties that each get Φ+.
+        until_success: Run in time, and start failed stages over. Rates are then per second, and the
+            objective may be `rate`: deliveries a second.
+        cutoff: In time, the seconds that an input waits for the others; or a list by the stage's height.
+        max_time: In time, the most seconds that a delivery may take on average.
+        min_fidelity: For `rate`, the least mean fidelity.
 
     Raises:
         InputError: If a field is out of range, or the target is mixed.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from penny_locc import engine
+from penny_locc import engine, tasks
 from penny_locc.compiler.forwarding import forwarded
 from penny_locc.errors import InputError
 from penny_locc.library.textbook import Prebuilt
@@ -60,6 +60,8 @@ def as_protocol(given: object, task: Task | None, cases: Sequence[Network]) -> P
 
 
 def score(protocol: Protocol, task: Task, cases: Sequence[Network]) -> Score:
+    if task.waiting is not None:
+        return tasks.score_in_time(protocol, task, cases[0])
     circuit = task.circuit(protocol, cases[0])
     weighted, success = task.totals(engine.statistics(circuit, cases), circuit)
     value = engine.heralded(weighted, success, circuit)
@@ -70,6 +72,8 @@ def score(protocol: Protocol, task: Task, cases: Sequence[Network]) -> Score:
 
 def merit(protocol: Protocol, task: Task, cases: Sequence[Network]) -> tuple[float, float]:
     """The value and the success probability. Where a rate is 0, F − 1 says how close it comes."""
+    if task.waiting is not None:
+        return tasks.merit_in_time(protocol, task, cases[0]), 1.0
     exact = score(protocol, task, cases)
     if task.is_rate and exact.value < LEAST_RATE * exact.success_probability:
         return task.metrics(protocol, cases)["fidelity"] - 1, exact.success_probability

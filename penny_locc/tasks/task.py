@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from penny_locc.compiler.circuit import Circuit
     from penny_locc.protocol.arrays import Array
     from penny_locc.protocol.protocol import Protocol
+    from penny_locc.tasks.waiting import Waiting
 
 # What the judge does with the outcomes: nothing, herald, guess, or (as a referee) score each branch.
 Decision = Literal["none", "accept", "guess", "branches"]
@@ -104,7 +105,7 @@ class Task:
 
     kind: ClassVar[str] = "custom"
     value_name = "value"
-    strategies: ClassVar[tuple[str, ...]] = ("gradient",)  # those that the learner uses by default
+    strategies: tuple[str, ...] = ("gradient",)  # those that the learner uses by default
     # Named protocols that are themselves results of a search. The learner is never shown them.
     answers: ClassVar[tuple[str, ...]] = ()
     # Whether an unknown state travels from the first party to the last, who then has nothing to add.
@@ -112,6 +113,7 @@ class Task:
     # Where a frontier starts if the task asks for certain success. None if there is no trade-off.
     frontier_start: float | None = None
     goal: Goal | None = None
+    waiting: Waiting | None = None  # with `until_success`
     min_success: float = 1.0
     objective: Mean
     parties: tuple[str, ...]
@@ -335,6 +337,11 @@ class Task:
         return replace(protocol, outputs=outputs, judge=protocol.judge or self.parties[-1])
 
     def circuit(self, protocol: Protocol, network: Network) -> Circuit:
+        if self.waiting is not None:
+            raise InputError(
+                "This works on one run of a protocol, and the task has `until_success`. Leave that out here; "
+                "evaluate and solve follow it."
+            )
         refereed = penny_locc.protocol.outcomes(protocol.steps) if self.decision == "branches" else ()
         circuit = compiler.compile_protocol(protocol, network, refereed=refereed)
         if len(circuit.accept) > len(protocol.accept) and self.must_answer:

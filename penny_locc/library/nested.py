@@ -1,0 +1,77 @@
+"""Nested swapping, in which each swap is a stage of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+from penny_locc.errors import InputError
+from penny_locc.library import routes
+from penny_locc.library.joining import settled
+from penny_locc.library.textbook import Prebuilt, Textbook
+from penny_locc.network import Link, Network
+from penny_locc.plan import fusion
+from penny_locc.plan.alignment import joint_alignment
+from penny_locc.plan.builder import ProtocolBuilder, Share
+from penny_locc.protocol.content import StageMark
+from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.steps import outcomes
+
+
+class StagedBuilder(ProtocolBuilder):
+    def __init__(self, network: Network, judge: str) -> None:
+        super().__init__(network, judge)
+        self._marks: list[StageMark] = []
+
+    @contextmanager
+    def stage(self, cutoff: float | None = None) -> Iterator[None]:
+        """As `locc.stage`."""
+        first = len(self._steps)
+        yield
+        self._marks.append(StageMark(tuple(outcomes(self._steps[first:])), cutoff))
+
+    def finished(self, outputs: Sequence[str], name: str = "learned") -> Protocol:
+        return replace(super().finished(outputs, name), stages=tuple(self._marks))
+
+
+@dataclass(frozen=True, eq=False)
+class NestingTextbook(Textbook):
+    """Also has `nested_swap`, along the route of `swap`."""
+
+    @property
+    def route(self) -> list[Link]:
+        """Empty unless two parties want one pair."""
+        return self._trees[0] if len(self.ends) == 2 and len(self._trees) == 1 else []
+
+    def nested_swap(self) -> Prebuilt:
+        if not self.route:
+            raise InputError("nested_swap needs a route between two parties who want one pair.")
+        return Prebuilt(partial(self._nested, self.route))
+
+    def _nested(self, route: Sequence[Link]) -> Protocol:
+        builder = StagedBuilder(self.network, routes.speaking_order(self.network, self.ends)[-1])
+        align, stops = joint_alignment(route), stops_along(route, self.ends)
+
+        def made(first: int, last: int) -> Share:
+            if last - first == 1:
+                share = builder.take(route[first], align(route[first]))
+                for party in sorted(share.keys() - {stops[first], stops[last]}):
+                    fusion.measure_out(builder, share, party)
+                return share
+            middle = (first + last) // 2
+            share, other = made(first, middle), made(middle, last)
+            with builder.stage():
+                fusion.fuse(builder, share, other, stops[middle])
+                fusion.measure_out(builder, share, stops[middle])
+            return share
+
+        return builder.finished(settled(builder, [made(0, len(route))], self.ends, self._rotations))
+
+
+def stops_along(route: Sequence[Link], ends: Sequence[str]) -> list[str]:
+    """The first end, the party at which each link meets the next, and the last end."""
+    pairs = pairwise(route)
+    return [ends[0], *(next(p for p in link.parties if p in later.parties) for link, later in pairs), ends[-1]]
