@@ -13,6 +13,7 @@ from penny_locc.exporters.openqasm import OpenQasm
 from penny_locc.exporters.script import Script
 from penny_locc.exporters.stim_files import stim_files
 from penny_locc.reading.files import write_atomically
+from penny_locc.timing.stages import find_stages
 
 NETWORK, SCRIPT, MANIFEST = "network.qasm", "run_protocol.py", "manifest.json"
 
@@ -74,7 +75,11 @@ def export(
         notes.append(f"No Stim circuit: {error}")
     files[SCRIPT] = script.text()
     listed = {"network": NETWORK, "simulations": simulations, "stim": stim_circuits, "script": SCRIPT}
-    files[MANIFEST] = manifest(layout, listed, notes)
+    plan = None
+    if task is not None and task.waiting is not None:
+        plan = find_stages(finished, problem.network, task.waiting.cutoff)
+        notes.append("The circuits and the script are one run, with no waiting. `stages` says what to repeat.")
+    files[MANIFEST] = manifest(layout, listed, notes, plan)
     for name, text in files.items():
         write_atomically(Path(folder) / name, text)
     return [Path(folder) / name for name in files]

@@ -9,15 +9,19 @@ from typing import Any
 from penny_locc import drawing
 from penny_locc.api import result_table
 from penny_locc.api.optimality import meets
+from penny_locc.api.problem import Problem
+from penny_locc.api.timed_check import TimedCheck, compiled_stages
 from penny_locc.backends.checking.check import DeviceCheck
+from penny_locc.backends.qnodes import Compiled
 from penny_locc.compiler.resources import Resources
 from penny_locc.errors import InputError
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tables import aligned, html_table
 from penny_locc.tasks import Score
 from penny_locc.tasks.rates import RATES
+from penny_locc.tasks.waiting import TimedScore
 
-VERSION = 3  # adds the ceiling
+VERSION = 3  # adds the ceiling, and the figures in time
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ class Result:
         alternatives: A few other protocols from the same search: likelier, or with fewer links or gates.
         searches: What was searched, and what was skipped and why.
         ceiling: The bound at the task's `min_success`. It is only worked out if the value meets `bound`.
+        delivery_times: With `until_success`, about 100 pairs [seconds, probability of a delivery by then].
 
     Examples:
         >>> result = locc.solve("networks/swap.yaml", locc.Swap(["alice", "bob"]), "swap", device=None)
@@ -84,6 +89,7 @@ class Result:
     alternatives: list[Alternative] = field(default_factory=list)
     searches: list[str] = field(default_factory=list)
     ceiling: float | None = None
+    delivery_times: list[list[float]] | None = None
 
     @property
     def gap(self) -> float | None:
@@ -94,6 +100,30 @@ class Result:
     def optimal(self) -> bool:
         """Whether it meets `min_success`, and no protocol that does can be better."""
         return meets(self.value, self.ceiling)
+
+    def stages(self) -> list[Compiled]:
+        """Compile each stage of a result in time, as `locc.compile` does a whole protocol.
+
+        A stage's inputs are the first wires of their holders. Outcomes of earlier stages that it reads are
+        its `coins`, which are 0 unless given.
+
+        Returns:
+            For each stage, after its inputs: an object whose `.node(party)` is that party's QNode.
+
+        Raises:
+            InputError: If the task has no `until_success`.
+
+        Examples:
+            >>> link = {"state": "bell", "herald_probability": 0.1, "time": 0.001}
+            >>> chain = locc.Network(nx.path_graph(4), default_link=link)
+            >>> task = locc.Swap([0, 3], until_success=True)
+            >>> first, last = locc.solve(chain, task, "nested_swap", device=None).stages()
+            >>> first.node(2)().round(6).tolist()
+            [0.5, 0.5, 0.0, 0.0]
+        """
+        if self.delivery_times is None:
+            raise InputError("Only a result in time has stages. For one run, use locc.compile.")
+        return compiled_stages(self.protocol, Problem.of(self.protocol, None, None))
 
     def to_dict(self) -> dict[str, Any]:
         """The whole result as plain data, which JSON can hold.
@@ -107,6 +137,8 @@ class Result:
             1.0
         """
         data = {item.name: getattr(self, item.name) for item in fields(self)}
+        if self.delivery_times is None:
+            del data["delivery_times"]
         return data | {
             "version": VERSION,
             "protocol": self.protocol.to_dict(),
@@ -144,8 +176,12 @@ class Result:
             if version < 3:
                 data["ceiling"] = _ceiling_of_old(data)
             data["resources"] = Resources(**data["resources"])
-            data["baselines"] = {name: Score(**score) for name, score in data["baselines"].items()}
-            data["device"] = None if data["device"] is None else DeviceCheck(**data["device"])
+            data["baselines"] = {
+                name: (TimedScore if "delivery_time" in score else Score)(**score)
+                for name, score in data["baselines"].items()
+            }
+            if (check := data["device"]) is not None:
+                data["device"] = (TimedCheck if "delivery_time" in check else DeviceCheck)(**check)
             data["alternatives"] = [
                 Alternative(**other | {"protocol": Protocol.from_dict(other["protocol"])})
                 for other in data.get("alternatives", ())

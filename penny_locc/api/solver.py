@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from penny_locc import learn as learner
-from penny_locc.api import upper_bound
+from penny_locc.api import timed_results, upper_bound
 from penny_locc.api.devices import device_name, with_device_check
 from penny_locc.api.optimality import meets
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Alternative, Result
+from penny_locc.api.timed_check import with_check_in_time
 from penny_locc.backends.jobs.targets import DevicesLike
 from penny_locc.compiler.memory import OutOfMemoryError
 from penny_locc.compiler.resources import resources
@@ -43,7 +44,7 @@ def evaluate(
     """Score a protocol exactly, with the network's noise.
 
     For distillation the value is F = ⟨ψ|ρ|ψ⟩ / tr ρ and the success probability is tr ρ, where ρ is the
-    unnormalised accepted state.
+    unnormalised accepted state. With `until_success` it runs in time, and may be sampled.
 
     Args:
         protocol: A Protocol, the name of one, or a quantum function.
@@ -51,7 +52,7 @@ def evaluate(
         task: A task or its dict. By default the protocol's own.
 
     Returns:
-        The value and the success probability.
+        The value and the success probability. In time, also `stderr`, `delivery_time` and `fidelity`.
 
     Raises:
         InputError: If the protocol does not fit the network or the task, or can never succeed.
@@ -142,6 +143,8 @@ def solve_frontier(
     """A result for each of up to `points` levels of success, from one search."""
     problem = Problem.of(None, network, task)
     assert problem.task is not None
+    if problem.task.waiting is not None:
+        raise InputError("With `until_success` every run succeeds, so there is no frontier. Vary `max_time`.")
     # A swap must always succeed by default, which would leave nothing to trade.
     if problem.task.min_success == 1:
         problem = replace(problem, task=problem.task.with_fields(min_success=problem.task.frontier_start))
@@ -201,7 +204,13 @@ class _Solver:
 
     def learned(self, points: int | None = None) -> list[Result]:
         learner.check_size(self.problem.network, self.task)
+        if self.task.waiting is not None:
+            timed_results.check_durations(self.problem)
         protocols, baselines, notes = _baselines(self.problem)
+        if self.task.waiting is not None:
+            problem, remarks = timed_results.with_max_time(self.problem, baselines)
+            assert problem.task is not None
+            self, notes = replace(self, problem=problem, task=problem.task), [*notes, *remarks]
         search = learner.Search(
             self.problem.network,
             self.task,
@@ -269,6 +278,9 @@ class _Solver:
             self.progress(
                 ProgressLine(f"confirming on {device_name(self.device, self.shots)}", 1.0, result.value)
             )
+            if self.task.waiting is not None:
+                name = device_name(self.device, self.shots)
+                return with_check_in_time(result, problem, self.device, name, self.shots, self.options.seed)
             result = with_device_check(result, problem, self.device, self.shots, self.options.seed)
         return result
 
@@ -284,6 +296,7 @@ def _answered(answer: Learned, problem: Problem, notes: list[str]) -> Result:
             problem.protocol(entry.protocol),
         )
         for label, entry in answer.alternatives.items()
+        if entry.value >= 0 or problem.task is None or problem.task.waiting is None  # else it misses a limit
     ]
     return replace(
         _scored(problem.protocol(answer.entry.protocol), problem, notes + answer.notes),
@@ -298,7 +311,7 @@ def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
     task, cases = problem.task, problem.cases
     assert task is not None
     exact, metrics = score(protocol, task, cases), {}
-    if task.min_success == 1 and any(
+    if task.min_success == 1 and task.waiting is None and any(
         node.swap_success < 1 for node in NoiseModel(problem.network).nodes.values()
     ):
         notes = [
@@ -316,9 +329,10 @@ def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
     except TooLargeError as error:
         notes = [*notes, f"No further figures: {error}"]
     cost = resources(protocol, cases[0])
-    return Result(
+    result = Result(
         protocol, exact.value, exact.success_probability, task.value_name, cost, metrics=metrics, notes=notes
     )
+    return result if task.waiting is None else timed_results.with_delivery(result, problem)
 
 
 def _warn_of_waiting(protocol: Protocol, problem: Problem) -> list[str]:

@@ -9,6 +9,7 @@ import networkx as nx
 
 from penny_locc.compiler.messages import owner
 from penny_locc.drawing.origin import network_of
+from penny_locc.drawing.timed_plan import time_lines
 from penny_locc.network import Network
 from penny_locc.plan.finding import find_plan
 from penny_locc.plan.stages import Plan, Stage
@@ -26,7 +27,9 @@ def plan_lines(protocol: ProtocolContent, network: Network | None = None) -> lis
     `network` is by default the one that the protocol was made for. Without links there are no lines.
     """
     network = network_of(protocol, network)
-    return [] if network is None else describe_plan(find_plan(protocol, network), protocol)
+    if network is None:
+        return []
+    return [*describe_plan(find_plan(protocol, network), protocol), *time_lines(protocol, network)]
 
 
 def describe_plan(plan: Plan, protocol: ProtocolContent) -> list[str]:

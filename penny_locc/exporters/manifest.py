@@ -10,13 +10,16 @@ import numpy as np
 from penny_locc.compiler.messages import owner
 from penny_locc.exporters.layout import ExportLayout
 from penny_locc.network import Link
+from penny_locc.plan.stages import Herald, Plan, Stage
 from penny_locc.protocol.formulas import describe_condition, describe_value
-from penny_locc.protocol.steps import Measure
+from penny_locc.protocol.steps import Measure, outcomes
 from penny_locc.protocol.values import Computed, ReceivedBit, Value, walk
+from penny_locc.timing.stages import repeat_of
 
 FORMAT = "penny_locc.export"
 FIRST_VERSION = 1
-VERSION = 2  # adds coins and arrivals, without which the other entries would mislead
+COIN_VERSION = 2  # adds coins and arrivals, without which the other entries would mislead
+VERSION = 3  # adds stages
 
 
 def tables(
@@ -41,15 +44,17 @@ def tables(
     return lookups
 
 
-def manifest(layout: ExportLayout, files: Mapping[str, object], notes: list[str]) -> str:
+def manifest(layout: ExportLayout, files: Mapping[str, object], notes: list[str], plan: Plan | None = None) -> str:
+    """`plan` has the stages in time, if the task has `until_success`."""
     protocol, names = layout.protocol, layout.names
     rule = " and ".join(describe_condition(condition, names) for condition in protocol.accept)
     added = {"coins": _coins(layout), "arrivals": _arrivals(layout)}
     added = {key: entries for key, entries in added.items() if entries}
+    version = COIN_VERSION if added else FIRST_VERSION
     return _one_item_per_line(
         {
             "format": FORMAT,
-            "version": VERSION if added else FIRST_VERSION,
+            "version": version if plan is None else VERSION,
             "protocol": protocol.name,
             **files,
             "nodes": [
@@ -84,6 +89,7 @@ def manifest(layout: ExportLayout, files: Mapping[str, object], notes: list[str]
             "accept_text": rule or "always",
             "guess": None if protocol.guess is None else "guess",
             "guess_text": None if protocol.guess is None else describe_value(protocol.guess, names),
+            **({} if plan is None else {"stages": _stages(plan, layout)}),
             "notes": notes,
         }
     )
@@ -94,6 +100,30 @@ def _link(link: Link, layout: ExportLayout) -> dict[str, object]:
     unlimited = {wire: wire for wire in link.wires if layout.network.party(owner(wire)).memory is None}
     qubits = [layout.qubits.get(layout.placement.get(wire, unlimited.get(wire, ""))) for wire in link.wires]
     return {"between": link.parties, "state": link.label, "qubits": qubits}
+
+
+def _stages(plan: Plan, layout: ExportLayout) -> list[dict[str, object]]:
+    """Each comes after its inputs. All that is under it `starts_over` with it."""
+    protocol, names, entries = layout.protocol, layout.names, list[dict[str, object]]()
+    numbers = {stage: number for number, stage in enumerate(plan.stages)}
+    below: dict[Stage[str], list[int]] = {}
+    for stage in plan.stages:
+        repeat = repeat_of(stage)
+        earlier = [given for given in stage.inputs if given in numbers]
+        below[stage] = sorted([numbers[stage], *(number for given in earlier for number in below[given])])
+        heralds = (given.operation for given in stage.inputs if isinstance(given.operation, Herald))
+        entries.append(
+            {
+                "holders": list(dict.fromkeys(stage.holders)),
+                "links": [herald.link for herald in heralds],
+                "stages": [numbers[given] for given in earlier],
+                "bits": [names[outcome] for outcome in outcomes([protocol.steps[k] for k in repeat.steps])],
+                "accept": [names[protocol.accept[k]] for k in repeat.accept],
+                "cutoff": repeat.cutoff,
+                "starts_over": below[stage],
+            }
+        )
+    return entries
 
 
 def _coins(layout: ExportLayout) -> list[dict[str, object]]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 from penny_locc.errors import InputError
 from penny_locc.library import routes
 from penny_locc.library.joining import settled
-from penny_locc.library.textbook import Prebuilt, Textbook
+from penny_locc.library.textbook import MAX_SCORED_TREES, Prebuilt, Textbook
+from penny_locc.library.timed_routes import timed_trees
 from penny_locc.network import Link, Network
 from penny_locc.plan import fusion
 from penny_locc.plan.alignment import joint_alignment
@@ -39,7 +40,17 @@ class StagedBuilder(ProtocolBuilder):
 
 @dataclass(frozen=True, eq=False)
 class NestingTextbook(Textbook):
-    """Also has `nested_swap`, along the route of `swap`."""
+    """Also has `nested_swap`, along the route of `swap`. In time, routes are chosen for their speed too."""
+
+    in_time: bool = False
+
+    @cached_property
+    def _trees(self) -> list[list[Link]]:
+        if self.in_time and self.target.copies == self.target.qubits_per_copy == 1 and not self.user_pairs:
+            links = [link for link in self.network.links if link not in self.barred]
+            if trees := timed_trees(self.network, self.ends, links, self.max_links)[:MAX_SCORED_TREES]:
+                return [max(trees, key=self._value_along)] if len(trees) > 1 else trees
+        return super()._trees
 
     @property
     def route(self) -> list[Link]:

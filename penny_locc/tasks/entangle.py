@@ -351,7 +351,8 @@ def _textbook(task: Entangle, network: Network) -> NestingTextbook:
     barred = frozenset(link for link in network.links if not all(map(goal.may_help, link.parties)))
     rate = goal.merit if goal.is_rate else None
     return NestingTextbook(
-        network, task.target, goal.max_links, goal.any_outputs, rate, value_of, heralded, barred, goal.pairs
+        network, task.target, goal.max_links, goal.any_outputs, rate, value_of, heralded, barred, goal.pairs,
+        in_time=task.waiting is not None,
     )
 
 

@@ -15,6 +15,7 @@ from penny_locc.compiler.circuit import Circuit
 from penny_locc.network import Network
 from penny_locc.pauli.key import bell_weights, key_fraction
 from penny_locc.plan.stages import Plan
+from penny_locc.protocol.content import ProtocolContent
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import rates
 from penny_locc.tasks.entangle import Entangle
@@ -48,7 +49,7 @@ class Run:
 _runs: OrderedDict[tuple[object, ...], Run] = OrderedDict()
 
 
-def run_of(protocol: Protocol, task: Task, network: Network) -> Run:
+def run_of(protocol: ProtocolContent, task: Task, network: Network) -> Run:
     assert task.waiting is not None
     content = protocol.steps, protocol.accept, protocol.outputs, protocol.judge, protocol.stages
     key = (*content, tuple(protocol.places.items()), network, task.waiting.cutoff)
@@ -91,9 +92,9 @@ class Figures:
     def is_late(self, time: float) -> bool:
         return time > (self._waiting.max_time or math.inf) * (1 + ROUNDING)
 
-    def score(self, delivery: timing.Delivery) -> TimedScore:
+    def score(self, delivery: timing.Delivery, ignores_limits: bool = False) -> TimedScore:
         state, time, value = delivery.state, delivery.time, self._of(self._task.objective)
-        if self.shortfall(state):
+        if self.shortfall(state) and not ignores_limits:
             return TimedScore(0.0, 1.0, 0.0, time, self.fidelity(state))
         return TimedScore(value(state, time), 1.0, delivery.stderr(value), time, self.fidelity(state))
 

@@ -12,11 +12,12 @@ from penny_locc.pauli.numbering import Z
 from penny_locc.timing import series
 from penny_locc.timing.delivery import LEVELS, Delivery
 from penny_locc.timing.routine import Routine, attempt_time, wires_from
-from penny_locc.timing.series import Attempts, Clock, Modes, NotExactError, Renewal, Supply
+from penny_locc.timing.series import Attempts, Clock, Modes, NotExactError, Renewal, Supply, rough_clock
 from penny_locc.timing.transfer import FACTOR_OF_PAULI, Transfers, Wait, resting_z
 
 MAX_PRODUCTS = 2**24  # of the inputs' modes, times the stage's terms
 MAX_DECAYING_ROWS = 1024
+ROUGH_TICKS = 64
 
 
 def exactly(transfers: Transfers, *, times_only: bool = False, is_rough: bool = False) -> Delivery:
@@ -28,7 +29,7 @@ def exactly(transfers: Transfers, *, times_only: bool = False, is_rough: bool = 
     # The last stage's delay and cut-off only add to the mean, so they need not fit the clock.
     others = [time for routine in routines[:-1] for time in (delays[routine], routine.cutoff or 0.0)]
     grain = series.common_measure(attempts.union(others))
-    clock = Clock(0.0 if is_rough and grain < min(attempts) else grain, min(attempts), series.common_measure(attempts), is_rough)
+    clock = rough_clock(attempts, ROUGH_TICKS) if is_rough else Clock(grain, min(attempts), series.common_measure(attempts))
     # A state is its `basis` times the rows of its supply.
     supplies: dict[Routine | Link, tuple[Supply, np.ndarray]] = {
         link: (Attempts(link.herald_probability, attempt_time(link)), transfers.of[link].values[:, None])

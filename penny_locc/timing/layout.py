@@ -86,6 +86,7 @@ class _Shared:
         self.uses = Counter(wire for steps in self.steps for step in steps for wire in step.wires)
         self.uses.update(protocol.outputs)
         self.moved: dict[str, str] = {}  # where a wire of the protocol goes on
+        self.origins: dict[str, str] = {}
         self.place_of: dict[str, int] = {}
         self.qubits: dict[str, QubitNoise] = {}
         self.swaps = 0
@@ -160,7 +161,7 @@ class _StageLayout:
         self._finish(waiting, accept)
         works = list(bell_measurements_work(steps, shared.noise))
         shared.swaps += len(works)
-        return Routine(self._stage, self._events, (*accept, *works), repeat.cutoff, shared.qubits, tuple(steps))
+        return Routine(self._stage, self._events, (*accept, *works), repeat.cutoff, shared.qubits, shared.origins)
 
     def _in_order(self, jobs: Sequence[_Job]) -> Iterable[_Job | Stage[str]]:
         """An input comes when no job can do without another, so that places are freed before it."""
@@ -252,7 +253,7 @@ class _StageLayout:
     def _move(self, wire: str) -> int:
         """Out of a communication place, by two CNOTs."""
         shared, new = self._shared, self._shared.spare(owner(wire))
-        name = next((name for name, moved in shared.moved.items() if moved == wire), wire)
+        name = shared.origins[new] = shared.origins.get(wire, wire)
         after = dict.fromkeys(self.memory.take(new, bool, for_link=False), 0.0)
         self._gate(gate(qml.CNOT, wires=[wire, new]), (wire, new), after, [])
         number = self._gate(gate(qml.CNOT, wires=[new, wire]), (new, wire), {}, [])

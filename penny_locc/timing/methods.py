@@ -15,7 +15,7 @@ from penny_locc.timing.stages import repeat_of
 from penny_locc.timing.transfer import Transfers
 
 SEED = 2023  # fixed, so that a protocol always scores the same
-SEARCH_EFFORT = 1 / 32
+SEARCH_EFFORT = 1 / 16
 EVENT_WORK = 3 * simulation.WORK
 
 

@@ -12,7 +12,6 @@ from penny_locc.errors import InputError
 from penny_locc.network import SIGNAL_SPEED, Link
 from penny_locc.noise.node import QubitNoise
 from penny_locc.plan.stages import Stage
-from penny_locc.protocol.steps import Step
 from penny_locc.protocol.values import Outcome, Value
 
 TIE = 1e-4  # of an attempt: times this close are equal, so that rounding never decides a cut-off
@@ -70,7 +69,7 @@ class Event:
 class Routine:
     """One try of a stage. It is over with its last event, which leaves the qubits of `outputs`.
 
-    `steps` are the protocol's own, before noise and routing. `qubits` has the noise of every wire.
+    `qubits` has the noise of every wire. `origins` has the protocol's name for each that a qubit moved to.
     """
 
     stage: Stage[str]
@@ -78,7 +77,7 @@ class Routine:
     accept: tuple[Value, ...]
     cutoff: float | None
     qubits: Mapping[str, QubitNoise]
-    steps: tuple[Step, ...]
+    origins: Mapping[str, str]
 
     @property
     def outputs(self) -> tuple[str, ...]:

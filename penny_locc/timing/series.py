@@ -40,6 +40,10 @@ class Attempts:
         return self.seconds / self.probability
 
     @property
+    def deviation(self) -> float:
+        return self.mean * math.sqrt(1 - self.probability)
+
+    @property
     def longest_attempt(self) -> float:
         return self.seconds
 
@@ -86,6 +90,15 @@ class Renewal:
         total = sum(series @ (np.arange(len(series)) * self.tick + shift) for series, shift in parts)
         return float(total) / self.success
 
+    @cached_property
+    def deviation(self) -> float:
+        """The standard deviation of the time."""
+        parts = (self.accepted[0], self.delay), (self.rejected, self.delay), (self.expired, self.cutoff)
+        times = [np.arange(len(series)) * self.tick + shift for series, shift in parts]
+        squares = sum(series @ time**2 for (series, _), time in zip(parts, times, strict=True))
+        failing = self.mean * self.success - self.accepted[0] @ times[0]
+        return math.sqrt(max((squares + 2 * failing * self.mean) / self.success - self.mean**2, 0.0))
+
     @property
     def links(self) -> float:
         return float(self.heralds.sum()) / self.success
@@ -100,7 +113,6 @@ class Renewal:
         if self.success > 1 - 1e-10:
             return made
         failed = stacked([moved(self.rejected, self.delay), moved(self.expired, self.cutoff)]).sum(axis=0)
-        failed *= (1 - self.success) / failed.sum()  # what the horizon cut off would add up over many tries
         size = fft.next_fast_len(max(made.shape[1], len(failed), math.ceil(horizon * self.mean / tick)), True)
         return fft.irfft(fft.rfft(made, size) / (1 - fft.rfft(failed, size)), size)
 
@@ -118,18 +130,18 @@ class Clock:
     grain: float
     shortest_attempt: float
     lattice: float  # the common measure of the attempts alone
-    is_rough: bool = False
+    rough: int = 0  # ticks in a mean wait; 0 for all that six digits take
 
     @property
     def horizon(self) -> float:
-        return 12 if self.is_rough else HORIZON
+        return 14 if self.rough else HORIZON
 
     def tick(self, inputs: Sequence[Supply], span: float, rate: float, cutoff: float | None) -> float:
         """`span` is the mean time that the inputs take, and `rate` that of the quickest decay."""
         detail = min(1 / rate if rate else math.inf, math.inf if cutoff is None else cutoff)
         unit = self.grain or self.shortest_attempt
-        if self.is_rough:
-            wanted = max(min(span / 16, detail / 4), span / 128, unit)
+        if self.rough:
+            wanted = max(min(span, 4 * detail), span / 8, unit * self.rough) / self.rough
             return unit * 2 ** math.floor(math.log2(wanted / unit))
         if self.grain and span / self.grain <= 2**12:
             return self.grain
@@ -143,6 +155,12 @@ class Clock:
         if not tick or span / tick > 2**15:
             raise NotExactError("its attempts, delays and cut-offs fit no one clock")
         return tick
+
+
+def rough_clock(attempts: frozenset[float], ticks: int) -> Clock:
+    shortest = min(attempts)
+    grain = shortest if common_measure(attempts) == shortest else 0.0
+    return Clock(grain, shortest, grain, ticks)
 
 
 @dataclass(frozen=True)
@@ -186,7 +204,8 @@ def renewal(
         series = [modes.supply.on(tick, clock.horizon) for modes in lane]
         made.append(_in_turn(lane, series, [next(columns) for _ in lane], tick, reach))
     joint, complete, expired, heralds = made[0][:4] if len(lanes) == 1 else _side_by_side(made, tick, reach)
-    accepted = matrix @ joint
+    total = complete.sum() + expired.sum()  # what the horizon cuts off would add up over many tries
+    accepted, complete, expired = matrix @ joint / total, complete / total, expired / total
     if not accepted[0].sum() > LEAST_SUCCESS:
         raise almost_never(float(accepted[0].sum()), float(complete.sum()), cutoff)
     longest = max(modes.supply.longest_attempt for modes in inputs)

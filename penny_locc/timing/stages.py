@@ -59,7 +59,7 @@ def find_stages(protocol: ProtocolContent, network: Network, cutoffs: Cutoffs = 
         left &= finder.first_use.keys() | finder.outputs
         # Only a stage with several inputs can wait, so only those count towards a height.
         level = max(levels.get(stage, 0) for stage in inputs) + (len(inputs) > 1)
-        cutoff = group.cutoff if cutoffs is None else _at_level(cutoffs, level)
+        cutoff = group.cutoff if cutoffs is None else cutoff_at(cutoffs, level)
         repeat = Repeat(steps, tuple(sorted(group.accept)), cutoff if len(inputs) > 1 else None)
         stages.append(Stage(tuple(map(owner, sorted(left))), repeat, inputs))
         levels[stages[-1]] = level
@@ -69,7 +69,7 @@ def find_stages(protocol: ProtocolContent, network: Network, cutoffs: Cutoffs = 
     return Plan(network, sorted(finder.links), stages)
 
 
-def _at_level(cutoffs: float | Sequence[float | None], level: int) -> float | None:
+def cutoff_at(cutoffs: float | Sequence[float | None], level: int) -> float | None:
     if not isinstance(cutoffs, Sequence):
         return cutoffs
     return cutoffs[level - 1] if 0 < level <= len(cutoffs) else None
