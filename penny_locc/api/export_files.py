@@ -78,7 +78,9 @@ def export(
     plan = None
     if task is not None and task.waiting is not None:
         plan = find_stages(finished, problem.network, task.waiting.cutoff)
-        notes.append("The circuits and the script are one run, with no waiting. `stages` says what to repeat.")
+        notes.append(
+            "The circuits and the script are one run, with no waiting. `stages` says what to repeat."
+        )
     files[MANIFEST] = manifest(layout, listed, notes, plan)
     for name, text in files.items():
         write_atomically(Path(folder) / name, text)

@@ -311,8 +311,10 @@ def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
     task, cases = problem.task, problem.cases
     assert task is not None
     exact, metrics = score(protocol, task, cases), {}
-    if task.min_success == 1 and task.waiting is None and any(
-        node.swap_success < 1 for node in NoiseModel(problem.network).nodes.values()
+    if (
+        task.min_success == 1
+        and task.waiting is None
+        and any(node.swap_success < 1 for node in NoiseModel(problem.network).nodes.values())
     ):
         notes = [
             *notes,

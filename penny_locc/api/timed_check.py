@@ -69,7 +69,13 @@ def compiled_stages(protocol: Protocol, problem: Problem) -> list[Compiled]:
 
 
 def check_in_time(
-    protocol: Protocol, problem: Problem, device: DevicesLike, name: str, shots: int | None, method: str, seed: int
+    protocol: Protocol,
+    problem: Problem,
+    device: DevicesLike,
+    name: str,
+    shots: int | None,
+    method: str,
+    seed: int,
 ) -> TimedCheck:
     """`name` is that of the device."""
     assert problem.task is not None
@@ -85,7 +91,9 @@ def check_in_time(
                 continue
             needed = np.isin(np.arange(len(exact)), np.argsort(-abs(exact), kind="stable")[:MAX_PAULIS])
             needed &= abs(exact) > 1e-12
-            execution = plan_execution(circuit, [stage.network], device, shots, needed, method, exact[0], ledger, None)
+            execution = plan_execution(
+                circuit, [stage.network], device, shots, needed, method, exact[0], ledger, None
+            )
         except InputError as error:
             refusal = str(error)
             continue
@@ -98,7 +106,15 @@ def check_in_time(
             errors.append(max(float(np.std(copies, axis=0).max()), 1 / execution.shots))
     ledger.close()
     return TimedCheck(
-        "event simulation", score.value, score.stderr, 1.0, 0.0, "events", simulated.samples, circuits, False,
+        "event simulation",
+        score.value,
+        score.stderr,
+        1.0,
+        0.0,
+        "events",
+        simulated.samples,
+        circuits,
+        False,
         jobs=ledger.job_ids or None,
         delivery_time=simulated.time,
         delivery_time_stderr=simulated.stderr(lambda _, time: time),
@@ -112,7 +128,9 @@ def check_in_time(
     )
 
 
-def with_check_in_time(result: Result, problem: Problem, device: DevicesLike, name: str, shots: int | None, seed: int) -> Result:
+def with_check_in_time(
+    result: Result, problem: Problem, device: DevicesLike, name: str, shots: int | None, seed: int
+) -> Result:
     notes = [note for note in result.notes if not note.startswith(("No device check: ", "Device check: "))]
     try:
         check = check_in_time(result.protocol, problem, device, name, shots, "auto", seed)
@@ -127,7 +145,9 @@ def with_check_in_time(result: Result, problem: Problem, device: DevicesLike, na
     if (failure := _disagreement(check, result)) is not None:
         notes.append(f"Device check: {failure}")
     elif check.stage_difference > AGREEMENT + FAILING_ERRORS * check.stage_stderr:
-        notes.append(f"Device check: on {name} a stage differs from the engine by {check.stage_difference:.2g}.")
+        notes.append(
+            f"Device check: on {name} a stage differs from the engine by {check.stage_difference:.2g}."
+        )
         failure = None if shots else notes[-1]  # with shots it may be real hardware
     return replace(result, device=check, check_failure=failure, notes=notes)
 
@@ -136,8 +156,20 @@ def _disagreement(check: TimedCheck, result: Result) -> str | None:
     """Key is compared by way of the time and the fidelity too, as its error vanishes where it does."""
     metrics = result.metrics
     compared = [
-        ("delivery time", check.delivery_time, check.delivery_time_stderr, metrics["delivery_time"], metrics.get("delivery_time_stderr", 0.0)),
-        ("fidelity", check.fidelity, check.fidelity_stderr, metrics["fidelity"], metrics.get("fidelity_stderr", 0.0)),
+        (
+            "delivery time",
+            check.delivery_time,
+            check.delivery_time_stderr,
+            metrics["delivery_time"],
+            metrics.get("delivery_time_stderr", 0.0),
+        ),
+        (
+            "fidelity",
+            check.fidelity,
+            check.fidelity_stderr,
+            metrics["fidelity"],
+            metrics.get("fidelity_stderr", 0.0),
+        ),
     ]
     if check.value > 0 and result.value > 0:
         compared.append(("value", check.value, check.stderr, result.value, metrics.get("stderr", 0.0)))

@@ -44,7 +44,9 @@ def tables(
     return lookups
 
 
-def manifest(layout: ExportLayout, files: Mapping[str, object], notes: list[str], plan: Plan | None = None) -> str:
+def manifest(
+    layout: ExportLayout, files: Mapping[str, object], notes: list[str], plan: Plan | None = None
+) -> str:
     """`plan` has the stages in time, if the task has `until_success`."""
     protocol, names = layout.protocol, layout.names
     rule = " and ".join(describe_condition(condition, names) for condition in protocol.accept)

@@ -85,4 +85,8 @@ class NestingTextbook(Textbook):
 def stops_along(route: Sequence[Link], ends: Sequence[str]) -> list[str]:
     """The first end, the party at which each link meets the next, and the last end."""
     pairs = pairwise(route)
-    return [ends[0], *(next(p for p in link.parties if p in later.parties) for link, later in pairs), ends[-1]]
+    return [
+        ends[0],
+        *(next(p for p in link.parties if p in later.parties) for link, later in pairs),
+        ends[-1],
+    ]

@@ -34,7 +34,9 @@ def timed_trees(
     def loss(tree: tuple[Link, ...]) -> float:
         holders, wait = [party for link in tree for party in link.parties], max(map(mean_wait, tree))
         kept = math.prod(best_alignment(link).fidelity for link in tree)
-        kept *= math.prod(noise[party].gate_survival * noise[party].readout_contrast for party in holders) ** 0.5
+        kept *= (
+            math.prod(noise[party].gate_survival * noise[party].readout_contrast for party in holders) ** 0.5
+        )
         return -math.log(max(kept, 1e-9)) + wait * sum(noise[party].decay.mean for party in holders) / 2
 
     # Whether speed or fidelity matters more is not known here, so the rankings take turns.

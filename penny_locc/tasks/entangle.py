@@ -72,7 +72,12 @@ class Entangle(Task):
         max_time: float | None = None,
         min_fidelity: float | None = None,
     ) -> None:
-        fields: dict[str, object] = {"between": between, "target": target, "min_success": min_success, "outputs": outputs}
+        fields: dict[str, object] = {
+            "between": between,
+            "target": target,
+            "min_success": min_success,
+            "outputs": outputs,
+        }
         fields |= zip(waiting.KEYS, (until_success, cutoff, max_time, min_fidelity), strict=True)
         self._load(
             fields | {"max_links": max_links, "objective": objective, "via": via, "pairs": pairs},
@@ -351,7 +356,15 @@ def _textbook(task: Entangle, network: Network) -> NestingTextbook:
     barred = frozenset(link for link in network.links if not all(map(goal.may_help, link.parties)))
     rate = goal.merit if goal.is_rate else None
     return NestingTextbook(
-        network, task.target, goal.max_links, goal.any_outputs, rate, value_of, heralded, barred, goal.pairs,
+        network,
+        task.target,
+        goal.max_links,
+        goal.any_outputs,
+        rate,
+        value_of,
+        heralded,
+        barred,
+        goal.pairs,
         in_time=task.waiting is not None,
     )
 

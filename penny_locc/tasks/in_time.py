@@ -152,7 +152,9 @@ class Figures:
     def notes(self, delivery: timing.Delivery) -> list[str]:
         notes = []
         if delivery.samples:
-            notes.append(f"Sampled from {delivery.samples} deliveries, as {delivery.why_sampled}. See stderr.")
+            notes.append(
+                f"Sampled from {delivery.samples} deliveries, as {delivery.why_sampled}. See stderr."
+            )
         if self.shortfall(delivery.state):
             notes.append(
                 f"min_fidelity was not met: {self.fidelity(delivery.state):.6f} is below "

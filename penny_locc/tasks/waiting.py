@@ -64,7 +64,9 @@ class DeliveryRate(Mean):
     is_linear, counts_success, lowest = False, True, -1.0
 
 
-def read_waiting(spec: WaitingFields, objective: str, min_success: float | None, where: str) -> Waiting | None:
+def read_waiting(
+    spec: WaitingFields, objective: str, min_success: float | None, where: str
+) -> Waiting | None:
     if not spec.until_success:
         for key in (key for key in KEYS[1:] if getattr(spec, key) is not None):
             raise fault(where, key, "this is for a run in time. Add `until_success: true`.")

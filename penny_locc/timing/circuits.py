@@ -28,14 +28,20 @@ class StageCircuit:
     network: Network
 
 
-def stage_circuits(protocol: Protocol, plan: Plan, root: Routine, *, with_coins: bool) -> Iterator[StageCircuit]:
+def stage_circuits(
+    protocol: Protocol, plan: Plan, root: Routine, *, with_coins: bool
+) -> Iterator[StageCircuit]:
     """In the order of the plan. Outcomes of earlier stages count as 0; `with_coins`, each is a coin."""
     transfers = Transfers(root)
     values: dict[Routine | Link, np.ndarray] = {link: transfers.of[link].values for link in root.links()}
     for routine in root.routines():
 
         def factors(cause: Wait | int, routine: Routine = routine) -> np.ndarray:
-            return cause.factors(np.zeros(1)) if isinstance(cause, Wait) else values[routine.sources[cause]][:, None]
+            return (
+                cause.factors(np.zeros(1))
+                if isinstance(cause, Wait)
+                else values[routine.sources[cause]][:, None]
+            )
 
         accepted = transfers.of[routine].apply(factors)[:, 0]
         values[routine] = accepted / max(accepted[0], 1e-300)
@@ -48,10 +54,16 @@ def stage_circuits(protocol: Protocol, plan: Plan, root: Routine, *, with_coins:
         yield _renamed(protocol, routine, network, names, with_coins)
 
 
-def _state(source: Routine | Link, values: np.ndarray, transfers: Transfers) -> tuple[list[str], list[str], State]:
+def _state(
+    source: Routine | Link, values: np.ndarray, transfers: Transfers
+) -> tuple[list[str], list[str], State]:
     """Its holders, its wires, and its state where every bit that is read later is 0, if that can be."""
     wires = sorted(wires_from(source), key=owner)
-    vector, unconditional, quantum = np.zeros(4 ** len(wires)), np.zeros(4 ** len(wires)), transfers.key(wires, 4 ** len(wires) - 1)
+    vector, unconditional, quantum = (
+        np.zeros(4 ** len(wires)),
+        np.zeros(4 ** len(wires)),
+        transfers.key(wires, 4 ** len(wires) - 1),
+    )
     for key, value in zip(transfers.of[source].keys, values, strict=True):
         vector[transfers.string(wires, key)] += value
         unconditional[transfers.string(wires, key)] += value * (not key & ~quantum)
@@ -62,7 +74,9 @@ def _state(source: Routine | Link, values: np.ndarray, transfers: Transfers) -> 
     return list(counts), wires, State(matrix, "input", {}, np.eye(len(matrix))[0], dimensions)
 
 
-def _renamed(protocol: Protocol, routine: Routine, network: Network, names: dict[str, str], with_coins: bool) -> StageCircuit:
+def _renamed(
+    protocol: Protocol, routine: Routine, network: Network, names: dict[str, str], with_coins: bool
+) -> StageCircuit:
     repeat = repeat_of(routine.stage)
     steps, accept = [protocol.steps[k] for k in repeat.steps], [protocol.accept[k] for k in repeat.accept]
     outputs = [routine.origins.get(wire, wire) for wire in routine.outputs]
@@ -78,7 +92,9 @@ def _renamed(protocol: Protocol, routine: Routine, network: Network, names: dict
     known: dict[Value, Value] = {outcome: Coin(0.0) if with_coins else constant(0) for outcome in earlier}
     alone = Protocol(
         f"{protocol.name}, a stage",
-        tuple(on_wires(step.reading([folded(value, known) for value in step.reads]), names) for step in steps),
+        tuple(
+            on_wires(step.reading([folded(value, known) for value in step.reads]), names) for step in steps
+        ),
         tuple(folded(condition, known) for condition in accept),
         tuple(names[wire] for wire in outputs),
         judge=protocol.judge,

@@ -35,7 +35,10 @@ class Delivery:
 
     def curve(self) -> list[list[float]]:
         """[seconds, the probability of a delivery by then]."""
-        return [list(point) for point in dict(zip(self.quantiles.tolist(), self.reached.tolist(), strict=True)).items()]
+        return [
+            list(point)
+            for point in dict(zip(self.quantiles.tolist(), self.reached.tolist(), strict=True)).items()
+        ]
 
     def stderr(self, figure: Callable[[np.ndarray, float], float]) -> float:
         """Of a function of the state and the time, by the jackknife. 0 if nothing is sampled."""
@@ -58,4 +61,6 @@ def from_samples(
     reached = np.searchsorted(ordered, quantiles * (1 + 1e-12), "right") / len(times)
     replicas = list(zip(states, means.tolist(), strict=True))
     state = sums.sum(axis=0) / len(times)
-    return Delivery(state, float(times.mean()), links, quantiles, reached, stage_times, len(times), replicas, why)
+    return Delivery(
+        state, float(times.mean()), links, quantiles, reached, stage_times, len(times), replicas, why
+    )

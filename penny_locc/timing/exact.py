@@ -29,7 +29,11 @@ def exactly(transfers: Transfers, *, times_only: bool = False, is_rough: bool = 
     # The last stage's delay and cut-off only add to the mean, so they need not fit the clock.
     others = [time for routine in routines[:-1] for time in (delays[routine], routine.cutoff or 0.0)]
     grain = series.common_measure(attempts.union(others))
-    clock = rough_clock(attempts, ROUGH_TICKS) if is_rough else Clock(grain, min(attempts), series.common_measure(attempts))
+    clock = (
+        rough_clock(attempts, ROUGH_TICKS)
+        if is_rough
+        else Clock(grain, min(attempts), series.common_measure(attempts))
+    )
     # A state is its `basis` times the rows of its supply.
     supplies: dict[Routine | Link, tuple[Supply, np.ndarray]] = {
         link: (Attempts(link.herald_probability, attempt_time(link)), transfers.of[link].values[:, None])
@@ -41,13 +45,19 @@ def exactly(transfers: Transfers, *, times_only: bool = False, is_rough: bool = 
         last, basis = _stage(routine, inputs, delays[routine], transfers, clock, times_only)
         supplies[routine] = last, basis
         times.append(last.mean)
-    return Delivery(transfers.dense(basis @ last.state), last.mean, last.links, *_quantiles(last, clock), times)
+    return Delivery(
+        transfers.dense(basis @ last.state), last.mean, last.links, *_quantiles(last, clock), times
+    )
 
 
 def _quantiles(last: Renewal, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
     tick = last.tick * 2 ** max(0, math.ceil(math.log2(last.mean / last.tick / 2**12)))
-    only_times = Renewal(**{name: getattr(last, name) for name in last.__dataclass_fields__} | {"accepted": last.accepted[:1]})
-    reached = np.minimum(np.maximum.accumulate(np.cumsum(only_times.on(tick, clock.horizon, delay=0.0)[0])), 1)
+    only_times = Renewal(
+        **{name: getattr(last, name) for name in last.__dataclass_fields__} | {"accepted": last.accepted[:1]}
+    )
+    reached = np.minimum(
+        np.maximum.accumulate(np.cumsum(only_times.on(tick, clock.horizon, delay=0.0)[0])), 1
+    )
     ticks = np.minimum(np.searchsorted(reached, LEVELS - 1e-9), len(reached) - 1)
     return ticks * tick + last.delay, reached[ticks]
 
@@ -70,7 +80,9 @@ def _lanes(routine: Routine) -> list[list[int]]:
     lanes: dict[int, list[int]] = {}  # by the inputs that are over once the lane is, so far
     for number in routine.sources:
         earlier = routine.earlier[number]
-        if (earlier and earlier not in lanes) or not routine.sources.keys() >= routine.events[number].after.keys():
+        if (earlier and earlier not in lanes) or not routine.sources.keys() >= routine.events[
+            number
+        ].after.keys():
             raise NotExactError("an input waits for a step, or for several others")
         lanes[earlier | 1 << number] = [*lanes.pop(earlier, []), number]
     return list(lanes.values())
@@ -152,4 +164,6 @@ def _modes(
     if basis.shape[1] > 1:
         return Modes(supply, parts, rates), vectors
     distinct = np.unique(rates)
-    return Modes(supply, np.ones((len(distinct), 1)), distinct), vectors @ (parts * (rates[:, None] == distinct))
+    return Modes(supply, np.ones((len(distinct), 1)), distinct), vectors @ (
+        parts * (rates[:, None] == distinct)
+    )

@@ -11,6 +11,7 @@ from functools import partial
 
 import pennylane as qml
 
+from penny_locc.compiler.arrangement import local_schedule
 from penny_locc.compiler.bell_measurements import bell_measurements_work
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.compiler.routing import is_two_qubit_gate, path_between, position_of
@@ -32,6 +33,7 @@ from penny_locc.timing.stages import repeat_of
 
 def lay_out(protocol: ProtocolContent, plan: Plan) -> Routine:
     """The routine of the last stage, which has the others as its inputs."""
+    local_schedule(protocol, plan.network, Viewpoints(plan.network))  # refuses what could not run even once
     shared = _Shared(protocol, plan)
     ranking = partial(all_places, plan.network, protocol.places)
     routine = _StageLayout(plan.stages[-1], shared, ranking).routine()
@@ -121,7 +123,9 @@ class _Shared:
         links, arriving = Counter[frozenset[str]](), Counter[str]()
         for part in parts:
             links.update(part.links)
-            arriving.update({party: max(0, count - arriving[party]) for party, count in part.arriving.items()})
+            arriving.update(
+                {party: max(0, count - arriving[party]) for party, count in part.arriving.items()}
+            )
         outcomes = frozenset[Value](step.outcome for step in steps if isinstance(step, Measure))
         self._contents[stage] = _Contents(
             frozenset[str]().union(*(part.wires for part in parts), *(step.wires for step in steps)),
@@ -161,7 +165,9 @@ class _StageLayout:
         self._finish(waiting, accept)
         works = list(bell_measurements_work(steps, shared.noise))
         shared.swaps += len(works)
-        return Routine(self._stage, self._events, (*accept, *works), repeat.cutoff, shared.qubits, shared.origins)
+        return Routine(
+            self._stage, self._events, (*accept, *works), repeat.cutoff, shared.qubits, shared.origins
+        )
 
     def _in_order(self, jobs: Sequence[_Job]) -> Iterable[_Job | Stage[str]]:
         """An input comes when no job can do without another, so that places are freed before it."""
@@ -242,7 +248,9 @@ class _StageLayout:
         else:
             inner = _StageLayout(stage, shared, partial(self.memory.free, is_over=self._is_over(after)))
             source = inner.routine()
-            number = self._add(Event(dict.fromkeys([*after, *self.memory.waits_for(inner.memory)], 0.0), source))
+            number = self._add(
+                Event(dict.fromkeys([*after, *self.memory.waits_for(inner.memory)], 0.0), source)
+            )
             self.memory.take_over(inner.memory, number)
         for parties, count in lanes.items():
             self._lanes[parties] += [number] * count
@@ -254,7 +262,7 @@ class _StageLayout:
         """Out of a communication place, by two CNOTs."""
         shared, new = self._shared, self._shared.spare(owner(wire))
         name = shared.origins[new] = shared.origins.get(wire, wire)
-        after = dict.fromkeys(self.memory.take(new, bool, for_link=False), 0.0)
+        after = dict.fromkeys(self.memory.take_near(new, shared.place_of[wire]), 0.0)
         self._gate(gate(qml.CNOT, wires=[wire, new]), (wire, new), after, [])
         number = self._gate(gate(qml.CNOT, wires=[new, wire]), (new, wire), {}, [])
         shared.moved[name] = new
@@ -305,7 +313,9 @@ class _StageLayout:
             waits.append(self._busy[party])
         for wire in wires:
             self._qubit(wire)
-        number = self._busy[party] = self._add(Event(dict.fromkeys(waits, 0.0) | after, None, wires, done, seconds))
+        number = self._busy[party] = self._add(
+            Event(dict.fromkeys(waits, 0.0) | after, None, wires, done, seconds)
+        )
         self._latest |= dict.fromkeys(wires, number)
         return number
 
@@ -389,7 +399,11 @@ class _StageLayout:
         if is_last:
             wires = tuple(self._present(name, after) for name in shared.protocol.outputs)
         else:
-            needed = {shared.moved.get(name, name) for name in shared.contents(self._stage).wires if shared.uses[name]}
+            needed = {
+                shared.moved.get(name, name)
+                for name in shared.contents(self._stage).wires
+                if shared.uses[name]
+            }
             wires = tuple(wire for wire in self._latest if wire in needed)
         holders, checked = set(map(owner, wires)), set(walk(accept))
         for outcome, (number, senders) in self._origin.items():
@@ -405,4 +419,6 @@ class _StageLayout:
             done += actions.turns(gates, wire, self._qubit(wire))
         for wire in wires:
             self._qubit(wire)
-        self._add(Event(after, None, wires, done, 0.0, tuple(wire for wire in self._latest if wire not in wires)))
+        self._add(
+            Event(after, None, wires, done, 0.0, tuple(wire for wire in self._latest if wire not in wires))
+        )

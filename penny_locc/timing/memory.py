@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
+import networkx as nx
+
 from penny_locc.compiler.memory import OutOfMemoryError
-from penny_locc.compiler.routing import position_of
+from penny_locc.compiler.routing import place_graph, position_of
 from penny_locc.network import Network
 from penny_locc.noise import node_noise
 from penny_locc.protocol.steps import owner
@@ -19,7 +21,9 @@ class StageMemory:
     `place_of` is shared by all stages. A party without a `memory` keeps each qubit at its wire's position.
     """
 
-    def __init__(self, network: Network, ranking: Callable[[str], list[int]], place_of: dict[str, int]) -> None:
+    def __init__(
+        self, network: Network, ranking: Callable[[str], list[int]], place_of: dict[str, int]
+    ) -> None:
         self._network, self._ranking, self._place_of = network, ranking, place_of
         self._ranked: dict[str, list[int]] = {}
         self.held: dict[Site, str] = {}  # the oldest first
@@ -51,6 +55,14 @@ class StageMemory:
             raise self.overflow(party)
         suitable = [place for place in free if marked is None or (place in marked) == for_link]
         return self.take_place(wire, (suitable or free)[0])
+
+    def take_near(self, wire: str, place: int) -> list[int]:
+        """For a qubit that leaves a communication place: the nearest of the others."""
+        party = owner(wire)
+        marked = node_noise(self._network.party(party)).communication or ()
+        hops = nx.single_source_shortest_path_length(place_graph(self._network, party), place)
+        free = (other for other in self.free(party, bool) if other not in marked)
+        return self.take_place(wire, min(free, key=lambda other: hops.get(other, len(hops))))
 
     def take_place(self, wire: str, place: int) -> list[int]:
         site = owner(wire), place
@@ -95,4 +107,6 @@ def all_places(network: Network, preferred: Mapping[str, tuple[int, ...]], party
     count = hardware.memory or 0
     if not hardware.qubits and node_noise(hardware).coupling is None:
         count = min(count, len(network.wires(party)))
-    return list(dict.fromkeys([*(place for place in preferred.get(party, ()) if place < count), *range(count)]))
+    return list(
+        dict.fromkeys([*(place for place in preferred.get(party, ()) if place < count), *range(count)])
+    )

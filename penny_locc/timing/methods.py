@@ -34,5 +34,11 @@ def deliver(root: Routine, transfers: Transfers | None = None, *, is_rough: bool
         with suppress(NotExactError):
             times = exactly(transfers, times_only=True, is_rough=is_rough)
             replicas = [(state, times.time) for state, _ in sampled.replicas]
-            return replace(times, state=sampled.state, samples=sampled.samples, replicas=replicas, why_sampled=sampled.why_sampled)
+            return replace(
+                times,
+                state=sampled.state,
+                samples=sampled.samples,
+                replicas=replicas,
+                why_sampled=sampled.why_sampled,
+            )
     return sampled

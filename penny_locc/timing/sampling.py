@@ -20,7 +20,7 @@ from penny_locc.timing.transfer import Transfers, Wait
 # Work counts the terms that are multiplied, and a drawn link as so many of them.
 LINK_WORK = 30
 WORK = 1e8  # about a second
-PILOT_WORK = 1.5e8  # a plan that needs more than this for its first few deliveries is refused
+PILOT_WORK = 5e7  # a plan that needs more than this for its first few deliveries is refused
 BATCH_WORK = 1e7  # keeps the memory small
 PILOT = 16
 MAX_SAMPLES = 2**18
@@ -64,10 +64,11 @@ def by_sampling(transfers: Transfers, why: str, effort: float = 1.0, seed: int =
     sums = np.zeros((GROUPS, len(transfers.of[root].keys)))
     times, links, sampler.work = list[np.ndarray](), 0, 0.0
     count, most = 0, MAX_SAMPLES * effort
-    while count < most and (not count or sampler.work < WORK * effort):
-        batch = GROUPS * max(1, int(min(min(BATCH_WORK, WORK * effort) / cost, most - count) / GROUPS))
+    while count < most and (count < GROUPS or sampler.work < WORK * effort):
+        batch = math.ceil(min(min(BATCH_WORK, WORK * effort) / cost, most - count))
         draws = sampler.draw(root, batch)
-        sums += draws.states.reshape(len(draws.states), -1, GROUPS).sum(axis=1).T
+        groups = np.arange(count, count + batch) % GROUPS
+        sums += np.array([np.bincount(groups, row, GROUPS) for row in draws.states]).T
         times.append(draws.times)
         links, count = links + int(draws.spells.heralded.sum()), count + batch
         cost = sampler.work / count
@@ -92,7 +93,9 @@ class _Sampler:
         self._spend(count * LINK_WORK)
         times = self._rng.geometric(source.herald_probability, count) * attempt_time(source)
         number = np.full(count, self._numbers[source], np.int32)
-        spells = Spells(np.arange(count, dtype=np.int32), number, np.zeros(count), times, np.ones(count, bool))
+        spells = Spells(
+            np.arange(count, dtype=np.int32), number, np.zeros(count), times, np.ones(count, bool)
+        )
         return Draws(times, self._transfers.of[source].values[:, None], spells)
 
     def _spend(self, work: float) -> None:
@@ -103,7 +106,10 @@ class _Sampler:
             raise InputError("The plan has too many links and terms to be sampled. Use fewer links.")
         worst = min(self.tries, key=lambda routine: (self.successes[routine] + 1) / self.tries[routine])
         cause = "its check or its swaps fail"
-        if self._in_time[worst] ** 2 <= self.successes[worst] * self.tries[worst] and worst.cutoff is not None:
+        if (
+            self._in_time[worst] ** 2 <= self.successes[worst] * self.tries[worst]
+            and worst.cutoff is not None
+        ):
             cause = f"its inputs seldom arrive within the cutoff of {worst.cutoff:g} s"
         raise InputError(
             f"The plan almost never delivers, too seldom to be sampled: one stage succeeded in "
@@ -155,7 +161,9 @@ class _Sampler:
             times, in_time = np.where(is_late, expiry, times), np.flatnonzero(~is_late)
             stop = times[spells.sample]
             heralded = spells.heralded & (spells.end <= stop + self._tie)
-            spells = spells._replace(end=np.minimum(spells.end, stop), heralded=heralded).where(spells.start < stop)
+            spells = spells._replace(end=np.minimum(spells.end, stop), heralded=heralded).where(
+                spells.start < stop
+            )
 
         def factors(cause: Wait | int) -> np.ndarray:
             if not isinstance(cause, Wait):
@@ -164,7 +172,9 @@ class _Sampler:
             since, until = (ends if cause.since in inputs else starts)[cause.since], starts[cause.until]
             if not cause.qubit.attempt_dephasing:
                 return cause.factors((until - since)[in_time])
-            return cause.factors((until - since)[in_time], self._attempts(spells, owner(cause.wire), since, until)[in_time])
+            return cause.factors(
+                (until - since)[in_time], self._attempts(spells, owner(cause.wire), since, until)[in_time]
+            )
 
         states = np.broadcast_to(transfer.apply(factors), (len(transfer.keys), len(in_time)))
         accepted = self._rng.random(len(in_time)) < states[0] + 1e-12

@@ -197,7 +197,11 @@ def renewal(
     reach = None  # the ticks that an input may wait, plus one: the last of them counts in part
     if cutoff is not None:
         grain = clock.grain
-        edge = (math.floor(cutoff / grain + TIE * clock.shortest_attempt / grain) + 0.5) * grain if grain else cutoff
+        edge = (
+            (math.floor(cutoff / grain + TIE * clock.shortest_attempt / grain) + 0.5) * grain
+            if grain
+            else cutoff
+        )
         reach = max(1.0, round(edge / tick + 0.5, 9))
     columns, made = iter(terms.T), []
     for lane in lanes:
@@ -217,7 +221,9 @@ def almost_never(success: float, in_time: float, cutoff: float | None) -> InputE
     cause = "Its check or its swaps nearly always fail."
     if cutoff is not None and in_time**2 <= max(success, 0.0) + LEAST_SUCCESS:
         cause = f"Its inputs hardly ever arrive within the cutoff of {cutoff:g} s. Raise that."
-    return InputError(f"The plan almost never delivers: a stage succeeds in {max(success, 0):.1g} of its tries. {cause}")
+    return InputError(
+        f"The plan almost never delivers: a stage succeeds in {max(success, 0):.1g} of its tries. {cause}"
+    )
 
 
 # The product of each term's modes; the probabilities of being complete and of expiring; the heralds; and
@@ -226,7 +232,11 @@ Made = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 def _in_turn(
-    lane: Sequence[Modes], series: list[np.ndarray], chosen: list[np.ndarray], tick: float, reach: float | None
+    lane: Sequence[Modes],
+    series: list[np.ndarray],
+    chosen: list[np.ndarray],
+    tick: float,
+    reach: float | None,
 ) -> Made:
     """From the last input back: each waits for as long as all after it take."""
     rates = [modes.rates[column] for modes, column in zip(lane, chosen, strict=True)]
@@ -263,7 +273,10 @@ def _side_by_side(
         complete = arriving[-1]
         # A lane's links are attempted until another lane has waited too long.
         is_patient = 1 - np.cumsum(complete) + waiting[-1]
-        heralds, not_expired = heralds * is_patient + _padded(links, size) * not_expired, not_expired * is_patient
+        heralds, not_expired = (
+            heralds * is_patient + _padded(links, size) * not_expired,
+            not_expired * is_patient,
+        )
         ahead = _waiting(complete[None, ::-1], np.ones(1), reach)[0, ::-1]
         left = np.cumsum(complete[::-1])[::-1]
         in_reach, in_reach_later = in_reach * ahead, in_reach_later * (ahead - complete)
@@ -313,7 +326,10 @@ def regridded(series: np.ndarray, tick: float, shift: float, new_tick: float, is
     share, size = np.clip(positions - lower, 0, 1), lower[-1] + 2
     share[share < 1e-7] = 0.0
     return np.array(
-        [np.bincount(lower, row * (1 - share), size) + np.bincount(lower + 1, row * share, size) for row in series]
+        [
+            np.bincount(lower, row * (1 - share), size) + np.bincount(lower + 1, row * share, size)
+            for row in series
+        ]
     )
 
 

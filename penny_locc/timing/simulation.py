@@ -68,7 +68,9 @@ def simulate(root: Routine, seed: int = 0, work: float = WORK, why: str = "") ->
         sums[len(times) % GROUPS] += coefficients(simulation.deliver())
         times.append(simulation.now)
     stage_times = [float(np.mean(simulation.durations[routine])) for routine in root.routines()]
-    return from_samples(sums[: len(times)], np.array(times), simulation.heralds / len(times), stage_times, why)
+    return from_samples(
+        sums[: len(times)], np.array(times), simulation.heralds / len(times), stage_times, why
+    )
 
 
 class _Simulation:
@@ -99,7 +101,9 @@ class _Simulation:
                 self.now = time
                 happen()
             if self.work > self._limit:
-                raise TooLargeError("The plan almost never delivers, too seldom to be simulated event by event.")
+                raise TooLargeError(
+                    "The plan almost never delivers, too seldom to be simulated event by event."
+                )
         wires = self._root.outputs
         matrix = self._gathered(delivered[0], wires).matrix.reshape((2, 2) * len(wires))
         matrix = matrix.transpose([*range(0, 2 * len(wires), 2), *range(1, 2 * len(wires), 2)])
@@ -184,9 +188,13 @@ class _Simulation:
         self.heralds += 1
         count = len(link.wires)
         paired = [axis for k in range(count) for axis in (k, count + k)]
-        register = _Register(list(link.wires), link.state.reshape((2,) * 2 * count).transpose(paired).reshape((4,) * count))
+        register = _Register(
+            list(link.wires), link.state.reshape((2,) * 2 * count).transpose(paired).reshape((4,) * count)
+        )
         for wire in link.wires:
-            attempt.qubits[wire] = _Qubit(register, self.now - link.herald_delay, self._attempts_by(owner(wire)))
+            attempt.qubits[wire] = _Qubit(
+                register, self.now - link.herald_delay, self._attempts_by(owner(wire))
+            )
         self._arrived(attempt, number)
 
     def _receive(self, attempt: _Try, number: int, inner: _Try) -> None:
@@ -217,7 +225,9 @@ class _Simulation:
         return math.floor((self.now - start + self._tie) / attempt_time(link))
 
     def _attempts_by(self, party: str) -> int:
-        return self._attempts[party] + sum(itertools.starmap(self._attempts_since, self._active[party].items()))
+        return self._attempts[party] + sum(
+            itertools.starmap(self._attempts_since, self._active[party].items())
+        )
 
     # States
 
@@ -228,7 +238,9 @@ class _Simulation:
             attempt.qubits[wire] = _Qubit(_Register([wire], np.array([1, 0, 0, 0j])), self.now, attempts)
         qubit, decay = attempt.qubits[wire], noise.decay
         seconds = self.now - qubit.since
-        across = math.exp(-decay.transverse * seconds) * (1 - noise.attempt_dephasing) ** (attempts - qubit.attempts)
+        across = math.exp(-decay.transverse * seconds) * (1 - noise.attempt_dephasing) ** (
+            attempts - qubit.attempts
+        )
         if across < 1:
             # Relaxation only lowers |1⟩; the rest of the longitudinal rate flips both ways alike.
             mixed = -math.expm1(-decay.longitudinal * seconds)
@@ -243,13 +255,18 @@ class _Simulation:
         register, *others = dict.fromkeys(attempt.qubits[wire].register for wire in wires)
         for other in others:
             if len(register.wires) + len(other.wires) > MAX_JOINT_QUBITS:
-                raise TooLargeError(f"The event simulation holds at most {MAX_JOINT_QUBITS} qubits in one state.")
+                raise TooLargeError(
+                    f"The event simulation holds at most {MAX_JOINT_QUBITS} qubits in one state."
+                )
             register.wires += other.wires
             register.matrix = np.multiply.outer(register.matrix, other.matrix)
             for wire in other.wires:
                 attempt.qubits[wire].register = register
         order = [*wires, *(wire for wire in register.wires if wire not in wires)]
-        register.matrix, register.wires = register.matrix.transpose([*map(register.wires.index, order)]), order
+        register.matrix, register.wires = (
+            register.matrix.transpose([*map(register.wires.index, order)]),
+            order,
+        )
         self.work += register.matrix.size >> 11
         return register
 

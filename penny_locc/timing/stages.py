@@ -109,8 +109,12 @@ class _Finder:
         self.ended_by: dict[int, list[str]] = defaultdict(list)
         for wire in self._on_wire.keys() - self.outputs:
             self.ended_by[self._on_wire[wire][-1]].append(wire)
-        self.links = {index: _Group(index) for index in network.touched_links([*self._on_wire, *self.outputs])}
-        self._link_of = {wire: self.links[index] for index in self.links for wire in network.links[index].wires}
+        self.links = {
+            index: _Group(index) for index in network.touched_links([*self._on_wire, *self.outputs])
+        }
+        self._link_of = {
+            wire: self.links[index] for index in self.links for wire in network.links[index].wires
+        }
         self._group_of: dict[int | Value, _Group] = {}  # of each step and coin that has its stage
 
     def last_stage(self) -> _Group:
@@ -167,7 +171,9 @@ class _Finder:
         group = _lowest_above(list(needed))
         for item in cone:
             self._assign(item, group)
-        for wire in dict.fromkeys(w for k in cone if isinstance(k, int) for w in self._protocol.steps[k].wires):
+        for wire in dict.fromkeys(
+            w for k in cone if isinstance(k, int) for w in self._protocol.steps[k].wires
+        ):
             self._take_readout(wire, group)
         return group
 

@@ -154,14 +154,18 @@ class _Tracer:
                 else:
                     self._apply(action)
             for wire in event.spent:
-                self._rows = {key: row for key, row in self._rows.items() if not key >> self._shifts[wire] & 3}
+                self._rows = {
+                    key: row for key, row in self._rows.items() if not key >> self._shifts[wire] & 3
+                }
         for condition in self._routine.accept:
             mask, constant = self._prepared(condition)
             self._map(lambda key, mask=mask, sign=constant - 0.5: ((key, 0.5), (key ^ mask, sign)))  # type: ignore[misc]
             self._forget(mask)
         self._prune()
         if 0 not in self._rows:
-            raise InputError("A stage of the protocol can never succeed on this network. Check its accept rule.")
+            raise InputError(
+                "A stage of the protocol can never succeed on this network. Check its accept rule."
+            )
         self._transfers.known[self._routine] = self._bits, self._readers
         return self._layered()
 

@@ -31,18 +31,26 @@ from penny_locc.timing.actions import kraus_of
 from penny_locc.timing.series import Attempts
 
 
-def in_one_run(search: Context, network: Network, task: Task, strategies: Sequence[str], effort: float) -> list[Protocol]:
+def in_one_run(
+    search: Context, network: Network, task: Task, strategies: Sequence[str], effort: float
+) -> list[Protocol]:
     """The best that these strategies find, for a few probabilities of success."""
-    options = search.options.model_copy(update={"effort": effort * search.effort, "time_limit": None, "simplify": None})
+    options = search.options.model_copy(
+        update={"effort": effort * search.effort, "time_limit": None, "simplify": None}
+    )
     baselines = {}
     for name in task.baselines(network):
         with suppress(InputError):
             baselines[name] = as_protocol(name, task, [network])
     baselines.pop("product_state", None)
-    inner = Search(network, task, options, baselines, ignore, search.spread, read_strategies(list(strategies)))
+    inner = Search(
+        network, task, options, baselines, ignore, search.spread, read_strategies(list(strategies))
+    )
     with suppress(InputError):
         inner.learn()
-    best = (inner.archive.best(level, lambda entry: not entry.source.is_mixture) for level in limits.BLOCK_SUCCESS)
+    best = (
+        inner.archive.best(level, lambda entry: not entry.source.is_mixture) for level in limits.BLOCK_SUCCESS
+    )
     return [entry.protocol for entry in dict.fromkeys(best) if entry is not None]
 
 
@@ -61,7 +69,9 @@ class HopBlocks:
         self._plans: dict[Hashable, list[TimedStage]] = {}
         self._hardware = _hardware(search.network.to_dict()["parties"])
 
-    def __call__(self, parties: tuple[str, ...], links: Sequence[Link], rates: np.ndarray) -> list[TimedStage]:
+    def __call__(
+        self, parties: tuple[str, ...], links: Sequence[Link], rates: np.ndarray
+    ) -> list[TimedStage]:
         link = links[0]
         most = min(len(links), limits.MAX_BLOCK_PAIRS, self._search.goal.max_links or len(links))
         # Two pairs with Pauli errors have no better check than the tables know.
@@ -69,14 +79,24 @@ class HopBlocks:
         if not counts or is_reversed(link, parties):
             return self._mirrored(parties, links, rates) if counts else []
         if (key := (kind_of(link), most, *parties)) not in self._plans:
-            if (kind := (kind_of(link), most)) not in self._protocols and len(self._protocols) < limits.MAX_BLOCK_KINDS:
-                self._protocols[kind] = [block for count in counts for block in self._learned(parties, link, count)]
-            blocks = self._protocols.get(kind, [block for known in self._protocols.values() for block in known])
+            if (kind := (kind_of(link), most)) not in self._protocols and len(
+                self._protocols
+            ) < limits.MAX_BLOCK_KINDS:
+                self._protocols[kind] = [
+                    block for count in counts for block in self._learned(parties, link, count)
+                ]
+            blocks = self._protocols.get(
+                kind, [block for known in self._protocols.values() for block in known]
+            )
             fitting = (block for block in blocks if len(block.links) <= most)
-            self._plans[key] = [plan for block in fitting for plan in self._estimates(block, parties, link, rates)]
+            self._plans[key] = [
+                plan for block in fitting for plan in self._estimates(block, parties, link, rates)
+            ]
         return self._plans[key]
 
-    def _mirrored(self, parties: tuple[str, ...], links: Sequence[Link], rates: np.ndarray) -> list[TimedStage]:
+    def _mirrored(
+        self, parties: tuple[str, ...], links: Sequence[Link], rates: np.ndarray
+    ) -> list[TimedStage]:
         plans = self(parties[::-1], links, rates[::-1])
         blocks = (replace(plan.operation, ends=plan.operation.ends[::-1]) for plan in plans)  # type: ignore[type-var, union-attr]
         return [
@@ -84,7 +104,9 @@ class HopBlocks:
             for plan, block in zip(plans, blocks, strict=True)
         ]
 
-    def _network(self, ends: Sequence[str], parties: Sequence[str], link: Link, count: int, seconds: float) -> Network:
+    def _network(
+        self, ends: Sequence[str], parties: Sequence[str], link: Link, count: int, seconds: float
+    ) -> Network:
         """The hop alone, with its parties called `ends`, and links that have waited so long."""
         noise, state = NoiseModel(self._search.network, parties), link.state
         for position, party in enumerate(parties):
@@ -96,17 +118,25 @@ class HopBlocks:
         hop = {"between": list(ends), "state": "matrix", "matrix": state, **timed, **copies}
         nodes = {end: self._hardware[party] for end, party in zip(ends, parties, strict=True)}
         with collecting():  # that a link has decayed to nothing is no news for the user
-            return Network.from_dict({"parties": nodes, "links": [hop], "classical_error": noise.message_error})
+            return Network.from_dict(
+                {"parties": nodes, "links": [hop], "classical_error": noise.message_error}
+            )
 
     def _learned(self, parties: Sequence[str], link: Link, count: int) -> list[Block]:
         # On average a link waits for half of the others, or for the last of them if they come side by side.
         waits = (count - 1) / 2 if link.parallel < count else 0.5
-        network = self._network(parties, parties, link, count, waits * timing.attempt_time(link) / link.herald_probability)
-        protocols = in_one_run(self._search, network, Distill(parties), limits.BLOCK_STRATEGIES, limits.BLOCK_EFFORT)
+        network = self._network(
+            parties, parties, link, count, waits * timing.attempt_time(link) / link.herald_probability
+        )
+        protocols = in_one_run(
+            self._search, network, Distill(parties), limits.BLOCK_STRATEGIES, limits.BLOCK_EFFORT
+        )
         whole = (protocol for protocol in protocols if len(links_spent(protocol, network)) == count)
         return [Block(protocol, network.links, (parties[0], parties[1])) for protocol in whole]
 
-    def _estimates(self, block: Block, parties: Sequence[str], link: Link, rates: np.ndarray) -> list[TimedStage]:
+    def _estimates(
+        self, block: Block, parties: Sequence[str], link: Link, rates: np.ndarray
+    ) -> list[TimedStage]:
         """By the scorer: as its checks nest by themselves, and as one stage with a cut-off."""
         count, seconds, plans = len(block.links), timing.attempt_time(link), []
         network = self._network(block.ends, parties, link, count, 0.0)
@@ -121,8 +151,16 @@ class HopBlocks:
                 supply = Attempts(min(1.0, seconds / delivery.time), seconds)
                 plans.append(
                     TimedStage(
-                        (0, 1), block, supply=supply, constant=correlations[order], rates=rates[:, order],
-                        spent=(count,), need=need, cutoff=cutoff, turn=turn, level=plan.stages[-1].height,
+                        (0, 1),
+                        block,
+                        supply=supply,
+                        constant=correlations[order],
+                        rates=rates[:, order],
+                        spent=(count,),
+                        need=need,
+                        cutoff=cutoff,
+                        turn=turn,
+                        level=plan.stages[-1].height,
                     )
                 )
         return plans

@@ -128,7 +128,9 @@ Stabiliser = tuple[int, frozenset[str]]  # whether it has X on every holder, and
 
 def _stabilisers(holders: Sequence[str]) -> list[Stabiliser]:
     rows = has_z(ghz_stabilisers(len(holders)))
-    return [(k & 1, frozenset(p for p, z in zip(holders, row, strict=True) if z)) for k, row in enumerate(rows)]
+    return [
+        (k & 1, frozenset(p for p, z in zip(holders, row, strict=True) if z)) for k, row in enumerate(rows)
+    ]
 
 
 def _numbers(holders: Sequence[str]) -> dict[Stabiliser, int]:
@@ -163,7 +165,9 @@ def checks(noise: NoiseModel, kept: Sequence[str], spent: Sequence[str]) -> list
 
     def move(kind: Literal["Z", "X"]) -> Move:
         terms, weights = [], []
-        read = [(0, z) for x, z in in_spent if not x] if kind == "Z" else [(y, frozenset[str]()) for y in (0, 1)]
+        read = (
+            [(0, z) for x, z in in_spent if not x] if kind == "Z" else [(y, frozenset[str]()) for y in (0, 1)]
+        )
         for (x, z), number in in_kept.items():
             for y, u in read:
                 second = (x, u) if kind == "Z" else (y, z)
@@ -177,8 +181,14 @@ def checks(noise: NoiseModel, kept: Sequence[str], spent: Sequence[str]) -> list
         return [move("Z"), move("X")] if len(spent) == len(kept) else [move("Z")]
     plain, moves = move("Z"), []
     for axis in PAIR_PAULIS[1:]:
-        straight, crossed = (turn for turn in cliffords.permutations() if abs(cliffords.image(turn, axis)) == Z)
+        straight, crossed = (
+            turn for turn in cliffords.permutations() if abs(cliffords.image(turn, axis)) == Z
+        )
         for rotations in ((straight, straight), (straight, crossed)):
-            columns = (turned(turn)[column] for turn, column in zip(rotations, plain.terms.T[1:], strict=True))
-            moves.append(replace(plain, terms=np.column_stack([plain.terms[:, 0], *columns]), rotations=rotations))
+            columns = (
+                turned(turn)[column] for turn, column in zip(rotations, plain.terms.T[1:], strict=True)
+            )
+            moves.append(
+                replace(plain, terms=np.column_stack([plain.terms[:, 0], *columns]), rotations=rotations)
+            )
     return moves

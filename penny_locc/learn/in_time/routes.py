@@ -94,10 +94,14 @@ class TreeTables:
         network, stock = self._noise.network, self._joiner.stock
         hops = ((hop, stock[frozenset(hop)]) for hop in itertools.pairwise(path))
         nodes = (self._noise[site] for site in path)
-        kinds: list[Hashable] = [(kind_of(links[0]), len(links), is_reversed(links[0], hop)) for hop, links in hops]
+        kinds: list[Hashable] = [
+            (kind_of(links[0]), len(links), is_reversed(links[0], hop)) for hop, links in hops
+        ]
         for site, node in zip(path, nodes, strict=True):
             noise = node.gate_survival, node.readout_contrast, node.decay, node.swap_success, node.check_time
-            kinds.append((*noise, node.moves_every_qubit, network.party(site).memory, self._joiner.dephasing[site]))
+            kinds.append(
+                (*noise, node.moves_every_qubit, network.party(site).memory, self._joiner.dephasing[site])
+            )
         return tuple(self._kinds.setdefault(kind, len(self._kinds)) for kind in kinds)
 
     def _splits(self, path: Path) -> Sequence[int]:
@@ -126,7 +130,9 @@ class TreeTables:
         """The ends among them, and the parties at which the rest of the tree joins."""
         inside = {site for piece in pieces for site in piece}
         outside = {site for piece in self._pieces() if piece not in pieces for site in piece}
-        return tuple(site for site in self._sites if site in inside and (site in self._ends or site in outside))
+        return tuple(
+            site for site in self._sites if site in inside and (site in self._ends or site in outside)
+        )
 
     def _halves(self, pieces: frozenset[Path]) -> list[tuple[frozenset[Path], frozenset[Path]]]:
         """The ways to cut it at one party into two connected parts."""
@@ -175,12 +181,17 @@ class TreeTables:
 
 def stock_for(tree: Sequence[Link], links: Sequence[Link], ends: Sequence[str]) -> dict[Hop, list[Link]]:
     """For each hop, the copies of the tree's link. For more than two ends, also the pairs across the tree."""
-    sites, chosen = {party for link in tree for party in link.parties}, {frozenset(k.parties): k for k in tree}
+    sites, chosen = (
+        {party for link in tree for party in link.parties},
+        {frozenset(k.parties): k for k in tree},
+    )
     for link in links if len(ends) > 2 else ():
         if len(link.parties) == 2 and sites.issuperset(link.parties):
             chosen.setdefault(frozenset(link.parties), link)
     stock: dict[Hop, list[Link]] = {hop: [] for hop in chosen}
     for link in links:
-        if (model_link := chosen.get(hop := frozenset(link.parties))) and kind_of(link) == kind_of(model_link):
+        if (model_link := chosen.get(hop := frozenset(link.parties))) and kind_of(link) == kind_of(
+            model_link
+        ):
             stock[hop].append(link)
     return stock

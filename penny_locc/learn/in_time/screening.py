@@ -32,13 +32,17 @@ def _integral(rate: np.ndarray, length: np.ndarray) -> np.ndarray:
     return -np.expm1(-rate * length) / rate
 
 
-def _kept(lead: np.ndarray, early: np.ndarray, late: np.ndarray, cutoff: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def _kept(
+    lead: np.ndarray, early: np.ndarray, late: np.ndarray, cutoff: np.ndarray, rate: np.ndarray
+) -> np.ndarray:
     """The mean of e^(−rate·Δ) over 0 < Δ < cutoff, for Δ = lead + Exp(late) − Exp(early)."""
     knee = np.clip(lead, 0, cutoff)
     slope = 1 / early - rate
     peak = np.where(slope > 0, slope * knee, 0.0) - np.maximum(lead, 0) / early
     rising = np.exp(peak) * _integral(abs(slope), knee)
-    falling = np.exp(-np.maximum(knee - lead, 0) / late - rate * knee) * _integral(1 / late + rate, cutoff - knee)
+    falling = np.exp(-np.maximum(knee - lead, 0) / late - rate * knee) * _integral(
+        1 / late + rate, cutoff - knee
+    )
     return (rising + falling) / (early + late)
 
 
@@ -49,7 +53,11 @@ def _excess(lead: np.ndarray, early: np.ndarray, late: np.ndarray) -> np.ndarray
 
 
 def one_try(
-    first: Arrival, second: Arrival, rates: tuple[np.ndarray, np.ndarray], cutoff: np.ndarray, in_turn: np.ndarray
+    first: Arrival,
+    second: Arrival,
+    rates: tuple[np.ndarray, np.ndarray],
+    cutoff: np.ndarray,
+    in_turn: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean seconds; and for each rate of either input, what is kept where that one waits and is in time.
 

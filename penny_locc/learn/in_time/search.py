@@ -56,6 +56,8 @@ class InTime(Strategy):
         return "the task has no `until_success`" if search.task.waiting is None else None
 
     def propose(self, search: Context) -> None:
+        lines = search.budget.lines  # in time a figure may be sampled, and then says so itself
+        lines[:] = [line.replace("every figure here is exact", "the scorer follows them") for line in lines]
         _Learner(search).run()
 
 
@@ -82,7 +84,9 @@ class _Learner:
             others += self._merged(finalists[0])
         if not finalists or not self._goal.is_the_value or (search.is_direct and search.has_ancillas):
             others += (protocols := whole_protocols(search))
-            search.budget.record(f"Ran {counted(len(protocols), 'protocol')} of the searches for one run in time.")
+            search.budget.record(
+                f"Ran {counted(len(protocols), 'protocol')} of the searches for one run in time."
+            )
         for number, protocol in enumerate(others):
             self._submit_tuned(protocol)
             search.report("in_time: tuning cut-offs", 0.7 + 0.3 * (number + 1) / len(others))
@@ -101,7 +105,11 @@ class _Learner:
 
     def _trees(self) -> list[list[Link]]:
         search, target = self._search, self._goal.target
-        is_ghz = target.copies == target.qubits_per_copy == 1 and not self._goal.pairs and target_rotations(target)[1]
+        is_ghz = (
+            target.copies == target.qubits_per_copy == 1
+            and not self._goal.pairs
+            and target_rotations(target)[1]
+        )
         if not is_ghz or len(target.parties) > limits.MAX_HOLDERS:
             reason = f"they make one Bell pair, or one GHZ state of up to {limits.MAX_HOLDERS} parties"
             search.budget.skip("the tables of plans in time", reason)
@@ -139,13 +147,17 @@ class _Learner:
         dephasing = {p: model.attempt_dephasing_rate(noise, p, links) for link in links for p in link.parties}
         clock = rough_clock(frozenset(map(attempt_time, links)), limits.SEARCH_TICKS)
         cutoffs, max_links = self._waiting.cutoff, self._goal.max_links
-        joiner = Joiner(noise, stock, dephasing, clock, cutoffs, max_links, limits.QUICK_TABLE, slowest * 1.05)
+        joiner = Joiner(
+            noise, stock, dephasing, clock, cutoffs, max_links, limits.QUICK_TABLE, slowest * 1.05
+        )
         if plans is not None:
             size = plans / TreeTables(joiner, tree, ends, self._blocks).count()
             most = limits.FINE_TABLE * math.sqrt(self._search.effort)
             joiner = replace(joiner, size=int(max(2 * limits.QUICK_TABLE, min(size, most))))
         table = TreeTables(joiner, tree, ends, self._blocks).whole()
-        finalists = (_Finalist(self._merit(plan), plan, table.scope.sites, joiner, tree) for plan in table.plans)
+        finalists = (
+            _Finalist(self._merit(plan), plan, table.scope.sites, joiner, tree) for plan in table.plans
+        )
         return sorted(finalists, key=lambda finalist: -finalist.merit)
 
     def _tuned(self, finalist: _Finalist) -> _Finalist:

@@ -45,7 +45,9 @@ class PlanTable:
 
     @cached_property
     def arrival(self) -> Arrival:
-        return arrival_of(self.column(lambda plan: plan.supply.mean), self.column(lambda plan: plan.supply.deviation))
+        return arrival_of(
+            self.column(lambda plan: plan.supply.mean), self.column(lambda plan: plan.supply.deviation)
+        )
 
     def embedded(self, scope: Scope) -> tuple[np.ndarray, np.ndarray]:
         """The links that each plan spends and the qubits that it needs, by the positions of a wider scope."""
@@ -90,7 +92,9 @@ class Joiner:
         """A plan that spends less is worth keeping, as more can be built on it."""
         return spent.sum(axis=-1) if self.max_links else np.ceil(np.log2(spent.max(axis=-1))).astype(int)
 
-    def offers(self, first: PlanTable, second: PlanTable, scope: Scope, moves: Sequence[Move]) -> list[Offers]:
+    def offers(
+        self, first: PlanTable, second: PlanTable, scope: Scope, moves: Sequence[Move]
+    ) -> list[Offers]:
         check_time()
         if not first.plans or not second.plans:
             return []
@@ -110,14 +114,22 @@ class Joiner:
         offers = []
         for move in moves:
             left, right = move.terms[:, 1], move.terms[:, 2]
-            products = states[0][..., left] * states[1][..., right] * (kept[0][..., left] + kept[1][..., right])
+            products = (
+                states[0][..., left] * states[1][..., right] * (kept[0][..., left] + kept[1][..., right])
+            )
             accepted = products @ move.matrix.T
             success = np.maximum(accepted[..., 0], 1e-300)
             times = (seconds + move.delay) / success
             pairs, columns = np.nonzero((success > limits.LEAST_SUCCESS) & (times < self.slowest))
             correlations = accepted[pairs, columns] / success[pairs, columns, None]
 
-            def make(k: int, move: Move = move, pairs: np.ndarray = pairs, columns: np.ndarray = columns, correlations: np.ndarray = correlations) -> TimedStage:
+            def make(
+                k: int,
+                move: Move = move,
+                pairs: np.ndarray = pairs,
+                columns: np.ndarray = columns,
+                correlations: np.ndarray = correlations,
+            ) -> TimedStage:
                 pair, cutoff = pairs[k], float(cutoffs[pairs[k], columns[k]])
                 inputs = first.plans[a[pair]], second.plans[b[pair]]
                 turn = standard_turn(correlations[k])
@@ -126,7 +138,9 @@ class Joiner:
                     None,
                     inputs,
                     tuple(_positions(table.scope.sites, scope.sites) for table in (first, second)),
-                    rates=self._rates_after(move, inputs, scope)[:, turned(turn) if len(scope.holders) == 2 else slice(None)],
+                    rates=self._rates_after(move, inputs, scope)[
+                        :, turned(turn) if len(scope.holders) == 2 else slice(None)
+                    ],
                     spent=tuple(spent[pair].tolist()),
                     need=tuple(need[pair].tolist()),
                     move=move,
@@ -142,12 +156,18 @@ class Joiner:
 
     def _rates_after(self, move: Move, inputs: Sequence[TimedStage], scope: Scope) -> np.ndarray:
         """The ends of a swap have no gate, so they rest as they did."""
-        if move.kind == "fuse" and len(scope.holders) == 2 and len(inputs[0].holders) == len(inputs[1].holders) == 2:
+        if (
+            move.kind == "fuse"
+            and len(scope.holders) == 2
+            and len(inputs[0].holders) == len(inputs[1].holders) == 2
+        ):
             return np.array([inputs[0].rates[0], inputs[1].rates[1]])
         return self.rates(scope.holders)
 
     def _move_cost(self, made_first: Scope, other: Scope) -> np.ndarray:
-        survival = [self.noise[party].move_survival if party in other.sites else 1.0 for party in made_first.holders]
+        survival = [
+            self.noise[party].move_survival if party in other.sites else 1.0 for party in made_first.holders
+        ]
         return np.where(ghz_stabilisers(len(survival)) > 0, survival, 1.0).prod(axis=1)
 
     def _fitting(self, first: PlanTable, second: PlanTable, scope: Scope) -> tuple[np.ndarray, ...]:
@@ -157,7 +177,9 @@ class Joiner:
         copies = np.array([len(self.stock[hop]) for hop in scope.hops])
         shared = spent_a.any(axis=0) & spent_b.any(axis=0)
         fits = (spent_a[:, None, shared] + spent_b[:, shared] <= copies[shared]).all(axis=2)
-        a, b = np.nonzero(fits & (spent_a.sum(axis=1)[:, None] + spent_b.sum(axis=1) <= (self.max_links or np.inf)))
+        a, b = np.nonzero(
+            fits & (spent_a.sum(axis=1)[:, None] + spent_b.sum(axis=1) <= (self.max_links or np.inf))
+        )
         spent_a, need_a, spent_b, need_b = spent_a[a], need_a[a], spent_b[b], need_b[b]
         parallel = np.array([self.stock[hop][0].parallel for hop in scope.hops])
         memory = np.array([network.party(site).memory or np.inf for site in scope.sites])
@@ -167,7 +189,9 @@ class Joiner:
         # A link is first used by the stage itself, and so after any input that is a stage.
         second_first = first.column(lambda p: p.is_link)[a] & ~second.column(lambda p: p.is_link)[b]
         held_a, held_b = (np.isin(scope.sites, table.scope.holders) for table in (first, second))
-        in_order = np.where(second_first[:, None], np.maximum(need_b, held_b + need_a), np.maximum(need_a, held_a + need_b))
+        in_order = np.where(
+            second_first[:, None], np.maximum(need_b, held_b + need_a), np.maximum(need_a, held_a + need_b)
+        )
         need = np.where(clash[:, None], in_order, need_a + need_b)
         kept = (need <= memory).all(axis=1)
         return a[kept], b[kept], (clash * (1 + second_first))[kept], (spent_a + spent_b)[kept], need[kept]
@@ -190,13 +214,20 @@ class Joiner:
                 if (number := int(np.searchsorted(starts, row, "right")) - 1) < len(offers):
                     with suppress(InputError, NotExactError):  # it hardly ever delivers
                         plans.append(estimated(offers[number].make(row - starts[number]), self.clock))
-        return PlanTable(scope, [plans[row] for row in _frontier(*self._rows(plans), self.size)] if plans else [])
+        return PlanTable(
+            scope, [plans[row] for row in _frontier(*self._rows(plans), self.size)] if plans else []
+        )
 
     def _rows(self, plans: Sequence[TimedStage]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        times, correlations = np.array([p.supply.mean for p in plans]), np.array([p.correlations for p in plans])
+        times, correlations = (
+            np.array([p.supply.mean for p in plans]),
+            np.array([p.correlations for p in plans]),
+        )
         return times, correlations, self.width(np.array([plan.spent for plan in plans]))
 
-    def checked(self, table: PlanTable, checkers: Callable[[PlanTable], Sequence[tuple[PlanTable, Sequence[Move]]]]) -> PlanTable:
+    def checked(
+        self, table: PlanTable, checkers: Callable[[PlanTable], Sequence[tuple[PlanTable, Sequence[Move]]]]
+    ) -> PlanTable:
         """With its states checked against others, round after round."""
         old: set[TimedStage] = set()
         for _ in range(limits.MAX_CHECK_ROUNDS):

@@ -23,7 +23,12 @@ Seconds = tuple[float | None, ...]
 
 
 def climbed(
-    start: Seconds, scales: Sequence[float], unit: float, merit: Callable[[Seconds], float], runs: int, steps: Sequence[float]
+    start: Seconds,
+    scales: Sequence[float],
+    unit: float,
+    merit: Callable[[Seconds], float],
+    runs: int,
+    steps: Sequence[float],
 ) -> Seconds:
     """Cut-offs that no single change improves, within so many runs. All are whole numbers of `unit`."""
     known = {start: merit(start)}
@@ -39,7 +44,9 @@ def climbed(
             new = round(3 * scales[k] / unit) * unit if factor < 1 else None
         else:
             units = round(cutoff / unit)
-            further = max(round(units * factor), units + 1) if factor > 1 else min(round(units * factor), units - 1)
+            further = (
+                max(round(units * factor), units + 1) if factor > 1 else min(round(units * factor), units - 1)
+            )
             new = None if further * unit > 6 * scales[k] else max(further, 0) * unit
         return (*cutoffs[:k], new, *cutoffs[k + 1 :])
 
@@ -54,7 +61,9 @@ def climbed(
     return best
 
 
-def tuned_plan(plan: TimedStage, clock: Clock, merit: Callable[[TimedStage], float], work: float) -> TimedStage:
+def tuned_plan(
+    plan: TimedStage, clock: Clock, merit: Callable[[TimedStage], float], work: float
+) -> TimedStage:
     """Stages that are alike keep one cut-off. With no `work` it is only estimated again, on this clock."""
     stages: dict[TimedStage, None] = {}
 
@@ -100,7 +109,9 @@ def tuned_protocol(protocol: Protocol, task: Task, network: Network, effort: flo
 
     def delivery(cutoffs: Seconds) -> timing.Delivery:
         for routine in routines:
-            routine.cutoff = cutoffs[heights.index(routine.stage.height)] if len(routine.sources) > 1 else None
+            routine.cutoff = (
+                cutoffs[heights.index(routine.stage.height)] if len(routine.sources) > 1 else None
+            )
         return timing.deliver(root, transfers, is_rough=True)
 
     def merit(cutoffs: Seconds) -> float:

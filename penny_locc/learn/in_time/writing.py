@@ -44,7 +44,11 @@ def written(
         else:
             with builder.stage(stage.cutoff) if is_marked else nullcontext():
                 first, second = (
-                    made(earlier, its_names, not (is_fusion(stage) and is_fusion(earlier) and merges(stage, earlier)))
+                    made(
+                        earlier,
+                        its_names,
+                        not (is_fusion(stage) and is_fusion(earlier) and merges(stage, earlier)),
+                    )
                     for earlier, its_names in stage.named_inputs(names)
                 )
                 share = _joined(builder, stage, first, second, holders)
@@ -57,7 +61,9 @@ def written(
     return builder.finished(settled(builder, [share], target.parties, target_rotations(target)[0]))
 
 
-def _joined(builder: StagedBuilder, stage: TimedStage, kept: Share, spent: Share, holders: Sequence[str]) -> Share:
+def _joined(
+    builder: StagedBuilder, stage: TimedStage, kept: Share, spent: Share, holders: Sequence[str]
+) -> Share:
     assert stage.move is not None
     for share, rotation in zip((kept, spent), stage.move.rotations, strict=True):
         if rotation != IDENTITY:
