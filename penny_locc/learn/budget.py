@@ -68,7 +68,8 @@ MAX_HOP_COPIES = MAX_CIRCUIT_PAIRS
 MAX_BLOCK_PAIRS = 8
 BLOCK_EFFORT = 0.1  # a block is one ingredient of many
 SAMPLE_HOPS = 3  # blocks are learned on this many kinds of hop, and tried on all
-TRAINED_BLOCK_STARTS = 8
+BLOCK_STEP_EFFORT = 0.5
+TRIED_WITH_LATE_CHECKS = 8
 MAX_HUBS = 2  # the helpers nearest to the ends; farther ones only add hops
 
 # Gradient descent. A step's cost is the engine's estimate of its multiplications.

@@ -13,6 +13,7 @@ from penny_locc.learn.archive import Archive, Entry, Source
 from penny_locc.learn.budget import Budget
 from penny_locc.learn.clifford.decoding import ScoredCircuit
 from penny_locc.learn.options import LearnOptions, Spread
+from penny_locc.learn.pair_trees.model import Step
 from penny_locc.library.routes import candidate_trees, is_plain
 from penny_locc.network import Link, Network
 from penny_locc.noise import NoiseModel
@@ -37,6 +38,7 @@ class Context:
     notes: list[str] = field(default_factory=list)
     curve: list[float] = field(default_factory=list)  # the best value, each time that it rose
     circuits: list[ScoredCircuit] = field(default_factory=list)  # for composition to build on
+    steps: list[Step] = field(default_factory=list)  # likewise
     least_herald: float = 0.0  # links that herald less often are left out
     strategy: str = ""  # the name of the one that is running
     ran: set[str] = field(default_factory=set)  # the names of those that have

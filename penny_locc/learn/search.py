@@ -29,7 +29,6 @@ from penny_locc.tasks import Task
 STRATEGIES = {
     "circuits": "clifford.proposals:CliffordCircuits",
     "trees": "pair_trees.search:PairTrees",
-    "conversion": "conversion:Conversion",
     "composition": "composition.search:Composition",
     "measurements": "measurements.search:MeasurementTrees",
     "gradient": "gradient.search:GradientDescent",

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from operator import xor
 
 from penny_locc.pauli import cliffords
 from penny_locc.pauli.cliffords import Rotation
@@ -32,14 +34,47 @@ def measure_out(builder: ProtocolBuilder, share: Share, party: str) -> None:
     builder.correct(next(iter(share.values())), Z, phase)
 
 
-def check(builder: ProtocolBuilder, kept: Share, spent: Share, stabiliser: Mapping[str, int]) -> None:
+def check(
+    builder: ProtocolBuilder,
+    kept: Share,
+    spent: Share,
+    stabiliser: Mapping[str, int],
+    before_reading: Callable[[], None] | None = None,
+) -> None:
     """Spend a GHZ state of its holders to measure a stabiliser of `kept`, and accept if it holds."""
     # XYY and the like have the eigenvalue −1.
     total: Parity = ONE if list(stabiliser.values()).count(Y) % 4 else frozenset()
     for party, pauli in stabiliser.items():
         builder.controlled(spent[party], Z, kept[party], pauli)
-        total ^= builder.measure(spent[party], X)
+        if before_reading is None:
+            total ^= builder.measure(spent[party], X)
+    if before_reading is not None:
+        before_reading()
+        total = reduce(xor, (builder.measure(spent[party], X) for party in stabiliser), total)
     builder.require_zero(total)
+
+
+def bridge(
+    builder: ProtocolBuilder, kept: Share, added: Share, pair: Share, before_reading: Callable[[], None]
+) -> None:
+    """Join two states that have no holder in common, by measuring ZZ between them with a pair."""
+    for party, wire in pair.items():
+        builder.controlled((kept | added)[party], Z, wire, X)
+    before_reading()
+    differ = reduce(xor, (builder.measure(wire, Z) for wire in pair.values()))
+    for wire in added.values():
+        builder.correct(wire, X, differ)
+    kept |= added
+
+
+def compare(builder: ProtocolBuilder, kept: Share, spent: Share) -> None:
+    """Spend a GHZ state to check every ZZ of its holders in `kept` at once."""
+    outcomes = []
+    for party, wire in spent.items():
+        builder.controlled(kept[party], Z, wire, X)
+        outcomes.append(builder.measure(wire, Z))
+    for outcome in outcomes[:-1]:
+        builder.require_zero(outcome ^ outcomes[-1])
 
 
 def rotate_pair(builder: ProtocolBuilder, pair: Share, rotation: Rotation) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, Literal, Self, TypeVar
@@ -32,18 +32,17 @@ class Join:
 
     pivot: int | None
     leaves: bool = False
-    stabiliser: tuple[tuple[int, int], ...] = ()  # the Pauli at each holder of the second
+    stabiliser: tuple[tuple[int, int], ...] = ()  # the Pauli at each holder of the second; none, to compare
     rotations: tuple[Rotation, Rotation] = (IDENTITY, IDENTITY)
     second_first: bool = False  # which is made first, to spare the memory
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A protocol learned for `links`, run on as many links of the holders. `ends` are its own two parties."""
+    """Steps that are not Clifford gates alone. `protocol` writes them for so many links of two holders."""
 
-    protocol: Protocol
-    links: tuple[Link, ...]
-    ends: tuple[str, str]
+    links: int
+    protocol: Callable[[Sequence[Link], Sequence[str]], Protocol]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from penny_locc.network import Link
 from penny_locc.pauli.cliffords import IDENTITY
@@ -32,7 +33,7 @@ class Stock:
         if isinstance(stage.operation, Take):
             return [self.take(stage.operation.source or holders, stage.operation.rank)]
         return (
-            [self.take(holders, 0) for _ in stage.operation.links]
+            [self.take(holders, 0) for _ in range(stage.operation.links)]
             if isinstance(stage.operation, Block)
             else []
         )
@@ -43,16 +44,24 @@ class Stock:
             self.spend(earlier, its_names)
 
 
-def make(stage: Stage[int], names: Sequence[str], builder: ProtocolBuilder, stock: Stock) -> Share:
+def make(
+    stage: Stage[int],
+    names: Sequence[str],
+    builder: ProtocolBuilder,
+    stock: Stock,
+    make_input: Callable[..., Share] | None = None,
+) -> Share:
     """Write the stage's steps, each input in full before the next."""
+    made = make_input or partial(make, builder=builder, stock=stock)
     operation, holders, inputs = stage.operation, [names[k] for k in stage.holders], stage.named_inputs(names)
     if operation is None:
-        return make(*inputs[0], builder, stock)
+        return made(*inputs[0])
     if isinstance(operation, PairCircuit):
         inputs_by_pair = dict(zip(sorted(operation.pairs), inputs, strict=True))
-        return operation.run(builder, holders, lambda pair: make(*inputs_by_pair[pair], builder, stock))[0]
+        return operation.run(builder, holders, lambda pair: made(*inputs_by_pair[pair]))[0]
     if isinstance(operation, Block):
-        return run_block(operation, stock.take_for(stage, names), holders, builder)
+        outputs = builder.embed(operation.protocol(stock.take_for(stage, names), holders))
+        return dict(zip(holders, outputs, strict=True))
     if isinstance(operation, Take):
         (link,) = stock.take_for(stage, names)
         share = builder.take(link, best_alignment(link))
@@ -61,24 +70,16 @@ def make(stage: Stage[int], names: Sequence[str], builder: ProtocolBuilder, stoc
                 fusion.measure_out(builder, share, party)
         return share
     assert isinstance(operation, Join)
-    shares = {k: make(*inputs[k], builder, stock) for k in ((1, 0) if operation.second_first else (0, 1))}
+    shares = {k: made(*inputs[k]) for k in ((1, 0) if operation.second_first else (0, 1))}
     for k, rotation in enumerate(operation.rotations):
         if rotation != IDENTITY:
             fusion.rotate_pair(builder, shares[k], rotation)
-    if operation.pivot is None:
+    if operation.pivot is not None:
+        fusion.fuse(builder, shares[0], shares[1], names[operation.pivot])
+        if operation.leaves:
+            fusion.measure_out(builder, shares[0], names[operation.pivot])
+    elif operation.stabiliser:
         fusion.check(builder, shares[0], shares[1], {names[k]: pauli for k, pauli in operation.stabiliser})
-        return shares[0]
-    fusion.fuse(builder, shares[0], shares[1], names[operation.pivot])
-    if operation.leaves:
-        fusion.measure_out(builder, shares[0], names[operation.pivot])
+    else:
+        fusion.compare(builder, shares[0], shares[1])
     return shares[0]
-
-
-def run_block(block: Block, links: Sequence[Link], holders: Sequence[str], builder: ProtocolBuilder) -> Share:
-    moved: dict[str, str] = {}
-    for end, holder in zip(block.ends, holders, strict=True):
-        moved |= {
-            old.wires_of(end)[0]: new.wires_of(holder)[0] for old, new in zip(block.links, links, strict=True)
-        }
-    outputs = builder.embed(block.protocol, moved)
-    return {builder.network.owner(wire): wire for wire in outputs}

@@ -49,7 +49,7 @@ class _Fields(Spec):
 
 class Entangle(Task):
     value_name = "fidelity"
-    strategies = ("circuits", "trees", "conversion", "composition", "gradient")
+    strategies = ("circuits", "trees", "composition", "gradient")
     answers = ("s_state", "four_copy")
     default_success: ClassVar[float]
     target: Target

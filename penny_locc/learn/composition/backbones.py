@@ -13,8 +13,9 @@ from penny_locc.learn import budget
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.corridors import Corridors
 from penny_locc.learn.composition.parts import Part
-from penny_locc.learn.composition.regions import Leaves, Region
+from penny_locc.learn.composition.regions import Holders, Leaves, Region
 from penny_locc.learn.composition.skeletons import pieces_of
+from penny_locc.learn.composition.tables import Beam
 from penny_locc.library.routes import best_tree
 from penny_locc.plan.alignment import best_alignment
 
@@ -26,6 +27,10 @@ class Backbone(Region):
         super().__init__(chains.hops, [], ends)
         self.chains, self.routes, self.size = chains, routes, len(routes)
         self.parties = sorted({*self.ends, *(self.hops.number[stop] for stop in _stops(routes))})
+
+    def _beam(self, holders: Holders, capacity: np.ndarray) -> Beam:
+        by_links, by_peaks = self.chains.beam.by_links, self.chains.beam.by_peaks
+        return super()._beam(holders, capacity)._replace(by_links=by_links and by_peaks, by_peaks=by_peaks)
 
     def _leaves(self) -> tuple[Leaves, np.ndarray]:
         leaves: Leaves = defaultdict(list)

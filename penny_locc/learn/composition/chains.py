@@ -41,7 +41,13 @@ class Route:
 class Chains:
     def __init__(self, hops: Hops) -> None:
         self.hops = hops
-        self.beam = Beam(shortlist=100, best=2, ratio=1.25, by_links=hops.max_links < len(hops.context.links))
+        self.beam = Beam(
+            shortlist=100,
+            best=2,
+            ratio=1.25,
+            by_links=hops.max_links < len(hops.context.links),
+            by_peaks=hops.is_memory_limited and len(hops.context.task.parties) > 2,
+        )
         self._kinds: dict[Hashable, int] = {}
         self._tables: dict[tuple[tuple[int, ...], int], Table] = {}
 

@@ -5,36 +5,29 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from penny_locc import engine
-from penny_locc.errors import InputError
 from penny_locc.learn import budget
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.decoding import decodings, pairs_held
 from penny_locc.learn.clifford.model import memory_of, model_of_links, model_of_states
 from penny_locc.learn.clifford.search import CircuitSearch
-from penny_locc.learn.composition.operations import Hardware
+from penny_locc.learn.composition.operations import NO_LIMIT, Hardware
 from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.context import Context
-from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
-from penny_locc.learn.gradient.layered import is_general
-from penny_locc.learn.gradient.restarts import Restarts
+from penny_locc.learn.pair_trees.beam import TreeSearch
+from penny_locc.learn.pair_trees.model import Step
+from penny_locc.learn.pair_trees.writing import protocol_of
 from penny_locc.library.routes import best_first, is_plain
 from penny_locc.network import Link
 from penny_locc.pauli.ghz import ghz_stabilisers, has_z
 from penny_locc.plan.alignment import best_alignment
-from penny_locc.plan.builder import ProtocolBuilder
 from penny_locc.plan.pair_circuits import PairCircuit
 from penny_locc.plan.stages import Block, Take
-from penny_locc.plan.writing import run_block
-from penny_locc.tasks import Distill
 
-MIN_DECODED_PAIRS = 5  # fewer cannot correct an error, only detect one
-TRAINED_BLOCKS = ((2, 0.02), (2, 0.3), (2, 0.6), (3, 0.1))  # pairs, and min_success
-GENERAL_CNOTS = {2: 3, 3: 24}  # at most, for a unitary on that many qubits
+MIN_DECODED_PAIRS = 5  # fewer can correct only a biased error, and the circuit search tells where that pays
 
 
 class Hops:
@@ -57,6 +50,10 @@ class Hops:
     @property
     def unusable(self) -> set[Link]:
         return set(self.network.links).difference(*self.groups.values())
+
+    @property
+    def is_memory_limited(self) -> bool:
+        return any(node.memory < NO_LIMIT for node in self.hardware)
 
     def signature(self, group: frozenset[str], ends: Sequence[str]) -> Hashable:
         """Equal for hops on which the same parts can be made."""
@@ -95,7 +92,7 @@ class Hops:
         key = self.signature(group, ends)
         if key not in self._blocks:
             leaves = [self.taken(group, rank, ends, (0, 1)) for rank in range(len(self.groups[group]))]
-            self._blocks[key] = [*self.distilled(leaves, ends), *self._trained_on(group, ends)]
+            self._blocks[key] = [*self.distilled(leaves, ends), *self._trees_on(group, ends)]
         return self._blocks[key]
 
     def distilled(self, inputs: Sequence[Part], ends: Sequence[str], exactly: bool = False) -> Iterator[Part]:
@@ -107,12 +104,10 @@ class Hops:
         )
         model = model._replace(delay=0.0, times=np.array([part.duration for part in inputs]))
         corrects = self.context.options.rounds > 0
-        for circuit, pairs in self.circuits:
+        for circuit, pairs, decodes in self.circuits:
             if pairs[-1] < len(inputs) and (len(pairs) == len(inputs) or not exactly):
                 used = [inputs[pair] for pair in pairs]
-                for scored in decodings(
-                    circuit, model, merit.FIDELITY, corrects, only_passing=len(pairs) < MIN_DECODED_PAIRS
-                ):
+                for scored in decodings(circuit, model, merit.FIDELITY, corrects, only_passing=not decodes):
                     if self.fits(
                         part := block_of(scored.circuit, scored.correlations, scored.success, used), ends
                     ):
@@ -125,8 +120,8 @@ class Hops:
         )
 
     @cached_property
-    def circuits(self) -> list[tuple[PairCircuit, list[int]]]:
-        """Circuits of three pairs or more, each with its pairs. Checks one at a time need none."""
+    def circuits(self) -> list[tuple[PairCircuit, list[int], bool]]:
+        """Circuits of three pairs or more, each with its pairs and whether to try decoders for it."""
         searched, options = list(self.context.circuits), self.context.options
         for group in (
             []
@@ -159,7 +154,11 @@ class Hops:
             for circuits in by_size.values()
             for circuit in (*circuits[: budget.SAMPLE_HOPS], circuits[-1])
         }
-        return [(circuit, sorted(circuit.pairs)) for circuit in distinct.values()]
+        corrected = {scored.circuit.gates for scored in searched if scored.circuit.decoder is not None}
+        return [
+            (circuit, sorted(circuit.pairs), gates in corrected or len(circuit.pairs) >= MIN_DECODED_PAIRS)
+            for gates, circuit in distinct.items()
+        ]
 
     def _samples(self, groups: list[frozenset[str]]) -> list[frozenset[str]]:
         """A few hops of different kinds: one with the most links, and the best and the worst."""
@@ -174,67 +173,36 @@ class Hops:
         )
 
     @cached_property
-    def _trained(self) -> list[Block]:
-        """Blocks from gradient descent, for links whose errors are not all Pauli errors."""
-        context, blocks = self.context, []
-        groups = [
-            group
-            for group, links in self.groups.items()
-            if len(links) > 1 and not best_alignment(links[0]).is_diagonal
-        ]
-        options = context.options.model_copy(
-            update={"restarts": context.options.restarts or budget.TRAINED_BLOCK_STARTS}
-        )
-        general = is_general(context.noise, options)
-        for group in self._samples(groups):
-            first, second = sorted(group)
-            for pairs, level in TRAINED_BLOCKS:
-                links = tuple(self.groups[group][:pairs])
-                if len(links) < pairs or (pairs > 2 and not general):
-                    continue
-                context.report(f"training a block of {pairs} pairs", 0.1)
-                task = Distill([first, second], min_success=level)
-                problem = TrainingProblem(
-                    self.network, task, options.seed, general, tuple(map(self.network.links.index, links))
-                )
-                restarts = Restarts(problem, options, lambda *_: None, context.spread)
-                restarts.train(Ansatz(((first, second),)))
-                if (best := restarts.best()) is not None:
-                    blocks.append(Block(best[0].protocol(best[1]), links, (first, second)))
-        if blocks:
-            context.budget.record("Trained blocks of two and three links by gradient descent.")
-        return blocks
+    def _steps(self) -> list[Step]:
+        """Trained on a few hops, unless the search for one hop has done that, and tried on all."""
+        from penny_locc.learn.pair_trees.training import trained_steps  # JAX is slow to load
 
-    def _trained_on(self, group: frozenset[str], ends: Sequence[str]) -> Iterator[Part]:
+        context = self.context
+        if not context.steps:
+            for group in self._samples([group for group in self.groups if self._has_trees(group)]):
+                context.report("training steps for two links", 0.1)
+                search = TreeSearch(context.noise, sorted(group), self.judge, self.groups[group])
+                context.steps += trained_steps(
+                    search, context.seed, context.effort * budget.BLOCK_STEP_EFFORT
+                )
+        return context.steps
+
+    def _has_trees(self, group: frozenset[str]) -> bool:
+        """Whether the hop's links have more to them than their correlations."""
         links = self.groups[group]
-        if len(group) > 2 or best_alignment(links[0]).is_diagonal:
+        relaxes = self.context.noise.relaxes and links[0].time
+        return (
+            len(group) == 2 and len(links) > 1 and bool(relaxes or not best_alignment(links[0]).is_diagonal)
+        )
+
+    def _trees_on(self, group: frozenset[str], ends: Sequence[str]) -> Iterator[Part]:
+        if not self._has_trees(group):
             return
-        task = Distill(ends)
-        for known in self._trained:
-            used = links[: len(known.links)]
-            for block in (
-                (known, replace(known, ends=known.ends[::-1])) if len(used) == len(known.links) else ()
-            ):
-                builder = ProtocolBuilder(self.network, ends[1])
-                share = run_block(block, used, ends, builder)
-                try:
-                    circuit = task.circuit(builder.finished([share[end] for end in ends]), self.network)
-                    # II, XX, ZZ and YY, the last with the sign that it has in Φ+.
-                    statistics = np.ravel(engine.statistics(circuit))[[0, 5, 15, 10]] * (1, 1, 1, -1)
-                except InputError:
-                    continue
-                if statistics[0] > merit.LEAST_SUCCESS:
-                    count, duration = len(used), sum(link.time for link in used)
-                    yield Part(
-                        (0, 1),
-                        block,
-                        correlations=statistics / statistics[0],
-                        log_success=math.log(min(statistics[0], 1.0)),
-                        links=count,
-                        cnots=2 * GENERAL_CNOTS[count],
-                        peaks=(count, count),
-                        duration=duration,
-                    )
+        links = self.groups[group][: int(min(self.max_links, budget.MAX_BLOCK_PAIRS))]
+        search = TreeSearch(self.context.noise, ends, self.judge, links, self._steps)
+        for count in range(2, len(links) + 1):
+            for tree in search.trees(0, count):
+                yield replace(tree, inputs=(), operation=Block(count, partial(protocol_of, tree)))
 
 
 def block_of(circuit: PairCircuit, correlations: np.ndarray, success: float, inputs: Sequence[Part]) -> Part:

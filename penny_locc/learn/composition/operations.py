@@ -124,7 +124,24 @@ def checks(first: tuple[int, ...], second: tuple[int, ...], at: tuple[Hardware, 
             (tuple(checked_paulis[number].tolist()), (IDENTITY, rotation), *terms)
             for rotation in _rotations(second)
         ]
+    if len(second) > 2:
+        ways.append(((), (IDENTITY, IDENTITY), *_comparison(first, second, at)))
     return _stacked(ways, first, second)
+
+
+def _comparison(first: tuple[int, ...], second: tuple[int, ...], at: Sequence[Hardware]) -> list[np.ndarray]:
+    """The terms of a check of every ZZ at once: one for each product of those that the second reads."""
+    paulis, columns = ghz_stabilisers(len(first)), [first.index(holder) for holder in second]
+    numbers, read = np.arange(len(paulis)), has_z(ghz_stabilisers(len(second))[::2])
+    survival, contrast = np.array([(party.survival, party.contrast) for party in at]).T
+    is_touched = (paulis[:, columns] != 0) | (read[:, None] != 0)
+    weights = np.where(is_touched, survival, 1.0).prod(axis=2) * (contrast**read).prod(axis=1)[:, None]
+    on_first = read @ np.array([1 << column if column else 0 for column in columns])
+    return [
+        weights / len(read),
+        numbers ^ on_first[:, None],
+        (numbers & 1) + 2 * np.arange(len(read))[:, None],
+    ]
 
 
 def _numbers(x: np.ndarray, z: Sequence[np.ndarray | int]) -> np.ndarray:
@@ -145,10 +162,13 @@ def _stacked(ways: Sequence[_Way], first: tuple[int, ...], second: tuple[int, ..
         sources = (abs(cliffords.image(cliffords.inverse(rotation), pauli)) for pauli in PAIR_PAULIS[1:])
         return np.array([0, *map(PAIR_PAULIS.index, sources)])[numbers]
 
+    def padded(rows: list[np.ndarray]) -> np.ndarray:
+        return np.array([np.pad(row, [(0, max(map(len, rows)) - len(row)), (0, 0)]) for row in rows])
+
     return Operations(
-        np.array([way[2] for way in ways]),
-        np.array([before(way[1][0], way[3]) for way in ways]),
-        np.array([before(way[1][1], way[4]) for way in ways]),
+        padded([way[2] for way in ways]),
+        padded([before(way[1][0], way[3]) for way in ways]),
+        padded([before(way[1][1], way[4]) for way in ways]),
         [way[:2] for way in ways],
         (2 ** len(first), 2 ** len(second)),
     )

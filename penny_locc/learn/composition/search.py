@@ -34,6 +34,7 @@ from penny_locc.pauli.key import LEAST_FRACTION, conference_fraction
 from penny_locc.plan import fusion
 from penny_locc.plan.alignment import best_alignment, target_rotations
 from penny_locc.plan.builder import ProtocolBuilder, Share
+from penny_locc.plan.late_checks import LateChecks
 from penny_locc.plan.pair_circuits import PairCircuit
 from penny_locc.plan.writing import Stock, make
 from penny_locc.protocol.protocol import Protocol
@@ -82,7 +83,7 @@ class Composer:
             return
         is_ghz = not target.edges or target_rotations(target)[1]
         if is_ghz and target.copies == 1:
-            self._add(map(self._of_part, self._single_states(chains)))
+            self._add_parts(list(self._single_states(chains)))
         plans = [*skeletons.graph_skeletons(self.hops, target)] if target.edges and len(self.ends) > 2 else []
         if (len(self.ends) > 2 or target.copies > 1) and (is_ghz or not plans):
             plans += skeletons.ghz_skeletons(self.hops, target)
@@ -90,6 +91,19 @@ class Composer:
         if len(self.ends) == 2 and not context.is_direct:
             self._add(self._circuits_on_swapped_pairs(chains))
         context.report("composing", 1.0)
+
+    def _add_parts(self, parts: Sequence[Part]) -> None:
+        """The estimates do not know of late checks, so the engine tries those on the best few."""
+        entries = dict(zip(map(self._of_part, parts), parts, strict=True))
+        self._add(entries)
+        if any(node.survival < 1 for node in self.hops.hardware):
+            feasible = {
+                round(entry.value, 12): entry
+                for entry in entries
+                if entry.meets(self.context.task.min_success)
+            }
+            for value in sorted(feasible, reverse=True)[: budget.TRIED_WITH_LATE_CHECKS]:
+                self.context.archive.add(self._of_part(entries[feasible[value]], checks_late=True))
 
     def _add_skeletons(self, plans: Iterable[Skeleton], chains: Chains) -> None:
         for skeleton in plans:
@@ -114,9 +128,11 @@ class Composer:
             )
         elif len(self.ends) > 2:
             context.budget.skip("composing over the whole graph", "it has too many parties or links")
-            if parts := list(over_backbones(chains, self.ends)):
-                yield from parts
-                context.budget.record("Composed fusions and checks over a few routes that share no hop.")
+        # With fewer choices, a backbone can afford to keep the parts that need little memory.
+        has_backbones = len(self.ends) > 2 and (not is_small or hops.is_memory_limited)
+        if has_backbones and (parts := list(over_backbones(chains, self.ends))):
+            yield from parts
+            context.budget.record("Composed fusions and checks over a few routes that share no hop.")
 
     def _circuits_on_swapped_pairs(self, chains: Chains) -> Iterator[Entry]:
         """Swap along every free route first, and let the circuit search have the pairs."""
@@ -151,7 +167,7 @@ class Composer:
                 if part.links <= hops.max_links:
                     yield self._entry(partial(_run_on, scored.circuit, self.ends, pairs), scored.merit, part)
 
-    def _of_part(self, part: Part) -> Entry:
+    def _of_part(self, part: Part, checks_late: bool = False) -> Entry:
         correlations, name = part.correlations.copy(), self.context.goal.merit
         if decay := sum(self.hops.hardware[holder].decay for holder in part.holders):
             senders = {party for link in self._links_of(part) for party in link.parties}
@@ -166,18 +182,18 @@ class Composer:
                 fusion.rotate_pair(builder, share, rotation)
             return [share]
 
-        return self._entry(assemble, _merit(correlations, name), part)
+        return self._entry(assemble, _merit(correlations, name), part, checks_late)
 
     def _links_of(self, part: Part) -> Iterator[Link]:
         stock = Stock(self.hops.groups)
         stock.spend(part, self.hops.names)
         yield from stock.spent
 
-    def _entry(self, assemble: Assembly, estimate: float, part: Part) -> Entry:
+    def _entry(self, assemble: Assembly, estimate: float, part: Part, checks_late: bool = False) -> Entry:
         goal, success = self.context.goal, math.exp(part.log_success)
         return Entry(
             Source(self.context.strategy),
-            partial(self._protocol, assemble),
+            partial(self._protocol, assemble, checks_late=checks_late),
             goal.value(estimate, success, self._links_of(part)),
             success,
             part.links,
@@ -197,9 +213,14 @@ class Composer:
             cnots,
         )
 
-    def _protocol(self, assemble: Assembly, ending: Ending | None = None) -> Protocol:
+    def _protocol(
+        self, assemble: Assembly, ending: Ending | None = None, checks_late: bool = False
+    ) -> Protocol:
         builder, stock = ProtocolBuilder(self.hops.network, self.hops.judge), Stock(self.hops.groups)
-        shares = assemble(builder, lambda part: make(part, self.hops.names, builder, stock))
+        write = (
+            LateChecks(builder, stock).make if checks_late else partial(make, builder=builder, stock=stock)
+        )
+        shares = assemble(builder, lambda part: write(part, self.hops.names))
         if ending is not None:
             return ending(builder, shares)
         return builder.finished(

@@ -33,6 +33,7 @@ class Beam(NamedTuple):
     ratio: float  # between the bins of success
     usages: int = 0  # sets of links, each with its own best
     by_links: bool = False  # a trade-off for each number of links
+    by_peaks: bool = False  # the best for each need of memory, as a state that is made second has less room
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +109,21 @@ class Candidates(NamedTuple):
     log_success: np.ndarray
     links: np.ndarray
     usage: np.ndarray
+    peaks: np.ndarray
     part: Callable[[int], Part]
 
     @classmethod
     def of(cls, parts: Sequence[Part]) -> Candidates | None:
         table = Table(parts)
         return (
-            cls(table.correlations, table.figures[:, 0], table.figures[:, 1], table.usage, parts.__getitem__)
+            cls(
+                table.correlations,
+                table.figures[:, 0],
+                table.figures[:, 1],
+                table.usage,
+                table.peaks,
+                parts.__getitem__,
+            )
             if parts
             else None
         )
@@ -179,7 +188,7 @@ def joined(
             rotations,
             bool(second_first[k]),
         )
-        cnots = inputs[0].cnots + inputs[1].cnots + (len(paulis) or 1)
+        cnots = inputs[0].cnots + inputs[1].cnots + (len(junction.second) if junction.pivot is None else 1)
         return Part(
             junction.result,
             step,
@@ -194,7 +203,7 @@ def joined(
             usage=None if capacity is None else usage[k].copy(),
         )
 
-    return Candidates(correlations, log_success, links, usage, part)
+    return Candidates(correlations, log_success, links, usage, peaks, part)
 
 
 def _shortlist(
@@ -208,9 +217,10 @@ def _shortlist(
     if capacity is not None and len(capacity):
         allowed &= (first.usage[:, None] + second.usage <= capacity).all(axis=2)
     a, b = np.nonzero(allowed)
+    peak_keys = np.zeros(len(a))
     if len(a) and any(junction.hardware[holder].memory < operations.NO_LIMIT for holder in junction.holders):
-        fits = junction.peaks(first.peaks[a], second.peaks[b])[2]
-        a, b = a[fits], b[fits]
+        peaks, _, fits = junction.peaks(first.peaks[a], second.peaks[b])
+        a, b, peak_keys = a[fits], b[fits], peaks[fits] @ _mixers(peaks.shape[1])
     if not len(a):
         return None
     forms = junction.operations.forms
@@ -225,6 +235,10 @@ def _shortlist(
             best = losses.argmin(axis=1)
             log_losses = np.log(np.maximum(losses[rows, best], 1e-15))
             rows = _promising(log_losses, totals[a, b, 0] + np.log(success[rows, best]), beam)
+            if beam.by_peaks:
+                rows = np.union1d(
+                    rows, _firsts(np.argsort(log_losses, kind="stable"), peak_keys + totals[a, b, 1])
+                )
         # Ways that tie in fidelity differ in their errors, so a pair keeps them all.
         ways = np.argsort(losses[rows], axis=1, kind="stable")[
             :, : None if len(junction.result) == 2 else MAX_WAYS
@@ -247,13 +261,14 @@ def kept(groups: Iterable[Candidates | None], beam: Beam) -> Table:
     offered = [group for group in groups if group is not None]
     if not offered:
         return Table([])
-    correlations, log_success, links, usage = (
-        np.concatenate(column) for column in list(zip(*offered, strict=True))[:4]
+    correlations, log_success, links, usage, peaks = (
+        np.concatenate(column) for column in list(zip(*offered, strict=True))[:5]
     )
     # A pair can be rotated for free.
     shape = np.sort(correlations, axis=1) if correlations.shape[1] == 4 else correlations
     usage_keys = usage @ _mixers(usage.shape[1])
-    keys = (shape @ _mixers(shape.shape[1]) + log_success).round(11) + usage_keys + links
+    peak_keys = peaks @ _mixers(peaks.shape[1]) * beam.by_peaks
+    keys = (shape @ _mixers(shape.shape[1]) + log_success).round(11) + usage_keys + links + peak_keys
     distinct = np.sort(np.unique(keys, return_index=True)[1])
     distinct = distinct[log_success[distinct] > LEAST_LOG_SUCCESS]
     weights = np.maximum(correlations[distinct] @ _to_weights(correlations.shape[1]), 1e-300)
@@ -267,18 +282,22 @@ def kept(groups: Iterable[Candidates | None], beam: Beam) -> Table:
         losses.append(weights[:, 1:].min(axis=1) + operations.MISSED_SHARE * losses[0])
     for loss in losses:
         order = np.lexsort((links[distinct], -success.round(12), loss.round(14)))
-        chosen.append(order[: beam.best])
         for link_bin in np.unique(link_bins):
             in_bin = order[link_bins[order] == link_bin]
             chosen.append(in_bin[_trade_off(loss[in_bin].round(14), success[in_bin], beam.ratio)])
-        firsts = np.unique(usage_keys[distinct[order]], return_index=True)[1]
-        chosen.append(order[np.sort(firsts)[: beam.usages]])
+        chosen += [order[: beam.best], _firsts(order, (peak_keys[distinct] + link_bins) * beam.by_peaks)]
+        chosen.append(_firsts(order, usage_keys[distinct])[: beam.usages])
     starts = np.cumsum([0, *(len(group.links) for group in offered)])
     numbers = distinct[np.unique(np.concatenate(chosen))]
     places = np.searchsorted(starts, numbers, "right") - 1
     return Table(
         [offered[place].part(int(k - starts[place])) for k, place in zip(numbers, places, strict=True)]
     )
+
+
+def _firsts(order: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """The first in `order` with each key."""
+    return order[np.sort(np.unique(keys[order], return_index=True)[1])]
 
 
 def _trade_off(loss: np.ndarray, log_success: np.ndarray, ratio: float) -> np.ndarray:

@@ -28,7 +28,7 @@ _SIGNS = np.where(np.array(PAIR_PAULIS) == Y, -1.0, 1.0)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PairTree(Part):
-    """A link turned by a unitary at each end, or a step on two smaller trees. Links go in the order of the leaves."""
+    """A link turned by a unitary at each end, or a step on two smaller trees. Leaves take links in order."""
 
     state: np.ndarray  # given success
     step: Step | None = None
@@ -48,14 +48,21 @@ def correlations_of(states: np.ndarray) -> np.ndarray:
 
 
 class TreeSearch:
-    """`links` are pairs of the two ends. `steps` may be extended by trained ones before the first table is asked for."""
+    """`trained` steps are tried on two of the links, beside the Clifford ones."""
 
-    def __init__(self, noise: NoiseModel, ends: Sequence[str], judge: str, links: Sequence[Link]) -> None:
+    def __init__(
+        self,
+        noise: NoiseModel,
+        ends: Sequence[str],
+        judge: str,
+        links: Sequence[Link],
+        trained: Sequence[Step] = (),
+    ) -> None:
         self.ends, self.links, self.sides = ends, links, model.sides_of(noise, ends, judge)
         limits = [noise.network.party(end).memory for end in ends]
         self.memory = min(filter(None, limits), default=len(links))
         self.step_time = max(noise[end].check_time for end in ends)
-        self.trained: list[Step] = []  # for two links
+        self.trained = trained
         self._kinds = [(link.state.tobytes(), link.parties, link.time, link.herald_delay) for link in links]
         self._tables: dict[Hashable, list[PairTree]] = {}
 
@@ -149,14 +156,11 @@ class TreeSearch:
             for side in (left, right)
         ]
         for firsts, seconds in itertools.product(*by_peak):
-            if (
-                max(firsts[0].peaks[0], seconds[0].peaks[0], min(firsts[0].peaks[0], seconds[0].peaks[0]) + 1)
-                <= self.memory
-            ):
+            if _peak(firsts[0], seconds[0]) <= self.memory:
                 yield self._joined(firsts, seconds, steps)
 
     def _joined(self, firsts: list[PairTree], seconds: list[PairTree], steps: list[Step]) -> Candidates:
-        second_first = seconds[0].peaks > firsts[0].peaks
+        second_first, peak = seconds[0].peaks > firsts[0].peaks, _peak(firsts[0], seconds[0])
         inputs = []
         for trees, other, is_made_first in (
             (firsts, seconds[0], not second_first),
@@ -178,8 +182,8 @@ class TreeSearch:
         def tree(number: int) -> PairTree:
             i, way, j = np.unravel_index(worth[number], shape)
             first, second, step = firsts[i], seconds[j], steps[way]
-            state = model.applied(*self._forms[step][0], step.accepted, inputs[0][i], inputs[1][j])
-            peak = max(first.peaks[0], second.peaks[0], min(first.peaks[0], second.peaks[0]) + 1)
+            alice, bob = self._forms[step][0]
+            state = model.applied(alice, bob, step.accepted, inputs[0][i], inputs[1][j])
             return PairTree(
                 (0, 1),
                 None,
@@ -197,7 +201,13 @@ class TreeSearch:
             )
 
         links = np.full(len(worth), firsts[0].links + seconds[0].links)
-        return Candidates(correlations[worth], log_success[worth], links, np.zeros((len(worth), 0)), tree)
+        no_usage, peaks = np.zeros((len(worth), 0)), np.full((len(worth), 2), peak)
+        return Candidates(correlations[worth], log_success[worth], links, no_usage, peaks, tree)
+
+
+def _peak(first: PairTree, second: PairTree) -> int:
+    smaller, larger = sorted((first.peaks[0], second.peaks[0]))
+    return max(larger, smaller + 1)
 
 
 def _needs(tree: PairTree) -> tuple[int, bool]:

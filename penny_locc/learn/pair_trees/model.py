@@ -1,4 +1,4 @@
-"""Two parties' two-to-one steps as real tensors. A pair is its 4 × 4 Pauli expectations, jointly with success.
+"""Two-to-one steps as real tensors. A pair is its 4 × 4 Pauli expectations, jointly with success.
 
 A one-qubit gate is then a rotation of one axis, a CNOT a signed permutation, and an outcome a slice.
 """

@@ -7,22 +7,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
+from penny_locc.compiler.forwarding import forwarded
 from penny_locc.learn import budget
 from penny_locc.learn.archive import Entry, Source
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.proposals import direct_pairs, why_not_qubits
 from penny_locc.learn.context import Context
 from penny_locc.learn.pair_trees.beam import PairTree, TreeSearch
-from penny_locc.learn.pair_trees.training import TreeTraining
+from penny_locc.learn.pair_trees.training import TreeTraining, trained_steps
 from penny_locc.learn.pair_trees.writing import protocol_of
 from penny_locc.learn.strategy import Strategy
 from penny_locc.library.routes import best_first, speaking_order
 from penny_locc.network import Link
 from penny_locc.plan.alignment import target_rotations
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.tasks import Distill
 
 
 class PairTrees(Strategy):
@@ -42,21 +40,14 @@ class PairTrees(Strategy):
                 _Proposer(view, links).propose()
 
 
-def tree_search(
-    context: Context, ends: Sequence[str], judge: str, links: Sequence[Link], effort: float
-) -> TreeSearch:
-    """With steps that were trained on the first two links, beside the Clifford ones."""
-    search = TreeSearch(context.noise, ends, judge, links)
-    training = TreeTraining(search, Distill(ends), [np.eye(2)] * 2, context.seed)
-    search.trained += training.steps_for_two_links(effort)
-    return search
-
-
 class _Proposer:
     def __init__(self, context: Context, links: Sequence[Link]) -> None:
         self.context, self.links = context, links
         self.ends = speaking_order(context.network, context.task.parties)
-        self.search = tree_search(context, self.ends, self.ends[1], links, context.effort)
+        untrained = TreeSearch(context.noise, self.ends, self.ends[1], links)
+        steps = list(trained_steps(untrained, context.seed, context.effort))
+        context.steps += steps
+        self.search = TreeSearch(context.noise, self.ends, self.ends[1], links, steps)
         self._order = [context.task.parties.index(end) for end in self.ends]
         rotations = target_rotations(context.goal.target)[0]
         self._frame = [rotations[position] for position in self._order]
@@ -105,5 +96,5 @@ class _Proposer:
         return Entry(source, partial(self._protocol, tree), value, success, tree.links, tree.cnots)
 
     def _protocol(self, tree: PairTree) -> Protocol:
-        protocol = protocol_of(tree, self.links, self.ends, self.context.network, self._frame)
+        protocol = forwarded(protocol_of(tree, self.links, self.ends, self._frame), self.context.network)
         return replace(protocol, outputs=tuple(protocol.outputs[self._order.index(k)] for k in (0, 1)))

@@ -20,7 +20,7 @@ from penny_locc.learn.pair_trees import model
 from penny_locc.learn.pair_trees.beam import PairTree, TreeSearch
 from penny_locc.learn.pair_trees.model import AGREEMENTS, MAX_CNOTS, Step
 from penny_locc.pauli.numbering import PAULIS
-from penny_locc.tasks import Task
+from penny_locc.tasks import Distill, Task
 
 ANGLES = (2, MAX_CNOTS + 1, 2, 3)  # of one step: party, layer, qubit, and the three parts of a turn
 SUCCESS_REWARDS = (0.02, 0.3, 1.0, 3.0)  # for steps that are trained on their own
@@ -47,23 +47,12 @@ class TreeTraining:
         self._rng = np.random.default_rng(seed)
         self._losses: dict[int, Callable[..., np.ndarray]] = {}
 
-    def steps_for_two_links(self, effort: float) -> Iterator[Step]:
-        """From random starts, half of them mirrored, along the trade-off with success."""
-        first, second = (self.search.trees(k, k + 1)[0] for k in (0, 1))
-        kinds = itertools.cycle(itertools.product(CNOT_COUNTS, AGREEMENTS[:2], SUCCESS_REWARDS))
-        for number, (cnots, accepted, reward) in zip(
-            range(round(budget.TRAINED_STEP_STARTS * effort)), kinds, strict=False
-        ):
-            turns = unitary_group.rvs(2, size=np.prod(ANGLES[:3]), random_state=self._rng).reshape(
-                *ANGLES[:3], 2, 2
-            )
-            turns[1] = turns[0].conj() if number % 3 else turns[1]
-            tree = replace(first, inputs=(first, second), step=Step(turns, cnots, accepted))
-            evaluate, weights = self._evaluation(tree), np.array(LossWeights(reward, 1e-6, 0.0))
-            angles, _ = descend(
-                lambda x: evaluate(x, np.ones(1), weights), np.zeros(np.prod(ANGLES)), 150, 1e-9
-            )  # noqa: B023
-            yield _turned(tree, iter(angles.reshape(-1, *ANGLES))).step  # type: ignore[misc]
+    def rewarded(self, tree: PairTree, reward: float) -> PairTree:
+        """Trained for its value plus this reward for success."""
+        evaluate, weights = self._evaluation(tree), np.array(LossWeights(reward, 1e-6, 0.0))
+        start = np.zeros(np.prod(ANGLES))
+        angles, _ = descend(lambda point: evaluate(point, np.ones(1), weights), start, 150, 1e-9)
+        return _turned(tree, iter(angles.reshape(-1, *ANGLES)))
 
     def polished(self, tree: PairTree) -> tuple[PairTree, Trained]:
         def scores(rows: np.ndarray) -> BranchScores:
@@ -135,6 +124,22 @@ class TreeTraining:
         return jax.lax.scan(step, states, steps)[0][-1]  # type: ignore[arg-type]
 
 
+def trained_steps(search: TreeSearch, seed: int, effort: float) -> Iterator[Step]:
+    """For the first two links: from random starts, most of them mirrored, with each reward for success."""
+    training = TreeTraining(search, Distill(search.ends), [np.eye(2)] * 2, seed)
+    first, second = (search.trees(k, k + 1)[0] for k in (0, 1))
+    kinds = itertools.cycle(itertools.product(CNOT_COUNTS, AGREEMENTS[:2], SUCCESS_REWARDS))
+    rng = np.random.default_rng(seed)
+    for number in range(round(budget.TRAINED_STEP_STARTS * effort)):
+        budget.check_time()
+        cnots, accepted, reward = next(kinds)
+        turns = unitary_group.rvs(2, size=np.prod(ANGLES[:3]), random_state=rng).reshape(*ANGLES[:3], 2, 2)
+        turns[1] = turns[0].conj() if number % 3 else turns[1]
+        start = replace(first, inputs=(first, second), step=Step(turns, cnots, accepted))
+        if (step := training.rewarded(start, reward).step) is not None:
+            yield step
+
+
 def _rotations(angles: jax.Array) -> jax.Array:
     """Of the unitaries 1 − i·angles·σ, made of length 1: a quadratic form in that quaternion."""
     quaternions = jnp.concatenate([jnp.ones((*angles.shape[:-1], 1)), angles], axis=-1)
@@ -148,7 +153,7 @@ _QUATERNIONS = PAULIS * np.array([1, -1j, -1j, -1j])[:, None, None]
 
 
 def _turned(tree: PairTree, angles: Iterator[np.ndarray]) -> PairTree:
-    """With the angles of each step in turn put into its unitaries. Its figures are no longer those of the tree."""
+    """With the angles of each step in turn put into its unitaries. It keeps the old tree's figures."""
     if tree.step is None:
         return tree
     inputs, parts = tuple(_turned(earlier, angles) for earlier in tree.inputs), next(angles)

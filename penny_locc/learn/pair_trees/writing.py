@@ -7,10 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pennylane as qml
 
-from penny_locc.compiler.forwarding import forwarded
 from penny_locc.learn.pair_trees.beam import PairTree
 from penny_locc.library.routes import wire_at
-from penny_locc.network import Link, Network
+from penny_locc.network import Link
 from penny_locc.pauli import cliffords
 from penny_locc.protocol.gates import NAMED_GATES, euler_angles
 from penny_locc.protocol.protocol import Protocol
@@ -22,7 +21,6 @@ def protocol_of(
     tree: PairTree,
     links: Sequence[Link],
     ends: Sequence[str],
-    network: Network,
     frame: Sequence[np.ndarray] = (),
 ) -> Protocol:
     """The judge is the second end. `frame` has a last unitary for each end."""
@@ -30,8 +28,7 @@ def protocol_of(
     outputs = writer.write(tree, links)
     writer.turn(outputs, frame)
     writer.flush(outputs)
-    protocol = Protocol("learned", tuple(writer.steps), tuple(writer.accept), tuple(outputs), judge=ends[1])
-    return forwarded(protocol, network)
+    return Protocol("learned", tuple(writer.steps), tuple(writer.accept), tuple(outputs), judge=ends[1])
 
 
 class _TreeWriter:
@@ -45,9 +42,9 @@ class _TreeWriter:
 
     def write(self, tree: PairTree, links: Sequence[Link]) -> list[str]:
         if (step := tree.step) is None:
-            wires = [wire_at(links[0], end) for end in self.ends]
-            self.turn(wires, tree.turns)
-            return wires
+            halves = [wire_at(links[0], end) for end in self.ends]
+            self.turn(halves, tree.turns)
+            return halves
         cut = tree.inputs[0].links
         shares, pairs = (links[:cut], links[cut:]), {}
         for number in (1, 0) if tree.second_first else (0, 1):
