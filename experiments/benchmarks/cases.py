@@ -218,9 +218,9 @@ def source(copies, parties="abc", hardware=None, strength=0.1):
 
 
 def hub(count, fidelity):
-    ends = [f"end{k}" for k in range(count)]
+    ends = [f"end{k}" for k in range(1, count)]
     links = [{"between": ["hub", end], **isotropic(fidelity)} for end in ends]
-    return {"parties": {"hub": {"ancillas": count}, **dict.fromkeys(ends)}, "links": links}, ends
+    return {"parties": {"hub": {"ancillas": count}, **dict.fromkeys(ends)}, "links": links}, ["hub", *ends]
 
 
 def families():

@@ -135,7 +135,12 @@ class Search:
         return Selection(self.context)
 
     def _fits_rounds(self, protocol: Protocol) -> bool:
-        return self.context.options.rounds > 0 or not resources(protocol, self.archive.cases[0]).rounds
+        """Where rounds are what a task is short of, and the user has counted them, each one counts."""
+        options = self.context.options
+        is_counted = self.context.task.decision == "guess" and "rounds" in options.model_fields_set
+        return (options.rounds > 0 and not is_counted) or resources(
+            protocol, self.archive.cases[0]
+        ).rounds <= options.rounds
 
 
 def _run(strategies: Sequence[Strategy], context: Context) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,8 @@ from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.plan.fusion import Pending, fuse_edges, fuse_tree
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
+
+HopCode = Callable[[ProtocolBuilder, Sequence[Link]], Share]
 
 
 def swapped(network: Network, tree: Sequence[Link], ends: Sequence[str]) -> Protocol:
@@ -64,13 +66,19 @@ def graph_states(network: Network, target: Target, routes: Sequence[Sequence[Seq
 
 
 def joined(
-    builder: ProtocolBuilder, groups: Sequence[Sequence[Link]], ends: Sequence[str], to_distil: bool = False
+    builder: ProtocolBuilder,
+    groups: Sequence[Sequence[Link]],
+    ends: Sequence[str],
+    to_distil: bool = False,
+    code: HopCode | None = None,
 ) -> Share:
-    """Distil each group of parallel links by DEJMPS, and join the results."""
+    """Distil each group of parallel links, by DEJMPS unless there is a `code`, and join the results."""
     distils = to_distil or any(len(group) > 1 for group in groups)
     align = best_alignment if distils else joint_alignment(itertools.chain(*groups))
 
     def one_from(group: Sequence[Link]) -> Share:
+        if code is not None and len(group) > 1:
+            return code(builder, group)
         shares = [builder.take(link, align(link)) for link in group]
         return shares[0] if len(shares) == 1 else distilled(builder, shares)
 

@@ -13,8 +13,8 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.errors import InputError
-from penny_locc.library import qudits, routes, stages, users
-from penny_locc.library.joining import distilled, graph_states, joined, settled
+from penny_locc.library import conversion, hop_codes, preparing, qudits, routes, stages, users
+from penny_locc.library.joining import HopCode, distilled, graph_states, joined, settled
 from penny_locc.library.published import CIRCUITS
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link, Network, Target
@@ -67,7 +67,9 @@ class Textbook:
         if self.user_pairs:
             return self._for_users(self.user_pairs) | self._product_state()
         if not self._trees:
-            unjoined = {"do_nothing": lambda: None} | self._product_state() | self._along_edges
+            unjoined = (
+                {"do_nothing": lambda: None} | self._product_state() | self._along_edges | self._of_any_target
+            )
             return unjoined | qudits.named(self.network, self.target)
         fitting = {name: self.in_stages([name]) for name in stages.STAGES if self._fits([name])}
         for name, circuit in CIRCUITS.items():
@@ -80,7 +82,7 @@ class Textbook:
                 fitting[f"dejmps_{count}_to_1"] = self._built(
                     partial(self._in_stages, ["dejmps"], [self._best_pairs(count)])
                 )
-        fitting |= self._along_trees | self._along_edges
+        fitting |= self._along_trees | self._along_edges | self._hop_by_hop | self._of_any_target
         if edges := users.separate_pairs(self.target):
             fitting |= self._coded(edges)
         tree = self._trees[0]
@@ -101,6 +103,10 @@ class Textbook:
                 link.label.split()[0] in ("w", "vector", "matrix") for link in self.network.links
             ),
         }
+        hops = [link for tree in self._trees for link in tree if len(link.parties) == 2]
+        fits[f"epl_then_{self._joining}"] = all(map(stages.suits_epl, hops))
+        fits["repetition_code"] = all(map(hop_codes.is_biased, hops))
+        fits["prepare_and_teleport"] = self._needs_preparing
         if self._trees and self.target.ket is not None:
             joined_fidelity = math.prod(best_alignment(link).fidelity for link in self._trees[0])
             fits["product_state"] = joined_fidelity < np.abs(self.target.ket).max() ** 2
@@ -124,6 +130,20 @@ class Textbook:
             return [f"No route joins the parties within max_links, which is {self.max_links}."]
         if self.barred and not self._trees and routes.best_tree(self.network, self.ends):
             return ["No route joins the parties through the helpers in `via` alone."]
+        if self._convertible and "nielsen" not in self.named:
+            return [
+                "nielsen and vidal convert pure states, and need `ancillas: 1` at one of the two parties."
+            ]
+        qubits = len(preparing.owners(self.target))
+        if (
+            self._trees
+            and len(self.ends) > 2
+            and self._needs_preparing
+            and "prepare_and_teleport" not in self.named
+        ):
+            return [
+                f"prepare_and_teleport needs a party with `ancillas: {qubits}` and a route for each qubit."
+            ]
         levels = {dimension for link in self.network.links for dimension in link.dimensions}
         if (
             set(self.target.dimensions) == {2}
@@ -232,6 +252,70 @@ class Textbook:
         if not self._is_direct and self.heralded is not None and _is_small(tree):
             fitting[f"heralded_{joining}"] = partial(self.heralded, fitting[joining])
         return fitting
+
+    @cached_property
+    def _hop_by_hop(self) -> dict[str, QuantumFunction]:
+        """Each needs so many parallel links on some hop of the tree, and hops of so many parties."""
+        tree = self._trees[0]
+        per_link = len(self.network.links) if self.max_links is None else self.max_links // len(tree)
+        groups = [
+            [
+                link
+                for link in routes.best_first(self._groups.get(frozenset(hop.parties), [hop]))
+                if link not in self.barred
+            ][:per_link]
+            for hop in tree
+        ]
+        has_sources, codes = any(len(link.parties) > 2 for link in tree), dict[str, tuple[HopCode, int]]()
+        if has_sources:
+            codes["murao"] = hop_codes.murao, 2
+        else:
+            codes["repetition_code"] = hop_codes.repetition_code, 3
+            if not self._is_direct:
+                codes[f"epl_then_{self._joining}"] = hop_codes.epl, 2
+
+        def along(code: HopCode) -> Prebuilt:
+            return self._built(lambda builder: [joined(builder, groups, self.ends, code=code)])
+
+        most = max(map(len, groups)) if self.target.copies == 1 else 0
+        return {name: along(code) for name, (code, least) in codes.items() if most >= least}
+
+    @property
+    def _needs_preparing(self) -> bool:
+        return self.target.ket is not None and not (self.target.edges or self._is_rotated_ghz)
+
+    @cached_property
+    def _convertible(self) -> list[Link]:
+        """Pure pairs, if they hold as many qubits as the target."""
+        if len(self.ends) > 2 or self.target.ket is None:
+            return []
+        pairs = routes.best_first(routes.pairs_between(self.network, *self.ends))
+        pairs = pairs[: min(self._budget, conversion.MAX_PAIRS)]
+        fits = len(pairs) >= max(self.target.qubit_counts) and all(map(conversion.is_pure_and_uneven, pairs))
+        return pairs if fits else []
+
+    @cached_property
+    def _of_any_target(self) -> dict[str, QuantumFunction]:
+        """These use ancillas."""
+        fitting: dict[str, QuantumFunction] = {}
+        order = routes.speaking_order(self.network, self.ends)
+        for ends in (order[::-1], order) if self._convertible else ():
+            if self.network.party(ends[0]).ancillas and self.network.can_send(*ends):
+                steps = conversion.Conversion(self.network, self.target, ends, self._convertible).protocol
+                fitting["nielsen"] = Prebuilt(partial(steps, exactly=False))
+                if self.heralded is not None:
+                    fitting["vidal"] = Prebuilt(partial(steps, exactly=True))
+        for hub in preparing.hubs(self.network, self.target, self.barred):
+            if sum(map(len, hub.routes)) <= self._budget:
+                fitting.setdefault("prepare_and_teleport", Prebuilt(partial(self._teleported, hub)))
+        return fitting
+
+    def _teleported(self, hub: preparing.Hub) -> Protocol:
+        builder = ProtocolBuilder(self.network, routes.speaking_order(self.network, self.ends)[-1])
+        shares = hub.teleported(
+            builder, lambda k: joined(builder, [[link] for link in hub.routes[k]], hub.edges[k])
+        )
+        return preparing.delivered(builder, shares)
 
     def _for_users(self, pairs: users.Pairs) -> dict[str, QuantumFunction]:
         def along(grouped: list[list[list[Link]]]) -> Prebuilt:

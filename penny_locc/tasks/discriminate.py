@@ -227,14 +227,22 @@ class Discriminate(Task):
             named_protocols["noisy_bell"] = partial(
                 library.bell_discrimination, a, b, 1 - 2 * abs(self.states[1][0, 3])
             )
+        if self._goes_copy_by_copy(network):
+            build = partial(library.copy_by_copy, network, self.states, self.priors, self.copies)
+            named_protocols["copy_by_copy"] = library.Prebuilt(build)
         return named_protocols
+
+    def _goes_copy_by_copy(self, network: Network) -> bool:
+        is_small = len(network.links[0].wires) <= library.MAX_COPY_QUBITS
+        return len(self.states) == 2 and self.aim == "identify" and is_small
 
     def baselines(self, network: Network) -> list[str]:
         made_for_these = self.states[0][0, -1].real > 0 >= self.states[1][0, -1].real
+        fits = {"measure_z": True, "copy_by_copy": self.copies > 1}
         return [
             name
             for name in self.named(network)
-            if name == "measure_z" or (made_for_these and name not in self.answers)
+            if fits.get(name, made_for_these and name not in self.answers)
         ]
 
     def bound(self, network: Network, success: float, extension: int) -> Bound:

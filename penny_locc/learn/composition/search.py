@@ -87,6 +87,8 @@ class Composer:
         plans = [*skeletons.graph_skeletons(self.hops, target)] if target.edges and len(self.ends) > 2 else []
         if (len(self.ends) > 2 or target.copies > 1) and (is_ghz or not plans):
             plans += skeletons.ghz_skeletons(self.hops, target)
+        if not (target.edges or target_rotations(target)[1]):
+            plans += skeletons.hub_skeletons(self.hops, target)
         self._add_skeletons(plans, chains)
         if len(self.ends) == 2 and not context.is_direct:
             self._add(self._circuits_on_swapped_pairs(chains))

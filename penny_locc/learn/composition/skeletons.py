@@ -20,7 +20,7 @@ from penny_locc.learn import budget
 from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.hops import Hops
 from penny_locc.learn.composition.parts import Part
-from penny_locc.library import routes, users
+from penny_locc.library import preparing, routes, users
 from penny_locc.library.joining import settled_graphs
 from penny_locc.network import Link, Target
 from penny_locc.pauli import cliffords
@@ -157,6 +157,26 @@ def user_skeletons(hops: Hops, pairs: users.Pairs, target: Target) -> Iterator[S
 
         pieces = [Route.along(hops, [sent.link], (sent.sender, sent.receiver)) for sent in code.transmissions]
         yield Skeleton(pieces, coded, partial(_product_estimate, hops, len(pieces)), len(pieces), ending)
+
+
+def hub_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
+    """A route from a party that prepares the whole target to the owner of each qubit."""
+    for hub in preparing.hubs(hops.network, target, hops.unusable):
+        pieces = [Route.along(hops, links, edge) for links, edge in zip(hub.routes, hub.edges, strict=True)]
+        cnots = 3 * len(pieces)
+        yield Skeleton(
+            pieces,
+            partial(_teleported, hub),
+            partial(_product_estimate, hops, cnots),
+            cnots,
+            preparing.delivered,
+        )
+
+
+def _teleported(
+    hub: preparing.Hub, parts: Sequence[Part], builder: ProtocolBuilder, make: Maker
+) -> list[Share]:
+    return hub.teleported(builder, lambda number: make(parts[number]))
 
 
 def pieces_of(hops: Hops, tree: Sequence[Link], ends: Sequence[str]) -> Iterator[Route | Part]:
