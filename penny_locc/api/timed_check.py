@@ -41,7 +41,7 @@ class TimedCheck(DeviceCheck):
         fidelity_stderr: Its standard error.
         stage_device: Where the stages' circuits ran.
         stages: How many different ones did.
-        stage_difference: The most by which a Pauli expectation of a stage's outputs differed from the engine's.
+        stage_difference: The most that a Pauli expectation of a stage's outputs was off the engine's.
         stage_stderr: The largest standard error of those; 0 for an exact run.
         unchecked: Why any stage did not run.
     """

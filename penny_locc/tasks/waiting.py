@@ -95,9 +95,7 @@ def attempts_a_second(links: Sequence[Link]) -> list[float]:
     groups = defaultdict(list)
     for link in links:
         if not link.time and not link.length:
-            raise InputError(
-                f"The link between {' and '.join(link.parties)} has no duration. Give it a `time` or a `length`."
-            )
+            raise InputError(f"The link between {' and '.join(link.parties)} has no `time` and no `length`.")
         groups[frozenset(link.parties)].append(link.parallel)
     lanes = {parties: min(len(group), max(group)) for parties, group in groups.items()}
     return [lanes[frozenset(link.parties)] / (link.time or link.length / SIGNAL_SPEED) for link in links]

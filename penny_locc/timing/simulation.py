@@ -27,7 +27,7 @@ WORK = 100_000  # links and operations: about two seconds
 MAX_DELIVERIES = 4000
 LEAST_DELIVERIES = 32  # for a standard error. It may take OVERTIME times the work to get them
 OVERTIME = 8
-MAX_JOINT_QUBITS = 9
+MAX_JOINT_QUBITS = 11  # 64 MiB
 
 
 @dataclass(eq=False)
@@ -80,7 +80,7 @@ class _Simulation:
         self.now, self.work, self.heralds = 0.0, 0, 0
         self.durations: dict[Routine, list[float]] = defaultdict(list)
         self._queue: list[tuple[float, int, _Try, Callable[[], None]]] = []
-        self._order = itertools.count()
+        self._order = itertools.count(0, -1)  # the latest first, so that one swap ends before the next begins
         self._attempts = Counter[str]()  # by each party, on links that are no longer attempted
         self._active: dict[str, dict[Link, float]] = defaultdict(dict)
         self._followers: dict[Routine, dict[int, list[tuple[int, float]]]] = {}

@@ -1,4 +1,4 @@
-"""Find the stages of a protocol in time: one for each mark and accept condition, and the last for the rest."""
+"""Find a protocol's stages in time: one for each mark and accept condition, and the last for the rest."""
 
 from __future__ import annotations
 

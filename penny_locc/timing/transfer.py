@@ -92,7 +92,7 @@ class Transfers:
     def __init__(self, root: Routine) -> None:
         if len(root.outputs) > MAX_OUTPUT_QUBITS:
             raise TooLargeError(
-                f"In time a protocol may deliver {MAX_OUTPUT_QUBITS} qubits, and this has {len(root.outputs)}."
+                f"In time a protocol may deliver {MAX_OUTPUT_QUBITS} qubits, not {len(root.outputs)}."
             )
         self.root, positions = root, itertools.count()
         self.shifts: dict[str, int] = defaultdict(lambda: (next(positions), next(positions))[0])

@@ -13,7 +13,7 @@ from penny_locc import timing
 from penny_locc.errors import InputError
 from penny_locc.learn.context import Context
 from penny_locc.learn.in_time import limits
-from penny_locc.learn.in_time.model import TimedStage, standard_turn, turned
+from penny_locc.learn.in_time.model import HopProtocol, TimedStage, standard_turn, turned
 from penny_locc.learn.in_time.routes import is_reversed, kind_of
 from penny_locc.learn.search import Search, read_strategies
 from penny_locc.network import Link, Network
@@ -21,7 +21,6 @@ from penny_locc.noise import NoiseModel, channels
 from penny_locc.pauli.key import bell_weights
 from penny_locc.pauli.stabilisers import walsh_hadamard
 from penny_locc.plan.alignment import best_alignment
-from penny_locc.plan.stages import Block
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.notes import collecting, ignore
 from penny_locc.tasks import Distill, Task, as_protocol
@@ -61,11 +60,11 @@ def whole_protocols(search: Context) -> list[Protocol]:
 
 
 class HopBlocks:
-    """Plans for a hop that the tables' own checks cannot spell, such as those for links that are not Pauli."""
+    """Plans for a hop that the tables' checks cannot spell, such as those for links that are not Pauli."""
 
     def __init__(self, search: Context) -> None:
         self._search = search
-        self._protocols: dict[Hashable, list[Block]] = {}
+        self._protocols: dict[Hashable, list[HopProtocol]] = {}
         self._plans: dict[Hashable, list[TimedStage]] = {}
         self._hardware = _hardware(search.network.to_dict()["parties"])
 
@@ -97,12 +96,12 @@ class HopBlocks:
     def _mirrored(
         self, parties: tuple[str, ...], links: Sequence[Link], rates: np.ndarray
     ) -> list[TimedStage]:
-        plans = self(parties[::-1], links, rates[::-1])
-        blocks = (replace(plan.operation, ends=plan.operation.ends[::-1]) for plan in plans)  # type: ignore[type-var, union-attr]
-        return [
-            replace(plan, operation=block, rates=plan.rates[::-1], need=plan.need[::-1])
-            for plan, block in zip(plans, blocks, strict=True)
-        ]
+        mirrored = []
+        for plan in self(parties[::-1], links, rates[::-1]):
+            assert plan.block is not None
+            block = replace(plan.block, ends=plan.block.ends[::-1])
+            mirrored.append(replace(plan, block=block, rates=plan.rates[::-1], need=plan.need[::-1]))
+        return mirrored
 
     def _network(
         self, ends: Sequence[str], parties: Sequence[str], link: Link, count: int, seconds: float
@@ -122,7 +121,7 @@ class HopBlocks:
                 {"parties": nodes, "links": [hop], "classical_error": noise.message_error}
             )
 
-    def _learned(self, parties: Sequence[str], link: Link, count: int) -> list[Block]:
+    def _learned(self, parties: Sequence[str], link: Link, count: int) -> list[HopProtocol]:
         # On average a link waits for half of the others, or for the last of them if they come side by side.
         waits = (count - 1) / 2 if link.parallel < count else 0.5
         network = self._network(
@@ -132,10 +131,10 @@ class HopBlocks:
             self._search, network, Distill(parties), limits.BLOCK_STRATEGIES, limits.BLOCK_EFFORT
         )
         whole = (protocol for protocol in protocols if len(links_spent(protocol, network)) == count)
-        return [Block(protocol, network.links, (parties[0], parties[1])) for protocol in whole]
+        return [HopProtocol(protocol, network.links, (parties[0], parties[1])) for protocol in whole]
 
     def _estimates(
-        self, block: Block, parties: Sequence[str], link: Link, rates: np.ndarray
+        self, block: HopProtocol, parties: Sequence[str], link: Link, rates: np.ndarray
     ) -> list[TimedStage]:
         """By the scorer: as its checks nest by themselves, and as one stage with a cut-off."""
         count, seconds, plans = len(block.links), timing.attempt_time(link), []
@@ -152,7 +151,8 @@ class HopBlocks:
                 plans.append(
                     TimedStage(
                         (0, 1),
-                        block,
+                        None,
+                        block=block,
                         supply=supply,
                         constant=correlations[order],
                         rates=rates[:, order],

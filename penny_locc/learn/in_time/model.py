@@ -16,7 +16,8 @@ from penny_locc.pauli import cliffords
 from penny_locc.pauli.cliffords import IDENTITY, Rotation
 from penny_locc.pauli.ghz import PAIR_PAULIS, ghz_stabilisers, has_z
 from penny_locc.pauli.numbering import Z
-from penny_locc.plan.stages import Block, Stage
+from penny_locc.plan.stages import Stage, Take
+from penny_locc.protocol.protocol import Protocol
 from penny_locc.timing.routine import attempt_time
 from penny_locc.timing.series import Attempts, Clock, Modes, Supply, renewal
 
@@ -40,8 +41,17 @@ class Move:
 
 
 @dataclass(frozen=True, eq=False)
+class HopProtocol:
+    """A protocol that was learned for `links` between `ends`, and runs on as many links of any hop."""
+
+    protocol: Protocol
+    links: tuple[Link, ...]
+    ends: tuple[str, str]
+
+
+@dataclass(frozen=True, eq=False)
 class TimedStage(Stage[int]):
-    """A stage with its estimate. A leaf has no `move`; its operation is a Take or a Block.
+    """A stage with its estimate. A leaf has no `move`: it takes a link, or runs a `block`.
 
     `rates` are those at which each holder's waiting shrinks each correlation. `spent` counts the links of
     each hop of its table, and `need` the most qubits at once at each site.
@@ -52,6 +62,7 @@ class TimedStage(Stage[int]):
     rates: np.ndarray = field(kw_only=True)
     spent: tuple[int, ...] = ()
     need: tuple[int, ...] = ()
+    block: HopProtocol | None = None
     move: Move | None = None
     order: tuple[int, ...] = ()  # of its inputs, if they are made in turn
     moved: np.ndarray | float = 1.0  # what leaving the communication qubit costs the first of them
@@ -65,7 +76,7 @@ class TimedStage(Stage[int]):
 
     @property
     def is_link(self) -> bool:
-        return self.move is None and not isinstance(self.operation, Block)
+        return isinstance(self.operation, Take)
 
     @cached_property
     def modes(self) -> Modes:

@@ -135,7 +135,7 @@ class _Learner:
         finalists = sorted(finalists, key=lambda finalist: -finalist.merit)[: limits.TUNED_PLANS]
         if finalists:
             search.budget.record(
-                f"Searched the order of swaps, the distillation and the cut-offs on {counted(len(trees), 'route')}."
+                f"Searched the order of swaps, the checks and the cut-offs on {counted(len(trees), 'route')}."
             )
         return sorted(map(self._tuned, finalists), key=lambda finalist: -finalist.merit)
 

@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 
-from penny_locc.learn.in_time.model import TimedStage
+from penny_locc.learn.in_time.model import HopProtocol, TimedStage
 from penny_locc.library.joining import settled
 from penny_locc.library.nested import StagedBuilder
-from penny_locc.library.routes import speaking_order
+from penny_locc.library.routes import speaking_order, wire_at
 from penny_locc.network import Network, Target
 from penny_locc.pauli.cliffords import IDENTITY
-from penny_locc.pauli.numbering import X, Z
+from penny_locc.pauli.numbering import X
 from penny_locc.plan import fusion
 from penny_locc.plan.alignment import best_alignment, target_rotations
 from penny_locc.plan.builder import Share
-from penny_locc.plan.stages import Block
-from penny_locc.plan.writing import Stock, run_block
+from penny_locc.plan.writing import Stock
 from penny_locc.protocol.protocol import Protocol
 
 # Given a fusion and an input that is one too: whether they are one stage, which swaps as soon as possible.
@@ -38,9 +37,9 @@ def written(
             (link,) = stock.take_for(stage, names)
             taken = builder.take(link, best_alignment(link))
             return {holder: taken[holder] for holder in holders}
-        if isinstance(stage.operation, Block):
+        if stage.block is not None:
             with builder.stage(stage.cutoff) if stage.cutoff is not None else nullcontext():
-                share = run_block(stage.operation, stock.take_for(stage, names), holders, builder)
+                share = _embedded(builder, stage.block, stock, holders)
         else:
             with builder.stage(stage.cutoff) if is_marked else nullcontext():
                 first, second = (
@@ -76,10 +75,15 @@ def _joined(
     elif stage.move.kind == "X":
         fusion.check(builder, kept, spent, dict.fromkeys(spent, X))
     else:
-        results = []
-        for party, wire in spent.items():
-            builder.controlled(kept[party], Z, wire, X)
-            results.append(builder.measure(wire, Z))
-        for result in results[1:]:
-            builder.require_zero(results[0] ^ result)
+        fusion.compare(builder, kept, spent)
     return kept
+
+
+def _embedded(builder: StagedBuilder, block: HopProtocol, stock: Stock, holders: Sequence[str]) -> Share:
+    moved = {}
+    for old in block.links:
+        new = stock.take(frozenset(holders), 0)
+        moved |= {
+            wire_at(old, end): wire_at(new, holder) for end, holder in zip(block.ends, holders, strict=True)
+        }
+    return {builder.network.owner(wire): wire for wire in builder.embed(block.protocol, moved)}
