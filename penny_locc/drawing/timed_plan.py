@@ -68,6 +68,8 @@ def _line(group: list[tuple[Routine, float]], network: Network) -> str:
     states = list(dict.fromkeys("–".join(map(network.label, parties)) for parties in holders))
     named = ", ".join(states if len(states) <= MAX_STATES else [*states[:2], "…", states[-1]])
     routine, wait = group[0][0], _seconds(fmean(time for _, time in group))
+    if max(time for _, time in group) > min(time for _, time in group) * (1 + 1e-4):
+        wait = f"about {wait}"
     cutoff = "no cut-off" if routine.cutoff is None else f"cut-off {_seconds(routine.cutoff)}"
     repeats = f" ({len(group)} stages)" if len(group) > len(states) or len(states) > MAX_STATES else ""
     return f"- {named} from {counted(len(routine.sources), 'input')}{repeats}: mean wait {wait}, {cutoff}."
