@@ -5,8 +5,9 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
-import penny_locc as locc
 from benchmarks.tables import row, table
+
+import penny_locc as locc
 from penny_locc.api.problem import Problem
 from penny_locc.tasks.in_time import Figures, run_of
 from penny_locc.timing.sampling import by_sampling

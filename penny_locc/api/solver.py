@@ -382,7 +382,7 @@ def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
         )
     except InputError as error:
         return replace(result, notes=[*result.notes, f"No bound: {error}"])
-    if result.value > limit.value + ROUNDING:
+    if result.value > limit.value + ROUNDING * max(1.0, limit.value):
         raise ArithmeticError(
             f"The value {result.value} exceeds its bound {limit.value}. Please report this."
         )

@@ -16,6 +16,7 @@ from penny_locc.tasks import Score
 from penny_locc.tasks.in_time import Figures, run_of
 from penny_locc.tasks.waiting import TimedScore
 from penny_locc.timing.routine import check_duration
+from penny_locc.timing.stages import repeat_of
 
 PATIENCE = 10  # times the fastest plan's delivery: without a limit, the best fidelity would take for ever
 
@@ -25,9 +26,14 @@ def with_delivery(result: Result, problem: Problem) -> Result:
     assert problem.task is not None
     run = run_of(result.protocol, problem.task, problem.network)
     notes = Figures(problem.task, problem.network).notes(run.delivery)
+    marked = timing.with_marks(result.protocol, run.plan)
+    # Marks are read in the order of their last measurement, which a late readout can upset.
+    is_same = [*map(repeat_of, timing.find_stages(marked, problem.network).stages)] == [
+        *map(repeat_of, run.plan.stages)
+    ]
     return replace(
         result,
-        protocol=timing.with_marks(result.protocol, run.plan),
+        protocol=marked if is_same else result.protocol,
         delivery_times=run.delivery.curve(),
         notes=[*result.notes, *notes],
     )

@@ -50,7 +50,7 @@ class _Fields(waiting.WaitingFields):
 
 class Entangle(Task):
     value_name = "fidelity"
-    strategies = ("circuits", "trees", "composition", "gradient")
+    strategies: tuple[str, ...] = ("circuits", "trees", "composition", "gradient")
     answers = ("s_state", "four_copy")
     default_success: ClassVar[float]
     target: Target

@@ -48,7 +48,7 @@ def stage_circuits(
         sources = list(routine.sources.values())
         states = [_state(source, values[source], transfers) for source in sources]
         network = plan.network.with_inputs([(parties, state) for parties, _, state in states])
-        names = {}
+        names: dict[str, str] = {}
         for (_, wires, _), link in zip(states, network.links, strict=False):
             names |= {root.origins.get(wire, wire): new for wire, new in zip(wires, link.wires, strict=True)}
         yield _renamed(protocol, routine, network, names, with_coins)

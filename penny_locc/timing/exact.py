@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,9 +53,7 @@ def exactly(transfers: Transfers, *, times_only: bool = False, is_rough: bool = 
 
 def _quantiles(last: Renewal, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
     tick = last.tick * 2 ** max(0, math.ceil(math.log2(last.mean / last.tick / 2**12)))
-    only_times = Renewal(
-        **{name: getattr(last, name) for name in last.__dataclass_fields__} | {"accepted": last.accepted[:1]}
-    )
+    only_times = replace(last, accepted=last.accepted[:1])
     reached = np.minimum(
         np.maximum.accumulate(np.cumsum(only_times.on(tick, clock.horizon, delay=0.0)[0])), 1
     )
@@ -62,17 +61,29 @@ def _quantiles(last: Renewal, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
     return ticks * tick + last.delay, reached[ticks]
 
 
+def _lags(routine: Routine) -> list[np.ndarray]:
+    """For each event, the least seconds from each input's arrival to its start; −∞ if it need not wait."""
+    lags, inputs = list[np.ndarray](), np.array(list(routine.sources))
+    for event in routine.events:
+        lag = np.full(len(routine.sources), -np.inf)
+        for earlier, seconds in event.after.items():
+            lag = np.maximum(lag, lags[earlier] + routine.events[earlier].seconds + seconds)
+        lags.append(np.where(inputs == len(lags), 0.0, lag))
+    return lags
+
+
+def _is_even(lag: np.ndarray) -> bool:
+    return bool(0 <= lag.max() * (1 - 1e-12) <= lag.min())
+
+
 def _delay(routine: Routine) -> float:
     """The seconds from the last input to the stage's end, which must not depend on which input is last."""
-    to_end = [0.0] * len(routine.events)
-    for number, event in reversed(list(enumerate(routine.events))):
-        for earlier, seconds in event.after.items() if event.source is None else ():
-            to_end[earlier] = max(to_end[earlier], seconds + event.seconds + to_end[number])
-    delays = [to_end[lane[-1]] for lane in _lanes(routine)]
-    delay = max(to_end[number] for number in routine.sources)
-    if min(delays) < delay * (1 - 1e-12):
+    steps = ((number, event) for number, event in enumerate(routine.events) if event.source is None)
+    if any(event.actions and not routine.earlier[number] for number, event in steps):
+        raise NotExactError("some steps of a stage wait for no input")
+    if not _is_even(lag := _lags(routine)[-1]):
         raise NotExactError("a stage ends sooner after some of its inputs than after others")
-    return delay
+    return float(lag.max())
 
 
 def _lanes(routine: Routine) -> list[list[int]]:
@@ -133,9 +144,8 @@ def _stage(
 def _check_waits(routine: Routine, waits: Sequence[Wait]) -> None:
     if any(wait.qubit.attempt_dephasing for wait in waits):
         raise NotExactError("attempts dephase the qubits that wait")
-    everything = sum(1 << number for number in routine.sources)
-    steps = (number for number in range(len(routine.events)) if number not in routine.sources)
-    if waits and any(routine.earlier[number] != everything for number in steps):
+    steps = (lag for number, lag in enumerate(_lags(routine)) if number not in routine.sources)
+    if waits and not all(map(_is_even, steps)):
         raise NotExactError("some steps of a stage do not wait for its last input")
 
 

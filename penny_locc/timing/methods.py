@@ -5,13 +5,13 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 
+from penny_locc.protocol.values import Coin
 from penny_locc.timing import simulation
 from penny_locc.timing.delivery import Delivery
 from penny_locc.timing.exact import exactly
 from penny_locc.timing.routine import Routine
 from penny_locc.timing.sampling import by_sampling, crossed_dephasing
 from penny_locc.timing.series import NotExactError
-from penny_locc.timing.stages import repeat_of
 from penny_locc.timing.transfer import Transfers
 
 SEED = 2023  # fixed, so that a protocol always scores the same
@@ -30,7 +30,8 @@ def deliver(root: Routine, transfers: Transfers | None = None, *, is_rough: bool
         return exactly(transfers, is_rough=is_rough)
     except NotExactError as reason:
         sampled = by_sampling(transfers, str(reason), effort, seed)
-    if not any(repeat_of(routine.stage).accept for routine in root.routines()):
+    # Where only luck decides whether a stage succeeds, the times do not depend on the states.
+    if all(isinstance(condition, Coin) for routine in root.routines() for condition in routine.accept):
         with suppress(NotExactError):
             times = exactly(transfers, times_only=True, is_rough=is_rough)
             replicas = [(state, times.time) for state, _ in sampled.replicas]

@@ -33,7 +33,7 @@ class Toss:
 
 
 @dataclass(frozen=True, eq=False)
-class Lookup:
+class TabledBit:
     """A basic bit that is no sum of its `arguments`: (−1) to its value is Σ weight · (−1)^mask."""
 
     arguments: tuple[BitSum, ...]
@@ -52,7 +52,7 @@ class Parities:
     def __init__(self, new_bit: Callable[[], int]) -> None:
         self._new_bit = new_bit
         self._digits: dict[Value, tuple[BitSum, ...]] = {}  # of a value's place in its domain, lowest first
-        self.rules: dict[int, Toss | Lookup] = {}
+        self.rules: dict[int, Toss | TabledBit] = {}
         self.unread = Counter[int]()
         self.readers: dict[int, set[int]] = defaultdict(set)
 
@@ -99,7 +99,7 @@ class Parities:
             if len(kept) == 1:
                 digits.append(BitSum(kept[0][0], int(kept[0][1] < 0)))
                 continue
-            self.rules[bit := self._new_bit()] = Lookup(arguments, kept)
+            self.rules[bit := self._new_bit()] = TabledBit(arguments, kept)
             for argument in arguments:
                 self._announce(argument.mask)
             digits.append(BitSum(bit))

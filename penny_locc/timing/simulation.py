@@ -154,7 +154,7 @@ class _Simulation:
                 self._active[party][link] = self.now
             seconds = self._rng.geometric(link.herald_probability) * attempt_time(link)
             self._at(self.now + seconds, attempt, partial(self._herald, attempt, number, link))
-        elif event.source is not None:
+        elif isinstance(event.source, Routine):
             attempt.inner[number] = self._start(event.source, partial(self._receive, attempt, number))
         else:
             for wire in event.wires:

@@ -131,7 +131,7 @@ class _Finder:
         for number, condition in enumerate(protocol.accept):
             latest = self._latest([condition])
             turns.append((mark_end.get(latest, latest), 1, number))
-        unplaced = []
+        unplaced: list[int] = []
         for _, is_condition, number in sorted(turns):
             group = self._stage_for([protocol.accept[number]] if is_condition else marks[number].outcomes)
             if is_condition:

@@ -22,7 +22,7 @@ from penny_locc.network import Link
 from penny_locc.noise.node import QubitNoise
 from penny_locc.pauli.numbering import Z
 from penny_locc.protocol.values import Value
-from penny_locc.timing.parities import BitSum, Lookup, Parities, bits_of, span_of
+from penny_locc.timing.parities import BitSum, Parities, TabledBit, bits_of, span_of
 from penny_locc.timing.routine import KrausMap, Reading, Routine, wires_from
 
 MAX_ROWS = 2**17  # eight qubits in any state; a gate on so many takes about a second
@@ -187,7 +187,7 @@ class _Tracer:
 
     def _multiply(self, cause: Wait | int, products: Callable[[int], Iterable[tuple[int, int]]]) -> None:
         """`products` gives the (key, factor) that each row leads to."""
-        terms, rows = [], defaultdict[int, dict[int, float]](dict)
+        terms, rows = list[tuple[int, int]](), defaultdict[int, dict[int, float]](dict)
         for old, key in enumerate(self._rows):
             for new, factor in products(key):
                 rows[new][len(terms)] = 1.0
@@ -275,12 +275,12 @@ class _Tracer:
         pending = list(bits_of(self._parities.of(value).mask & ~self._bits))
         while pending:
             bit, rule = pending[-1], self._parities.rules[pending[-1]]
-            arguments = rule.arguments if isinstance(rule, Lookup) else ()
+            arguments = rule.arguments if isinstance(rule, TabledBit) else ()
             if missing := [b for argument in arguments for b in bits_of(argument.mask & ~self._bits)]:
                 pending += missing
                 continue
             if not pending.pop() & self._bits:
-                self._define(bit, rule.spectrum if isinstance(rule, Lookup) else ((0, rule.contrast),))
+                self._define(bit, rule.spectrum if isinstance(rule, TabledBit) else ((0, rule.contrast),))
                 self._parities.unread.subtract(argument.mask for argument in arguments)
                 self._learn(bit)
         return self._parities.of(value)

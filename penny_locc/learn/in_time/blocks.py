@@ -111,7 +111,7 @@ class HopBlocks:
         for position, party in enumerate(parties):
             kraus = kraus_of(channels.idling(noise[party].decay, seconds + link.herald_delay, "qubit"))
             wide = [np.kron(k, np.eye(2)) if position == 0 else np.kron(np.eye(2), k) for k in kraus]
-            state = sum(k @ state @ k.conj().T for k in wide)
+            state = np.sum([k @ state @ k.conj().T for k in wide], axis=0)
         timed = {"time": timing.attempt_time(link), "herald_probability": link.herald_probability}
         copies = {"copies": count, "length": link.length, "parallel": link.parallel}
         hop = {"between": list(ends), "state": "matrix", "matrix": state, **timed, **copies}

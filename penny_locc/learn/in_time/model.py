@@ -23,7 +23,7 @@ from penny_locc.timing.series import Attempts, Clock, Modes, Supply, renewal
 
 
 @dataclass(frozen=True, eq=False)
-class Move:
+class TimedMove:
     """One way to make a state of two: term k adds weight · first · second to a correlation of the result.
 
     `check` measures Z or X on all of the second state. Both are turned by their `rotations` first.
@@ -63,7 +63,7 @@ class TimedStage(Stage[int]):
     spent: tuple[int, ...] = ()
     need: tuple[int, ...] = ()
     block: HopProtocol | None = None
-    move: Move | None = None
+    move: TimedMove | None = None
     order: tuple[int, ...] = ()  # of its inputs, if they are made in turn
     moved: np.ndarray | float = 1.0  # what leaving the communication qubit costs the first of them
     cutoff: float | None = None
@@ -156,7 +156,9 @@ def _delay(noise: NoiseModel, acting: Sequence[str], holders: Sequence[str]) -> 
     return max(noise[party].check_time + noise.delay(party, holder) for party in acting for holder in holders)
 
 
-def fusion(noise: NoiseModel, first: Sequence[str], second: Sequence[str], holders: Sequence[str]) -> Move:
+def fusion(
+    noise: NoiseModel, first: Sequence[str], second: Sequence[str], holders: Sequence[str]
+) -> TimedMove:
     """At the one party that holds both. If it is not among `holders` it leaves, which makes this a swap."""
     (pivot,) = set(first) & set(second)
     in_first, in_second, node, terms, weights = _numbers(first), _numbers(second), noise[pivot], [], []
@@ -167,14 +169,14 @@ def fusion(noise: NoiseModel, first: Sequence[str], second: Sequence[str], holde
         terms.append((number, in_first[x, (z - beyond) ^ odd], in_second[x, beyond | odd]))
         gate = node.gate_survival if x or odd or pivot in z else 1.0
         weights.append(gate * contrast ** (len(odd) + x * leaves) * (node.swap_success if leaves else 1.0))
-    return Move("fuse", np.array(terms), np.array(weights), _delay(noise, [pivot], holders))
+    return TimedMove("fuse", np.array(terms), np.array(weights), _delay(noise, [pivot], holders))
 
 
-def checks(noise: NoiseModel, kept: Sequence[str], spent: Sequence[str]) -> list[Move]:
+def checks(noise: NoiseModel, kept: Sequence[str], spent: Sequence[str]) -> list[TimedMove]:
     """The ways to check a state against another, whose holders are among its own."""
     in_kept, in_spent = _numbers(kept), _numbers(spent)
 
-    def move(kind: Literal["Z", "X"]) -> Move:
+    def move(kind: Literal["Z", "X"]) -> TimedMove:
         terms, weights = [], []
         read = (
             [(0, z) for x, z in in_spent if not x] if kind == "Z" else [(y, frozenset[str]()) for y in (0, 1)]
@@ -186,7 +188,7 @@ def checks(noise: NoiseModel, kept: Sequence[str], spent: Sequence[str]) -> list
                 gates = (noise[p].gate_survival for p in spent if x or y or p in z | u)
                 readouts = (_contrast(noise, p) for p in spent if y or p in u)
                 weights.append(math.prod(gates) * math.prod(readouts) / len(read))
-        return Move(kind, np.array(terms), np.array(weights), _delay(noise, spent, kept))
+        return TimedMove(kind, np.array(terms), np.array(weights), _delay(noise, spent, kept))
 
     if len(kept) > 2:
         return [move("Z"), move("X")] if len(spent) == len(kept) else [move("Z")]

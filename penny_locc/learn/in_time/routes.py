@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 from penny_locc.learn.in_time import limits, model
-from penny_locc.learn.in_time.model import Move, TimedStage
+from penny_locc.learn.in_time.model import TimedMove, TimedStage
 from penny_locc.learn.in_time.tables import Hop, Joiner, PlanTable, Scope
 from penny_locc.network import Link
 from penny_locc.plan.alignment import best_alignment
@@ -164,7 +164,7 @@ class TreeTables:
         self._regions[pieces] = joiner.checked(table, lambda table: list(self._checkers(table)))
         return self._regions[pieces]
 
-    def _checkers(self, table: PlanTable) -> Iterator[tuple[PlanTable, list[Move]]]:
+    def _checkers(self, table: PlanTable) -> Iterator[tuple[PlanTable, list[TimedMove]]]:
         """Another state of the same kind; and a pair between two holders, directly or along the tree."""
         holders = table.scope.holders
         yield table, model.checks(self._noise, holders, holders)

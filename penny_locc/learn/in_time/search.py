@@ -16,7 +16,7 @@ from penny_locc.learn.in_time.blocks import HopBlocks, whole_protocols
 from penny_locc.learn.in_time.model import TimedStage
 from penny_locc.learn.in_time.routes import TreeTables, stock_for
 from penny_locc.learn.in_time.tables import Joiner
-from penny_locc.learn.in_time.writing import Merging, is_fusion, written
+from penny_locc.learn.in_time.writing import JoinsStage, is_fusion, written
 from penny_locc.learn.strategy import Strategy
 from penny_locc.library.routes import is_plain
 from penny_locc.library.timed_routes import timed_trees
@@ -33,7 +33,7 @@ from penny_locc.timing.routine import attempt_time
 from penny_locc.timing.series import rough_clock
 
 # Which fusions are one stage with the fusion after them: all; the lowest; those just below a high one.
-MERGINGS: Sequence[Merging] = (
+JOININGS: Sequence[JoinsStage] = (
     lambda stage, earlier: True,
     lambda stage, earlier: not any(map(is_fusion, earlier.inputs)),
     lambda stage, earlier: any(map(is_fusion, earlier.inputs)),
@@ -114,6 +114,9 @@ class _Learner:
             reason = f"they make one Bell pair, or one GHZ state of up to {limits.MAX_HOLDERS} parties"
             search.budget.skip("the tables of plans in time", reason)
             return []
+        if not search.options.rounds:
+            search.budget.skip("the tables of plans in time", "their corrections take a round of messages")
+            return []
         trees = timed_trees(search.network, target.parties, self._links, self._goal.max_links)
         return [tree for tree in trees if _has_no_loose_end(tree, target.parties)][: limits.MAX_TREES]
 
@@ -184,7 +187,7 @@ class _Learner:
             key = key_fraction(self._goal.merit, walsh_hadamard(correlations) / 4)
         return float(key) / time if key > 0 else fidelity - 1
 
-    def _written(self, finalist: _Finalist, merges: Merging = lambda *_: False) -> Protocol:
+    def _written(self, finalist: _Finalist, merges: JoinsStage = lambda *_: False) -> Protocol:
         stock, network = Stock(finalist.joiner.stock), self._search.network
         return written(finalist.plan, finalist.sites, stock, network, self._goal.target, merges)
 
@@ -192,8 +195,8 @@ class _Learner:
         """The plan as it is, and with some of its swaps as soon as possible."""
         works = math.prod(self._noise[site].swap_success for site in finalist.sites[1:-1])
         gains = self._search.noise.decays or any(link.length for link in finalist.tree)
-        mergings = MERGINGS if gains and works >= limits.LEAST_JOINT_SWAP else ()
-        protocols = [self._written(finalist), *(self._written(finalist, merges) for merges in mergings)]
+        joinings = JOININGS if gains and works >= limits.LEAST_JOINT_SWAP else ()
+        protocols = [self._written(finalist), *(self._written(finalist, merges) for merges in joinings)]
         return list({tuple(len(mark.outcomes) for mark in p.stages): p for p in protocols}.values())
 
 

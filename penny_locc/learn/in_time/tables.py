@@ -12,7 +12,14 @@ import numpy as np
 from penny_locc.errors import InputError
 from penny_locc.learn.budget import check_time
 from penny_locc.learn.in_time import limits
-from penny_locc.learn.in_time.model import Move, TimedStage, decay_rates, estimated, standard_turn, turned
+from penny_locc.learn.in_time.model import (
+    TimedMove,
+    TimedStage,
+    decay_rates,
+    estimated,
+    standard_turn,
+    turned,
+)
 from penny_locc.learn.in_time.screening import Arrival, arrival_of, one_try
 from penny_locc.network import Link
 from penny_locc.noise import NoiseModel
@@ -68,7 +75,7 @@ class Offers:
 
     times: np.ndarray
     correlations: np.ndarray
-    spent: np.ndarray  # by the measure that `Joiner.width` gives
+    widths: np.ndarray
     make: Callable[[int], TimedStage]
 
 
@@ -93,7 +100,7 @@ class Joiner:
         return spent.sum(axis=-1) if self.max_links else np.ceil(np.log2(spent.max(axis=-1))).astype(int)
 
     def offers(
-        self, first: PlanTable, second: PlanTable, scope: Scope, moves: Sequence[Move]
+        self, first: PlanTable, second: PlanTable, scope: Scope, moves: Sequence[TimedMove]
     ) -> list[Offers]:
         check_time()
         if not first.plans or not second.plans:
@@ -111,36 +118,28 @@ class Joiner:
         moved = [self._move_cost(t.scope, other.scope) for t, other in ((first, second), (second, first))]
         for k in (0, 1):
             states[k] = states[k] * np.where((in_turn == k + 1)[:, None, None], moved[k], 1.0)
-        offers = []
-        for move in moves:
+        holders = tuple(_positions(scope.holders, scope.sites))
+        frames = tuple(_positions(table.scope.sites, scope.sites) for table in (first, second))
+
+        def offered(move: TimedMove) -> Offers:
             left, right = move.terms[:, 1], move.terms[:, 2]
-            products = (
-                states[0][..., left] * states[1][..., right] * (kept[0][..., left] + kept[1][..., right])
-            )
-            accepted = products @ move.matrix.T
+            waited = kept[0][..., left] + kept[1][..., right]
+            accepted = (states[0][..., left] * states[1][..., right] * waited) @ move.matrix.T
             success = np.maximum(accepted[..., 0], 1e-300)
             times = (seconds + move.delay) / success
             pairs, columns = np.nonzero((success > limits.LEAST_SUCCESS) & (times < self.slowest))
             correlations = accepted[pairs, columns] / success[pairs, columns, None]
 
-            def make(
-                k: int,
-                move: Move = move,
-                pairs: np.ndarray = pairs,
-                columns: np.ndarray = columns,
-                correlations: np.ndarray = correlations,
-            ) -> TimedStage:
+            def make(k: int) -> TimedStage:
                 pair, cutoff = pairs[k], float(cutoffs[pairs[k], columns[k]])
-                inputs = first.plans[a[pair]], second.plans[b[pair]]
-                turn = standard_turn(correlations[k])
+                inputs, turn = (first.plans[a[pair]], second.plans[b[pair]]), standard_turn(correlations[k])
+                resting = self._rates_after(move, inputs, scope)
                 return TimedStage(
-                    tuple(_positions(scope.holders, scope.sites)),
+                    holders,
                     None,
                     inputs,
-                    tuple(_positions(table.scope.sites, scope.sites) for table in (first, second)),
-                    rates=self._rates_after(move, inputs, scope)[
-                        :, turned(turn) if len(scope.holders) == 2 else slice(None)
-                    ],
+                    frames,
+                    rates=resting[:, turned(turn)] if len(holders) == 2 else resting,
                     spent=tuple(spent[pair].tolist()),
                     need=tuple(need[pair].tolist()),
                     move=move,
@@ -151,10 +150,11 @@ class Joiner:
                     level=int(levels[pair]),
                 )
 
-            offers.append(Offers(times[pairs, columns], correlations, self.width(spent)[pairs], make))
-        return offers
+            return Offers(times[pairs, columns], correlations, self.width(spent)[pairs], make)
 
-    def _rates_after(self, move: Move, inputs: Sequence[TimedStage], scope: Scope) -> np.ndarray:
+        return [offered(move) for move in moves]
+
+    def _rates_after(self, move: TimedMove, inputs: Sequence[TimedStage], scope: Scope) -> np.ndarray:
         """The ends of a swap have no gate, so they rest as they did."""
         if (
             move.kind == "fuse"
@@ -207,10 +207,11 @@ class Joiner:
         """The best of the plans and the offers. Those offers get their series in time first."""
         plans = list(plans)
         if offers := [offer for offer in offers if len(offer.times)]:
-            rows = [(offer.times, offer.correlations, offer.spent) for offer in offers]
+            rows = [(offer.times, offer.correlations, offer.widths) for offer in offers]
             rows += [self._rows(plans)] if plans else []
             starts = np.cumsum([0, *(len(offer.times) for offer in offers)])
-            for row in _frontier(*map(np.concatenate, zip(*rows, strict=True)), size=self.size):
+            times, correlations, widths = map(np.concatenate, zip(*rows, strict=True))
+            for row in _frontier(times, correlations, widths, self.size):
                 if (number := int(np.searchsorted(starts, row, "right")) - 1) < len(offers):
                     with suppress(InputError, NotExactError):  # it hardly ever delivers
                         plans.append(estimated(offers[number].make(row - starts[number]), self.clock))
@@ -226,7 +227,9 @@ class Joiner:
         return times, correlations, self.width(np.array([plan.spent for plan in plans]))
 
     def checked(
-        self, table: PlanTable, checkers: Callable[[PlanTable], Sequence[tuple[PlanTable, Sequence[Move]]]]
+        self,
+        table: PlanTable,
+        checkers: Callable[[PlanTable], Sequence[tuple[PlanTable, Sequence[TimedMove]]]],
     ) -> PlanTable:
         """With its states checked against others, round after round."""
         old: set[TimedStage] = set()

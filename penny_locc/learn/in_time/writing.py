@@ -19,7 +19,7 @@ from penny_locc.plan.writing import Stock
 from penny_locc.protocol.protocol import Protocol
 
 # Given a fusion and an input that is one too: whether they are one stage, which swaps as soon as possible.
-Merging = Callable[[TimedStage, TimedStage], bool]
+JoinsStage = Callable[[TimedStage, TimedStage], bool]
 
 
 def is_fusion(stage: TimedStage) -> bool:
@@ -27,7 +27,7 @@ def is_fusion(stage: TimedStage) -> bool:
 
 
 def written(
-    plan: TimedStage, sites: Sequence[str], stock: Stock, network: Network, target: Target, merges: Merging
+    plan: TimedStage, sites: Sequence[str], stock: Stock, network: Network, target: Target, merges: JoinsStage
 ) -> Protocol:
     builder = StagedBuilder(network, speaking_order(network, target.parties)[-1])
 
@@ -80,7 +80,7 @@ def _joined(
 
 
 def _embedded(builder: StagedBuilder, block: HopProtocol, stock: Stock, holders: Sequence[str]) -> Share:
-    moved = {}
+    moved: dict[str, str] = {}
     for old in block.links:
         new = stock.take(frozenset(holders), 0)
         moved |= {
