@@ -73,6 +73,12 @@ TRIED_WITH_LATE_CHECKS = 8
 MAX_HUBS = 2  # the helpers nearest to the ends; farther ones only add hops
 
 # Gradient descent. A step's cost is the engine's estimate of its multiplications.
+# Its work is in nominal seconds: a model of one core's time, which does not read the clock.
+DESCENT_WORK = 40.0  # for one answer, unless the user names the restarts or the ansatz
+REFINING_SHARE = 0.25  # of that, kept for the best protocol of the other strategies
+COMPILING_WORK = (0.4, 0.02)  # at least, and for each step of the circuit
+STEP_WORK = (5e-4, 1e-10)  # at least, and for each multiplication
+STEPS_PER_START = 400  # with its share of the polishing
 MAX_STEP_COST = 3e7
 MAX_REFINING_COST = 10 * MAX_STEP_COST  # a good start needs few steps
 MAX_QUICK_COST = 1e8  # a slower step gets half of the iterations
@@ -95,6 +101,7 @@ MAX_SHORT_QUBITS = 24  # and up to here, a protocol gets rotations before each t
 MAX_RECHOSEN_BITS = 8  # with more outcomes, refining keeps the accept rule
 MAX_SIMPLIFIED_STEP_COST, MAX_SIMPLIFIED_BLOCKS = 4e7, 60  # simplifying retrains once for each gate
 PLAUSIBLE_GAIN = 0.1  # of a Clifford protocol's error, that training might remove; 3% is the most seen
+PLAUSIBLE_GAIN_ON_TREES = 0.4  # the same, for other noise where any unitary is free
 
 # Placing. Each trial is scored by the engine.
 PLACED_PROTOCOLS = 4
@@ -123,6 +130,18 @@ class OutOfTime(BaseException):
 def check_time() -> None:
     if time.monotonic() > _deadline.get():
         raise OutOfTime
+
+
+@dataclass
+class Allowance:
+    """Of nominal seconds."""
+
+    limit: float = float("inf")
+    spent: float = 0.0
+
+    @property
+    def left(self) -> float:
+        return self.limit - self.spent
 
 
 @dataclass

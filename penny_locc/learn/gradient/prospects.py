@@ -21,6 +21,16 @@ def is_perfect(context: Context) -> bool:
     return best is not None and best.value > perfect and best.meets(1.0)
 
 
+def is_converted(context: Context) -> bool:
+    """Whether Nielsen's or Vidal's conversion gives the target itself."""
+    return any(
+        entry.source.name in ("nielsen", "vidal")
+        and entry.value > context.task.objective.perfect - ROUNDING
+        and entry.meets(context.task.min_success)
+        for entry in context.archive.entries
+    )
+
+
 def is_thorough(context: Context) -> bool:
     """Whether the user asked for more than the usual search, or gave it means that Clifford circuits lack."""
     options = context.options
@@ -33,17 +43,23 @@ def is_thorough(context: Context) -> bool:
 def is_futile(context: Context, links: Sequence[Link]) -> bool:
     """For Pauli noise, general unitaries seldom beat the discrete searches, and then by little."""
     if not context.is_pauli:
-        return False
+        has_trees = (
+            context.steps and context.is_direct and not context.goal.is_rate and context.goal.is_the_value
+        )
+        gain = budget.PLAUSIBLE_GAIN_ON_TREES if context.noise.has_free_unitaries else budget.PLAUSIBLE_GAIN
+        return bool(has_trees) and not is_thorough(context) and _are_far_behind(context, links, gain)
     is_unlikely = context.is_direct and not is_thorough(context)
-    if is_unlikely and (_are_far_behind(context, links) or _fewer_brought_nothing(context, links)):
+    if is_unlikely and (
+        _are_far_behind(context, links, budget.PLAUSIBLE_GAIN) or _fewer_brought_nothing(context, links)
+    ):
         return True
     return context.options.ansatz == "auto" and _meets_bound(context, links)
 
 
-def _are_far_behind(context: Context, links: Sequence[Link]) -> bool:
+def _are_far_behind(context: Context, links: Sequence[Link], gain: float) -> bool:
     level, archive = context.task.min_success, context.archive
     error, error_of_these = 1 - (archive.estimate(level) or 0), 1 - archive.estimate_within(level, len(links))
-    return error < (1 - budget.PLAUSIBLE_GAIN) * error_of_these
+    return error < (1 - gain) * error_of_these
 
 
 def _fewer_brought_nothing(context: Context, links: Sequence[Link]) -> bool:

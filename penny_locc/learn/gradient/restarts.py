@@ -59,6 +59,7 @@ class Restarts:
     options: LearnOptions
     progress: Callable[[str, float | None], None]
     spread: Spread
+    allowance: budget.Allowance = field(default_factory=budget.Allowance)
     trained: list[tuple[Trainer, Trained]] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -115,16 +116,24 @@ class Restarts:
 
     def _trainer(self, ansatz: Ansatz, max_cost: float) -> Trainer | None:
         try:
+            self._check_allowance(0.0)
             trainer = Trainer(self.problem, ansatz)
             if (
                 trainer.objective.cost > max_cost * max(1.0, self.options.effort)
                 or trainer.objective.largest > MAX_ENTRIES
             ):
                 raise TooLargeError("a training step would be too slow")
+            self._check_allowance(
+                trainer.objective.compiling_work + budget.STEPS_PER_START * trainer.objective.step_work
+            )
         except InputError as error:  # too large, or more than a memory or the classical channels allow
             self.skipped.append(f"{ansatz}: {str(error).partition('. ')[0].rstrip('.')}")
             return None
         return trainer if trainer.template.slots else None
+
+    def _check_allowance(self, work: float) -> None:
+        if work >= self.allowance.left:
+            raise TooLargeError("it needs more `effort`")
 
     def _restarts(self, trainer: Trainer) -> list[Trained]:
         """The most promising starts, polished. Stops early once many agree on the best value."""
@@ -139,6 +148,9 @@ class Restarts:
         count = self.options.restarts or max(
             1, int(effort * int(np.clip(work / trainer.objective.cost, budget.MIN_STARTS, limit)))
         )
+        allowance, step_work = self.allowance, trainer.objective.step_work
+        allowance.spent += trainer.objective.compiling_work
+        count = int(np.clip(allowance.left / (budget.STEPS_PER_START * step_work), 1, count))
         starts = [Start(self.name, self.problem, ansatz, number, None) for number in range(count)]
         explored: list[Trained] = []
         if not (ansatz.single or ansatz.refines) and (smaller := self.best(ansatz)) is not None:
@@ -169,7 +181,14 @@ class Restarts:
             )
         chosen = _most_promising(explored, trainer.min_success)
         distinct = {(round(start.value, 6), round(start.success, 4)): start for start in chosen}
-        return [trainer.polish(trained) for trained in distinct.values()]
+        allowance.spent += step_work * sum(len(trained.curve) for trained in explored)
+        polished: list[Trained] = []
+        for trained in distinct.values():
+            if allowance.left > 0 or not polished:
+                steps = len(trained.curve)
+                polished.append(trainer.polish(trained))
+                allowance.spent += step_work * (len(trained.curve) - steps)
+        return polished
 
 
 def _most_promising(explored: list[Trained], min_success: float) -> list[Trained]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -31,6 +32,8 @@ class GradientDescent(Strategy):
             return None
         if MeasurementTrees.name in search.ran and covers(search.network, search.task, options):
             return "the trees of measurements see all that matters"
+        if prospects.is_converted(search):
+            return "the conversion of pure states is exact"
         if not search.is_pauli or not search.ran:
             return None
         if search.goal.is_rate:
@@ -43,7 +46,14 @@ class GradientDescent(Strategy):
         problem = TrainingProblem(
             search.network, search.task, search.seed, is_general(search.noise, search.options)
         )
-        subsets = link_subsets(search)
+        options, subsets = search.options, link_subsets(search)
+        is_asked = (
+            options.restarts or options.layers or options.ansatz != "auto" or not search.archive.entries
+        )
+        work, search.allowance = (
+            math.inf if is_asked else budget.DESCENT_WORK * search.effort,
+            budget.Allowance(),
+        )
         jobs = [partial(_train_on, search, problem, links) for links in subsets]
         if search.is_direct and problem.general and search.task.goal is not None:
             jobs.append(partial(_train_one_outcome, search, problem))
@@ -51,6 +61,9 @@ class GradientDescent(Strategy):
             is_covered = problem.general and (search.is_direct or subsets[-1:] == [search.links])
             jobs.append(partial(_refine, search, problem, also_baseline=not is_covered))
         for number in search.budget.shares([1.0] * len(jobs)):
+            search.allowance.limit = work * min(1.0, (number + 1) / max(len(subsets), 1))
+            if not search.is_pauli and number < len(jobs) - 1:
+                search.allowance.limit *= 1 - budget.REFINING_SHARE
             if not prospects.is_perfect(search):
                 jobs[number]()
 
@@ -81,7 +94,7 @@ def _restarts(context: Context, problem: TrainingProblem) -> Restarts:
             f"gradient descent{_where(problem)}, {text}", 0.5, None if context.task.is_rate else value
         )
 
-    return Restarts(problem, context.options, report, context.spread)
+    return Restarts(problem, context.options, report, context.spread, context.allowance)
 
 
 def _add_best(context: Context, restarts: Restarts) -> None:
@@ -142,6 +155,7 @@ def _train_one_outcome(context: Context, problem: TrainingProblem) -> None:
     best = context.archive.best(0.0, lambda entry: not entry.source.is_mixture)
     if best is None or not (thorough or (context.is_pauli and best.meets(task.min_success))):
         return
+    context.allowance.limit = math.inf  # its own budget counts the starts, and the records need them all
     restarts = _restarts(context, _on(problem, context.links))
     restarts.train_one_outcome(Ansatz((task.parties,)), context.archive.estimate(task.min_success) or 0.0)
     _add_best(context, restarts)
