@@ -202,7 +202,7 @@ def fine_tune(
         protocol: A Protocol, a name or a quantum function.
         network: The parties and their links. By default, those that the protocol was made for.
         task: What is maximised. By default, the protocol's own.
-        device: A name, a `qml.device(...)`, or a mapping from each party to one.
+        device: A name, a `qml.device(...)`, a Qiskit backend, or a mapping from each party to one.
         shots: For each circuit. None asks for exact results.
         method: `spsa` (two runs for each step) or `parameter_shift` (two for each angle).
         steps: Of Adam.
@@ -245,7 +245,11 @@ def fine_tune(
     finish = partial(solve, problem.network, problem.task, tuned, learn={"seed": options.seed}, shots=shots)
     if ascent.stopped_by is None:
         try:
-            return replace(finish(device=device), curve=ascent.curve, settings=options.model_dump())
+            result = finish(device=device)
+            # Until a check succeeds, the same call must find the jobs of the training again.
+            if result.device is not None and result.check_failure is None:
+                objective.ledger.close()
+            return replace(result, curve=ascent.curve, settings=options.model_dump())
         except (Exception, KeyboardInterrupt) as error:
             ascent = replace(ascent, stopped_by=error)
     result = finish(device=None, bound=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,6 +12,7 @@ import numpy as np
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Result
 from penny_locc.backends.checking.check import DeviceCheck
+from penny_locc.backends.checking.chip import is_chip_of, predicted_statistics
 from penny_locc.backends.checking.execution import Execution, Results
 from penny_locc.backends.checking.planning import plan_execution
 from penny_locc.backends.jobs.ledger import JobError, Ledger
@@ -19,6 +21,7 @@ from penny_locc.backends.qnodes import Compiled
 from penny_locc.compiler.circuit import Circuit, compile_protocol
 from penny_locc.errors import InputError, NoShotAcceptedError
 from penny_locc.network import Network
+from penny_locc.noise import NoiseModel
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import Task
 from penny_locc.tasks.scoring import score
@@ -28,6 +31,7 @@ NO_SUCCESS = 1e-12
 AGREEMENT = 1e-7
 # A difference of so many standard errors gets a note; and fails the check, if we chose to sample.
 NOTED_ERRORS, FAILING_ERRORS = 5, 8
+CALIBRATION_MARGIN = 0.02  # a calibration is no exact model, so a chip may differ from it by this as well
 _CHECK_NOTE = re.compile(
     r"(No device|Device) check: |\S+ differs from the exact value|\S+ has no mid-circuit measurement"
 )
@@ -74,13 +78,14 @@ def confirm(
     The device estimates tr(ρP) jointly with acceptance, for each Pauli string P that the task reads. The
     value follows as in `evaluate`, and its standard error from bootstrap copies of the shots. The default
     device runs exactly where it can afford to, and else samples: on Stim, if a Clifford protocol is too
-    wide for it.
+    wide for it. The chip that a network was read from runs on the network's own qubits, and brings its own
+    noise in place of the model's.
 
     Args:
         protocol: A Protocol, a name or a quantum function.
         network: The parties and their links. By default, those that the protocol was made for.
         task: What is scored. By default, the protocol's own.
-        device: A name, a `qml.device(...)`, or a mapping from each party to one.
+        device: A name, a `qml.device(...)`, a Qiskit backend, or a mapping from each party to one.
         shots: For each circuit. None asks for exact results.
         method: `joint` (one circuit), `nodes` (each party's alone, joined through the links) or `auto`.
         seed: For the simulators, and for drawing from mixed links and noise.
@@ -107,7 +112,8 @@ def confirm(
         _check_layout(layout, device, shots)
     recorded = problem.protocol(protocol)
     # This also refuses what can never succeed, before any run.
-    success = score(recorded, problem.task, problem.cases).success_probability if recorded.accept else 1.0
+    may_fail = recorded.accept or NoiseModel(problem.network).has_failing_swaps
+    success = score(recorded, problem.task, problem.cases).success_probability if may_fail else 1.0
     return _run(recorded, problem, device, shots, method, seed, success, layout)[0]
 
 
@@ -126,7 +132,11 @@ def device_name(device: DevicesLike, shots: int | None, network: Network | None 
         if network is not None:
             for party in device:
                 network.party(party)
-    return ", ".join(dict.fromkeys(DeviceSpec(given, shots).name for given in _devices(device)))
+    specs = [DeviceSpec(given, shots) for given in _devices(device)]
+    for spec in specs:
+        if network is not None and is_chip_of(network, spec) and isinstance(device, Mapping):
+            raise InputError(f"All parties run together on {network.backend}. Give it as the one device.")
+    return ", ".join(dict.fromkeys(spec.name for spec in specs))
 
 
 def with_device_check(
@@ -153,6 +163,8 @@ def with_device_check(
             f"{check.name} has no mid-circuit measurement, so messages were deferred into quantum gates "
             "between parties. The statistics are those of the protocol; the circuit that ran is not LOCC."
         )
+    if check.predicted is not None:
+        return replace(result, device=check, notes=[*notes, _beside_prediction(check, problem.network)])
     if (difference := _difference(check, result, NOTED_ERRORS)) is None:
         return replace(result, device=check, notes=notes)
     must_agree = shots is None and all(DeviceSpec(given).is_noiseless for given in _devices(device))
@@ -162,6 +174,18 @@ def with_device_check(
 
 def _devices(device: DevicesLike) -> list[DeviceLike]:
     return list(device.values()) if isinstance(device, Mapping) else [device]
+
+
+def _beside_prediction(check: DeviceCheck, network: Network) -> str:
+    assert check.predicted is not None
+    note = (
+        f"Device check: on {network.backend}, predicted {check.predicted:.4f}, measured {check.value:.4f} ± "
+        f"{check.stderr:.4f}. Unlike the protocol's value, both count the gates that make the links and the "
+        "readout of the outputs, and not the wait for the last measurement."
+    )
+    if abs(check.value - check.predicted) > CALIBRATION_MARGIN + NOTED_ERRORS * check.stderr:
+        note += " They differ: the calibration may be old, or the chip has noise that it does not list."
+    return note
 
 
 def _difference(check: DeviceCheck, result: Result, errors: float) -> str | None:
@@ -193,6 +217,7 @@ def _run(
         circuit, cases, device, shots, needed, method, expected_success, ledger, layout
     )
     name = "stim" if execution.method == "stabiliser" else device_name(device, shots)
+    predicted = _predicted(circuit, problem, device, shots)  # first, as it may fail and the run is paid for
     execution.announce()
     rng = np.random.default_rng(seed)
     results = execution.run(rng)
@@ -200,10 +225,12 @@ def _run(
     weighted_value, success = task.totals(execution.statistics(results), circuit)
     if not success > 0 or (execution.shots and success < NO_SUCCESS * expected_success):
         raise NoShotAcceptedError(f"No shot on {name} was accepted, so there is no estimate. Use more shots.")
-    errors = _standard_errors(execution, results, task, circuit, rng) if execution.shots else (0.0, 0.0)
+    value, errors = float(weighted_value / success), (0.0, 0.0)
+    if execution.shots:
+        errors = _standard_errors(execution, results, task, circuit, value, rng)
     check = DeviceCheck(
         name,
-        float(weighted_value / success),
+        value,
         errors[0],
         float(success) if circuit.accept else 1.0,
         errors[1] if circuit.accept else 0.0,
@@ -215,16 +242,28 @@ def _run(
         execution.qubits,
         ledger.job_ids or None,
         ledger.layout or None,
+        predicted,
     )
     return check, execution.fallback
 
 
+def _predicted(circuit: Circuit, problem: Problem, device: DevicesLike, shots: int | None) -> float | None:
+    assert problem.task is not None
+    if isinstance(device, Mapping) or not is_chip_of(problem.network, spec := DeviceSpec(device, shots)):
+        return None
+    weighted_value, success = problem.task.totals(predicted_statistics(circuit, problem.cases, spec), circuit)
+    return float(weighted_value / success)
+
+
 def _standard_errors(
-    execution: Execution, results: Results, task: Task, circuit: Circuit, rng: np.random.Generator
+    execution: Execution, results: Results, task: Task, circuit: Circuit, value: float, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Of the value and of the success probability. The value need not be linear in the statistics."""
     copies = np.array([task.totals(execution.resampled(results, rng), circuit) for _ in range(RESAMPLES)])
     copies = copies[copies[:, 1] > NO_SUCCESS * copies[:, 1].max()]
     if len(copies) < 2:
         raise NoShotAcceptedError("Too few shots were accepted to estimate the error. Use more shots.")
-    return float(np.std(copies[:, 0] / copies[:, 1], ddof=1)), float(np.std(copies[:, 1], ddof=1))
+    values = copies[:, 0] / copies[:, 1]
+    spread, bias = float(np.std(values, ddof=1)), abs(float(values.mean()) - value)
+    # Near a pure state a fidelity goes as the root of the shot noise, which shifts it more than it spreads it.
+    return (math.hypot(spread, bias) if bias > spread else spread), float(np.std(copies[:, 1], ddof=1))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import pennylane as qml
@@ -20,7 +20,7 @@ from penny_locc.backends.jobs.targets import (
 )
 from penny_locc.backends.programs.deferral import with_measured_resets
 from penny_locc.backends.programs.mixture import as_mixture
-from penny_locc.backends.programs.program import Prepare, Program, joint_program, program_of, reads_of, reset
+from penny_locc.backends.programs.program import Prepare, Program, joint_program, moved, program_of, reads_of, reset
 from penny_locc.backends.programs.purification import purified, with_tossed_draws
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.errors import InputError, TooLargeError
@@ -39,7 +39,8 @@ class Compiled:
 
     def __init__(self, circuit: Circuit, cases: Sequence[Network]) -> None:
         self._circuit, self._cases = circuit, cases
-        self._coins = [value for value in circuit.values() if isinstance(value, Coin)]
+        rule = circuit.accept[: len(circuit.accept) - len(circuit.swaps_work)]
+        self._coins = [value for value in replace(circuit, accept=rule).values() if isinstance(value, Coin)]
 
     def __repr__(self) -> str:
         return f"<Compiled protocol for {', '.join(self._circuit.network.parties)}>"
@@ -77,6 +78,7 @@ class Compiled:
         `state` is a vector or density matrix on the party's qubits other than its ancillas; the default is
         |0…0⟩. Under `memory`, with shots and no `state`, the QNode reuses its qubits. `coins` has a bit for
         each of `compiled.coins`, the same at every party; without it, the node tosses those that it reads.
+        A node has no accept rule, so it shows a Bell measurement that worked, whatever its `swap_success`.
 
         Args:
             party: Its name.
@@ -98,8 +100,10 @@ class Compiled:
         network, spec = self._circuit.network, DeviceSpec(device, shots)
         name, received = network.party(party).name, self._received(party)
         steps = self._circuit.program(name)
-        outputs = [wire for wire in self._circuit.outputs if network.owner(wire) == name]
-        alone = program_of(steps, (), outcomes(steps), outputs, received)
+        ends = [wire for wire in self._circuit.outputs if network.owner(wire) == name]
+        # Uneven readout adds measurements of the true result, which nobody sees.
+        recorded = set(outcomes((self._circuit.noiseless or self._circuit).steps))
+        alone = program_of(steps, (), [bit for bit in outcomes(steps) if bit in recorded], ends, received)
 
         def program(*messages: int, state: object = None, coins: Sequence[int] | None = None) -> object:
             if not _are_bits(messages, len(received)):
@@ -110,6 +114,8 @@ class Compiled:
                 whole = replace(alone, placement=self._circuit.placement)
             else:
                 whole = replace(alone, steps=(_local_state(state, network, name), *alone.steps))
+            whole = _with_moves_hidden(whole, self._circuit.moved)
+            outputs = list(whole.outputs)
             single = _single_circuit(whole if coins is None else self._with_coins(whole, coins), spec)
             known: Known = dict(zip(received, map(int, messages), strict=True))
             replay(single.operations, known)
@@ -160,7 +166,7 @@ class Compiled:
         spec = DeviceSpec(device, shots)
         if case not in range(len(self._cases)):
             raise InputError(f"case must be from 0 to {len(self._cases) - 1}; got {case!r}.")
-        whole = joint_program(self._circuit, self._cases[case])
+        whole = _with_moves_hidden(joint_program(self._circuit, self._cases[case]), self._circuit.moved)
         single = _single_circuit(whole, spec)
         marks = {ACCEPTED: all_of(single.accept)}
         if single.observed:
@@ -189,6 +195,19 @@ class Compiled:
     def _received(self, party: Hashable) -> list[ReceivedBit]:
         steps = self._circuit.program(self._circuit.network.party(party).name)
         return messages_in(reads_of(steps))
+
+
+def _with_moves_hidden(program: Program, moves: Mapping[str, str]) -> Program:
+    """A qubit that was moved ends on the wire of its own name, where a user's measurement looks for it."""
+    if not moves:
+        return program
+    names = {**moves, **{new: old for old, new in moves.items()}}
+    return replace(
+        program,
+        steps=tuple(moved(step, names) for step in program.steps),
+        outputs=tuple(names.get(wire, wire) for wire in program.outputs),
+        placement={names.get(wire, wire): qubit for wire, qubit in program.placement.items()},
+    )
 
 
 def _are_bits(given: Sequence[int], count: int) -> bool:

@@ -24,7 +24,8 @@ class Arrangement:
     is named after its k-th wire. A qubit that passes to a new wire must be reset first: at the link's
     arrival, or before an ancilla's first step. `arrivals` holds (index of the next step, index of the link).
     `network` is the given one, but with an ancilla for each move, and for each empty place that a gate is
-    routed through. `moved` names the wire on which a moved qubit ends, and `starts` the time of each step.
+    routed through. `moved` names the wire on which a moved qubit ends, `starts` the time of each step, and
+    `arrival_times` that of each wire of a link.
     """
 
     network: Network
@@ -34,6 +35,7 @@ class Arrangement:
     arrivals: tuple[tuple[int, int], ...]
     moved: Mapping[str, str]
     starts: tuple[float, ...]
+    arrival_times: Mapping[str, float]
 
 
 def arrange(protocol: ProtocolContent, network: Network, *, route: bool = False) -> Arrangement:
@@ -123,4 +125,5 @@ def arranged(
         tuple(arrivals),
         timetable.moved,
         tuple(starts),
+        timetable.arrival_times,
     )

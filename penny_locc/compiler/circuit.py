@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from penny_locc.compiler.arrangement import arranged, local_schedule
+from penny_locc.compiler.arrangement import Arrangement, arranged, local_schedule
 from penny_locc.compiler.bell_measurements import bell_measurements_work
 from penny_locc.compiler.noise import with_noise
 from penny_locc.compiler.viewpoints import Viewpoints
@@ -37,6 +37,8 @@ class Circuit:
     placement: Mapping[str, str] = field(default_factory=dict)
     arrivals: tuple[tuple[int, int], ...] = ()
     moved: Mapping[str, str] = field(default_factory=dict)
+    noiseless: Arrangement | None = None  # what it was made from, for a chip that brings its own noise
+    swaps_work: tuple[Value, ...] = ()  # the part of `accept` that `swap_success` adds
 
     def program(self, party: str) -> list[Step]:
         return list(self._programs.get(self.network.party(party).name, ()))
@@ -73,16 +75,18 @@ def compile_protocol(
     noise, steps = NoiseModel(network), [job.step for job in schedule.jobs]
     routed_parties = {name for name, node in noise.nodes.items() if not node.has_free_unitaries}
     noiseless = arranged(steps, schedule, protocol.outputs, routed_parties)
-    noisy = with_noise(noiseless, noise, schedule.arrival_times, accept + decision)
-    accept += tuple(bell_measurements_work(steps, noise))
+    noisy = with_noise(noiseless, noise, accept + decision)
+    swaps_work = tuple(bell_measurements_work(steps, noise))
     return Circuit(
         noisy.network,
         noisy.steps,
-        accept,
+        accept + swaps_work,
         observed,
         noisy.outputs,
         None,
         noisy.placement,
         noisy.arrivals,
         noisy.moved,
+        noiseless,
+        swaps_work,
     )

@@ -139,7 +139,8 @@ def _channel(step: Gate) -> PauliChannel:
         if (probabilities := pauli_probabilities(np.array(kraus))) is not None:
             return PauliChannel(probabilities, step.wires, step.when)
     raise NotCliffordError(
-        f"{step.op.name} on {', '.join(step.wires)} is not a Pauli channel. (Decay with a finite t1 is not.)"
+        f"{step.op.name} on {', '.join(step.wires)} is not a Pauli channel. (Decay with a finite t1 is not, "
+        "nor is an uneven readout_error.)"
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import cast
@@ -21,15 +21,21 @@ from penny_locc.protocol.steps import Gate, Measure, Step, gate, owner
 from penny_locc.protocol.values import Outcome, Value
 
 
-def with_noise(
-    noiseless: Arrangement, noise: NoiseModel, arrival_times: Mapping[str, float], decision: Sequence[Value]
-) -> Arrangement:
+def with_noise(noiseless: Arrangement, noise: NoiseModel, decision: Sequence[Value]) -> Arrangement:
     """Errors after gates and at measurements, and decay before a qubit's next use."""
-    errors, links = _Errors(noiseless, noise), noiseless.network.links
+    errors = GateErrors(noiseless, noise)
     waits = noise.decays or any(node.dephases_at_attempts for node in noise.nodes.values())
-    clocks = (
-        _Clocks(errors, arrival_times, [links[index] for _, index in noiseless.arrivals]) if waits else None
-    )
+    return interleaved(noiseless, errors.around, Clocks(errors, noiseless) if waits else None, decision)
+
+
+def interleaved(
+    noiseless: Arrangement,
+    around: Callable[[Step, int], list[Step]],
+    clocks: Clocks | None,
+    decision: Sequence[Value],
+) -> Arrangement:
+    """Each step becomes what `around` makes of it, after what the clocks give for the time before it."""
+    links = noiseless.network.links
     arriving: dict[int, list[int]] = defaultdict(list)
     for position, index in noiseless.arrivals:
         arriving[position].append(index)
@@ -47,11 +53,11 @@ def with_noise(
                 else clocks.before(step, noiseless.starts[position])
             )
         if step is not None:
-            steps += errors.around(step, position)
+            steps += around(step, position)
     return replace(noiseless, steps=tuple(steps), arrivals=tuple(arrivals))
 
 
-class _Errors:
+class GateErrors:
     def __init__(self, noiseless: Arrangement, noise: NoiseModel) -> None:
         self.noise = noise
         self._places = {wire: position_of(qubit) for wire, qubit in noiseless.placement.items()}
@@ -111,16 +117,19 @@ def _turns_one_qubit(step: Step) -> bool:
     )
 
 
-class _Clocks:
-    """A party does one thing at a time. Its qubits decay meanwhile, and while it waits for bits or links."""
+class Clocks:
+    """A party does one thing at a time. Its qubits decay meanwhile, and while it waits for bits or links.
 
-    def __init__(self, errors: _Errors, arrival_times: Mapping[str, float], links: Sequence[Link]) -> None:
-        self._errors, self._noise = errors, errors.noise
+    The outputs are taken `read_early` seconds before the end.
+    """
+
+    def __init__(self, errors: GateErrors, noiseless: Arrangement, read_early: float = 0.0) -> None:
+        self._errors, self._noise, self._read_early = errors, errors.noise, read_early
         self._bits = BitTimes(errors.noise.network)
         self._clock: dict[str, float] = defaultdict(float)
-        self._arrived_at = defaultdict(float, arrival_times)
+        self._arrived_at = defaultdict(float, noiseless.arrival_times)
         self._decayed_until = defaultdict[str, float](float)
-        for link in links:
+        for link in (noiseless.network.links[index] for _, index in noiseless.arrivals):
             self._decayed_until |= {wire: self._arrived_at[wire] - link.herald_delay for wire in link.wires}
         # For each party, the wires that it has held, with the coherence that attempts have left them since.
         self._coherence: dict[str, dict[str, float]] = defaultdict(dict)
@@ -145,17 +154,20 @@ class _Clocks:
         return self._catch_up(step.wires, now)
 
     def at_the_end(self, decision: Sequence[Value], outputs: Sequence[str]) -> list[Gate]:
-        return self._catch_up(
-            outputs, max(0.0, self._bits.ready(decision), *self._arrived_at.values(), *self._clock.values())
-        )
+        end = max(0.0, self._bits.ready(decision), *self._arrived_at.values(), *self._clock.values())
+        return self._catch_up(outputs, end - self._read_early)
 
     def _catch_up(self, wires: Sequence[str], now: float) -> list[Gate]:
         decays = []
         for wire in wires:
-            held, decay = self._coherence[owner(wire)], self._errors.qubit(wire).decay
+            held = self._coherence[owner(wire)]
             # An ancilla is set to |0⟩ just before its first step.
             seconds, coherence = (now - self._decayed_until[wire], held[wire]) if wire in held else (0.0, 1.0)
-            if (seconds > 0 and any(decay)) or coherence < 1:
-                decays.append(channels.idling(decay, seconds, wire, coherence))
+            decays += self._idling(wire, max(seconds, 0.0), coherence)
             self._decayed_until[wire], held[wire] = now, 1.0
         return decays
+
+    def _idling(self, wire: str, seconds: float, coherence: float) -> list[Gate]:
+        decay = self._errors.qubit(wire).decay
+        is_felt = (seconds > 0 and any(decay)) or coherence < 1
+        return [channels.idling(decay, seconds, wire, coherence)] if is_felt else []

@@ -9,7 +9,7 @@ import networkx as nx
 import pennylane as qml
 
 from penny_locc.compiler.routing import place_graph, position_of
-from penny_locc.network import Network
+from penny_locc.network import Link, Network
 from penny_locc.noise import node_noise
 from penny_locc.protocol.steps import Gate, gate
 
@@ -39,23 +39,27 @@ class Places:
             place = self._awaited.pop(wire) if wire in self._awaited else self._free(communicating=False)
             self.taken[wire] = self.held[wire] = place
 
-    def can_attempt(self, count: int, can_move: bool) -> bool:
-        """Whether it has communication places for so many qubits, beside the links under way."""
-        if self._communication is None:
+    def can_attempt(self, link: Link, can_move: bool) -> bool:
+        """Whether it has communication places for the link, beside the links under way."""
+        if (ports := self._ports(link)) is None:
             return True
         busy = {*self._awaited.values(), *(() if can_move else self.held.values())}
-        return len(set(self._communication) - busy) >= count
+        return len(set(ports) - busy) >= len(link.wires_of(self._party))
 
-    def attempt(self, wires: Sequence[str]) -> Iterator[Gate]:
-        """Set a communication place aside for each. Gives the gates that move the oldest qubits out."""
-        if self._communication is None:
+    def attempt(self, link: Link) -> Iterator[Gate]:
+        """Set a communication place aside for each qubit. Gives the gates that move the oldest ones out."""
+        if (ports := self._ports(link)) is None:
             return
-        for wire in wires:
-            if {*self.held.values(), *self._awaited.values()}.issuperset(self._communication):
-                yield from self._move(
-                    next(old for old, place in self.held.items() if place in self._communication)
-                )
-            self._awaited[wire] = self._free(communicating=True)
+        for wire in link.wires_of(self._party):
+            if {*self.held.values(), *self._awaited.values()}.issuperset(ports):
+                yield from self._move(next(old for old, place in self.held.items() if place in ports))
+            self._awaited[wire] = ports[0] if link.arrives_at else self._free(communicating=True)
+
+    def _ports(self, link: Link) -> Sequence[int] | None:
+        """The places at which it may arrive. None if all will do, so that none need be set aside."""
+        if link.arrives_at is not None:
+            return [link.arrives_at[link.parties.index(self._party)]]
+        return self._communication
 
     def _move(self, wire: str) -> list[Gate]:
         old, new = (
@@ -70,7 +74,7 @@ class Places:
     def _free(self, communicating: bool, near: int | None = None) -> int:
         """A place of that kind if one is free, and else any."""
         used = {*self.held.values(), *self._awaited.values()}
-        if self._communication is None:
+        if self._communication is None and near is None:
             return next(
                 place for place in itertools.chain(self._preferred, itertools.count()) if place not in used
             )
@@ -79,4 +83,5 @@ class Places:
             hops = nx.single_source_shortest_path_length(place_graph(self._network, self._party), near)
             free.sort(key=lambda place: hops.get(place, len(hops)))
         ranked = [place for place in self._preferred if place in free] + free
-        return next((place for place in ranked if (place in self._communication) == communicating), ranked[0])
+        suited = (place for place in ranked if (place in (self._communication or ())) == communicating)
+        return next(suited, ranked[0])

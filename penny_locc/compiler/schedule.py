@@ -13,7 +13,7 @@ from penny_locc.compiler.memory import OutOfMemoryError, PartyProgress, Schedule
 from penny_locc.compiler.places import Places
 from penny_locc.compiler.routing import gate_count
 from penny_locc.compiler.timing import BitTimes
-from penny_locc.network import Network
+from penny_locc.network import Link, Network
 from penny_locc.noise import NoiseModel
 from penny_locc.protocol.content import ProtocolContent
 from penny_locc.protocol.steps import Measure, Step, on_wires
@@ -266,21 +266,21 @@ class _Run:
                 urgent
             ):
                 continue
-            if all(self._can_take(program, wires) for program, wires in self._shares(index)):
+            if all(self._can_take(program, link, wires) for program, wires in self._shares(index)):
                 del self._wanted[index]
                 self._under_way[frozenset(link.parties)] += 1
                 self._start(index)
 
-    def _can_take(self, program: PartyProgress, wires: Sequence[str]) -> bool:
+    def _can_take(self, program: PartyProgress, link: Link, wires: Sequence[str]) -> bool:
         can_move = program.party.name not in self._running
-        return program.places.can_attempt(len(wires), can_move) and program.has_room(wires)
+        return program.places.can_attempt(link, can_move) and program.has_room(wires)
 
     def _start(self, index: int) -> None:
         self._started.add(index)
         link, begins = self._network.links[index], self._now
         for program, wires in self._shares(index):
             program.reserve(wires)
-            for move in () if link.is_input else program.places.attempt(wires):
+            for move in () if link.is_input else program.places.attempt(link):
                 self._begin(program, ScheduledStep(move, None, move.wires))
                 begins = max(begins, program.busy_until)
         self._book(begins + link.time, index)

@@ -96,6 +96,9 @@ class ExportLayout:
         protocol, network = self.protocol, self.network
         routed = arrange(replace(protocol, steps=tuple(in_native_gates(self.steps))), network, route=True)
         self.placement = routed.placement
+        # A qubit that was moved is measured in its new place.
+        readings = {step.outcome: step for step in routed.steps if isinstance(step, Measure)}
+        self.steps = [readings[step.outcome] if isinstance(step, Measure) else step for step in self.steps]
         merged = with_links(routed.steps, routed.network, routed.arrivals, routed.outputs)
         self.placed = on_qubits(merged, self.placement)  # type: ignore[arg-type]
         self.late = late_links(self.placed)

@@ -62,7 +62,8 @@ def _file(
     fixed: dict[Coin, int],
     stabilisers: Sequence[str] | None,
 ) -> StimFile:
-    bit_of: dict[Value, Value] = {draw.coin: draw.bits[0] for draw in program.draws if draw.coin is not None}
+    # The coins of `swap_success` are noise, and have no name.
+    bit_of = {draw.coin: draw.bits[0] for draw in program.draws if draw.coin and draw.coin in layout.names}
     program = program.given({bit_of[coin]: outcome for coin, outcome in fixed.items()})
     qubits = {wire: k for k, wire in enumerate(dict.fromkeys([*layout.qubits, *program.wires]))}
     text = StimText(program, qubits)
@@ -72,7 +73,7 @@ def _file(
                 f"The correction on {', '.join(part.wires)} is looked up in a table, and Stim reacts only "
                 "to parities."
             )
-    named = [*zip(layout.bits, layout.bits, strict=True), *bit_of.items()]
+    named: list[tuple[Value, Value]] = [*zip(layout.bits, layout.bits, strict=True), *bit_of.items()]
     records = {layout.names[value]: text.records[bit] for value, bit in named if bit in text.records}
     _declare(text, _detectors(program.accept))  # first, so that the file can be cut at its first MPP
     _declare(text, _observables(text, stabilisers or (), program.outputs))

@@ -29,7 +29,7 @@ from penny_locc.reading.limits import MAX_COPIES, MAX_LENGTH, MAX_STATE_BYTES, R
 from penny_locc.reading.messages import place, warn
 
 # The format version that brought each of the later keys.
-LINK_KEY_VERSIONS = {"time": 2, "herald_probability": 2, "modes": 3, "parallel": 3}
+LINK_KEY_VERSIONS = {"time": 2, "herald_probability": 2, "modes": 3, "parallel": 3, "arrives_at": 3}
 LINK_KEYS = ("between", "copies", "length", *LINK_KEY_VERSIONS, *STATE_KEYS)
 _COPIES_LIMIT = at_most(MAX_COPIES, "{:,} copies are beyond the limit of {:,}. Reduce `copies`.")
 _LENGTH_LIMIT = at_most(MAX_LENGTH, "{:g} km are beyond the limit of {:g}. Check the unit.")
@@ -47,6 +47,7 @@ class LinkOptions(Spec):
     herald_probability: Probability | None = None
     modes: Count = 1
     parallel: Count = 1
+    arrives_at: tuple[Count, ...] | None = None
 
     @field_validator("modes", "parallel")
     @classmethod
@@ -129,6 +130,7 @@ class LinkReader:
             herald_probability,
             modes=options.modes,
             parallel=options.parallel,
+            arrives_at=options.arrives_at,
         )
 
     def _take_ends(self, data: dict[str, object], where: str) -> tuple[str, ...]:

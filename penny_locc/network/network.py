@@ -14,6 +14,7 @@ import numpy as np
 
 from penny_locc import drawing
 from penny_locc.errors import InputError
+from penny_locc.network.calibration import Calibration
 from penny_locc.network.graphs import load_topology
 from penny_locc.network.hardware import Party
 from penny_locc.network.levels import even_qubits, ghz_ket
@@ -141,6 +142,33 @@ class Network:
         return cls._of(
             load_mapping(data, _overrides(default_link, default_party, length_unit), where or "network", base)
         )
+
+    @classmethod
+    def from_backend(cls, backend: Any, parties: Mapping[Any, Sequence[int]], link: LinkLike) -> Self:
+        """Read a Qiskit backend's calibration. `confirm` and `solve` on it then use these very qubits.
+
+        Parties are linked wherever the chip couples their qubits, and those are the communication places.
+
+        Args:
+            backend: A Qiskit backend, real or fake.
+            parties: For each name, its physical qubits, which become its places in this order.
+            link: The keys of every link, as for `default_link`. On the chip, the gate that makes this state
+                adds its own error.
+
+        Returns:
+            The network. A warning names each faulty coupling that is left out, and each T2 that is lowered.
+
+        Raises:
+            InputError: If the backend has no calibration, or a qubit is faulty, missing or given twice.
+
+        Examples:
+            >>> from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+            >>> chip = locc.Network.from_backend(FakeManilaV2(), {"a": [0, 1], "b": [2]}, {"fidelity": 0.9})
+            >>> chip.backend, chip.party("a").communication_places()
+            ('fake_manila', (1,))
+        """
+        calibration = Calibration(backend)
+        return cls.from_dict(calibration.content(parties), default_link=link, where=calibration.name)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a network file, in the lowest format version that holds it.

@@ -147,6 +147,18 @@ def check_arrival(source: Source, parties: Mapping[str, Party], where: str) -> N
                 f"{counted(count, 'qubit')}, but {name}'s `qubits` have "
                 f"{counted(len(places), 'place')} for `communication`. Mark more with `communication: true`."
             )
+    if source.arrives_at is not None:
+        _check_named_places(source, source.arrives_at, parties, place(where, "arrives_at"))
+
+
+def _check_named_places(
+    source: Source, places: tuple[int, ...], parties: Mapping[str, Party], where: str
+) -> None:
+    if len(places) != len(source.parties) or set(source.state.qubit_counts) != {1}:
+        raise InputError(f"{where}: give one place for each holder, of a link that gives each one qubit.")
+    for name, number in zip(source.parties, places, strict=True):
+        if number not in (parties[name].communication_places() or ()):
+            raise InputError(f"{where}: {name}'s `qubits` have no place {number} for `communication`.")
 
 
 def write_party(party: Party) -> dict[str, Any]:

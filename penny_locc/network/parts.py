@@ -20,7 +20,8 @@ class Link:
     Each of `parties` holds `dimensions` levels, in the lowest of its qubits. `length` is in km, and `time`
     is the seconds that one copy takes. `transmissivity` is that of the whole fibre of a heralded link, and
     `channel_uses` is how often one attempt uses that fibre. An attempt has `modes` tries, all of which
-    `herald_probability` counts, and `parallel` copies can be attempted side by side.
+    `herald_probability` counts, and `parallel` copies can be attempted side by side. `arrives_at` has
+    the place at which each party gets its qubit, or is None if any communication place will do.
     """
 
     parties: tuple[str, ...]
@@ -37,6 +38,7 @@ class Link:
     channel_uses: int = 1
     modes: int = 1
     parallel: int = 1
+    arrives_at: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         if not self.dimensions:
@@ -82,6 +84,7 @@ class Source:
     is_input: bool = False
     modes: int = 1
     parallel: int = 1
+    arrives_at: tuple[int, ...] | None = None
 
     def _any_mode_heralds(self) -> float:
         if self.modes == 1 or self.herald_probability == 1:
@@ -112,6 +115,7 @@ class Source:
                 channel_uses=rounds * self.modes,
                 modes=self.modes,
                 parallel=self.parallel,
+                arrives_at=self.arrives_at,
             )
 
 

@@ -147,4 +147,6 @@ def _link_item(source: Source) -> dict[str, object]:
         item["modes"] = source.modes
     if source.parallel != 1:
         item["parallel"] = source.parallel
+    if source.arrives_at is not None:
+        item["arrives_at"] = source.arrives_at
     return item

@@ -30,6 +30,10 @@ class NoiseModel:
         return any(node.gate_survival < 1 for node in self.nodes.values())
 
     @property
+    def has_failing_swaps(self) -> bool:
+        return any(node.swap_success < 1 for node in self.nodes.values())
+
+    @property
     def is_coupled(self) -> bool:
         return any(node.coupling is not None for node in self.nodes.values())
 

@@ -44,11 +44,11 @@ def random_case(seed):
     if reuses:
         parties["alice"]["memory"] = 2
     quiet = network(parties, links)
-    hardware = {name: own | _hardware(rng, is_clifford) for name, own in parties.items()}
+    hardware = {name: party | _hardware(rng, is_clifford) for name, party in parties.items()}
     noisy = network(hardware, links, classical_error=pick(rng, [0, 0.1]))
     outputs = ["alice[0]", "bob[0]"]
     return Case(
-        quiet, noisy, partial(_protocol, quiet, seed, is_clifford, reuses, outputs), outputs, is_clifford
+        quiet, noisy, partial(random_steps, quiet, seed, is_clifford, reuses, outputs), outputs, is_clifford
     )
 
 
@@ -65,7 +65,7 @@ def _hardware(rng, is_clifford):
     return pick(rng, [{}, {"gate_error": 0.1}, {"readout_error": 0.1}, pick(rng, decay)])
 
 
-def _protocol(net, seed, is_clifford, reuses, outputs, channels):
+def random_steps(net, seed, is_clifford, reuses, outputs, channels):
     rng, bits = np.random.default_rng([seed, 1]), []
     usable = {party: net.wires(party) for party in net.parties}
     if rng.random() < 0.5:

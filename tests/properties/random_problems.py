@@ -173,6 +173,10 @@ def random_problem(rng, has_pauli_noise=False):
         network["classical_channels"] = [{"from": "a", "to": "b"}]
     if len(links) == 1 and rng.random() < 0.2:
         network["default_link"], network["links"] = links[0], [links[0].pop("between")]
+    for link in links:
+        ports = [_ports(parties[name]) for name in link.get("between", ())]
+        if ports and all(ports) and "dimension" not in link and rng.random() < 0.7:
+            link["arrives_at"] = [pick(rng, places) for places in ports]
     for party in [*parties.values(), network.get("default_party", {})] if has_pauli_noise else ():
         for hardware in [party, *party.get("qubits", ())]:
             hardware.pop("t1", None)
@@ -198,7 +202,7 @@ def _party(rng, name, halves, noisiness):
     elif kind < 0.45:
         qubits = int(rng.integers(2, 4))
         places = [drawn(rng, QUBIT_FIELDS, noisiness / 2) for _ in range(qubits)]
-        if rng.random() < 0.7:
+        for _ in range(pick(rng, [0, 1, 1, 1, 2])):
             pick(rng, places)["communication"] = True
         if rng.random() < 0.1:
             places[0]["physical_qubit"] = ord(name)
@@ -209,6 +213,11 @@ def _party(rng, name, halves, noisiness):
         if rng.random() < 0.4 * noisiness:
             party["coupling"][0].append(GATE_ERROR(rng))
     return party
+
+
+def _ports(party):
+    places = party.get("qubits", ())
+    return [k for k, place in enumerate(places) if place.get("communication")] or range(len(places))
 
 
 def _task(rng, ends):
@@ -257,7 +266,7 @@ def in_other_bases(problem, rng):
         link, *_ = [next(links) for _ in range(entry.get("copies", 1))]
         turn = reduce(np.kron, [unitary_group.rvs(2, random_state=rng) for _ in link.wires])
         data["links"][number] = {
-            **{key: entry[key] for key in ("between", "copies", "length", "time", "parallel") if key in entry},
+            **{key: entry[key] for key in ("between", "copies", "length", "time", "parallel", "arrives_at") if key in entry},
             "herald_probability": link.herald_probability,
             "state": "matrix",
             "matrix": turn @ link.state @ turn.conj().T,

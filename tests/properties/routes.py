@@ -77,8 +77,14 @@ def exported(result, folder):
     with mock.patch.object(script, "MAX_QUBITS", EXACT_QUBITS):
         locc.export(result.protocol, folder)
     manifest = json.loads((folder / "manifest.json").read_text("utf-8"))
+    _measured_qubits(folder, manifest)
     _stim_files(result, folder, manifest)
     _script(result, folder)
+
+
+def _measured_qubits(folder, manifest):
+    text = (folder / manifest["network"]).read_text("utf-8")
+    assert all(f"m[{bit['index']}] = measure q[{bit['qubit']}];" in text for bit in manifest["bits"])
 
 
 def _stim_files(result, folder, manifest, shots=20_000):

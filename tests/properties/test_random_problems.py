@@ -9,6 +9,7 @@ import tempfile
 import traceback
 import warnings
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +21,11 @@ from penny_locc.network.hardware_fields import PartySpec, PlaceSpec
 from penny_locc.network.links import LINK_KEY_VERSIONS
 from penny_locc.noise import NoiseModel
 from tests.properties import random_problems, routes
-from tests.properties.random_cases import pick
+from tests.properties.random_cases import pick, random_steps
 from tests.properties.random_problems import random_problem
 
 PROBLEMS = int(os.environ.get("PENNY_LOCC_PROBLEMS", "30"))
-LEARNED, WITH_GRADIENTS = 0.2, 0.003  # shares of the problems
+LEARNED, WITH_GRADIENTS, HAND_WRITTEN = 0.2, 0.003, 0.15  # shares of the problems
 CHANGES = [random_problems.renamed, random_problems.reordered, random_problems.with_unlinked_party]
 
 
@@ -64,6 +65,10 @@ def check(seed, folder, tally):
         name = pick(rng, busy_names if busy_names and rng.random() < 0.9 else names or ["learn"])
         if (chance := rng.random()) < LEARNED:
             name, strategies = "learn", None if chance < WITH_GRADIENTS else strategies
+        elif chance < LEARNED + HAND_WRITTEN and problem.task.goal:
+            outputs = list(problem.task.outputs(problem.network))
+            is_clifford = further_route in routes.FOR_PAULI_NOISE
+            name = partial(random_steps, problem.network, seed, is_clifford, False, outputs, False)
         result = solved(drawn, name, strategies)
     except locc.InputError:
         tally["refused"] += 1
@@ -76,7 +81,9 @@ def check(seed, folder, tally):
             if route is routes.saved:
                 raise
             tally[f"{route.__name__} refused"] += 1
-    if name == "learn":
+    if callable(name):
+        changes = []  # it names its wires
+    elif name == "learn":
         changes = [pick(rng, CHANGES)] if strategies else []
     else:
         changes = CHANGES + [random_problems.in_other_bases] * is_blind_to_bases(name, problem)

@@ -27,6 +27,8 @@ class DeviceCheck:
         qubits: The width of the widest circuit.
         jobs: The ids of the remote jobs that gave the results, if any.
         layout: On a Qiskit backend, the physical qubit on which each wire starts in every circuit.
+        predicted: On the chip that the network was read from, the `value` that its calibration predicts. It
+            counts the gates that make the links and the readout of the outputs, as the measured one does.
     """
 
     name: str
@@ -42,6 +44,7 @@ class DeviceCheck:
     qubits: int | None = None
     jobs: list[str] | None = field(default=None, hash=False)
     layout: dict[str, int] | None = field(default=None, hash=False)
+    predicted: float | None = None
 
     @property
     def how(self) -> str:

@@ -11,6 +11,7 @@ from itertools import chain
 
 import numpy as np
 
+from penny_locc.backends.checking.chip import is_chip_of
 from penny_locc.backends.checking.exact import estimated_seconds
 from penny_locc.backends.checking.execution import Execution
 from penny_locc.backends.checking.nodes import Allowance, node_by_node
@@ -22,6 +23,7 @@ from penny_locc.backends.jobs.targets import DEFAULT, MAX_QUBITS, DevicesLike, D
 from penny_locc.backends.programs.program import joint_program, reads_of
 from penny_locc.backends.programs.records import Estimate
 from penny_locc.backends.programs.settings import Setting, combined
+from penny_locc.compiler.chip import for_chip, physical_qubits
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.compiler.clifford import NotCliffordError
 from penny_locc.errors import InputError, TooLargeError
@@ -68,12 +70,29 @@ def plan_execution(
         specs = {id(given): spec(given) for given in device.values()}
         chosen = {circuit.network.party(party).name: specs[id(given)] for party, given in device.items()}
         return node_by_node(circuit, cases, chosen, Allowance())
-    planner = _Planner(circuit, cases, spec(device), Wanted(needed, circuit.target))
+    single, wanted = spec(device), Wanted(needed, circuit.target)
+    if is_chip_of(circuit.network, single):
+        return _on_chip(circuit, cases, single, wanted, method)
+    planner = _Planner(circuit, cases, single, wanted)
     if method != "auto":
         return planner.joint() if method == "joint" else planner.nodes()
     if success is None or not planner.device.is_default:
         return planner.as_asked()
     return planner.sampled_check(shots) if shots else planner.default_check(success)
+
+
+def _on_chip(
+    circuit: Circuit, cases: Sequence[Network], device: DeviceSpec, wanted: Wanted, method: str
+) -> Execution:
+    chip, layout = circuit.network.backend, physical_qubits(circuit)
+    if method == "nodes":
+        raise InputError(f"On {chip} the links are made between the parties' qubits. Use method='joint'.")
+    if device.layout not in (None, layout) or device.plugin._transpile_args.get("initial_layout") is not None:
+        raise InputError(f"The network fixes its qubits on {chip}. Leave out the layout.")
+    planner = _Planner(for_chip(circuit), cases, replace(device, layout=layout, is_chip=True), wanted)
+    if not planner.device.is_dynamic:
+        raise InputError(f"{chip} lacks the reset or the feed-forward that keeps each qubit in its place.")
+    return planner.joint()
 
 
 def _first_that_fits(*plans: Callable[[], Execution]) -> Execution:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import pennylane as qml
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Clbit
 from qiskit.circuit.classical import expr
+from qiskit.transpiler import Target
 
 from penny_locc.backends.programs.deferral import deferred, with_single_bit_corrections
 from penny_locc.backends.programs.program import Program, never_measured, wires_of
+from penny_locc.compiler.chip import Wait
 from penny_locc.compiler.decomposition import native_steps
 from penny_locc.protocol.formulas import Fork, as_parity, decision_tree
 from penny_locc.protocol.gates import euler_angles
@@ -23,10 +27,10 @@ from penny_locc.protocol.values import Outcome, Value
 _METHODS = {"PauliX": "x", "PauliY": "y", "PauliZ": "z", "Hadamard": "h", "S": "s", "CNOT": "cx", "CZ": "cz"}
 
 
-def qiskit_circuit(program: Program, dynamic: bool) -> QuantumCircuit:
+def qiskit_circuit(program: Program, dynamic: bool, target: Target | None = None) -> QuantumCircuit:
     """The register m holds the outcomes in order, and the metadata the `wires` of the qubits.
 
-    No `if` is nested, and none holds a measurement.
+    No `if` is nested, and none holds a measurement. A program with waits needs the chip's `target`.
     """
     idle = [Measure(wire, Outcome("")) for wire in never_measured(program.steps)] if dynamic else []
     program = replace(program, steps=(*program.steps, *idle))
@@ -39,9 +43,9 @@ def qiskit_circuit(program: Program, dynamic: bool) -> QuantumCircuit:
     for reads, run in itertools.groupby(native_steps(steps), lambda step: step.reads):
         if reads:
             with circuit.if_test(_condition(reads[0], bits)):
-                _append(circuit, list(run), qubits, bits)  # type: ignore[arg-type]
+                _append(circuit, list(run), qubits, bits, target)  # type: ignore[arg-type]
         else:
-            _append(circuit, list(run), qubits, bits)  # type: ignore[arg-type]
+            _append(circuit, list(run), qubits, bits, target)  # type: ignore[arg-type]
     return circuit
 
 
@@ -50,6 +54,7 @@ def _append(
     steps: Sequence[Gate | Measure],
     qubits: Mapping[str, int],
     bits: Mapping[Value, Clbit],
+    target: Target | None,
 ) -> None:
     for step in steps:
         targets = [qubits[wire] for wire in step.wires]
@@ -59,6 +64,8 @@ def _append(
                 circuit.reset(targets[0])
         elif step.is_reset:
             circuit.reset(targets[0])
+        elif isinstance(step.op, Wait):
+            _delay(circuit, float(step.op.data[0]), targets[0], target)
         elif step.op.name in _METHODS:
             getattr(circuit, _METHODS[step.op.name])(*targets)
         elif len(targets) == 1:
@@ -66,6 +73,16 @@ def _append(
             circuit.u(theta, omega, phi, targets[0])
         elif targets:
             circuit.unitary(qml.matrix(step.op), targets[::-1])
+
+
+def _delay(circuit: QuantumCircuit, seconds: float, qubit: int, target: Any) -> None:
+    """For the nearest time that the chip's clock allows."""
+    if target.dt is None:
+        circuit.delay(seconds, qubit, unit="s")
+        return
+    tick = math.lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
+    if ticks := round(seconds / target.dt / tick):
+        circuit.delay(ticks * tick, qubit, unit="dt")
 
 
 def _condition(when: Value, bits: Mapping[Value, Clbit]) -> tuple[Clbit, int] | expr.Expr:

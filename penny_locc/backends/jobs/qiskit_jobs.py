@@ -22,7 +22,7 @@ from qiskit_ibm_runtime.exceptions import (
 
 from penny_locc.backends.jobs.ledger import Fate, Vendor
 from penny_locc.backends.jobs.qiskit_circuits import condition_bits, qiskit_circuit
-from penny_locc.backends.jobs.qiskit_layout import layout_of
+from penny_locc.backends.jobs.qiskit_layout import check_coupled, layout_of
 from penny_locc.backends.jobs.targets import DeviceSpec, draw_seed, runs_on_aer, unwrapped
 from penny_locc.backends.programs.program import Program
 
@@ -64,17 +64,21 @@ def _used_no_time(job: Any) -> bool:
 def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, seed: int) -> list[np.ndarray]:
     """For each pure program, its outcomes as an array (shots, outcomes). All have the same shots."""
     programs, shots = {id(program): program for program, _ in jobs}, jobs[0][1]
-    dynamic = device.is_dynamic
-    circuits = {key: qiskit_circuit(program, dynamic) for key, program in programs.items()}
+    dynamic, target = device.is_dynamic, device.plugin.backend.target
+    circuits = {key: qiskit_circuit(program, dynamic, target) for key, program in programs.items()}
     order = [id(program) for program, _ in jobs]
     batches = device.limits.split([condition_bits(circuits[key]) for key in order], shots)
     plugin = unwrapped(device.open(max(circuit.num_qubits for circuit in circuits.values())))
     vendor = _Ibm(plugin.backend)
     options = {"seed_transpiler": seed, "num_processes": 1}
     options |= plugin.transpile_args if device.is_local else plugin._transpile_args
+    if device.is_chip:  # higher levels would rewrite the gates that the model has counted
+        options = {"optimization_level": 1} | options | {"routing_method": "none"}
     initial_layout = options.pop("initial_layout", None)
     compile_for = partial(transpile, backend=plugin.compile_backend or plugin.backend, **options)
     layout = layout_of(list(circuits.values()), device, initial_layout, vendor, compile_for)
+    if device.is_chip:
+        check_coupled(list(circuits.values()), layout, plugin.backend)
     device.ledger.layout |= layout
     compiled = _compiled(circuits, layout, compile_for)
     rng = np.random.default_rng(seed)

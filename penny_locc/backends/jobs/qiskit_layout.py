@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import networkx as nx
 from qiskit import QuantumCircuit, QuantumRegister
@@ -47,6 +48,17 @@ def layout_of(
             choose = partial(_chosen, circuits, wires, edges, transpile)
             layout |= json.loads(device.ledger.choice(vendor, (wires, edges), choose))
     return layout
+
+
+def check_coupled(circuits: Sequence[QuantumCircuit], layout: Mapping[str, int], backend: Any) -> None:
+    """Where nothing is routed. A task's input may lie on qubits that the chip does not couple."""
+    coupled = set(map(frozenset, backend.coupling_map))
+    for first, second in {pair for circuit in circuits for pair in _pairs(circuit, circuit.metadata["wires"])}:
+        if frozenset((layout[first], layout[second])) not in coupled:
+            raise InputError(
+                f"A gate joins {first} and {second}, but {backend.name} does not couple their qubits, "
+                f"{layout[first]} and {layout[second]}."
+            )
 
 
 def _pairs(circuit: QuantumCircuit, wires: Sequence[str]) -> Iterator[tuple[str, ...]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -76,10 +77,16 @@ class DeviceSpec:
     ledger: Ledger = field(default_factory=Ledger)
     layout: Mapping[str, int] | None = None  # the physical qubit of each wire, if the user gave them
     wire_order: Sequence[str] = ()  # the network's wires, for a layout that is a list
+    is_chip: bool = False  # whether the network was read from it, so that no qubit may be routed
 
     def __post_init__(self) -> None:
+        if _is_qiskit_backend(self.device):
+            object.__setattr__(self, "device", _on_backend(self.device))
         if not isinstance(self.device, str | qml.devices.Device | qml.devices.LegacyDevice):
-            raise InputError(f"A device is a name or a qml.device(...); got a {type(self.device).__name__}.")
+            raise InputError(
+                f"A device is a name or a qml.device(...), or a Qiskit backend; got a "
+                f"{type(self.device).__name__}."
+            )
         if self.name == "locc.network":
             raise InputError(
                 "locc.network is the engine itself; confirm on another device, such as lightning.qubit."
@@ -198,6 +205,17 @@ class DeviceSpec:
 
 def unwrapped(device: qml.devices.Device) -> qml.devices.Device:
     return getattr(device, "target_device", device)
+
+
+def _is_qiskit_backend(device: object) -> bool:
+    providers = sys.modules.get("qiskit.providers")  # whoever holds a backend has imported it
+    return providers is not None and isinstance(device, providers.BackendV2)
+
+
+def _on_backend(backend: Any) -> qml.devices.Device:
+    if "qiskit.remote" not in qml.plugin_devices:
+        raise InputError(f"To run on {backend.name}, install penny-locc[qiskit].")
+    return qml.device("qiskit.remote", wires=backend.num_qubits, backend=backend)
 
 
 def _is_braket(device: qml.devices.Device) -> bool:

@@ -64,7 +64,8 @@ def why_wrong(tape: QuantumScript, network: Network, needs_pure_state: bool) -> 
 
 
 def _wires_with_gate_error(network: Network) -> set[str]:
-    parties = [party for party, node in NoiseModel(network).nodes.items() if node.gate_survival < 1]
+    nodes = NoiseModel(network).nodes.items()
+    parties = [party for party, node in nodes if node.gate_survival < 1 or (node.gate_time and node.decays)]
     return {wire for party in parties for wire in network.wires(party)}
 
 

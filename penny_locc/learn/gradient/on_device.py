@@ -118,7 +118,7 @@ def ascend(
 ) -> Ascent:
     """Adam, with a rate that falls to zero so that shot noise averages out.
 
-    Once a step is made, nothing that goes wrong loses the angles. Paid jobs are kept until the last step.
+    Once a step is made, nothing that goes wrong loses the angles. The caller closes the ledger.
     """
     objective.execution(start).announce(steps * (2 if method == "spsa" else 2 * len(start) + 1))
     angles, mean, square = start.copy(), np.zeros(len(start)), 0.0
@@ -137,7 +137,6 @@ def ascend(
         if not curve:
             raise
         return Ascent(angles, curve, error)
-    objective.ledger.close()
     return Ascent(angles, curve)
 
 
