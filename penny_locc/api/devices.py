@@ -225,12 +225,10 @@ def _run(
     weighted_value, success = task.totals(execution.statistics(results), circuit)
     if not success > 0 or (execution.shots and success < NO_SUCCESS * expected_success):
         raise NoShotAcceptedError(f"No shot on {name} was accepted, so there is no estimate. Use more shots.")
-    value, errors = float(weighted_value / success), (0.0, 0.0)
-    if execution.shots:
-        errors = _standard_errors(execution, results, task, circuit, value, rng)
+    errors = _standard_errors(execution, results, task, circuit, rng) if execution.shots else (0.0, 0.0)
     check = DeviceCheck(
         name,
-        value,
+        float(weighted_value / success),
         errors[0],
         float(success) if circuit.accept else 1.0,
         errors[1] if circuit.accept else 0.0,
@@ -256,14 +254,27 @@ def _predicted(circuit: Circuit, problem: Problem, device: DevicesLike, shots: i
 
 
 def _standard_errors(
-    execution: Execution, results: Results, task: Task, circuit: Circuit, value: float, rng: np.random.Generator
+    execution: Execution, results: Results, task: Task, circuit: Circuit, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Of the value and of the success probability. The value need not be linear in the statistics."""
     copies = np.array([task.totals(execution.resampled(results, rng), circuit) for _ in range(RESAMPLES)])
     copies = copies[copies[:, 1] > NO_SUCCESS * copies[:, 1].max()]
     if len(copies) < 2:
         raise NoShotAcceptedError("Too few shots were accepted to estimate the error. Use more shots.")
-    values = copies[:, 0] / copies[:, 1]
-    spread, bias = float(np.std(values, ddof=1)), abs(float(values.mean()) - value)
-    # Near a pure state a fidelity goes as the root of the shot noise, which shifts it more than it spreads it.
-    return (math.hypot(spread, bias) if bias > spread else spread), float(np.std(copies[:, 1], ddof=1))
+    error = float(np.std(copies[:, 0] / copies[:, 1], ddof=1))
+    if task.transmits_input:
+        error = math.hypot(error, _bias_of_root(execution, results, task, circuit, rng))
+    return error, float(np.std(copies[:, 1], ddof=1))
+
+
+def _bias_of_root(
+    execution: Execution, results: Results, task: Task, circuit: Circuit, rng: np.random.Generator
+) -> float:
+    """Near a pure output, the fidelity with a mixed state gains the root of the shot noise.
+
+    Four times the noise doubles that gain, so copies with so much noise show how large it is.
+    """
+    measured = execution.statistics(results)
+    noisier = (measured + 4 * (execution.resampled(results, rng) - measured) for _ in range(RESAMPLES // 4))
+    gained = np.mean([task.totals(copy, circuit)[0] for copy in noisier]) - task.totals(measured, circuit)[0]
+    return max(0.0, float(gained))

@@ -28,6 +28,7 @@ SHAPES = [
     ([("ar", 2), ("br", 1)], "ab"),
     ([("ar", 1), ("rb", 1), ("ab", 1)], "ab"),
     ([("ar", 1), ("rb", 1)], "arb"),
+    ([("ar", 1), ("rb", 1), ("ab", 1)], "arb"),
     ([("abr", 1)], "abr"),
     ([("abr", 1)], "ab"),
 ]
@@ -93,12 +94,16 @@ ENTANGLING_FIELDS = {
     "min_success": (0.35, one_of(0.05, 0.3, 1.0)),
     "outputs": (0.08, one_of(1, 2)),
     "max_links": (0.15, one_of(1, 2, 3)),
+    "via": (0.06, one_of([], ["r"])),
 }
 PAIR_FIELDS = {
     "target": (0.2, one_of(*BELL_STATES, {"state": "vector", "vector": [0.8, 0, 0, 0.6]})),
     "objective": (0.25, one_of("bb84", "six_state", "yield")),
 }
-TRIPLE_FIELDS = {"target": (0.3, one_of("w", {"state": "graph", "edges": [["a", "r"], ["r", "b"]]}))}
+TRIPLE_FIELDS = {
+    "target": (0.3, one_of("w", {"state": "graph", "edges": [["a", "r"], ["r", "b"]]})),
+    "objective": (0.25, one_of("conference_key")),
+}
 DISCRIMINATE_FIELDS = {
     "priors": (0.3, one_of([0.3, 0.7])),
     "copies": (0.1, one_of(2)),
@@ -227,6 +232,8 @@ def _task(rng, ends):
     if kind == "discriminate":
         states = ["phi+", {"state": pick(rng, BELL_STATES[1:]), "noise": [channel(rng)]}]
         return {"kind": kind, "between": ends, "states": states, **drawn(rng, DISCRIMINATE_FIELDS)}
+    if ends == list("arb") and rng.random() < 0.35:
+        return {"kind": kind, "pairs": [ends[:2], ends[1:]], **drawn(rng, ENTANGLING_FIELDS)}
     fields = ENTANGLING_FIELDS | (PAIR_FIELDS if len(ends) == 2 else TRIPLE_FIELDS)
     return {"kind": kind, "between": ends, **drawn(rng, fields)}
 
