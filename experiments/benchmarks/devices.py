@@ -30,10 +30,10 @@ def graph(shape, hardware=None, **link):
 
 def check(kept, spent):
     """One step of DEJMPS on two pairs."""
-    for own, other, sign in zip(kept, spent, (1, -1), strict=True):
-        qml.RX(sign * np.pi / 2, own)
+    for near, other, sign in zip(kept, spent, (1, -1), strict=True):
+        qml.RX(sign * np.pi / 2, near)
         qml.RX(sign * np.pi / 2, other)
-        qml.CNOT([own, other])
+        qml.CNOT([near, other])
     locc.accept(qml.measure(spent[0]) == qml.measure(spent[1]))
 
 
@@ -81,8 +81,8 @@ def repetition_codes(network, outputs):
     for kept, *checks in (links[k::outputs] for k in range(outputs)):
         syndrome = []
         for spent in checks:
-            for own, other in zip(kept, spent, strict=True):
-                qml.CNOT([own, other])
+            for near, other in zip(kept, spent, strict=True):
+                qml.CNOT([near, other])
             syndrome.append(qml.measure(spent[0]) ^ qml.measure(spent[1]))
         qml.cond(2 * sum(syndrome) > len(syndrome), qml.X)(kept[1])
     return [link[side] for side in (0, 1) for link in links[:outputs]]
@@ -92,9 +92,9 @@ def ghz_from_pairs(network):
     """Alice fuses a purified pair with each of the others."""
     ends = network.parties
     stars = [nested([link.wires for link in network.links if end in link.parties]) for end in ends[1:]]
-    for own, far in stars[1:]:
-        qml.CNOT([stars[0][0], own])
-        qml.cond(qml.measure(own), qml.X)(far)
+    for near, far in stars[1:]:
+        qml.CNOT([stars[0][0], near])
+        qml.cond(qml.measure(near), qml.X)(far)
     return [stars[0][0], *(far for _, far in stars)]
 
 
@@ -134,11 +134,11 @@ def default_checks(chosen=""):
             continue
         result = locc.solve(network, task, protocol, bound=False, device=None)
         start = time.process_time()
-        found = locc.confirm(result.protocol)
+        measured = locc.confirm(result.protocol)
         print(
             f"| {name} | {result.value:.5f} at {result.success_probability:.3g} "
-            f"| {found.value:.5f} ± {found.stderr:.5f} at {found.success_probability:.3g} "
-            f"| {found.name}: {found.how} | {time.process_time() - start:.1f} "
+            f"| {measured.value:.5f} ± {measured.stderr:.5f} at {measured.success_probability:.3g} "
+            f"| {measured.name}: {measured.how} | {time.process_time() - start:.1f} "
             f"| {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} |",
             flush=True,
         )
@@ -157,10 +157,34 @@ def fake_backends():
     ]:
         device = qml.device("qiskit.remote", wires=backend.num_qubits, backend=backend)
         result = locc.solve(network, task, protocol, bound=False, device=device, shots=shots)
-        found = result.device
+        measured = result.device
         print(
             f"| {name} | {backend.name} | {result.value:.4f} "
-            f"| {found.value:.4f} ± {found.stderr:.4f} | {found.how} |"
+            f"| {measured.value:.4f} ± {measured.stderr:.4f} | {measured.how} |"
+        )
+
+
+def chips(strategies=None, shots=20_000):
+    """Purification that is learned for a chip's calibration, and run on those qubits."""
+    from qiskit_ibm_runtime import fake_provider
+
+    distil = locc.Distill(ENDS)
+    print("\n| Backend | Qubits | Protocol | Fidelity | Predicted | Measured | Raw pair, measured |")
+    print("|---|---|---|---|---|---|---|")
+    for name, alice, bob in [
+        ("FakeMarrakesh", [11, 12], [13, 14]),
+        ("FakeFez", [2, 3], [4, 5]),
+        ("FakePeekskill", [13, 12], [15, 18]),
+        ("FakeManilaV2", [0, 1], [2, 3]),
+    ]:
+        backend, link = getattr(fake_provider, name)(), {"fidelity": 0.85, "copies": 2}
+        network = locc.Network.from_backend(backend, {"alice": alice, "bob": bob}, link)
+        result = locc.solve(network, distil, strategies=strategies, bound=False, device=backend, shots=shots)
+        run, raw = result.device, locc.confirm("do_nothing", network, distil, device=backend, shots=shots)
+        print(
+            f"| {name} | {alice}, {bob} | {result.protocol.name} | {result.value:.4f} | {run.predicted:.4f} "
+            f"| {run.value:.4f} ± {run.stderr:.4f} | {raw.value:.4f} ± {raw.stderr:.4f} |",
+            flush=True,
         )
 
 
@@ -168,3 +192,4 @@ def main():
     default_checks()
     if find_spec("pennylane_qiskit"):
         fake_backends()
+        chips()

@@ -20,7 +20,15 @@ from penny_locc.backends.jobs.targets import (
 )
 from penny_locc.backends.programs.deferral import with_measured_resets
 from penny_locc.backends.programs.mixture import as_mixture
-from penny_locc.backends.programs.program import Prepare, Program, joint_program, moved, program_of, reads_of, reset
+from penny_locc.backends.programs.program import (
+    Prepare,
+    Program,
+    joint_program,
+    moved,
+    program_of,
+    reads_of,
+    reset,
+)
 from penny_locc.backends.programs.purification import purified, with_tossed_draws
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.errors import InputError, TooLargeError

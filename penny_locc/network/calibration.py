@@ -100,7 +100,9 @@ class Calibration:
         return True
 
     def _party(self, name: object, qubits: Sequence[int], linked: Sequence[int]) -> dict[str, Any]:
-        places = [self._place(qubit) | {"communication": k in linked or None} for k, qubit in enumerate(qubits)]
+        places = [
+            self._place(qubit) | {"communication": k in linked or None} for k, qubit in enumerate(qubits)
+        ]
         gates = {
             (a, b): gate
             for a, b in itertools.combinations(range(len(qubits)), 2)

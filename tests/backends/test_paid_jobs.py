@@ -155,6 +155,19 @@ def test_fine_tuning_again_pays_only_for_the_rest_and_stays_on_its_qubits(servic
     assert starting_qubits(service) == {frozenset(result.device.layout.values())}
 
 
+def test_fine_tuning_keeps_its_jobs_until_the_final_check_succeeds(service):
+    def rotated():
+        qml.RY(0.8, "alice[0]")
+
+    def tuned():
+        return locc.fine_tune(rotated, pairs(1, "bell"), DISTILL, device=device, shots=20, steps=1)
+
+    device, service.troubles[6] = manila(), ["cancelled"]
+    assert "cancelled" in tuned().check_failure and len(service.jobs) == 7
+    assert tuned().check_failure is None and len(service.jobs) == 7 + 3
+    assert tuned().check_failure is None and len(service.jobs) == 10 + 9
+
+
 def starting_qubits(service):
     layouts = [circuit.layout for job in service.jobs for circuit in job.circuits]
     return {frozenset(layout.initial_index_layout(filter_ancillas=True)) for layout in layouts}

@@ -273,7 +273,11 @@ def in_other_bases(problem, rng):
         link, *_ = [next(links) for _ in range(entry.get("copies", 1))]
         turn = reduce(np.kron, [unitary_group.rvs(2, random_state=rng) for _ in link.wires])
         data["links"][number] = {
-            **{key: entry[key] for key in ("between", "copies", "length", "time", "parallel", "arrives_at") if key in entry},
+            **{
+                key: entry[key]
+                for key in ("between", "copies", "length", "time", "parallel", "arrives_at")
+                if key in entry
+            },
             "herald_probability": link.herald_probability,
             "state": "matrix",
             "matrix": turn @ link.state @ turn.conj().T,

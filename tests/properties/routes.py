@@ -206,7 +206,10 @@ def as_openqasm(result, folder, shots=1000):
 
 def within_its_bound(result, folder):
     problem = problem_of(result)
-    assert result.value <= locc.bound(problem.network, problem.task, success=result.success_probability).value + 1e-9
+    assert (
+        result.value
+        <= locc.bound(problem.network, problem.task, success=result.success_probability).value + 1e-9
+    )
 
 
 ALWAYS = [saved, with_shots, exported]

@@ -53,7 +53,9 @@ def layout_of(
 def check_coupled(circuits: Sequence[QuantumCircuit], layout: Mapping[str, int], backend: Any) -> None:
     """Where nothing is routed. A task's input may lie on qubits that the chip does not couple."""
     coupled = set(map(frozenset, backend.coupling_map))
-    for first, second in {pair for circuit in circuits for pair in _pairs(circuit, circuit.metadata["wires"])}:
+    for first, second in {
+        pair for circuit in circuits for pair in _pairs(circuit, circuit.metadata["wires"])
+    }:
         if frozenset((layout[first], layout[second])) not in coupled:
             raise InputError(
                 f"A gate joins {first} and {second}, but {backend.name} does not couple their qubits, "

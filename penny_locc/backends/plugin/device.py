@@ -24,6 +24,7 @@ from penny_locc.backends.plugin.measurements import Referee
 from penny_locc.backends.plugin.sampling import sample
 from penny_locc.errors import InputError
 from penny_locc.network import Network
+from penny_locc.noise import NoiseModel
 from penny_locc.protocol.recording import Recorder
 
 NAME = "locc.network"
@@ -107,7 +108,7 @@ class NetworkDevice(Device):
         if config.mcm_config.mcm_method not in (None, "device"):
             raise DeviceError(f"{NAME} treats mid-circuit measurements itself; leave mcm_method unset.")
         if circuit is not None:
-            _check_sample_shapes(circuit, config)
+            _check_sample_shapes(circuit, self.network, config)
         method = config.gradient_method
         if method in ("backprop", "best") and self.supports_derivatives(config, circuit):
             config = replace(config, gradient_method="backprop", use_device_gradient=True)
@@ -189,10 +190,12 @@ def _refusing(reason: str) -> qml.transforms.core.Transform:
     return qml.transform(refuse)
 
 
-def _check_sample_shapes(tape: QuantumScript, config: ExecutionConfig) -> None:
-    drops_shots = gradient_guards.is_heralded(tape) and config.mcm_config.postselect_mode != "fill-shots"
+def _check_sample_shapes(tape: QuantumScript, network: Network, config: ExecutionConfig) -> None:
     needs_shape = config.interface.value == "jax-jit" or tape.batch_size is not None
-    if drops_shots and needs_shape and any(isinstance(mp, SampleMP) for mp in tape.measurements):
+    if not needs_shape or not any(isinstance(mp, SampleMP) for mp in tape.measurements):
+        return
+    may_fail = gradient_guards.is_heralded(tape) or NoiseModel(network).has_failing_swaps
+    if may_fail and config.mcm_config.postselect_mode != "fill-shots":
         raise DeviceError(
             "qml.sample returns only the accepted shots, whose number varies, but jax.jit, jax.vmap and "
             'broadcasting need a fixed shape. Give the QNode postselect_mode="fill-shots".'
@@ -207,7 +210,7 @@ def _validate(tape: QuantumScript, device: NetworkDevice, config: ExecutionConfi
                 f"{NAME} has no wire {wire!r}. Its wires are {device.wires.tolist()[:LISTED_WIRES]}: take "
                 "them from network.wires(party), and give a party ancillas for more."
             )
-    _check_sample_shapes(tape, config)
+    _check_sample_shapes(tape, device.network, config)
     # The gradient method of a batch is chosen from its first circuit alone.
     method = config.gradient_method
     if (
