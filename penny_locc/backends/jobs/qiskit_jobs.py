@@ -70,7 +70,7 @@ def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, see
     batches = device.limits.split([condition_bits(circuits[key]) for key in order], shots)
     plugin = unwrapped(device.open(max(circuit.num_qubits for circuit in circuits.values())))
     vendor = _Ibm(plugin.backend)
-    options = {"seed_transpiler": seed, "num_processes": 1}
+    options: dict[str, Any] = {"seed_transpiler": seed, "num_processes": 1}
     options |= plugin.transpile_args if device.is_local else plugin._transpile_args
     if device.is_chip:  # higher levels would rewrite the gates that the model has counted
         options = {"optimization_level": 1} | options | {"routing_method": "none"}
