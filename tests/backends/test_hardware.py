@@ -42,9 +42,9 @@ def circuits(monkeypatch):
     """Each circuit before it is transpiled, with the wire of each qubit."""
     made, make = [], qiskit_jobs.qiskit_circuit
 
-    def recorded(program, dynamic):
+    def recorded(program, dynamic, target):
         made.append(
-            (make(program, dynamic), list(dict.fromkeys(w for step in program.steps for w in step.wires)))
+            (make(program, dynamic, target), list(dict.fromkeys(w for step in program.steps for w in step.wires)))
         )
         return made[-1][0]
 
