@@ -128,8 +128,8 @@ def train(
         ...     qml.RY(angles[0], "a[0]")
         ...     return ["a[0]"]
         >>> lab = {"parties": {"a": {"ancillas": 1}}}
-        >>> found = locc.train(rotate, lambda table: table.state[0, 0].real, lab, shape=1, restarts=1)
-        >>> abs(found.value) < 1e-9
+        >>> trained = locc.train(rotate, lambda table: table.state[0, 0].real, lab, shape=1, restarts=1)
+        >>> abs(trained.value) < 1e-9
         True
     """
     options = validate(_TrainOptions, {"seed": seed, "restarts": restarts}, "train")

@@ -14,7 +14,7 @@ import pennylane as qml
 
 from penny_locc.compiler.arrangement import Arrangement
 from penny_locc.compiler.circuit import Circuit
-from penny_locc.compiler.noise import Clocks, GateErrors, interleaved
+from penny_locc.compiler.noise import PartyClocks, StepErrors, interleaved
 from penny_locc.compiler.routing import position_of
 from penny_locc.errors import InputError
 from penny_locc.noise import Decay, NoiseModel, channels
@@ -31,7 +31,7 @@ class Wait(qml.operation.Operation):
         return np.eye(2)
 
 
-class _WaitingClocks(Clocks):
+class _WaitingClocks(PartyClocks):
     def before(self, step: Step, start: float) -> list[Gate]:
         waits = super().before(step, start)
         # The step's own time passes on the chip without being asked for.
@@ -73,7 +73,7 @@ def as_measured(circuit: Circuit, link_error: Callable[[int, int], float]) -> tu
     each output.
     """
     noiseless, errors = _noiseless(circuit)
-    clocks = Clocks(errors, noiseless, _last_readout(noiseless, errors))
+    clocks = PartyClocks(errors, noiseless, _last_readout(noiseless, errors))
     noisy = interleaved(noiseless, errors.around, clocks, (*circuit.accept, *circuit.observed))
     qubits, sources = physical_qubits(circuit), []
     for _, index in noisy.arrivals:
@@ -94,11 +94,11 @@ def _misreading(outputs: Sequence[str], misreadings: Sequence[tuple[float, float
     ]
 
 
-def _noiseless(circuit: Circuit) -> tuple[Arrangement, GateErrors]:
+def _noiseless(circuit: Circuit) -> tuple[Arrangement, StepErrors]:
     assert circuit.noiseless is not None
-    return circuit.noiseless, GateErrors(circuit.noiseless, NoiseModel(circuit.network))
+    return circuit.noiseless, StepErrors(circuit.noiseless, NoiseModel(circuit.network))
 
 
-def _last_readout(noiseless: Arrangement, errors: GateErrors) -> float:
+def _last_readout(noiseless: Arrangement, errors: StepErrors) -> float:
     measured = (step.wire for step in reversed(noiseless.steps) if isinstance(step, Measure))
     return next((errors.qubit(wire).readout_time for wire in measured), 0.0)

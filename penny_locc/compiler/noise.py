@@ -23,15 +23,15 @@ from penny_locc.protocol.values import Outcome, Value
 
 def with_noise(noiseless: Arrangement, noise: NoiseModel, decision: Sequence[Value]) -> Arrangement:
     """Errors after gates and at measurements, and decay before a qubit's next use."""
-    errors = GateErrors(noiseless, noise)
+    errors = StepErrors(noiseless, noise)
     waits = noise.decays or any(node.dephases_at_attempts for node in noise.nodes.values())
-    return interleaved(noiseless, errors.around, Clocks(errors, noiseless) if waits else None, decision)
+    return interleaved(noiseless, errors.around, PartyClocks(errors, noiseless) if waits else None, decision)
 
 
 def interleaved(
     noiseless: Arrangement,
     around: Callable[[Step, int], list[Step]],
-    clocks: Clocks | None,
+    clocks: PartyClocks | None,
     decision: Sequence[Value],
 ) -> Arrangement:
     """Each step becomes what `around` makes of it, after what the clocks give for the time before it."""
@@ -57,7 +57,7 @@ def interleaved(
     return replace(noiseless, steps=tuple(steps), arrivals=tuple(arrivals))
 
 
-class GateErrors:
+class StepErrors:
     def __init__(self, noiseless: Arrangement, noise: NoiseModel) -> None:
         self.noise = noise
         self._places = {wire: position_of(qubit) for wire, qubit in noiseless.placement.items()}
@@ -117,13 +117,13 @@ def _turns_one_qubit(step: Step) -> bool:
     )
 
 
-class Clocks:
+class PartyClocks:
     """A party does one thing at a time. Its qubits decay meanwhile, and while it waits for bits or links.
 
     The outputs are taken `read_early` seconds before the end.
     """
 
-    def __init__(self, errors: GateErrors, noiseless: Arrangement, read_early: float = 0.0) -> None:
+    def __init__(self, errors: StepErrors, noiseless: Arrangement, read_early: float = 0.0) -> None:
         self._errors, self._noise, self._read_early = errors, errors.noise, read_early
         self._bits = BitTimes(errors.noise.network)
         self._clock: dict[str, float] = defaultdict(float)

@@ -44,7 +44,10 @@ def circuits(monkeypatch):
 
     def recorded(program, dynamic, target):
         made.append(
-            (make(program, dynamic, target), list(dict.fromkeys(w for step in program.steps for w in step.wires)))
+            (
+                make(program, dynamic, target),
+                list(dict.fromkeys(w for step in program.steps for w in step.wires)),
+            )
         )
         return made[-1][0]
 
