@@ -174,7 +174,7 @@ def chips(strategies=None, shots=20_000):
     for name, alice, bob in [
         ("FakeMarrakesh", [11, 12], [13, 14]),
         ("FakeFez", [2, 3], [4, 5]),
-        ("FakeAuckland", [16, 14], [13, 12]),
+        ("FakeKolkataV2", [15, 12], [13, 14]),
         ("FakePeekskill", [13, 12], [15, 18]),
         ("FakeManilaV2", [0, 1], [2, 3]),
     ]:

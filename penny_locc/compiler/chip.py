@@ -6,7 +6,7 @@ supplies the decay. Outputs are read along with the last measurements, and so do
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +32,10 @@ class Wait(qml.operation.Operation):
 
 
 class _WaitingClocks(PartyClocks):
+    def __init__(self, errors: StepErrors, noiseless: Arrangement, modelled: Collection[str]) -> None:
+        super().__init__(errors, noiseless, _last_readout(noiseless, errors))
+        self._modelled = {wire for wire, place in noiseless.placement.items() if place in modelled}
+
     def before(self, step: Step, start: float) -> list[Gate]:
         waits = super().before(step, start)
         # The step's own time passes on the chip without being asked for.
@@ -39,6 +43,8 @@ class _WaitingClocks(PartyClocks):
         return waits
 
     def _idling(self, wire: str, seconds: float, coherence: float) -> list[Gate]:
+        if wire in self._modelled:
+            return super()._idling(wire, seconds, coherence)
         waits = [gate(Wait, seconds, wires=wire)] if seconds > 0 else []
         # No chip dephases at an attempt by itself.
         return waits + ([channels.idling(Decay(), 0.0, wire, coherence)] if coherence < 1 else [])
@@ -58,10 +64,10 @@ def physical_qubits(circuit: Circuit) -> dict[str, int]:
     return qubits
 
 
-def for_chip(circuit: Circuit) -> Circuit:
-    """With waits in place of the hardware's noise."""
+def for_chip(circuit: Circuit, modelled: Collection[str] = ()) -> Circuit:
+    """With waits in place of the hardware's noise, but for the decay at the `modelled` places."""
     noiseless, errors = _noiseless(circuit)
-    clocks = _WaitingClocks(errors, noiseless, _last_readout(noiseless, errors))
+    clocks = _WaitingClocks(errors, noiseless, modelled)
     waiting = interleaved(noiseless, lambda step, _: [step], clocks, (*circuit.accept, *circuit.observed))
     return replace(circuit, steps=waiting.steps, arrivals=waiting.arrivals)
 

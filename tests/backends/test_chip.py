@@ -92,6 +92,15 @@ def test_the_chip_waits_for_a_slow_link():
     assert slow.value < quick.value - 0.05 and abs(slow.value - slow.predicted) < 0.01 + 4 * slow.stderr
 
 
+def test_a_fake_qubit_with_an_impossible_t2_still_decays():
+    backend = fake_provider.FakeKolkataV2()
+    link = {"state": "bell", "copies": 2, "time": 2e-5}
+    with pytest.warns(locc.LoccWarning, match="qubit 13 has T2"):
+        network = halves(backend, (19, 16, 14, 13), link)
+    check = locc.confirm("dejmps", network, DISTILL, device=backend, shots=1000)
+    assert abs(check.value - check.predicted) < 0.01 + 4 * check.stderr
+
+
 @pytest.mark.parametrize("relay", [[1, 2], [2, 1]])
 def test_each_link_of_a_relay_is_made_on_its_own_coupling(relay, sent):
     backend = FakeManilaV2()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from penny_locc import engine
-from penny_locc.backends.jobs.targets import DeviceSpec
+from penny_locc.backends.jobs.targets import DeviceSpec, runs_on_aer
 from penny_locc.compiler.chip import as_measured
 from penny_locc.compiler.circuit import Circuit
 from penny_locc.errors import InputError
@@ -26,6 +26,15 @@ def is_chip_of(network: Network, device: DeviceSpec) -> bool:
             "with Network.from_backend, or run network.without_noise() on it."
         )
     return True
+
+
+def cannot_wait(device: DeviceSpec, qubit: int) -> bool:
+    """Aer fails on a delay of a fake backend's qubit whose T2 is above 2 T1."""
+    backend = device.plugin.backend
+    if not runs_on_aer(backend) or not backend.target.qubit_properties:
+        return False
+    lifetimes = backend.target.qubit_properties[qubit]
+    return bool(lifetimes.t1 and lifetimes.t2 and lifetimes.t2 > 2 * lifetimes.t1)
 
 
 def predicted_statistics(circuit: Circuit, cases: Sequence[Network], device: DeviceSpec) -> np.ndarray:

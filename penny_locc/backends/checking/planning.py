@@ -11,7 +11,7 @@ from itertools import chain
 
 import numpy as np
 
-from penny_locc.backends.checking.chip import is_chip_of
+from penny_locc.backends.checking.chip import cannot_wait, is_chip_of
 from penny_locc.backends.checking.exact import estimated_seconds
 from penny_locc.backends.checking.execution import Execution
 from penny_locc.backends.checking.nodes import Allowance, node_by_node
@@ -89,7 +89,8 @@ def _on_chip(
         raise InputError(f"On {chip} the links are made between the parties' qubits. Use method='joint'.")
     if device.layout not in (None, layout) or device.plugin._transpile_args.get("initial_layout") is not None:
         raise InputError(f"The network fixes its qubits on {chip}. Leave out the layout.")
-    planner = _Planner(for_chip(circuit), cases, replace(device, layout=layout, is_chip=True), wanted)
+    waiting = for_chip(circuit, [place for place, qubit in layout.items() if cannot_wait(device, qubit)])
+    planner = _Planner(waiting, cases, replace(device, layout=layout, is_chip=True), wanted)
     if not planner.device.is_dynamic:
         raise InputError(f"{chip} lacks the reset or the feed-forward that keeps each qubit in its place.")
     return planner.joint()
