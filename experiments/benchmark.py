@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from benchmarks import annealing, bounds, cases, devices, discrimination, learning, steps, topologies
+from benchmarks import annealing, bounds, cases, devices, discrimination, fresh, learning, steps, topologies
 
 
 def main():
@@ -21,6 +21,7 @@ def main():
     parts = {name: partial(learning.learn, name, options.only, options.keep) for name in cases.GROUPS}
     parts |= {
         "discrimination": discrimination.main,
+        "fresh": fresh.main,
         "commands": learning.commands,
         "annealing": annealing.main,
         "step": partial(steps.step, options.quairkit and options.quairkit.absolute()),
