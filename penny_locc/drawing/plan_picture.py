@@ -18,6 +18,7 @@ from penny_locc.drawing.network_picture import (
 )
 from penny_locc.drawing.origin import network_of
 from penny_locc.drawing.plan_text import describe_plan, numbered_groups
+from penny_locc.drawing.timed_plan import time_lines
 from penny_locc.network import Network
 from penny_locc.plan.finding import find_plan
 from penny_locc.plan.stages import Plan
@@ -48,7 +49,8 @@ def plan_canvas(protocol: ProtocolContent, network: Network | None = None) -> Ca
     painter = GraphPainter(network, 1.7 if len(network.parties) <= MAX_ROOMY_PARTIES else 1.15, room)
     _paint_parties(painter, plan, set(map(owner, protocol.outputs)), at_parties)
     _paint_links(painter, plan, on_pairs)
-    return painter.captioned([*lines, KEY] if plan.stages else lines)
+    lines += [KEY] if plan.stages else []
+    return painter.captioned([*lines, *time_lines(protocol, network)])
 
 
 def _paint_parties(painter: GraphPainter, plan: Plan, holders: set[str], marks: dict[str, Marks]) -> None:
