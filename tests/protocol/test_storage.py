@@ -66,7 +66,7 @@ def test_the_six_copy_protocol_beats_every_clifford_one_on_the_dense_reference()
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda data: data.update(version=3), "Upgrade penny-locc"),
+        (lambda data: data.update(version=4), "Upgrade penny-locc"),
         (lambda data: data.pop("format"), "not a saved protocol"),
         (lambda data: data["steps"][0].update(gate="__import__"), r"steps\[0\].*__import__"),
         (lambda data: data["steps"][0].update(iff="m0"), "'iff' does not belong"),
