@@ -27,6 +27,7 @@ WORK = 100_000  # links and operations: about two seconds
 MAX_DELIVERIES = 4000
 LEAST_DELIVERIES = 32  # for a standard error. It may take OVERTIME times the work to get them
 OVERTIME = 8
+MAX_AHEAD = 16  # measurements in a row: each takes frames of Python's stack
 MAX_JOINT_QUBITS = 11  # 64 MiB
 
 
@@ -78,6 +79,7 @@ class _Simulation:
         self._root, self._rng, self._limit = root, rng, limit
         self._tie = TIE * min(map(attempt_time, root.links()))
         self.now, self.work, self.heralds = 0.0, 0, 0
+        self._ahead = 0
         self.durations: dict[Routine, list[float]] = defaultdict(list)
         self._queue: list[tuple[float, int, _Try, Callable[[], None]]] = []
         self._order = itertools.count(0, -1)  # the latest first, so that one swap ends before the next begins
@@ -175,13 +177,25 @@ class _Simulation:
             attempt.ready[follower] = max(attempt.ready[follower], time + seconds)
             attempt.missing[follower] -= 1
             if not attempt.missing[follower]:
-                self._at(attempt.ready[follower], attempt, partial(self._begin, attempt, follower))
+                self._book(attempt, follower)
         if number == len(routine.events) - 1:
             if all(self._value(attempt, condition) for condition in routine.accept):
                 attempt.is_over = True
                 attempt.deliver(attempt)
             else:
                 self._start_over(attempt)
+
+    def _book(self, attempt: _Try, number: int) -> None:
+        """A measurement is made ahead of its time if nothing can come between, which keeps states small."""
+        routine, now = attempt.routine, self.now
+        event = routine.events[number]
+        is_reading = bool(event.actions) and isinstance(event.actions[-1], Reading)
+        if is_reading and not routine.qubits[event.wires[0]].attempt_dephasing and self._ahead < MAX_AHEAD:
+            self.now, self._ahead = attempt.ready[number], self._ahead + 1
+            self._begin(attempt, number)
+            self.now, self._ahead = now, self._ahead - 1
+        else:
+            self._at(attempt.ready[number], attempt, partial(self._begin, attempt, number))
 
     def _herald(self, attempt: _Try, number: int, link: Link) -> None:
         self._stop_attempts(attempt, link)

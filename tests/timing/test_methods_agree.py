@@ -116,6 +116,11 @@ SAMPLED = {
     "one communication qubit": ("distill_then_swap", chain(2, LOSSY | {"copies": 2}, NV), {"cutoff": 0.02}),
     "little memory": ("swap_then_distill", chain(2, LOSSY | {"copies": 2}, {"memory": 3, "t2": 0.1}), {}),
     "attempts that dephase": ("swap", chain(3, LOSSY, {"attempt_dephasing": 0.02}), {"cutoff": 0.006}),
+    "many swaps at once": (
+        "swap",
+        chain(16, LOSSY | {"herald_probability": 0.8}, {"t2": 1, "gate_time": 1e-4}),
+        {},
+    ),
     "two lanes": (
         "four_copy",
         chain(1, LOSSY | {"copies": 4, "parallel": 2}, {"t2": 0.1}),
