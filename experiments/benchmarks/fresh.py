@@ -165,7 +165,8 @@ def main(seeds=FRESH_SEEDS):
         times.append(time.process_time() - start)
         print(f"| {seed} | {name} | {value:.6f} | {rival:.6f} | {times[-1]:.1f} s |", flush=True)
     print(
-        f"\nWe match or beat the rival on {sum(gain > -EQUAL for gain in gains)} of {len(gains)}, and beat it on "
-        f"{sum(gain > EQUAL for gain in gains)}. The worst loss is {max(0, -min(gains)):.1e}. "
+        f"\nWe match or beat the rival on {sum(gain > -EQUAL for gain in gains)} of {len(gains)}, "
+        f"and beat it on {sum(gain > EQUAL for gain in gains)}. "
+        f"The worst loss is {max(0, -min(gains)):.1e}. "
         f"The median time is {statistics.median(times):.1f} s, and the longest {max(times):.0f} s."
     )

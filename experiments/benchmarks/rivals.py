@@ -1,6 +1,6 @@
 """What a researcher would write in an hour for each family of problems. Nothing here imports penny_locc.
 
-States are dense matrices. `error` is the chance that a CNOT depolarises its qubits, and that an outcome is misread.
+States are dense matrices. `error` is the chance that a CNOT depolarises, and that an outcome is misread.
 """
 
 import itertools

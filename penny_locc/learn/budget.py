@@ -104,7 +104,7 @@ PLAUSIBLE_GAIN = 0.1  # of a Clifford protocol's error, that training might remo
 PLAUSIBLE_GAIN_ON_TREES = 0.4  # the same, for other noise where any unitary is free
 
 # Placing. Each trial is scored by the engine.
-PLACED_PROTOCOLS = 4
+PLACED_PROTOCOLS, PLACED_SIZES = 4, 2
 MAX_ORDERED_PLACES = 6
 MAX_PLACING_WORK = 2000  # a protocol's steps times the parties that have a choice
 

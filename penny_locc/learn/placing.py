@@ -22,13 +22,18 @@ class Placing(Strategy):
 
     def propose(self, search: Context) -> None:
         parties, tried = has_choice(search), list[Entry]()
-        for _ in range(budget.PLACED_PROTOCOLS):
-            entry = search.archive.best(
-                search.task.min_success,
-                lambda entry: (
-                    not entry.source.is_mixture and all(entry.build is not old.build for old in tried)
-                ),
-            )
+        archive = search.archive
+
+        def is_new(entry: Entry) -> bool:
+            """After the best few, those of other sizes: a bad place can hide what more links are worth."""
+            if len(tried) >= budget.PLACED_PROTOCOLS and archive.costs(entry)[1] in {
+                archive.costs(old)[1] for old in tried
+            }:
+                return False
+            return not entry.source.is_mixture and all(entry.build is not old.build for old in tried)
+
+        for _ in range(budget.PLACED_PROTOCOLS + budget.PLACED_SIZES):
+            entry = archive.best(search.task.min_success, is_new)
             if entry is None:
                 break
             tried.append(entry)

@@ -228,7 +228,7 @@ class Discriminate(Task):
                 library.bell_discrimination, a, b, 1 - 2 * abs(self.states[1][0, 3])
             )
         if self._goes_copy_by_copy(network):
-            build = partial(library.copy_by_copy, network, self.states, self.priors, self.copies)
+            build = partial(library.copy_by_copy, network, self.states, self.priors.tolist(), self.copies)
             named_protocols["copy_by_copy"] = library.Prebuilt(build)
         return named_protocols
 

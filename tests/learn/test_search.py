@@ -15,7 +15,7 @@ DISTILL = locc.Distill(AB)
 def learned(net, task, **options):
     """Learn from random starts alone, and check the result against its bound and lightning."""
     result = locc.solve(net, task, learn={"textbook": False} | options)
-    assert result.value <= result.bound
+    assert result.value <= locc.bound(net, task, success=result.success_probability).value + 1e-8
     assert result.device.name == "lightning.qubit"
     assert result.device.value == pytest.approx(result.value, abs=1e-8)
     assert result.device.success_probability == pytest.approx(result.success_probability, abs=1e-8)

@@ -40,7 +40,7 @@ def test_the_422_code_follows_its_weight_enumerators(good):
     net = pairs(4, "isotropic", fidelity=good)
     result = locc.solve(net, locc.Distill(AB, outputs=2), "code_422", device=None)
     assert figures(result) == pytest.approx(((good**4 + 3 * bad**4) / success, success), abs=1e-12)
-    assert result.value <= result.bound < 1
+    assert result.value <= locc.bound(net, locc.Distill(AB, outputs=2, min_success=success)).value < 1
     outputs = [result.protocol.outputs[k] for k in (0, 2, 1, 3)]
     assert figures(result) == pytest.approx(dense.fidelity(net, result.protocol, outputs, np.kron(PHI, PHI)))
 

@@ -113,7 +113,7 @@ def checks(first: tuple[int, ...], second: tuple[int, ...], at: tuple[Hardware, 
     survival = np.array([party.survival for party in at])
     unchecked = np.where(checked_paulis != 0, survival, 1.0).prod(axis=1)
     checked = np.full(len(paulis), survival.prod() * np.prod([party.contrast for party in at]))
-    ways = []
+    ways: list[_Way] = []
     for number in np.flatnonzero(
         (checked_paulis != 0).all(axis=1) & ((paulis != 0).sum(axis=1) == len(second))
     ):
@@ -125,23 +125,20 @@ def checks(first: tuple[int, ...], second: tuple[int, ...], at: tuple[Hardware, 
             for rotation in _rotations(second)
         ]
     if len(second) > 2:
-        ways.append(((), (IDENTITY, IDENTITY), *_comparison(first, second, at)))
+        ways.append(_comparison(first, second, at))
     return _stacked(ways, first, second)
 
 
-def _comparison(first: tuple[int, ...], second: tuple[int, ...], at: Sequence[Hardware]) -> list[np.ndarray]:
-    """The terms of a check of every ZZ at once: one for each product of those that the second reads."""
+def _comparison(first: tuple[int, ...], second: tuple[int, ...], at: Sequence[Hardware]) -> _Way:
+    """A check of every ZZ at once. It has a term for each product of those that the second reads."""
     paulis, columns = ghz_stabilisers(len(first)), [first.index(holder) for holder in second]
     numbers, read = np.arange(len(paulis)), has_z(ghz_stabilisers(len(second))[::2])
     survival, contrast = np.array([(party.survival, party.contrast) for party in at]).T
     is_touched = (paulis[:, columns] != 0) | (read[:, None] != 0)
     weights = np.where(is_touched, survival, 1.0).prod(axis=2) * (contrast**read).prod(axis=1)[:, None]
     on_first = read @ np.array([1 << column if column else 0 for column in columns])
-    return [
-        weights / len(read),
-        numbers ^ on_first[:, None],
-        (numbers & 1) + 2 * np.arange(len(read))[:, None],
-    ]
+    on_second = (numbers & 1) + 2 * np.arange(len(read))[:, None]
+    return (), (IDENTITY, IDENTITY), weights / len(read), numbers ^ on_first[:, None], on_second
 
 
 def _numbers(x: np.ndarray, z: Sequence[np.ndarray | int]) -> np.ndarray:
