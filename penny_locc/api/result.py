@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -51,6 +51,7 @@ class Result:
         curve: The winning start's value step by step, or the search's best value as it rose.
         settings: How it was found: the seed and so on.
         parameters: Those of the user's own function, from `train`.
+        placement: From `distribute`, the party that holds each of the circuit's wires.
         run_id: Its MLflow run, if it was tracked.
         unfinished: Whether the work was interrupted, so that this is only the best protocol so far.
         check_failure: Why the device check failed, if it did.
@@ -84,6 +85,7 @@ class Result:
     alternatives: list[Alternative] = field(default_factory=list)
     searches: list[str] = field(default_factory=list)
     ceiling: float | None = None
+    placement: dict[Hashable, str] | None = None
 
     @property
     def gap(self) -> float | None:

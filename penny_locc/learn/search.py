@@ -27,6 +27,7 @@ from penny_locc.tasks import Task
 
 # Loaded when they are used, as each brings its own libraries.
 STRATEGIES = {
+    "gates": "gates.search:RemoteGates",
     "circuits": "clifford.proposals:CliffordCircuits",
     "composition": "composition.search:Composition",
     "measurements": "measurements.search:MeasurementTrees",
