@@ -1,5 +1,6 @@
 from .api.custom_training import branches, fine_tune, train
 from .api.devices import compile, confirm
+from .api.distribution import distribute
 from .api.export_files import export
 from .api.pictures import draw
 from .api.result import Result
@@ -14,11 +15,12 @@ from .protocol.protocol import Protocol
 from .studies.frontiers import frontier
 from .studies.runner import run
 from .studies.study import Study
-from .tasks import Discriminate, Distill, Score, SimulateChannel, Swap, Task
+from .tasks import ApplyGate, Discriminate, Distill, Score, SimulateChannel, Swap, Task
 from .tracking.tracker import load_run, track
 
 __version__: str
 __all__ = [
+    "ApplyGate",
     "Discriminate",
     "Distill",
     "InputError",
@@ -40,6 +42,7 @@ __all__ = [
     "coin",
     "compile",
     "confirm",
+    "distribute",
     "draw",
     "evaluate",
     "export",

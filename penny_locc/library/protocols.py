@@ -15,7 +15,17 @@ import pennylane as qml
 from penny_locc.errors import InputError
 from penny_locc.protocol.operations import accept, coin
 
-__all__ = ["bbpssw", "bell_discrimination", "dejmps", "epl", "four_copy", "s_state", "teleport"]
+__all__ = [
+    "bbpssw",
+    "bell_discrimination",
+    "dejmps",
+    "epl",
+    "four_copy",
+    "remote_control",
+    "s_state",
+    "teleport",
+    "teleported_gate",
+]
 
 Wires = Sequence[str]
 
@@ -212,6 +222,59 @@ def teleport(source: str, a: str, b: str) -> str:
     qml.cond(flip, qml.X)(b)
     qml.cond(phase, qml.Z)(b)
     return b
+
+
+def remote_control(control: str, a: str, b: str, gates: Callable[[str], object]) -> None:
+    """Let a qubit control gates at another party, for one pair and a bit each way (Eisert et al., 2000).
+
+    Through a pair of fidelity F, a CNOT has the process fidelity F. Any number of gates can share the pair.
+
+    Args:
+        control: The wire that controls. It stays where it is.
+        a: Its holder's half of the pair.
+        b: The other party's half.
+        gates: A quantum function of one wire, which stands in for the control. It must not change its Z.
+
+    Examples:
+        >>> def cnot():
+        ...     locc.protocols.remote_control("a[0]", "a[1]", "b[1]", lambda copy: qml.CNOT([copy, "b[0]"]))
+        >>> pair = {"parties": ["a", "b"], "links": [{"between": ["a", "b"], "fidelity": 0.9}]}
+        >>> round(locc.evaluate(cnot, pair, locc.ApplyGate("CNOT", ["a", "b"])).value, 6)
+        0.9
+    """
+    qml.CNOT([control, a])
+    qml.cond(qml.measure(a), qml.X)(b)
+    gates(b)
+    qml.Hadamard(b)
+    qml.cond(qml.measure(b), qml.Z)(control)
+
+
+def teleported_gate(source: str, a: Wires, b: Wires, gates: Callable[[str], object]) -> str:
+    """Teleport a qubit to another party, apply any gates there, and teleport it back. This takes two pairs.
+
+    Args:
+        source: The wire to be sent.
+        a: Its holder's halves of the pairs.
+        b: The other party's halves, in the same order.
+        gates: A quantum function of the wire that holds the qubit meanwhile.
+
+    Returns:
+        The wire `a[1]`, which now holds the qubit.
+
+    Raises:
+        InputError: If the parties' numbers of wires do not fit.
+
+    Examples:
+        >>> def iswap():
+        ...     a, b = ["a[1]", "a[2]"], ["b[1]", "b[2]"]
+        ...     return [locc.protocols.teleported_gate("a[0]", a, b, lambda q: qml.ISWAP([q, "b[0]"])), "b[0]"]
+        >>> pairs = {"parties": ["a", "b"], "links": [{"between": ["a", "b"], "state": "bell", "copies": 2}]}
+        >>> round(locc.evaluate(iswap, pairs, locc.ApplyGate("ISWAP", ["a", "b"])).value, 6)
+        1.0
+    """
+    _check_pairs("teleported_gate", a, b, 2)
+    gates(teleport(source, a[0], b[0]))
+    return teleport(b[0], b[1], a[1])
 
 
 def in_groups(

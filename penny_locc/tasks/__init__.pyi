@@ -1,3 +1,4 @@
+from .apply_gate import ApplyGate
 from .discriminate import Discriminate
 from .entangle import Distill, Swap
 from .heralding import heralded
@@ -7,6 +8,7 @@ from .simulate_channel import SimulateChannel
 from .task import Score, Task
 
 __all__ = [
+    "ApplyGate",
     "Discriminate",
     "Distill",
     "Score",

@@ -11,15 +11,19 @@ from pydantic import ConfigDict
 from penny_locc.errors import InputError
 from penny_locc.network import Network
 from penny_locc.reading.fields import Spec, one_of, validate
+from penny_locc.tasks.apply_gate import ApplyGate
 from penny_locc.tasks.discriminate import Discriminate
 from penny_locc.tasks.entangle import Distill, Swap
+from penny_locc.tasks.run_circuit import RunCircuit
 from penny_locc.tasks.simulate_channel import SimulateChannel
 from penny_locc.tasks.task import Task
 
 if TYPE_CHECKING:
     from penny_locc.protocol.protocol import Protocol
 
-KINDS: dict[str, type[Task]] = {task.kind: task for task in (Distill, Swap, Discriminate, SimulateChannel)}
+KINDS: dict[str, type[Task]] = {
+    task.kind: task for task in (Distill, Swap, Discriminate, SimulateChannel, ApplyGate, RunCircuit)
+}
 
 
 class _Kind(Spec):

@@ -1,0 +1,156 @@
+"""A few ways to distribute a circuit: by the noise and by the fewest pairs, with plain and with better pairs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from penny_locc.compiler.memory import OutOfMemoryError
+from penny_locc.errors import InputError
+from penny_locc.learn.distribution.annealing import annealed
+from penny_locc.learn.distribution.prices import Prices, Pricing
+from penny_locc.learn.distribution.runs import find_runs
+from penny_locc.learn.distribution.writing import written
+from penny_locc.learn.gates import limits
+from penny_locc.learn.gates.pairs import PairLearner
+from penny_locc.learn.options import LearnOptions
+from penny_locc.library.operands import CircuitGate
+from penny_locc.library.supply import FEWEST_HOPS, NoPairError, PairRecipe, PairSupply, with_spares
+from penny_locc.network import Network
+from penny_locc.protocol.protocol import Protocol
+
+SPARE_PLACES = (2, 1, 0)  # that a memory keeps free: to swap pairs, to hold a half, or none
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """`homes` and `hosts` number the parties. `is_distilled` says that its pairs may fail."""
+
+    holders: list[str]
+    homes: np.ndarray
+    hosts: np.ndarray
+    recipes: list[PairRecipe]
+    protocol: Protocol
+    is_distilled: bool = False
+
+    @property
+    def links(self) -> int:
+        return sum(len(recipe.links) for recipe in self.recipes)
+
+
+class Distributor:
+    """`pinned` gives the holders of some of the qubits."""
+
+    def __init__(
+        self,
+        gates: Sequence[CircuitGate],
+        qubits: int,
+        network: Network,
+        pinned: Mapping[int, str],
+        options: LearnOptions,
+    ) -> None:
+        self._gates, self._qubits, self._network, self._options = gates, qubits, network, options
+        is_small = len(network.parties) <= limits.MAX_PARTIES_WITH_HELPERS
+        self._parties = [party for party in network.parties if is_small or network.party(party).ancillas]
+        self._check_fit(Counter(pinned.values()))
+        self._pinned = {qubit: self._parties.index(party) for qubit, party in pinned.items()}
+        self._graph, self._rng = find_runs(gates), np.random.default_rng(options.seed)
+        self._pricing = Pricing(network, self._parties, gates, qubits)
+        self._refusals: list[InputError] = []
+
+    def candidates(self, min_success: float) -> list[Distribution]:
+        """The likeliest first."""
+        plain = list(self._placed(self._pricing.by_links()))
+        by_noise = self._pricing.by_noise(min((len(each.recipes) for each in plain), default=0))
+        if by_noise is not None:
+            plain += self._placed(by_noise)
+        if not plain:
+            raise self._refusals[0]
+        plain.sort(key=lambda each: (0.0 if by_noise is None else self._loss(each, by_noise), each.links))
+        return [*plain, *(self._distilled(plain[0], min_success) if min_success < 1 else ())]
+
+    def _loss(self, candidate: Distribution, prices: Prices) -> float:
+        """With the pairs that it really spends, which may be more and worse than those that were priced."""
+        local = replace(prices, pairs=0 * prices.pairs).total(self._graph, candidate.homes, candidate.hosts)
+        best, pairs = PairSupply(self._network), 0.0
+        for (a, b), count in Counter(recipe.ends for recipe in candidate.recipes).items():
+            route = best.best(a, b)
+            pairs += count * (prices.pairs[self._parties.index(a), self._parties.index(b)])
+            pairs -= count * (0.0 if route is None else route.loss)
+        return round(local + pairs + sum(recipe.loss for recipe in candidate.recipes), 12)
+
+    def _capacity(self, spare: int) -> np.ndarray:
+        hardware = [self._network.party(party) for party in self._parties]
+        return np.array(
+            [p.ancillas if p.memory is None else max(0, min(p.ancillas, p.memory - spare)) for p in hardware],
+            np.int64,
+        )
+
+    def _check_fit(self, pinned: Counter[str]) -> None:
+        capacity = dict(zip(self._parties, self._capacity(0).tolist(), strict=True))
+        for party, count in pinned.items():
+            if count > capacity.get(party, 0):
+                raise InputError(
+                    f"The placement gives {party} {count} of the circuit's qubits, but it can hold "
+                    f"{capacity.get(party, 0)}. Raise its `ancillas`, and its `memory` if it has one."
+                )
+        if self._qubits > sum(capacity.values()):
+            raise InputError(
+                f"The circuit has {self._qubits} qubits, and the parties can hold {sum(capacity.values())}. "
+                "A party's `ancillas` are the qubits that it can hold, within its `memory`."
+            )
+
+    def _placed(self, prices: Prices) -> Iterator[Distribution]:
+        """One for each way to use the memories that fits. Without limits there is only one."""
+        pinned = np.bincount(np.array([*self._pinned.values()], np.int64), minlength=len(self._parties))
+        memory = np.array([self._network.party(party).memory or np.inf for party in self._parties])
+        tried = set()
+        for spare in SPARE_PLACES:
+            capacity = np.maximum(self._capacity(spare), pinned)
+            # A gate away from all its qubits needs two copies, and makes others give way in a small memory.
+            for is_open in (memory - capacity >= 2, memory == np.inf):
+                key = capacity.tobytes(), is_open.tobytes()
+                if key not in tried and capacity.sum() >= self._qubits:
+                    tried.add(key)
+                    yield from self._repriced(prices, capacity, is_open)
+
+    def _repriced(self, prices: Prices, capacity: np.ndarray, is_open: np.ndarray) -> Iterator[Distribution]:
+        for _ in range(limits.MAX_REPRICINGS):
+            homes, hosts = annealed(self._graph, prices, capacity, is_open, self._pinned, self._rng)
+            try:
+                yield self._routed(homes, hosts, prices.hop_loss)
+                return
+            except NoPairError as error:
+                self._refusals.append(error)
+                prices = prices.with_dearer(*map(self._parties.index, error.ends))
+            except InputError as error:
+                self._refusals.append(error)
+                return
+
+    def _routed(self, homes: np.ndarray, hosts: np.ndarray, hop_loss: float) -> Distribution:
+        if hop_loss != FEWEST_HOPS:
+            with suppress(NoPairError):  # a detour may take a link that a later pair needs
+                return self._written(homes, hosts, PairSupply(self._network, hop_loss=hop_loss))
+        return self._written(homes, hosts, PairSupply(self._network, hop_loss=FEWEST_HOPS))
+
+    def _written(self, homes: np.ndarray, hosts: np.ndarray, supply: PairSupply) -> Distribution:
+        holders, hosting = ([self._parties[k] for k in numbers] for numbers in (homes, hosts))
+        protocol = written(self._gates, self._graph, holders, hosting, self._network, supply)
+        return Distribution(holders, homes, hosts, supply.taken, protocol)
+
+    def _distilled(self, plain: Distribution, min_success: float) -> Iterator[Distribution]:
+        learner = PairLearner(self._network, Counter(plain.holders), self._options, may_use_ancillas=False)
+        for recipes in (
+            with_spares(self._network, plain.recipes, 2),
+            learner.improved(plain.recipes, min_success),
+        ):
+            if recipes is not None and any(
+                each.learned or len(each.links) > len(each.hops) for each in recipes
+            ):
+                with suppress(OutOfMemoryError, NoPairError):
+                    distilled = self._written(plain.homes, plain.hosts, PairSupply(self._network, recipes))
+                    yield replace(distilled, is_distilled=True)

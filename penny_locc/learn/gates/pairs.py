@@ -1,0 +1,118 @@
+"""Better pairs for a gate or a circuit: the learner distils each from its share of the links."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from penny_locc import engine
+from penny_locc.compiler.circuit import compile_protocol
+from penny_locc.errors import InputError
+from penny_locc.learn.context import useful_links
+from penny_locc.learn.gates import limits
+from penny_locc.learn.options import LearnOptions
+from penny_locc.learn.search import Search
+from penny_locc.library import routes
+from penny_locc.library.supply import PairRecipe, with_spares
+from penny_locc.network import Link, Network, Party
+from penny_locc.plan.alignment import best_alignment
+from penny_locc.plan.builder import ProtocolBuilder
+from penny_locc.protocol.protocol import Protocol
+from penny_locc.reading.notes import ignore
+from penny_locc.tasks import Distill, as_protocol
+
+
+def pair_state(recipe: PairRecipe, network: Network, judge: str) -> tuple[np.ndarray, float]:
+    """The pair that it makes on this hardware, and its success probability."""
+    builder = ProtocolBuilder(network, judge)
+    share = recipe.make(builder)
+    for wire in share.values():
+        builder.settle(wire)
+    circuit = compile_protocol(builder.finished([share[end] for end in recipe.ends]), network)
+    paulis = np.asarray(engine.statistics(circuit)).reshape(1, 16)
+    return engine.to_matrices(engine.heralded(paulis, paulis[0, 0], circuit))[0], float(paulis[0, 0])
+
+
+class PairLearner:
+    """`network` is that of the task's case. `held` counts the qubits that fill each memory meanwhile."""
+
+    def __init__(self, network: Network, held: Counter[str], options: LearnOptions, may_use_ancillas: bool):
+        self._network, self._held, self._may_use_ancillas = network, held, may_use_ancillas
+        effort = options.effort * limits.PAIR_EFFORT
+        self._options = LearnOptions(seed=options.seed, rounds=options.rounds, effort=effort)
+        description = network._description
+        copies = [source for source in description.sources for _ in range(source.copies)]
+        self._sources = dict(zip((link for link in network.links if not link.is_input), copies, strict=True))
+        self._learned: dict[object, Protocol | None] = {}
+
+    def improved(self, recipes: Sequence[PairRecipe], min_success: float) -> list[PairRecipe] | None:
+        """Together they succeed with `min_success`. None if there is nothing to learn."""
+        if not recipes:
+            return None
+        if len(recipes) == 1:
+            useful = useful_links(self._network, recipes[0].ends)
+            groups = routes.parallel_links(self._network).values()
+            best = {link for group in groups for link in routes.best_first(group)[: limits.MAX_LINKS_PER_HOP]}
+            shares = [[link for link in useful if link in best or not routes.is_plain(link)]]
+        else:
+            shares = [each.links for each in with_spares(self._network, recipes, limits.MAX_LINKS_PER_HOP)]
+        hopeful = [self._may_gain(recipe, links) for recipe, links in zip(recipes, shares, strict=True)]
+        if not any(hopeful):
+            return None
+        level = min(1.0, min_success ** (1 / sum(hopeful)) * (1 + 1e-9))
+        free = {party: self._network.ancillas(party) for party in self._network.parties}
+        return [
+            self._learned_recipe(recipe, links, level, free) if may_gain else recipe
+            for recipe, links, may_gain in zip(recipes, shares, hopeful, strict=True)
+        ]
+
+    def _may_gain(self, recipe: PairRecipe, links: Sequence[Link]) -> bool:
+        if all(best_alignment(link).fidelity > 1 - 1e-12 for link in recipe.links):
+            return False
+        if len(links) > len(recipe.links):
+            return True
+        can_filter = self._may_use_ancillas and any(map(self._network.ancillas, recipe.ends))
+        return (can_filter or len(links) > 1) and not all(best_alignment(k).is_diagonal for k in links)
+
+    def _learned_recipe(
+        self, recipe: PairRecipe, links: Sequence[Link], level: float, free: dict[str, list[str]]
+    ) -> PairRecipe:
+        """It takes the `free` ancillas that it uses."""
+        ancillas = {party: wires[:1] if self._may_use_ancillas else [] for party, wires in free.items()}
+        part = self._part(links, ancillas)
+        key = recipe.ends, level, tuple(map(self._sources.get, links)), tuple(map(len, ancillas.values()))
+        if key not in self._learned and len(self._learned) < limits.MAX_LEARNED_PAIRS:
+            self._learned[key] = self._learn(part, Distill(recipe.ends, min_success=level))
+        if (protocol := self._learned.get(key)) is None:
+            return recipe
+        moved: dict[str, str] = {}
+        for small, real in zip(part.links, links, strict=True):
+            moved |= zip(small.wires, real.wires, strict=True)
+        touched = {*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)}
+        for party in part.parties:
+            moved |= {wire: free[party].pop(0) for wire in part.ancillas(party) if wire in touched}
+        return replace(recipe, learned=protocol, moved=moved)
+
+    def _part(self, links: Sequence[Link], ancillas: dict[str, list[str]]) -> Network:
+        """These links alone, with the room that is left for them."""
+        description = self._network._description
+        parties = tuple(self._narrowed(party, len(ancillas[party.name])) for party in description.parties)
+        sources = tuple(replace(self._sources[link], copies=1) for link in links)
+        return self._network._of(replace(description, parties=parties, sources=sources, inputs=()))
+
+    def _narrowed(self, party: Party, ancillas: int) -> Party:
+        """Places and couplings are numbered among all of a party's qubits, so the search does without."""
+        memory = party.memory and max(1, party.memory - self._held[party.name])
+        return replace(party, ancillas=ancillas, memory=memory, qubits=None, coupling=None)
+
+    def _learn(self, part: Network, task: Distill) -> Protocol | None:
+        baselines = {}
+        try:
+            for name in task.baselines(part):
+                baselines[name] = as_protocol(name, task, [part])
+            return Search(part, task, self._options, baselines, ignore, map).learn().entry.protocol
+        except InputError:
+            return None
