@@ -6,7 +6,8 @@ parties, and gates and qubits lose by where they are, which none of those can ex
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from penny_locc.learn.distribution.runs import RunGraph
 from penny_locc.learn.gates import limits
 
 QUBIT_MOVES, RUN_MOVES = 0.2, 0.5  # their shares; the other moves take one gate
-FIRST_HEAT, LAST_HEAT = 0.8, 0.08  # of the dearest pair, and of the cheapest
+FIRST_HEATS = (0.15, 0.35, 0.7)  # of the dearest pair: a cool run keeps what is good in its start
+LAST_HEAT = 0.08  # of the cheapest pair
 MAX_COOLING = 1e-4
 
 
@@ -65,10 +67,10 @@ def annealed(
         *(prices.pairs, prices.gates, qubit_price, capacity, is_open),
     )
     moves = limits.MOVES_PER_VERTEX * (len(graph.joint) + len(qubit_price))
-    heats = _heats(prices, min(max(moves, limits.MIN_MOVES), limits.MAX_MOVES))
     results = []
-    for _ in range(limits.ANNEALING_RUNS):
-        layout = _first_layout(arrays, pinned, rng)
+    for first_heat, by_use, hosting in itertools.product(FIRST_HEATS, (True, False), (np.min, np.max)):
+        heats = _heats(prices, first_heat, min(max(moves, limits.MIN_MOVES), limits.MAX_MOVES))
+        layout = _first_layout(arrays, pinned, by_use, hosting, rng)
         best = layout.homes.copy(), layout.hosts.copy()
         _anneal(arrays, layout, heats, rng.random((len(heats), 5)), layout.hosts.copy(), *best)
         results.append(best)
@@ -82,21 +84,31 @@ def _padded(rows: list[list[int]]) -> np.ndarray:
     return table
 
 
-def _heats(prices: Prices, moves: int) -> np.ndarray:
+def _heats(prices: Prices, first_heat: float, moves: int) -> np.ndarray:
     pairs = prices.pairs[(prices.pairs > 0) & (prices.pairs < FORBIDDEN)]
     pairs = pairs if len(pairs) else np.ones(1)
-    first = FIRST_HEAT * pairs.max()
+    first = first_heat * pairs.max()
     return np.geomspace(first, max(LAST_HEAT * pairs.min(), MAX_COOLING * first), moves)
 
 
-def _first_layout(graph: _Graph, pinned: Mapping[int, int], rng: np.random.Generator) -> _Layout:
-    """Neighbouring qubits together, as circuits are often written so; the parties in any order."""
-    room = graph.capacity - np.bincount(np.array([*pinned.values()], np.int64), minlength=len(graph.capacity))
-    order = rng.permutation(len(room))
-    free = iter(np.repeat(order, room[order]))
-    homes = np.array([pinned[q] if q in pinned else next(free) for q in range(len(graph.qubit_price))])
-    homes = homes.astype(np.int64)
-    hosts = homes[graph.run_qubit[graph.gate_runs[:, 0]]]
+def _first_layout(
+    graph: _Graph,
+    pinned: Mapping[int, int],
+    by_use: bool,
+    hosting: Callable[[np.ndarray], int],
+    rng: np.random.Generator,
+) -> _Layout:
+    """The qubits fill the parties by their numbers, or in the order of their first use.
+
+    `hosting` picks, from their ranks in that order, the qubit at whose home a gate runs.
+    """
+    homes = np.array([pinned.get(qubit, -1) for qubit in range(len(graph.qubit_price))], np.int64)
+    room = graph.capacity - np.bincount(homes[homes >= 0], minlength=len(graph.capacity))
+    order = np.array([*dict.fromkeys([*(graph.run_qubit.tolist() if by_use else ()), *range(len(homes))])])
+    parties, free, ranks = rng.permutation(len(room)), order[homes[order] < 0], np.argsort(order)
+    homes[free] = np.repeat(parties, room[parties])[: len(free)]
+    chosen = [order[hosting(ranks[graph.run_qubit[runs[runs >= 0]]])] for runs in graph.gate_runs]
+    hosts = homes[np.array(chosen, np.int64)]
     counts = np.zeros((len(graph.run_qubit), len(room)), np.int64)
     for runs, host in zip(graph.gate_runs, hosts, strict=True):
         counts[runs[runs >= 0], host] += 1

@@ -18,8 +18,7 @@ MAX_LEARNED_PAIRS = 6
 PAIR_EFFORT = 0.25  # a pair is one ingredient of several
 
 # Placing a circuit.
-MOVES_PER_VERTEX, MIN_MOVES, MAX_MOVES = 150, 20_000, 100_000  # a move takes some microseconds
-ANNEALING_RUNS = 4
+MOVES_PER_VERTEX, MIN_MOVES, MAX_MOVES = 150, 10_000, 60_000  # a move takes some microseconds
 MAX_REPRICINGS = 4  # times that links which ran out are made dearer
 MAX_PARTIES_WITH_HELPERS = 16  # in larger networks, only those that can hold qubits host gates
 MAX_WHOLE_GATE_QUBITS = 4  # wider gates are decomposed

@@ -53,7 +53,7 @@ class PairLearner:
         if not recipes:
             return None
         if len(recipes) == 1:
-            useful = useful_links(self._network, recipes[0].ends)
+            useful = [link for link in useful_links(self._network, recipes[0].ends) if not link.is_input]
             groups = routes.parallel_links(self._network).values()
             best = {link for group in groups for link in routes.best_first(group)[: limits.MAX_LINKS_PER_HOP]}
             shares = [[link for link in useful if link in best or not routes.is_plain(link)]]

@@ -15,7 +15,7 @@ from penny_locc.learn.archive import Entry, Source
 from penny_locc.learn.context import Context
 from penny_locc.learn.gates import limits
 from penny_locc.learn.gates.pairs import pair_state
-from penny_locc.learn.gates.templates import GateTemplate, general_template, short_template
+from penny_locc.learn.gates.templates import GateTemplate, general_template, remote_control_starts, short_template
 from penny_locc.learn.gates.training import GateModel, TrainedGate, purified
 from penny_locc.library.supply import PairRecipe
 from penny_locc.plan.builder import ProtocolBuilder
@@ -99,7 +99,11 @@ class GateTrainer:
         task, inputs = self._task, self._inputs
         if len(shares) == 1 and len(inputs) == 2 and task.ends == task.holders:
             control, target = sorted(inputs, key=lambda wire: owner(wire) == hub)
-            yield short_template(control, target, shares[0], inputs, self._reaches)
+            short = short_template(control, target, shares[0], inputs, self._reaches)
+            order = [0, 1, 2, 3] if control == inputs[0] else [0, 2, 1, 3]
+            starts = remote_control_starts(task.gate.matrix[order][:, order])
+            is_two_way = [turn.shape for turn in short.trained] == [stack.shape for stack in starts[0]]
+            yield replace(short, starts=starts) if is_two_way else short
         wires = [*inputs, *(half for share in shares for half in share)]
         held = {party: [wire for wire in wires if owner(wire) == party] for party in task.parties}
         for party, count in Counter(task.ends).items():

@@ -12,6 +12,8 @@ from typing import Literal
 import numpy as np
 import pennylane as qml
 
+from penny_locc.library.operands import X_AXIS, Y_AXIS, Z_AXIS, Control, basis_along, controls_of
+from penny_locc.pauli.numbering import PAULIS, X, Z
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, Select, Step, gate, owner
@@ -43,6 +45,7 @@ class GateTemplate:
     turns: tuple[Turn, ...]
     outputs: tuple[str, ...]
     zeros: tuple[str, ...] = ()
+    starts: Sequence[Sequence[np.ndarray]] = ()  # stacks that are better to begin with than random ones
 
     @property
     def wires(self) -> list[str]:
@@ -98,6 +101,23 @@ def short_template(
         *(Turn((wire,), _heard(halves, owner(wire), reaches)) for wire in (target, control)),
     )
     return GateTemplate(turns, tuple(outputs))
+
+
+def remote_control_starts(matrix: np.ndarray) -> list[list[np.ndarray]]:
+    """For the short template of a gate on (control, target): remote control, with the pair on each axis."""
+    controls = [control or Control(Z_AXIS, Z_AXIS) for control in controls_of(matrix)]
+    before = [basis_along(control.axis) for control in controls]
+    after = [basis_along(control.axis_after) for control in controls]
+    phases = np.exp(1j * np.angle(np.diag(np.kron(*after).conj().T @ matrix @ np.kron(*before))))
+    flips, signs, hadamard = PAULIS[[0, X]], PAULIS[[0, Z, 0, Z]], basis_along(X_AXIS)
+    return [
+        [
+            *(before[0].conj().T[None], turn[None], PAULIS[:1]),
+            *(np.array([before[1].conj().T] * 2), flips @ turn.conj(), phases.reshape(4, 1, 1)),
+            *(np.array([hadamard] * 2), np.array([after[1]] * 4), after[0] @ signs),
+        ]
+        for turn in (basis_along(axis).conj().T for axis in (Z_AXIS, X_AXIS, Y_AXIS))
+    ]
 
 
 def general_template(

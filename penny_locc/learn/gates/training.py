@@ -15,6 +15,7 @@ from penny_locc.learn.isometries import lbfgs, orthonormal, reshaped, through_is
 
 NEGLIGIBLE_WEIGHT = 1e-12
 SHORTFALL_COSTS = (10.0, 1e4)  # of the squared share of the success that is missing: at first, and at last
+NUDGE = 0.01  # a known protocol is often a saddle point
 SUCCESS_MARGIN = 1.001  # as that cost leaves a little shortfall
 
 
@@ -66,7 +67,10 @@ class GateModel:
             result = lbfgs(lambda flat: self._loss(flat, aim, cost), start, steps, 1e-14, gtol=1e-9)
             return result.fun, result.x
 
-        rough = [descended(rng.normal(size=count), limits.STEPS, SHORTFALL_COSTS[0]) for _ in range(starts)]
+        known = [np.concatenate([*map(np.ravel, each)], dtype=complex).view(float) for each in self.template.starts]
+        points = [point + NUDGE * rng.normal(size=count) for point in known]
+        points += [rng.normal(size=count) for _ in range(starts)]
+        rough = [descended(point, limits.STEPS, SHORTFALL_COSTS[0]) for point in points]
         best = min(rough, key=lambda fit: fit[0])[1]
         best = descended(best, limits.POLISHING_STEPS, SHORTFALL_COSTS[1])[1]
         # Twice, as once leaves an ill-conditioned matrix a little off.
