@@ -19,11 +19,13 @@ nav:
       - notebooks/loccnet_paper.md
       - notebooks/noisy_node.md
       - notebooks/repeater_network.md
+      - notebooks/distributed_circuit.md
   - Describe:
       - networks.md
       - noise.md
       - tasks.md
       - discrimination.md
+      - distributed.md
       - protocols.md
   - Solve:
       - learning.md

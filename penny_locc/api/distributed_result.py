@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import pennylane as qml
 
@@ -18,17 +19,20 @@ if TYPE_CHECKING:
     from pennylane.measurements import MeasurementProcess
 
     from penny_locc.learn.distribution.circuits import UserCircuit
+    from penny_locc.protocol.protocol import Protocol
+
+# The circuit behind each protocol. No field of a result holds it, as files hold no measurements.
+CIRCUITS: WeakKeyDictionary[Protocol, UserCircuit] = WeakKeyDictionary()
 
 
 class DistributedResult(Result):
     """A `Result` with a `placement`. Its `value` is None if the circuit is too wide to score."""
 
-    _circuit: UserCircuit | None = None
-
-    def measuring(self, circuit: UserCircuit) -> Self:
-        """No field holds the circuit, as files hold no measurements."""
-        object.__setattr__(self, "_circuit", circuit)
-        return self
+    @property
+    def _circuit(self) -> UserCircuit:
+        if self.protocol not in CIRCUITS:
+            raise InputError("This copy of the result has no measurements. Use the one that distribute gave.")
+        return CIRCUITS[self.protocol]
 
     def qnode(self, device: DeviceLike | None = None, *, shots: int | None = None) -> qml.QNode:
         """The whole network's QNode, with the network's noise and the circuit's own measurements.
@@ -56,8 +60,6 @@ class DistributedResult(Result):
             >>> round(float(locc.distribute(bell, network).qnode()()), 6)
             0.8
         """
-        if self._circuit is None:
-            raise InputError("This copy of the result has no measurements. Use the one that distribute gave.")
         chosen_shots = self._circuit.shots if shots is None else shots
         if device is not None:
             return self._on_device(device, qml.measurements.Shots(chosen_shots))
@@ -82,8 +84,8 @@ class DistributedResult(Result):
         return compiled.joint(device, shots=shots.total_shots, measure=lambda: self._measured(outputs))
 
     def _measured(self, outputs: list[str]) -> object:
-        assert self._circuit is not None
-        wires = dict(zip(self._circuit.wires, outputs, strict=True))
+        held = zip(self._circuit.wires, outputs, strict=True)
+        wires = {wire: output for wire, output in held if wire not in self._circuit.work_wires}
         with qml.QueuingManager.stop_recording():
             mapped = [_on_wires(each, wires) for each in self._circuit.measurements or [qml.probs()]]
         results = tuple(qml.apply(measurement) for measurement in mapped)

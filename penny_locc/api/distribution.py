@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from penny_locc.api.distributed_result import DistributedResult
+from penny_locc.api.distributed_result import CIRCUITS, DistributedResult
 from penny_locc.api.problem import NetworkLike, Problem, read_network
 from penny_locc.api.solver import solve
 from penny_locc.compiler.resources import resources
@@ -81,9 +81,10 @@ def distribute(
         read.gates, len(read.wires), network, _pinned(placement, read, network), options
     )
     chosen, baselines = _chosen(distributor.candidates(task.min_success), network, task)
-    result = _result(chosen, network, task.with_holders(chosen.holders), read)
+    result = _result(chosen, network, task.with_holders(chosen.holders))
     placed = dict(zip(read.wires, chosen.holders, strict=True))
-    return replace(result, placement=placed, baselines=baselines, settings={"seed": seed}).measuring(read)
+    CIRCUITS[result.protocol] = read
+    return replace(result, placement=placed, baselines=baselines, settings={"seed": seed})
 
 
 def _pinned(placement: object, read: UserCircuit, network: Network) -> dict[int, str]:
@@ -104,7 +105,6 @@ def _chosen(
 ) -> tuple[Distribution, dict[str, Score]]:
     """The best by exact scores, with that of the fewest pairs; or if those are too dear, the likeliest."""
     scores: dict[Distribution, Score] = {}
-    refusals: list[InputError] = []
     for candidate in candidates if len(candidates) > 1 else ():
         placed = task.with_holders(candidate.holders)
         try:
@@ -113,16 +113,16 @@ def _chosen(
         except TooLargeError:
             if not scores:
                 return candidate, {}
-        except InputError as error:
-            refusals.append(error)
+        except InputError:  # such as one that overflows a memory once it is scheduled
+            continue
     if not scores:
         return candidates[0], {}
-    plain = [candidate for candidate in scores if not candidate.is_distilled]
-    allowed = [
-        each for each in scores if each in plain or scores[each].success_probability >= task.min_success
-    ]
-    best = max(allowed or scores, key=lambda each: (round(scores[each].value, 10), -each.links))
-    frugal = min(plain or scores, key=lambda each: (each.links, -scores[each].value))
+
+    def merit(candidate: Distribution) -> tuple[float, float, int]:
+        success = min(scores[candidate].success_probability, task.min_success)
+        return round(success, 10), round(scores[candidate].value, 10), -candidate.links
+
+    best, frugal = max(scores, key=merit), min(scores, key=lambda each: (each.links, -scores[each].value))
     is_fewest = frugal.links == min(each.links for each in candidates)
     return best, {"fewest_pairs": scores[frugal]} if is_fewest else {}
 
@@ -142,7 +142,7 @@ def _check_cost(protocol: Protocol, network: Network, task: RunCircuit, limit: f
     )
 
 
-def _result(chosen: Distribution, network: Network, task: RunCircuit, read: UserCircuit) -> DistributedResult:
+def _result(chosen: Distribution, network: Network, task: RunCircuit) -> DistributedResult:
     narrow = _reusing_qubits(network, chosen.protocol)
     problem = Problem.of(None, narrow, task)
     protocol = problem.protocol(chosen.protocol)

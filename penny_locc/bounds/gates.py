@@ -19,7 +19,7 @@ from penny_locc.bounds.programs.blocks import (
     product_layout,
 )
 from penny_locc.bounds.programs.program import EPSILON, ConicProgram, Constraint
-from penny_locc.bounds.programs.solver import upper_bound
+from penny_locc.bounds.programs.solver import certified
 from penny_locc.bounds.programs.values import Bipartite, Bound, check_success
 from penny_locc.bounds.reductions import better_links
 from penny_locc.bounds.symmetry.links import link_space
@@ -35,7 +35,13 @@ SECONDS_AMONG_CUTS = 3.0
 
 
 def gate_bound(
-    network: Network, matrix: np.ndarray, holders: Sequence[str], ends: Sequence[str], success: float
+    network: Network,
+    matrix: np.ndarray,
+    holders: Sequence[str],
+    ends: Sequence[str],
+    success: float,
+    *,
+    state_only: bool = False,
 ) -> Bound:
     """Bound the process fidelity given success, at that mean success probability or any higher.
 
@@ -56,7 +62,7 @@ def gate_bound(
             partial(_state_bound, better, choi, inside, success, seconds),
             partial(_operation_bound, better, choi, inside, success, seconds),
         ]
-        bound = least(attempts)
+        bound = least(attempts[:1] if state_only else attempts)
         is_exact = all(new is old for new, old in zip(better, links, strict=False))
         return bound if is_exact else Bound(bound.value, f"{bound.method} on links rounded up")
 
@@ -104,8 +110,9 @@ def _operation_bound(
     constraints.append(Constraint(-probability, np.array([1 + source.drift / success]), diagonal_layout(1)))
     objective = np.kron(state, ports.space.overlaps[0]) * scale
     program = ConicProgram(objective, space.layout, constraints, norm_limit=size / unit)
-    value = upper_bound(with_ppt(program, space), seconds)
-    return Bound(min(1.0, value + source.drift / success + ports.space.drift), "PPT")
+    solution = certified(with_ppt(program, space), seconds)
+    value = min(1.0, solution.value + source.drift / success + ports.space.drift)
+    return Bound(value, "PPT" if solution.converged else "PPT (valid, but not solved to the end)")
 
 
 class _Ports:

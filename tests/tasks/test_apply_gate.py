@@ -29,7 +29,9 @@ def given(name, network, task):
 def kraus_operators(protocol, network, holders):
     """From the dense simulator, on inputs that are halves of Bell pairs with a party of the test's own."""
     network = locc.Network.from_dict(network | {"parties": ["a", "b", "r"]})
-    network = network.with_inputs([((holder, "r"), np.array([1, 0, 0, 1]) / np.sqrt(2)) for holder in holders])
+    network = network.with_inputs(
+        [((holder, "r"), np.array([1, 0, 0, 1]) / np.sqrt(2)) for holder in holders]
+    )
     choi, _ = dense.simulate(network, protocol, [*protocol.outputs, *network.wires("r")])
     weights, vectors = np.linalg.eigh(choi)
     size = 2 ** len(holders)
@@ -146,7 +148,9 @@ def test_a_function_is_saved_as_its_matrix_and_scored_again_from_the_file(tmp_pa
     assert "a[1]" in locc.draw(loaded) and locc.compile(loaded).messages("b") == ["a"]
 
 
-@pytest.mark.parametrize("task", [locc.ApplyGate("CRY", "a b".split(), angles=1), locc.ApplyGate("CCZ", [*"aba"])])
+@pytest.mark.parametrize(
+    "task", [locc.ApplyGate("CRY", ["a", "b"], angles=1), locc.ApplyGate("CCZ", [*"aba"])]
+)
 def test_devices_and_the_exported_script_agree(task, tmp_path, capsys):
     result = given("remote_control", pairs(hardware={"readout_error": 0.02, "memory": 3}), task)
     for method in ("joint", "nodes"):

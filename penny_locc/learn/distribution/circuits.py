@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,9 +26,10 @@ _MEASURING = (qml.ops.MidMeasure, qml.ops.PauliMeasure, qml.ops.Conditional)
 
 @dataclass(frozen=True, eq=False)
 class UserCircuit:
-    """Qubit k is the user's `wires[k]`, on which `measurements` are."""
+    """Qubit k is the user's `wires[k]`, on which `measurements` are. Decomposing added the `work_wires`."""
 
     wires: list[Hashable]
+    work_wires: list[Hashable]
     gates: list[CircuitGate]
     measurements: list[MeasurementProcess]
     shots: Shots
@@ -47,14 +48,13 @@ def read_circuit(circuit: object, args: Sequence[object], widest: int) -> UserCi
     tape, device_wires = _tape(circuit, args)
     with qml.QueuingManager.stop_recording():
         parts = [part for op in tape.operations for part in _parts(op, widest)]
-        wires = _ordered(tape, device_wires)
-        # Decomposing may bring in work wires.
-        wires = list(dict.fromkeys([*wires, *(wire for part in parts for wire in part.wires)]))
+        given = _ordered(tape, device_wires)
+        wires = list(dict.fromkeys([*given, *(wire for part in parts for wire in part.wires)]))
         if not wires:
             raise InputError("The circuit acts on no wire, so there is nothing to distribute.")
         numbers = {wire: number for number, wire in enumerate(wires)}
         gates = [_numbered(part, [numbers[wire] for wire in part.wires]) for part in parts]
-    return UserCircuit(wires, gates, list(tape.measurements), tape.shots)
+    return UserCircuit(wires, wires[len(given) :], gates, list(tape.measurements), tape.shots)
 
 
 def _tape(circuit: object, args: Sequence[object]) -> tuple[QuantumScript, Sequence[Hashable]]:
@@ -68,20 +68,27 @@ def _tape(circuit: object, args: Sequence[object]) -> tuple[QuantumScript, Seque
         with qml.QueuingManager.stop_recording():
             if not isinstance(circuit, qml.QNode):
                 return qml.tape.make_qscript(circuit)(*args), ()
-            tapes, _ = qml.workflow.construct_batch(circuit, level="top")(*args)
+            tapes, postprocessing = qml.workflow.construct_batch(circuit, level="user")(*args)
     except TypeError as error:
         if "argument" not in str(error):
             raise
         raise InputError(
             f"The circuit could not be called ({error}). Give its arguments as `args`."
         ) from error
-    if circuit.compile_pipeline:
-        names = ", ".join(step.tape_transform.__name__ for step in circuit.compile_pipeline)
+    if len(tapes) != 1 or not _passes_on(postprocessing):
         raise InputError(
-            f"The QNode has transforms ({names}), which may change its results. Give it without them, or give "
-            "the tape that they make."
+            "The QNode has a transform that splits it, or that works on its results. Give it without that, "
+            "or give one of the tapes that it makes."
         )
     return tapes[0], circuit.device.wires or ()
+
+
+def _passes_on(postprocessing: Callable[[tuple[object]], Sequence[object]]) -> bool:
+    result = object()
+    try:
+        return postprocessing((result,))[0] is result
+    except Exception:  # whatever it did, it expected numbers
+        return False
 
 
 def _ordered(tape: QuantumScript, device_wires: Sequence[Hashable]) -> list[Hashable]:
@@ -121,7 +128,7 @@ def _check_gate(op: Operator) -> None:
     if isinstance(op, _MEASURING):
         raise InputError(
             f"{where}: the circuit must be unitary up to its final measurements. Apply "
-            "qml.defer_measurements to its tape first."
+            "qml.defer_measurements first."
         )
     if isinstance(op, qml.operation.Channel | qml.QubitDensityMatrix):
         raise InputError(f"{where}: it is no unitary gate. Noise belongs to the network.")
@@ -142,7 +149,10 @@ def _numbered(op: Operator, qubits: list[int]) -> CircuitGate:
     """In the form that is saved, so that the file describes the very circuit that ran."""
     if is_saved_by_name(op):
         return CircuitGate(type(op)(*map(float, op.data), wires=qubits))
-    if len(qubits) > 2 and not is_foreign(op) and op.has_decomposition and not getattr(op, "work_wires", ()):
-        # Its own decomposition has far fewer gates than that of its matrix.
-        return CircuitGate(op.map_wires(dict(zip(op.wires, qubits, strict=True))))
-    return CircuitGate(qml.QubitUnitary(np.asarray(qml.matrix(op), complex), wires=qubits))
+    matrix = np.asarray(qml.matrix(op), complex)
+    if len(qubits) > 2 and not is_foreign(op) and not getattr(op, "work_wires", ()):
+        # Its own decomposition has far fewer gates than its matrix. But some templates map wires wrongly.
+        mapped = CircuitGate(op.map_wires(dict(zip(op.wires, qubits, strict=True))))
+        if list(mapped.qubits) == qubits and np.allclose(mapped.matrix, matrix, rtol=0, atol=1e-12):
+            return mapped
+    return CircuitGate(qml.QubitUnitary(matrix, wires=qubits))

@@ -22,24 +22,21 @@ from penny_locc.library.operands import CircuitGate
 from penny_locc.library.supply import FEWEST_HOPS, NoPairError, PairRecipe, PairSupply, with_spares
 from penny_locc.network import Network
 from penny_locc.protocol.protocol import Protocol
+from penny_locc.tasks.rates import links_spent
 
 SPARE_PLACES = (2, 1, 0)  # that a memory keeps free: to swap pairs, to hold a half, or none
 
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """`homes` and `hosts` number the parties. `is_distilled` says that its pairs may fail."""
+    """`homes` and `hosts` number the parties."""
 
     holders: list[str]
     homes: np.ndarray
     hosts: np.ndarray
     recipes: list[PairRecipe]
     protocol: Protocol
-    is_distilled: bool = False
-
-    @property
-    def links(self) -> int:
-        return sum(len(recipe.links) for recipe in self.recipes)
+    links: int
 
 
 class Distributor:
@@ -140,7 +137,8 @@ class Distributor:
     def _written(self, homes: np.ndarray, hosts: np.ndarray, supply: PairSupply) -> Distribution:
         holders, hosting = ([self._parties[k] for k in numbers] for numbers in (homes, hosts))
         protocol = written(self._gates, self._graph, holders, hosting, self._network, supply)
-        return Distribution(holders, homes, hosts, supply.taken, protocol)
+        links = len(links_spent(protocol, self._network))
+        return Distribution(holders, homes, hosts, supply.taken, protocol, links)
 
     def _distilled(self, plain: Distribution, min_success: float) -> Iterator[Distribution]:
         learner = PairLearner(self._network, Counter(plain.holders), self._options, may_use_ancillas=False)
@@ -152,5 +150,4 @@ class Distributor:
                 each.learned or len(each.links) > len(each.hops) for each in recipes
             ):
                 with suppress(OutOfMemoryError, NoPairError):
-                    distilled = self._written(plain.homes, plain.hosts, PairSupply(self._network, recipes))
-                    yield replace(distilled, is_distilled=True)
+                    yield self._written(plain.homes, plain.hosts, PairSupply(self._network, recipes))

@@ -10,10 +10,13 @@ STARTS = 6  # of a small model; about one in three ends at the best value
 MIN_STARTS = 2
 FULL_STARTS_AMPLITUDES = 2**10  # larger models get fewer starts, in proportion
 STEPS, POLISHING_STEPS = 150, 600  # for each start, and then for the best
+MAX_CHECKED_SUCCESS = 0.9  # where more is asked for, rejecting a whole outcome seldom pays
 LEAST_GAIN = 1e-7  # training converges no better, and a named protocol is shorter
 
 # Pairs. Each different set of links gets a search of its own.
 MAX_LINKS_PER_HOP = 6  # the search and the score grow quickly beyond, and the gain is small
+MAX_TRAINED_LINKS = 2  # gradient descent on more takes minutes
+LEAST_PAIR_EFFORT = 0.25  # with less, gradient descent stops short
 MAX_LEARNED_PAIRS = 6
 PAIR_EFFORT = 0.25  # a pair is one ingredient of several
 

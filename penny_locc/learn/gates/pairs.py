@@ -14,7 +14,7 @@ from penny_locc.errors import InputError
 from penny_locc.learn.context import useful_links
 from penny_locc.learn.gates import limits
 from penny_locc.learn.options import LearnOptions
-from penny_locc.learn.search import Search
+from penny_locc.learn.search import Search, read_strategies
 from penny_locc.library import routes
 from penny_locc.library.supply import PairRecipe, with_spares
 from penny_locc.network import Link, Network, Party
@@ -36,12 +36,18 @@ def pair_state(recipe: PairRecipe, network: Network, judge: str) -> tuple[np.nda
     return engine.to_matrices(engine.heralded(paulis, paulis[0, 0], circuit))[0], float(paulis[0, 0])
 
 
+def _is_trained(links: Sequence[Link]) -> bool:
+    """Whether gradient descent is quick, and can gain on the discrete searches."""
+    is_pauli = all(routes.is_plain(link) and best_alignment(link).is_diagonal for link in links)
+    return len(links) <= limits.MAX_TRAINED_LINKS and not is_pauli
+
+
 class PairLearner:
     """`network` is that of the task's case. `held` counts the qubits that fill each memory meanwhile."""
 
     def __init__(self, network: Network, held: Counter[str], options: LearnOptions, may_use_ancillas: bool):
         self._network, self._held, self._may_use_ancillas = network, held, may_use_ancillas
-        effort = options.effort * limits.PAIR_EFFORT
+        effort = max(options.effort * limits.PAIR_EFFORT, limits.LEAST_PAIR_EFFORT)
         self._options = LearnOptions(seed=options.seed, rounds=options.rounds, effort=effort)
         description = network._description
         copies = [source for source in description.sources for _ in range(source.copies)]
@@ -75,17 +81,19 @@ class PairLearner:
         if len(links) > len(recipe.links):
             return True
         can_filter = self._may_use_ancillas and any(map(self._network.ancillas, recipe.ends))
-        return (can_filter or len(links) > 1) and not all(best_alignment(k).is_diagonal for k in links)
+        return (can_filter or len(links) > 1) and _is_trained(links)
 
     def _learned_recipe(
         self, recipe: PairRecipe, links: Sequence[Link], level: float, free: dict[str, list[str]]
     ) -> PairRecipe:
         """It takes the `free` ancillas that it uses."""
-        ancillas = {party: wires[:1] if self._may_use_ancillas else [] for party, wires in free.items()}
+        ends = tuple(party for party in self._network.parties if party in recipe.ends)
+        filtering = [end for end in ends if free[end] and self._may_use_ancillas and _is_trained(links)]
+        ancillas = {party: wires[:1] if party in filtering[:1] else [] for party, wires in free.items()}
         part = self._part(links, ancillas)
-        key = recipe.ends, level, tuple(map(self._sources.get, links)), tuple(map(len, ancillas.values()))
+        key = ends, level, tuple(map(self._sources.get, links)), tuple(map(len, ancillas.values()))
         if key not in self._learned and len(self._learned) < limits.MAX_LEARNED_PAIRS:
-            self._learned[key] = self._learn(part, Distill(recipe.ends, min_success=level))
+            self._learned[key] = self._learn(part, Distill(ends, min_success=level))
         if (protocol := self._learned.get(key)) is None:
             return recipe
         moved: dict[str, str] = {}
@@ -94,7 +102,8 @@ class PairLearner:
         touched = {*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)}
         for party in part.parties:
             moved |= {wire: free[party].pop(0) for wire in part.ancillas(party) if wire in touched}
-        return replace(recipe, learned=protocol, moved=moved)
+        outputs = protocol.outputs if ends == recipe.ends else protocol.outputs[::-1]
+        return replace(recipe, learned=replace(protocol, outputs=outputs), moved=moved)
 
     def _part(self, links: Sequence[Link], ancillas: dict[str, list[str]]) -> Network:
         """These links alone, with the room that is left for them."""
@@ -110,9 +119,12 @@ class PairLearner:
 
     def _learn(self, part: Network, task: Distill) -> Protocol | None:
         baselines = {}
+        strategies = read_strategies(["circuits", "composition", *(["gradient"] * _is_trained(part.links))])
         try:
             for name in task.baselines(part):
                 baselines[name] = as_protocol(name, task, [part])
-            return Search(part, task, self._options, baselines, ignore, map).learn().entry.protocol
+            return (
+                Search(part, task, self._options, baselines, ignore, map, strategies).learn().entry.protocol
+            )
         except InputError:
             return None

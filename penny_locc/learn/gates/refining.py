@@ -5,17 +5,25 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
+from penny_locc.bounds import gate_bound
 from penny_locc.compiler.forwarding import MessageRouter
+from penny_locc.errors import TooLargeError
 from penny_locc.learn.archive import Entry, Source
 from penny_locc.learn.context import Context
 from penny_locc.learn.gates import limits
 from penny_locc.learn.gates.pairs import pair_state
-from penny_locc.learn.gates.templates import GateTemplate, general_template, remote_control_starts, short_template
+from penny_locc.learn.gates.templates import (
+    GateTemplate,
+    general_template,
+    remote_control_starts,
+    short_template,
+)
 from penny_locc.learn.gates.training import GateModel, TrainedGate, purified
 from penny_locc.library.supply import PairRecipe
 from penny_locc.plan.builder import ProtocolBuilder
@@ -43,17 +51,36 @@ class GateTrainer:
             (halves, purified(self._as_used(state, halves)))
             for halves, (state, _) in zip(shares, made, strict=True)
         ]
+        # The model overrates a protocol, but for the errors that it charges to the pairs.
+        slack, to_beat = sum(1 - self._kept(halves) for halves in shares), 0.0
         for template in self._templates(hub, shares):
             size = 2 ** (len(template.wires) + len(self._inputs)) * math.prod(c.shape[1] for _, c in pairs)
             if size > limits.MAX_AMPLITUDES:
                 self._search.budget.skip("training with more pairs", "the state would be too large")
                 continue
             for heralded in self._with_checks(template, self._task.min_success / supplied):
-                if (self._search.archive.estimate(self._task.min_success) or 0) > 1 - limits.LEAST_GAIN:
+                best = self._search.archive.estimate(self._task.min_success) or 0.0
+                if best > self._ceiling:
                     return
+                to_beat = max(to_beat, best - slack)
                 model = GateModel(heralded, self._task.gate.matrix, self._inputs, pairs)
-                trained = model.trained(self._task.min_success / supplied, self._starts(size), self._rng)
-                self._submit(heralded, trained, recipes)
+                trained = model.trained(
+                    self._task.min_success / supplied, self._starts(size), self._rng, to_beat
+                )
+                if trained.value > to_beat + limits.LEAST_GAIN:
+                    self._submit(heralded, trained, recipes)
+                    if trained.success * supplied >= self._task.min_success - 1e-12:
+                        to_beat = trained.value  # later templates are longer
+
+    @cached_property
+    def _ceiling(self) -> float:
+        """No training can gain on a protocol that reaches this."""
+        task, network, value = self._task, self._search.network, 1.0
+        if len(network.parties) == 2:  # with more, bounding takes as long as training
+            with suppress(TooLargeError):
+                problem = network, task.gate.matrix, task.holders, task.ends, task.min_success
+                value = gate_bound(*problem, state_only=True).value
+        return value - limits.LEAST_GAIN
 
     def _starts(self, size: int) -> int:
         usual = max(limits.MIN_STARTS, limits.STARTS * min(1, limits.FULL_STARTS_AMPLITUDES / size))
@@ -86,9 +113,11 @@ class GateTrainer:
 
     def _as_used(self, state: np.ndarray, halves: Sequence[str]) -> np.ndarray:
         """The model's gates are perfect, so the pair bears the errors of using it."""
+        return self._kept(halves) * state + (1 - self._kept(halves)) * np.eye(4) / 4
+
+    def _kept(self, halves: Sequence[str]) -> float:
         noise, (near, far) = self._search.noise, map(owner, halves)
-        kept = float(noise.swap_factors(near, far).mean() * noise.swap_factors(far, near).mean())
-        return max(kept, 0.0) * state + (1 - max(kept, 0.0)) * np.eye(4) / 4
+        return max(0.0, float(noise.swap_factors(near, far).mean() * noise.swap_factors(far, near).mean()))
 
     def _reaches(self, sender: str, receiver: str) -> bool:
         if self._search.options.rounds == 0:
@@ -121,6 +150,6 @@ class GateTrainer:
         """As it is; and if it may fail, accepting only 0 from the first or the last results."""
         yield template
         heard = [wire for wire in template.measured if self._router.reaches(owner(wire), self._judge)]
-        if level < 1 - 1e-9:
+        if level <= limits.MAX_CHECKED_SUCCESS:
             choices = dict.fromkeys(tuple(zeros) for zeros in (heard[:1], heard[-1:], heard) if zeros)
             yield from (replace(template, zeros=zeros) for zeros in choices)

@@ -44,7 +44,8 @@ class RemoteGates(Strategy):
                 if recipes is not None:
                     with suppress(InputError):  # such as a relay that no classical channel leaves
                         trainer.train(hub, recipes)
-        search.budget.record(f"Trained the gate in two rounds, from {counted(trainer.starts, 'start')}.")
+        if trainer.starts:
+            search.budget.record(f"Trained the gate from {counted(trainer.starts, 'random start')}.")
 
     def _exact_gates(self, search: Context, task: ApplyGate, learner: PairLearner) -> None:
         """Those that would be perfect with perfect pairs, on the best pairs that the learner finds."""

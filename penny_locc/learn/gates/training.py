@@ -15,6 +15,7 @@ from penny_locc.learn.isometries import lbfgs, orthonormal, reshaped, through_is
 
 NEGLIGIBLE_WEIGHT = 1e-12
 SHORTFALL_COSTS = (10.0, 1e4)  # of the squared share of the success that is missing: at first, and at last
+POLISHING_GAIN = 1e-3
 NUDGE = 0.01  # a known protocol is often a saddle point
 SUCCESS_MARGIN = 1.001  # as that cost leaves a little shortfall
 
@@ -59,7 +60,10 @@ class GateModel:
         results = np.indices([2] * len(template.measured)).reshape(-1, 2 ** len(template.measured))
         self._accepted = ~results[[template.measured.index(wire) for wire in template.zeros]].any(axis=0)
 
-    def trained(self, min_success: float, starts: int, rng: np.random.Generator) -> TrainedGate:
+    def trained(
+        self, min_success: float, starts: int, rng: np.random.Generator, to_beat: float
+    ) -> TrainedGate:
+        """The best start is polished only if it comes near `to_beat`."""
         count = 2 * sum(math.prod(turn.shape) for turn in self.template.trained)
         aim = min_success * SUCCESS_MARGIN if self.template.zeros else 0.0
 
@@ -67,12 +71,15 @@ class GateModel:
             result = lbfgs(lambda flat: self._loss(flat, aim, cost), start, steps, 1e-14, gtol=1e-9)
             return result.fun, result.x
 
-        known = [np.concatenate([*map(np.ravel, each)], dtype=complex).view(float) for each in self.template.starts]
+        known = [
+            np.concatenate([*map(np.ravel, each)], dtype=complex).view(float) for each in self.template.starts
+        ]
         points = [point + NUDGE * rng.normal(size=count) for point in known]
         points += [rng.normal(size=count) for _ in range(starts)]
         rough = [descended(point, limits.STEPS, SHORTFALL_COSTS[0]) for point in points]
-        best = min(rough, key=lambda fit: fit[0])[1]
-        best = descended(best, limits.POLISHING_STEPS, SHORTFALL_COSTS[1])[1]
+        loss, best = min(rough, key=lambda fit: fit[0])
+        if -loss > to_beat - POLISHING_GAIN:
+            best = descended(best, limits.POLISHING_STEPS, SHORTFALL_COSTS[1])[1]
         # Twice, as once leaves an ill-conditioned matrix a little off.
         stacks = [orthonormal(orthonormal(free)[0])[0] for free in self._free_matrices(best)]
         overlap, success = self._figures(self._forward(stacks)[0])[:2]

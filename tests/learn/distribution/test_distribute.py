@@ -68,7 +68,8 @@ def test_a_random_circuit_acts_on_a_random_input_as_the_original_does(seed, wire
 
 # The better of DISQCO and pytket-dqc, on a complete graph.
 @pytest.mark.parametrize(
-    ("qubits", "parties", "held", "theirs"), [(4, 2, 2, 2), (8, 2, 5, 3), (8, 4, 3, 7), (8, 4, 2, 8), (16, 2, 9, 7)]
+    ("qubits", "parties", "held", "theirs"),
+    [(4, 2, 2, 2), (8, 2, 5, 3), (8, 4, 3, 7), (8, 4, 2, 8), (16, 2, 9, 7)],
 )
 def test_the_fourier_transform_takes_no_more_pairs_than_other_compilers(qubits, parties, held, theirs):
     result = locc.distribute(qft, nodes(nx.complete_graph(parties), held, 12), args=(qubits,))
@@ -102,10 +103,27 @@ def test_the_value_is_the_fidelity_of_the_same_errors_in_the_original_circuit():
 def test_noise_moves_the_qubits_away_from_the_placement_with_the_fewest_pairs():
     """Only `old` holds the whole circuit, and its gates are poor."""
     parties = {"old": {"ancillas": 4, "gate_error": 0.03}, "b": {"ancillas": 2}, "c": {"ancillas": 2}}
-    links = [{"between": list(ends), "fidelity": 0.99, "copies": 4} for ends in nx.complete_graph(parties).edges]
+    links = [
+        {"between": list(ends), "fidelity": 0.99, "copies": 4} for ends in nx.complete_graph(parties).edges
+    ]
     result = locc.distribute(qft, {"parties": parties, "links": links}, args=(4,))
     assert set(result.placement.values()) == {"b", "c"}
     assert result.value > result.baselines["fewest_pairs"].value + 0.05
+
+
+def test_spare_links_distil_the_pairs_only_if_the_circuit_may_fail():
+    def bell():
+        qml.Hadamard(0)
+        qml.CNOT([0, 1])
+
+    network = nodes(nx.path_graph(2), 1, 2, {"fidelity": 0.9})
+    assert locc.distribute(bell, network).resources.links_used == 1
+    result = locc.distribute(bell, network, min_success=0.8)
+    distilled = locc.evaluate("dejmps", network, locc.Distill([0, 1]))
+    assert (result.value, result.success_probability) == pytest.approx(
+        (distilled.value, distilled.success_probability)
+    )
+    assert result.baselines["fewest_pairs"].value == pytest.approx(0.9)
 
 
 def test_measurements_come_back_as_the_original_gives_them():
@@ -154,7 +172,7 @@ def test_the_protocol_is_saved_drawn_and_exported_like_any_other(tmp_path, capsy
 
 
 def test_a_circuit_that_is_too_wide_is_compiled_and_has_no_value():
-    tape = random_circuit(range(24), 120, np.random.default_rng(0))
+    tape = random_circuit(range(24), 100, np.random.default_rng(0))
     result = locc.distribute(tape, nodes(nx.complete_graph(3), 8, 100))
     assert result.value is None and "too wide to score" in repr(result) and not result.optimal
     assert len(result.placement) == 24 and result.resources.links_used > 0
@@ -173,7 +191,7 @@ ONE_WAY = {
     "parties": ["a", "b"],
     "default_party": {"ancillas": 1},
     "links": [{"between": ["a", "b"], "state": "bell", "copies": 2}],
-    "classical_channels": [["a", "b"]],
+    "classical_channels": [{"from": "a", "to": "b"}],
 }
 
 

@@ -65,11 +65,13 @@ def test_the_bound_is_the_same_in_any_local_basis_and_tighter_than_that_of_the_c
 def test_a_filter_gives_the_perfect_gate_as_often_as_vidal_allows():
     result = locc.solve(pure(0.8, {"ancillas": 1}), gate("CZ", min_success=0.35), learn=QUICK, device=None)
     assert result.value == pytest.approx(1, abs=1e-6)
-    assert 0.35 <= result.metrics["least_success_probability"] + 1e-3 and result.success_probability < 0.4 + 1e-3
+    assert (
+        result.metrics["least_success_probability"] + 1e-3 >= 0.35 and result.success_probability < 0.4 + 1e-3
+    )
 
 
 def test_with_messages_one_way_a_cnot_must_be_heralded():
-    network = pairs(fidelity=0.9) | {"classical_channels": [["a", "b"]]}
+    network = pairs(fidelity=0.9) | {"classical_channels": [{"from": "a", "to": "b"}]}
     certain = locc.solve(network, gate("CNOT"), learn=QUICK, bound=False, device=None)
     heralded = locc.solve(network, gate("CNOT", min_success=0.45), learn=QUICK, bound=False, device=None)
     assert certain.value == pytest.approx(0.5) and "remote_control" not in certain.baselines
