@@ -267,7 +267,8 @@ def teleported_gate(source: str, a: Wires, b: Wires, gates: Callable[[str], obje
     Examples:
         >>> def iswap():
         ...     a, b = ["a[1]", "a[2]"], ["b[1]", "b[2]"]
-        ...     return [locc.protocols.teleported_gate("a[0]", a, b, lambda q: qml.ISWAP([q, "b[0]"])), "b[0]"]
+        ...     back = locc.protocols.teleported_gate("a[0]", a, b, lambda wire: qml.ISWAP([wire, "b[0]"]))
+        ...     return [back, "b[0]"]
         >>> pairs = {"parties": ["a", "b"], "links": [{"between": ["a", "b"], "state": "bell", "copies": 2}]}
         >>> round(locc.evaluate(iswap, pairs, locc.ApplyGate("ISWAP", ["a", "b"])).value, 6)
         1.0

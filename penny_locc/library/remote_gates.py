@@ -56,7 +56,7 @@ class GateTextbook:
     def named(self) -> dict[str, Callable[[], object]]:
         fitting: dict[str, Callable[[], object]] = {}
         for name, copies in (("remote_control", True), ("teleportation", False)):
-            if routed := self.routed(copies):
+            if (routed := self.routed(copies)) and routed[0][1]:  # without pairs, it is `local`
                 fitting[name] = Prebuilt(partial(self._best, routed))
         if sorted(self.ends) == sorted(map(owner, self.inputs)):
             fitting["local"] = Prebuilt(self._local)

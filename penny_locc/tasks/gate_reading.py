@@ -28,7 +28,7 @@ def read_gate(
     import pennylane as qml
 
     with qml.QueuingManager.stop_recording():
-        if isinstance(given, type) and _gate_classes().get(given.__name__.lower()) is given:
+        if isinstance(given, type) and given in _gate_classes().values():
             given = given.__name__
         if isinstance(given, str) and not is_array_like(given):
             op = _named(given, angles, qubits, place(where, "gate"))

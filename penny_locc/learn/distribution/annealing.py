@@ -61,7 +61,9 @@ def annealed(
     for number, run in enumerate(graph.runs):
         qubit_runs[run.qubit].append(number)
     arrays = _Graph(
-        *map(_padded, (graph.runs_of, [run.gates for run in graph.runs], qubit_runs)),
+        _padded(graph.runs_of),
+        _padded([run.gates for run in graph.runs]),
+        _padded(qubit_runs),
         np.array([run.qubit for run in graph.runs], np.int64),
         np.array([run.pairs for run in graph.runs], float),
         *(prices.pairs, prices.gates, qubit_price, capacity, is_open),

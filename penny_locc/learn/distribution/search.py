@@ -1,4 +1,4 @@
-"""A few ways to distribute a circuit: by the noise and by the fewest pairs, with plain and with better pairs."""
+"""A few ways to distribute a circuit: by the noise or the fewest pairs, with plain or better pairs."""
 
 from __future__ import annotations
 

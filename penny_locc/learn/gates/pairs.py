@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +35,8 @@ def pair_state(recipe: PairRecipe, network: Network, judge: str) -> tuple[np.nda
         builder.settle(wire)
     circuit = compile_protocol(builder.finished([share[end] for end in recipe.ends]), network)
     paulis = np.asarray(engine.statistics(circuit)).reshape(1, 16)
-    return engine.to_matrices(engine.heralded(paulis, paulis[0, 0], circuit))[0], float(paulis[0, 0])
+    state = engine.to_matrices(engine.heralded(paulis, paulis[0, 0], circuit))[0]
+    return np.asarray(state), float(paulis[0, 0])
 
 
 def _is_trained(links: Sequence[Link]) -> bool:
@@ -48,10 +51,12 @@ class PairLearner:
     def __init__(self, network: Network, held: Counter[str], options: LearnOptions, may_use_ancillas: bool):
         self._network, self._held, self._may_use_ancillas = network, held, may_use_ancillas
         effort = max(options.effort * limits.PAIR_EFFORT, limits.LEAST_PAIR_EFFORT)
-        self._options = LearnOptions(seed=options.seed, rounds=options.rounds, effort=effort)
+        self._options = {"seed": options.seed, "rounds": options.rounds, "effort": effort}
+        self._deadline = None if options.time_limit is None else time.monotonic() + options.time_limit
         description = network._description
         copies = [source for source in description.sources for _ in range(source.copies)]
         self._sources = dict(zip((link for link in network.links if not link.is_input), copies, strict=True))
+        self.ran_out = False  # of time
         self._learned: dict[object, Protocol | None] = {}
 
     def improved(self, recipes: Sequence[PairRecipe], min_success: float) -> list[PairRecipe] | None:
@@ -59,7 +64,7 @@ class PairLearner:
         if not recipes:
             return None
         if len(recipes) == 1:
-            useful = [link for link in useful_links(self._network, recipes[0].ends) if not link.is_input]
+            useful = [k for k in useful_links(self._network, Distill(recipes[0].ends)) if not k.is_input]
             groups = routes.parallel_links(self._network).values()
             best = {link for group in groups for link in routes.best_first(group)[: limits.MAX_LINKS_PER_HOP]}
             shares = [[link for link in useful if link in best or not routes.is_plain(link)]]
@@ -118,13 +123,20 @@ class PairLearner:
         return replace(party, ancillas=ancillas, memory=memory, qubits=None, coupling=None)
 
     def _learn(self, part: Network, task: Distill) -> Protocol | None:
+        names = [name for name in task.strategies if name != "gradient" or _is_trained(part.links)]
+        # A search keeps to its own time limit alone. This one leaves half of what is left to the gate.
+        seconds = None if self._deadline is None else max(1e-3, (self._deadline - time.monotonic()) / 2)
+        options = LearnOptions.model_validate(self._options | {"time_limit": seconds})
         baselines = {}
-        strategies = read_strategies(["circuits", "composition", *(["gradient"] * _is_trained(part.links))])
-        try:
-            for name in task.baselines(part):
+        for name in task.baselines(part):
+            with suppress(InputError):
                 baselines[name] = as_protocol(name, task, [part])
-            return (
-                Search(part, task, self._options, baselines, ignore, map, strategies).learn().entry.protocol
-            )
+        try:
+            learned = Search(part, task, options, baselines, ignore, map, read_strategies(names)).learn()
         except InputError:
             return None
+        if learned.ran_out:
+            self.ran_out = True
+        elif learned.unfinished:
+            raise KeyboardInterrupt  # which that search caught
+        return learned.entry.protocol

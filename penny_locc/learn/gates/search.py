@@ -30,7 +30,8 @@ class RemoteGates(Strategy):
         if isinstance(search.task, RunCircuit):
             self._distribute(search, search.task)
             return
-        assert isinstance(task := search.task, ApplyGate)
+        task = search.task
+        assert isinstance(task, ApplyGate)
         # An ancilla that an output may need is not spent on a pair.
         may_use_ancillas = sorted(task.ends) == sorted(task.holders)
         learner = PairLearner(
@@ -44,6 +45,7 @@ class RemoteGates(Strategy):
                 if recipes is not None:
                     with suppress(InputError):  # such as a relay that no classical channel leaves
                         trainer.train(hub, recipes)
+        search.budget.ran_out |= learner.ran_out
         if trainer.starts:
             search.budget.record(f"Trained the gate from {counted(trainer.starts, 'random start')}.")
 

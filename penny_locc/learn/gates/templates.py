@@ -123,7 +123,7 @@ def remote_control_starts(matrix: np.ndarray) -> list[list[np.ndarray]]:
 def general_template(
     held: dict[str, list[str]], hub: str, ends: Sequence[str], reaches: Reaches
 ) -> GateTemplate:
-    """Any unitary on all that a party holds. It keeps its first wires as its outputs, and measures the rest."""
+    """Any unitary on all that a party holds. Its first wires are its outputs, and it measures the rest."""
     kept = {party: wires[: ends.count(party)] for party, wires in held.items()}
     spent = {party: wires[ends.count(party) :] for party, wires in held.items()}
     others = [party for party in held if party != hub]

@@ -58,7 +58,7 @@ class GateModel:
             axes = [*front, *(axis for axis in range(len(order) + 1) if axis not in front)]
             self._axes.append((axes, np.argsort(axes).tolist()))
         results = np.indices([2] * len(template.measured)).reshape(-1, 2 ** len(template.measured))
-        self._accepted = ~results[[template.measured.index(wire) for wire in template.zeros]].any(axis=0)
+        self._accepted = results[[template.measured.index(wire) for wire in template.zeros]].sum(axis=0) == 0
 
     def trained(
         self, min_success: float, starts: int, rng: np.random.Generator, to_beat: float
