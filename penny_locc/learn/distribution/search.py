@@ -6,10 +6,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
+import networkx as nx
 import numpy as np
+import pennylane as qml
 
 from penny_locc.compiler.memory import OutOfMemoryError
+from penny_locc.compiler.synthesis import synthesise
 from penny_locc.errors import InputError
 from penny_locc.learn.distribution.annealing import annealed
 from penny_locc.learn.distribution.prices import Prices, Pricing
@@ -24,7 +28,8 @@ from penny_locc.network import Network
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks.rates import links_spent
 
-SPARE_PLACES = (2, 1, 0)  # that a memory keeps free: to swap pairs, to hold a half, or none
+# That a memory keeps free, at a party that others cannot do without and elsewhere. A swap takes two.
+SPARE_PLACES = ((2, 2), (2, 1), (1, 1), (0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +71,23 @@ class Distributor:
         if by_noise is not None:
             plain += self._placed(by_noise)
         if not plain:
-            raise self._refusals[0]
+            return self._with_cnots().candidates(min_success)
         plain.sort(key=lambda each: (0.0 if by_noise is None else self._loss(each, by_noise), each.links))
         return [*plain, *(self._distilled(plain[0], min_success) if min_success < 1 else ())]
+
+    def _with_cnots(self) -> Distributor:
+        """A copy needs one free place, and a qubit that visits needs two. So try without visits."""
+        is_cramped = any(isinstance(refusal, OutOfMemoryError) for refusal in self._refusals)
+        visiting = {step for step in self._gates if len(step.qubits) > 1 and None in step.controls}
+        if not is_cramped or not visiting:
+            raise self._refusals[0]
+        gates: list[CircuitGate] = []
+        with qml.QueuingManager.stop_recording():
+            for step in self._gates:
+                wires: list[Any] = list(step.qubits)
+                gates += map(CircuitGate, synthesise(step.matrix, wires)) if step in visiting else [step]
+        pinned = {qubit: self._parties[home] for qubit, home in self._pinned.items()}
+        return Distributor(gates, self._qubits, self._network, pinned, self._options)
 
     def _loss(self, candidate: Distribution, prices: Prices) -> float:
         """With the pairs that it really spends, which may be more and worse than those that were priced."""
@@ -106,8 +125,11 @@ class Distributor:
         pinned = np.bincount(np.array([*self._pinned.values()], np.int64), minlength=len(self._parties))
         memory = np.array([self._network.party(party).memory or np.inf for party in self._parties])
         tried = set()
-        for spare in SPARE_PLACES:
-            capacity = np.maximum(self._capacity(spare), pinned)
+        relays = set(nx.articulation_points(nx.Graph(self._network.graph)))
+        is_relay = [party in relays for party in self._parties]
+        for spares in SPARE_PLACES:
+            at_relays, elsewhere = map(self._capacity, spares)
+            capacity = np.maximum(np.where(is_relay, at_relays, elsewhere), pinned)
             # A gate away from all its qubits needs two copies, and makes others give way in a small memory.
             for is_open in (memory - capacity >= 2, memory == np.inf):
                 key = capacity.tobytes(), is_open.tobytes()

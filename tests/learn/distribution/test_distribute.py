@@ -111,6 +111,18 @@ def test_noise_moves_the_qubits_away_from_the_placement_with_the_fewest_pairs():
     assert result.value > result.baselines["fewest_pairs"].value + 0.05
 
 
+def test_small_memories_leave_the_relay_room_and_do_without_teleporting():
+    def circuit():
+        for wire in range(5):
+            qml.RY(0.3 + wire, wire)
+        qml.ISWAP([0, 4])
+        qml.CNOT([1, 3])
+        qml.CZ([2, 4])
+
+    result = locc.distribute(circuit, nodes(nx.path_graph(3), 2, memory=3), placement={0: 0, 4: 2})
+    assert result.value == pytest.approx(1) and list(result.placement.values()).count("1") == 1
+
+
 def test_spare_links_distil_the_pairs_only_if_the_circuit_may_fail():
     def bell():
         qml.Hadamard(0)
