@@ -1,5 +1,6 @@
 from .api.custom_training import branches, fine_tune, train
 from .api.devices import compile, confirm
+from .api.error_budget import error_budget
 from .api.export_files import export
 from .api.pictures import draw
 from .api.result import Result
@@ -41,6 +42,7 @@ __all__ = [
     "compile",
     "confirm",
     "draw",
+    "error_budget",
     "evaluate",
     "export",
     "fine_tune",
