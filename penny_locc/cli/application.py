@@ -55,6 +55,7 @@ class StudyFlags:
     simplify: Annotated[
         str | None, _option("--simplify", "LOSS", "Shorten circuits, at this loss in value at most.")
     ] = None
+    circuit: Annotated[bool, _option("--circuit", None, "Print the circuit, however long it is.")] = False
 
 
 def _with_study_flags(command: Callable[..., None]) -> Callable[..., None]:

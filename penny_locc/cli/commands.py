@@ -23,9 +23,10 @@ from penny_locc.studies.experiment import Job, read_experiment
 from penny_locc.studies.options import RunOptions
 from penny_locc.studies.runner import Runner
 from penny_locc.studies.study import Study
+from penny_locc.studies.variables import label
 from penny_locc.tables import aligned
 
-MAX_CIRCUIT_LINES = 80
+MAX_CIRCUIT_LINES = 12  # a longer one would push the figures off the screen
 POINT_FAILED = 1
 
 
@@ -39,7 +40,11 @@ def run(experiment: str, flags: StudyFlags, frontier_points: int | None = None) 
             study = studies.run(experiment, **options)
         else:
             study = studies.frontier(experiment, points=frontier_points, **options)
-    print(json.dumps(study.to_dict(), allow_nan=False) if flags.as_json else "\n".join(_summary(study)))
+    print(
+        json.dumps(study.to_dict(), allow_nan=False)
+        if flags.as_json
+        else "\n".join(_summary(study, flags.circuit))
+    )
     if failed := [point for point in study.points if point.error]:
         say(f"error: {len(failed)} of {len(study.points)} points failed. The first: {failed[0].error}")
         if any(point.result for point in failed):
@@ -49,14 +54,18 @@ def run(experiment: str, flags: StudyFlags, frontier_points: int | None = None) 
     return POINT_FAILED if failed else 0
 
 
-def _summary(study: Study) -> Iterator[str]:
+def _summary(study: Study, with_circuits: bool) -> Iterator[str]:
     yield f"{study}\n"
     first = study.points[0]
+    for point in study.points if with_circuits else ():
+        if point.result:
+            yield f"{label(point.vary)}\n{drawing.draw_text(point.result.protocol)}\n".lstrip("\n")
     if len(study.points) == 1 and first.result:
-        circuit = drawing.circuit_text(first.result.protocol)
-        if circuit.count("\n") >= MAX_CIRCUIT_LINES:
-            circuit = f"The circuit is long. See it with: penny-locc draw {first.path}"
-        yield f"{circuit}\n\nProtocol:  {first.path}"
+        if not with_circuits:
+            circuit = drawing.circuit_text(first.result.protocol)
+            is_short = circuit.count("\n") < MAX_CIRCUIT_LINES
+            yield f"{circuit}\n" if is_short else "Circuit:   add --circuit, or see the report"
+        yield f"Protocol:  {first.path}"
         if first.alternative_paths:
             yield f"Others:    {first.alternative_paths[0].parent}"
     elif any(point.result for point in study.points):
@@ -80,7 +89,9 @@ class _BoundPoint:
 def bound(experiment: str, given: Sequence[str] | None, extension: str | None, as_json: bool) -> str:
     """For each point, the bound at the task's min_success."""
     with working():
-        jobs = read_experiment(experiment, _changes(given, {"bound.extension": extension})).jobs
+        read = read_experiment(experiment, _changes(given, {"bound.extension": extension}))
+        read.refuse_questions("`bound`")
+        jobs = read.jobs
         points = [_bound_point(job, experiment) for job in jobs]
     if as_json:
         return json.dumps({"points": list(map(asdict, points))}, allow_nan=False)

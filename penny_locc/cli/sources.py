@@ -18,7 +18,7 @@ from penny_locc.reading.notes import Say, collecting
 from penny_locc.reading.placeholders import filled_network
 from penny_locc.studies.experiment import read_experiment
 from penny_locc.studies.references import Resolver
-from penny_locc.studies.variables import assignments
+from penny_locc.studies.variables import assignments, label
 from penny_locc.tracking.tracker import RUN_ID, RUN_PREFIX
 
 Kind = Literal["network", "experiment", "protocol", "run"]
@@ -70,6 +70,10 @@ def first_point(
     job, *others = read_experiment(source, changes).jobs
     if others:
         say(f"This is the first of {len(others) + 1} points. Choose another with --set.")
+    if job.asked and not job.asked.question.retrain:
+        question = job.asked.question
+        setting = {span.name: span.at(0.5) for span in question.spans} | next(question.members())
+        say(f"This is the network at {label(setting)}. Choose another with --set.")
     for note in job.notes:
         warn("", note)
     network, task = job.problem()

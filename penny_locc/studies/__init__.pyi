@@ -1,5 +1,5 @@
-from . import report
+from . import inquiries, report, solving
 from .frontiers import frontier
 from .runner import run
 
-__all__ = ["frontier", "report", "run"]
+__all__ = ["frontier", "inquiries", "report", "run", "solving"]

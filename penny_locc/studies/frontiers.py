@@ -81,6 +81,7 @@ def frontier(
     if type(points) is not int or not 2 <= points <= MAX_FRONTIER_POINTS:
         raise InputError(f"--points: found {points!r}. Give a whole number from 2 to {MAX_FRONTIER_POINTS}.")
     read = read_experiment(experiment, options.set)
+    read.refuse_questions("a frontier")
     job = replace(read.only_job("a frontier"), frontier_points=points)
     if (task := job.problem()[1]).frontier_start is None:
         reason = "counts the success probability already" if task.is_rate else "always has an answer"

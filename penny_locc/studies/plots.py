@@ -15,8 +15,17 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from penny_locc.reading.messages import as_text
-from penny_locc.studies.study import Point, Study, baseline_names, is_rate, solved_results
-from penny_locc.studies.variables import label
+from penny_locc.studies.questions import Question
+from penny_locc.studies.study import (
+    Point,
+    Study,
+    angles_of,
+    baseline_names,
+    is_rate,
+    solved_results,
+    tuned_names,
+)
+from penny_locc.studies.variables import are_numbers, label, varied
 
 if TYPE_CHECKING:
     from penny_locc.api.result import Result
@@ -31,35 +40,37 @@ MIXTURE_SAMPLES = 16
 LIMITS = {"helstrom": "helstrom", "global": "global measurement", "plob": "repeaterless limit (PLOB)"}
 FILE_SUFFIXES = (".yaml", ".yml", ".json", ".graphml", ".gml")
 
-Reading = Callable[["Result"], float | None]
+Reading = Callable[[Point], float | None]  # of a point that has a result
 Curve = dict[float, float]  # NaN where a point has no such number
-
-
-def varied(study: Study) -> list[str]:
-    """The names that take several values, those with numbers first."""
-    columns = {name: [point.vary.get(name) for point in study.points] for name in study.points[0].vary}
-    names = [name for name, values in columns.items() if len(set(map(as_text, values))) > 1]
-    return sorted(names, key=lambda name: not _are_numbers(columns[name]))
 
 
 def sweep_figure(study: Study, x: str, log: str = "") -> Figure:
     """Value, baselines and bound against `x`. The success probability goes below, if it qualifies them."""
     results = solved_results(study.points)
     heralded = any(result.success_probability < 1 - 1e-9 and not is_rate(result) for result in results)
-    heights = [2, 1] if heralded else [1]
-    figure = Figure(figsize=(9, 6 if heralded else 4.8), layout="constrained")
+    # Below: each panel's label, and its lines by name.
+    below: dict[str, dict[str, Reading]] = {}
+    if heralded:
+        below["success probability"] = {"": _field("success_probability")}
+    below |= {name: {"": _tuned(name)} for name in tuned_names(study.points)}
+    if angles := list(angles_of({name: 0 for result in results for name in result.metrics}))[:MAX_SERIES]:
+        below["free angles, radians"] = {name: _metric(name) for name in angles}
+    heights = [2, *[1] * len(below)]
+    figure = Figure(figsize=(9, 3.2 + 1.6 * max(1, len(below)) + 1.2 * bool(below)), layout="constrained")
     top, *lower = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     sweep = _Sweep(study, x)
     protocol = _protocol_name(results)
-    sweep.draw_series(top, protocol if len(sweep.series) <= MAX_DETAILED_SERIES else "", lambda r: r.value)
+    sweep.draw_series(top, protocol if len(sweep.series) <= MAX_DETAILED_SERIES else "", _field("value"))
     bound = "upper bound at its success" if heralded else "upper bound"
-    sweep.draw_limit(top, bound, lambda r: r.bound, "black", "--")
+    sweep.draw_limit(top, bound, _field("bound"), "black", "--")
     for name, text in LIMITS.items():
         sweep.draw_limit(top, text, _metric(name), "grey", "-.")
-    for panel in lower:
-        sweep.draw_series(panel, "", lambda r: r.success_probability)
-        panel.set(ylabel="success probability", ylim=(-0.04, 1.04))
-    sweep.draw_baselines(figure.axes, baseline_names(results), but=protocol)
+    sweep.draw_limit(top, "on the worst network", _metric("worst"), "#7a5195", "-.")
+    for panel, (text, readings) in zip(lower, below.items(), strict=True):
+        sweep.draw_below(panel, _literal(text), readings)
+    if heralded:
+        lower[0].set_ylim(-0.04, 1.04)
+    sweep.draw_baselines(figure.axes[: 1 + heralded], baseline_names(results), but=protocol)
     _mark_doubts(top, [(sweep.place(point), point.result) for point in study.points if point.result])
     sweep.label_axis(figure.axes[-1])
     remarks = _set_scales(top, log if sweep.numeric else log.replace("x", ""))
@@ -72,9 +83,9 @@ class _Sweep:
     """A series for each combination of the varied names other than `x`."""
 
     def __init__(self, study: Study, x: str) -> None:
-        self._x, self._names = x, [name for name in varied(study) if name != x]
+        self._x, self._names = x, [name for name in varied([p.vary for p in study.points]) if name != x]
         self._values = [point.vary[x] for point in study.points]
-        self.numeric = _are_numbers(self._values)
+        self.numeric = are_numbers(self._values)
         self._words = {name: _short([p.vary[name] for p in study.points]) for name in (x, *self._names)}
         series: dict[tuple[str, ...], list[Point]] = {}
         for point in study.points:
@@ -93,6 +104,17 @@ class _Sweep:
             style = {"marker": marker, "markersize": 8 if variant else 5, "zorder": 3}
             style["fillstyle"] = "none" if variant else "full"
             self._draw(panel, curve, self._label(name, key) or "protocol", self._colour(key), style)
+
+    def draw_below(self, panel: Axes, text: str, readings: Mapping[str, Reading]) -> None:
+        """One figure for each series; or several, each in a colour of its own."""
+        panel.set_ylabel(text)
+        if len(readings) == 1:
+            self.draw_series(panel, "", *readings.values())
+            return
+        for k, (name, read) in enumerate(readings.items()):
+            for number, curve in enumerate(self._curves(read).values()):
+                self._draw(panel, curve, "" if number else name, COLOURS[k % len(COLOURS)], {"marker": "."})
+        panel.legend(frameon=False, fontsize=8, ncols=4)
 
     def draw_limit(self, panel: Axes, name: str, read: Reading, colour: str, dashes: str) -> None:
         """One line for all series where they coincide, and else one in the colour of each."""
@@ -132,7 +154,7 @@ class _Sweep:
 
     def _curves(self, read: Reading) -> dict[tuple[str, ...], Curve]:
         def number(point: Point) -> float:
-            reading = read(point.result) if point.result else None
+            reading = read(point) if point.result else None
             return math.nan if reading is None else reading
 
         return {key: {self.place(p): number(p) for p in points} for key, points in self.series.items()}
@@ -194,7 +216,43 @@ def training_figure(study: Study) -> Figure | None:
     for vary, result in trained[:MAX_SERIES]:
         panel.plot(result.curve, label=_literal(label(vary) or "learned"), linewidth=1.2)
     panel.set_xlabel("step of the winning start")
-    return _finish(figure, "training", [result for _, result in trained])
+    return _finish(figure, "", [result for _, result in trained])
+
+
+def trials_figure(point: Point, question: Question) -> Figure:
+    """The value of every trial, against each number that was sought."""
+    assert point.result is not None
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    panels = figure.subplots(1, len(question.spans), sharey=True, squeeze=False)[0]
+    for panel, span in zip(panels, question.spans, strict=True):
+        for keeps, marker, text in ((True, "o", "trials"), (False, "x", "outside the task's limits")):
+            trials = [t for t in point.trials if t["value"] is not None and t["keeps_limits"] == keeps]
+            if spots := sorted((trial["setting"][span.name], trial["value"]) for trial in trials):
+                line = "-" if keeps and len(panels) == 1 else ""
+                panel.plot(*zip(*spots, strict=True), marker + line, color=COLOURS[0], ms=4, lw=1, label=text)
+        if question.threshold:
+            panel.axhline(question.target, color="black", linestyle="--", linewidth=1, label="target")
+        if point.tuned:
+            panel.plot(
+                point.tuned[span.name], point.result.value, "*", color=COLOURS[1], ms=15, label="found"
+            )
+        panel.set(xlabel=_literal(span.name), xscale="log" if span.is_logarithmic else "linear")
+    return _finish(figure, "", [point.result])
+
+
+def delivery_figure(points: Sequence[Point]) -> Figure | None:
+    """For protocols that run in time, the probability of a delivery by each time."""
+    curves = {label(p.vary): times for p in points if (times := getattr(p.result, "delivery_times", None))}
+    if not curves:
+        return None
+    figure = Figure(figsize=(9, 3.5), layout="constrained")
+    panel = figure.subplots()
+    for name, times in itertools.islice(curves.items(), MAX_SERIES):
+        panel.plot(*zip(*times, strict=True), label=_literal(name or "the protocol"), linewidth=1.4)
+    ends = [times[-1][0] for times in curves.values()]
+    panel.set(xlabel="seconds", xscale="log" if max(ends) > 20 * min(ends) > 0 else "linear", ylim=(0, 1.02))
+    _finish(figure, "", []).axes[0].set_ylabel("probability of delivery by then")
+    return figure
 
 
 def _mark_doubts(panel: Axes, placed: Sequence[tuple[float, Result]]) -> None:
@@ -241,16 +299,20 @@ def _protocol_name(results: Sequence[Result]) -> str:
     return names.pop() if len(names) == 1 else ""
 
 
+def _field(name: str) -> Reading:
+    return lambda point: getattr(point.result, name)
+
+
 def _metric(name: str) -> Reading:
-    return lambda result: result.metrics.get(name)
+    return lambda point: point.result.metrics.get(name) if point.result else None
+
+
+def _tuned(name: str) -> Reading:
+    return lambda point: point.tuned.get(name)
 
 
 def _baseline(name: str, field: str) -> Reading:
-    return lambda result: getattr(result.baselines.get(name), field, None)
-
-
-def _are_numbers(values: Sequence[object]) -> bool:
-    return all(type(value) in (int, float) for value in values)
+    return lambda point: getattr(point.result.baselines.get(name), field, None) if point.result else None
 
 
 def _common(curves: Sequence[Curve]) -> Curve | None:

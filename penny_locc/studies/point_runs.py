@@ -5,20 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from penny_locc import api, tracking
-from penny_locc.studies.experiment import Job
+from penny_locc import tracking
+from penny_locc.studies.curves import sweep_curves, trial_curves
+from penny_locc.studies.experiment import Experiment, Job
 from penny_locc.studies.study import Point, Study
-from penny_locc.studies.variables import label
+from penny_locc.studies.variables import label, plain
 from penny_locc.studies.worker import Solution
-from penny_locc.tracking.content import PROTOCOL_FILE, RunContent, RunInput, sweep_content
+from penny_locc.tracking.content import PROTOCOL_FILE, RunContent, RunInput, as_json, sweep_content
 from penny_locc.tracking.fingerprints import digest
 from penny_locc.tracking.study_log import RunId, Status, StudyLog
 from penny_locc.tracking.tracker import status_of
 
 
 class PointRuns:
-    def __init__(self, name: str) -> None:
-        self._log = StudyLog(name)
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, self._log = experiment, StudyLog(experiment.name, experiment.file)
+        self._asked = {digest(job.vary): job.asked for job in experiment.jobs}
         self._options: dict[str, object] = {}
         self._runs: dict[str, RunId] = {}  # by the digest of a point's varied values
 
@@ -38,19 +40,18 @@ class PointRuns:
             self._runs[key] = self._log.start(label(job.vary), self._input(job).content())
         return self._runs[key]
 
-    def record(self, job: Job, result: api.Result, solution: Solution) -> None:
+    def record(self, job: Job, point: Point, solution: Solution) -> None:
         """A result that a finished run of this study holds already is not logged again."""
+        assert point.result is not None
         key, fingerprint = digest(job.vary), digest([job.vary, solution.saved])
         if key not in self._runs and (earlier := self._log.known(fingerprint)):
             self._runs[key] = earlier
             return
-        content = tracking.result_content(result, solution.versions, fingerprint)
-        if result.check_failure:
-            content = replace(content, tags={**content.tags, "error": result.check_failure})
-        self._runs[key] = self._log.finish(self.start(job), content, status_of(result))
+        content = _with_trials(tracking.result_content(point.result, solution.versions, fingerprint), point)
+        self._runs[key] = self._log.finish(self.start(job), content, status_of(point.result))
 
-    def fail(self, job: Job, message: str) -> None:
-        content = RunContent(tags={"error": message})
+    def fail(self, job: Job, point: Point) -> None:
+        content = _with_trials(RunContent(), point)
         self._runs[digest(job.vary)] = self._log.finish(self.start(job), content, "FAILED")
 
     def refuse(self) -> None:
@@ -69,6 +70,7 @@ class PointRuns:
         """Add the summary to the run of the whole study, and give its id."""
         content = RunContent(files={name: data for name, data in files.items() if name != PROTOCOL_FILE})
         if self._log.parent:
+            content = replace(content, curves=sweep_curves(study, self._experiment))
             status: Status = "FAILED" if any(point.error for point in study.points) else "FINISHED"
             run = self._log.finish(self._log.parent, content, "KILLED" if study.unfinished else status)
             run_id = self._log.wait(run)
@@ -85,4 +87,28 @@ class PointRuns:
         return run if isinstance(run, str) else self._log.wait(run)
 
     def _input(self, job: Job) -> RunInput:
-        return RunInput(job.to_dict(), job.vary, self._options)
+        asked = self._asked.get(digest(job.vary))
+        if asked is None or asked.question.retrain:  # a retrained point is repeated by its protocol
+            return RunInput(job.to_dict(), job.vary, self._options)
+        shared = job.to_dict() | {
+            section: {
+                k: v for k, v in getattr(job, section).items() if f"{section}.{k}" not in asked.open_keys
+            }
+            for section in ("task", "learn")
+        }
+        question = {
+            f"{key}.{name}": plain(item)
+            for key, items in asked.question.to_dict().items()
+            for name, item in items.items()
+        }
+        return RunInput(shared, job.vary, self._options | question, asked.file)
+
+
+def _with_trials(content: RunContent, point: Point) -> RunContent:
+    return replace(
+        content,
+        tags={**content.tags, **({"error": point.error} if point.error else {})},
+        metrics={**content.metrics, **{f"tuned.{name}": [number] for name, number in point.tuned.items()}},
+        curves=trial_curves(point),
+        files={**content.files, **({"trials.json": as_json(point.trials)} if point.trials else {})},
+    )

@@ -29,7 +29,13 @@ class FinishedJobs:
 
     def _unconfirmed_key(self, job: Job) -> str:
         """Whatever the device: the next run may try another."""
-        return digest([job.to_dict(), job.frontier_points, self._versions])
+        return digest([job.to_dict(), job.frontier_points, self._versions, *job.extras()])
+
+    def begin(self, study: str) -> bool:
+        """Whether this study was begun here before."""
+        was_begun = not self._options.fresh and bool(self._folder.recall(study))
+        self._folder.remember(study, True)
+        return was_begun
 
     def solutions(self, job: Job) -> list[Solution]:
         return self._recall(self.key(job))

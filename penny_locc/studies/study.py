@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -11,14 +12,18 @@ from penny_locc import drawing
 from penny_locc.reading.messages import as_text
 from penny_locc.reading.notes import collecting
 from penny_locc.studies.variables import label
-from penny_locc.tables import aligned, html_table
+from penny_locc.tables import aligned, html_remarks, html_table
 from penny_locc.tasks import Score, read_task
 from penny_locc.tracking.content import ALTERNATIVE_NUMBERS
 
 if TYPE_CHECKING:
     from penny_locc.api.result import Result
+    from penny_locc.studies.experiment import Job
 
 SMALL_RATE = 1e-3  # below it, six decimals would show too few digits
+# The metrics that a sweep's table shows, with their headings.
+TABLED_METRICS = {"plob": "plob", "worst": "worst", "delivery_time": "delivery, s"}
+ANGLE = re.compile(r"angle_\d+")
 UNFINISHED = "Interrupted: this is the best protocol so far, and points that were not reached are left out."
 _NULLS = "value success_probability bound device run_id gap bound_method resources protocol value_name"
 
@@ -28,6 +33,7 @@ class Point:
     """One combination of `vary`. A point whose device check failed has both a result and an error.
 
     `path` is the saved protocol, and `alternative_paths` are those of the result's alternatives.
+    `tuned` are the numbers that `tune` and `threshold` found, and `trials` what they tried, in order.
     """
 
     vary: dict[str, Any]
@@ -35,13 +41,18 @@ class Point:
     error: str | None = None
     path: Path | None = None
     alternative_paths: Sequence[Path] = ()
+    tuned: dict[str, float] = field(default_factory=dict)
+    trials: Sequence[dict[str, Any]] = field(default=(), repr=False)
+    _members: Sequence[Job] = field(default=(), repr=False)  # the networks of `across`
 
     def to_dict(self) -> dict[str, object]:
-        error = {"error": self.error} if self.error else {}
+        more: dict[str, object] = {"tuned": self.tuned}
+        more |= {"trials": list(self.trials)} if self.trials else {}
+        more |= {"error": self.error} if self.error else {}
         if (result := self.result) is None:
             empty: dict[str, object] = {"baselines": {}, "metrics": {}, "optimal": False, "unfinished": False}
             empty |= {key: [] for key in ("notes", "plan", "alternatives", "searches")}
-            return {"vary": self.vary, **dict.fromkeys(_NULLS.split()), **empty, **error}
+            return {"vary": self.vary, **dict.fromkeys(_NULLS.split()), **empty, **more}
         alternatives = [
             {name: getattr(other, name) for name in ("label", *ALTERNATIVE_NUMBERS)} | {"protocol": str(path)}
             for other, path in zip(result.alternatives, self.alternative_paths, strict=False)
@@ -66,7 +77,7 @@ class Point:
             "alternatives": alternatives,
             "searches": list(result.searches),
             "notes": result.notes,
-            **error,
+            **more,
         }
 
 
@@ -76,7 +87,7 @@ class Study:
 
     Attributes:
         name: The experiment's name.
-        points: Each with `vary`, `result`, `error` and `path`, the saved protocol.
+        points: Each with `vary`, `result`, `error`, `path` (the saved protocol) and `tuned`.
         folder: Holds the protocols, the table, the plot and the report.
         run_id: The MLflow run of the whole study.
         bound_curve: For a frontier, (success probability, bound) on a fine grid.
@@ -127,13 +138,16 @@ class Study:
     def _rows(self) -> list[list[str]]:
         results = solved_results(self.points)
         baselines = baseline_names(results)
-        limits = ["plob"] if any("plob" in result.metrics for result in results) else []
-        names = {result.value_name for result in results}
-        heading = [names.pop() if len(names) == 1 else "value", "success", "links", "bound", "gap", *limits]
-        rows = [[*self.points[0].vary, *heading, "on device", *baselines]]
+        metrics = dict.fromkeys(name for result in results for name in result.metrics)
+        beside = [name for name in metrics if name in TABLED_METRICS or name in angles_of(metrics)]
+        names, tuned = {result.value_name for result in results}, tuned_names(self.points)
+        heading = [names.pop() if len(names) == 1 else "value", "success", "links", "bound", "gap"]
+        heading += [TABLED_METRICS.get(name, name) for name in beside]
+        rows = [[*self.points[0].vary, *tuned, *heading, "on device", *baselines]]
         for point in self.points:
-            cells = _cells(point.result, limits, baselines) if point.result else ["failed"]
-            cells = [*map(as_text, point.vary.values()), *cells]
+            cells = _cells(point.result, beside, baselines) if point.result else ["failed"]
+            numbers = [as_text(point.tuned.get(name, "-")) for name in tuned]
+            cells = [*map(as_text, point.vary.values()), *numbers, *cells]
             rows.append(cells + [""] * (len(rows[0]) - len(cells)))
         return rows
 
@@ -153,18 +167,33 @@ class Study:
 
     def __repr__(self) -> str:
         if result := self._only_result:
-            return f"{label(self.points[0].vary)}\n{result!r}".lstrip("\n")
+            return "\n".join(
+                [*filter(None, [label(self.points[0].vary), headline(self.points[0])]), repr(result)]
+            )
         return aligned(self._rows(), self._remarks())
 
     def _repr_html_(self) -> str:
         if result := self._only_result:
-            return result._repr_html_()
+            return html_remarks(list(filter(None, [headline(self.points[0])]))) + result._repr_html_()
         plot = drawing.image_html(self._plot, "The value, the baselines and the bound") if self._plot else ""
         return plot + html_table(self._rows(), self._remarks())
 
 
 def solved_results(points: Sequence[Point]) -> list[Result]:
     return [point.result for point in points if point.result]
+
+
+def headline(point: Point) -> str:
+    return f"Found: {label(point.tuned)}" if point.tuned else ""
+
+
+def tuned_names(points: Sequence[Point]) -> list[str]:
+    return list(dict.fromkeys(name for point in points for name in point.tuned))
+
+
+def angles_of(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that `retrain` adds."""
+    return {name: number for name, number in metrics.items() if ANGLE.fullmatch(name)}
 
 
 def baseline_names(results: Sequence[Result]) -> list[str]:
@@ -183,7 +212,7 @@ def is_rate(result: Result) -> bool:
         return bool(task) and read_task(task).is_rate
 
 
-def _cells(result: Result, limits: Sequence[str], baselines: Sequence[str]) -> list[str]:
+def _cells(result: Result, metrics: Sequence[str], baselines: Sequence[str]) -> list[str]:
     rate = is_rate(result)
 
     def figure(number: float | None) -> str:
@@ -207,7 +236,7 @@ def _cells(result: Result, limits: Sequence[str], baselines: Sequence[str]) -> l
         str(result.resources.links_used),
         figure(result.bound),
         "optimal" if result.optimal else figure(result.gap),
-        *(figure(result.metrics.get(name)) for name in limits),
+        *(figure(result.metrics.get(name)) for name in metrics),
         "failed" if result.check_failure else checked,
         *(baseline(result.baselines.get(name)) for name in baselines),
     ]

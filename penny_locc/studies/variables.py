@@ -6,8 +6,8 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -19,21 +19,32 @@ from penny_locc.reading.placeholders import NAME, mentions, variable_name
 
 MAX_SWEEP_POINTS = 10_000
 SECTIONS = ("network", "task", "protocol", "learn", "bound")
+QUESTIONS = ("tune", "threshold", "across", "retrain")
 # Keys whose own value is a list, so that a list set there is no sweep.
 _LIST_KEYS = frozenset(
     {"between", "priors", "states", "weights", "vector", "matrix", "kraus", "operators", "edges"}
-    | {"noise", "links", "parties", "coupling", "qubits", "classical_channels"}
+    | {"noise", "links", "parties", "coupling", "qubits", "classical_channels", "range"}
 )
 Steps = tuple[str, ...]  # of a path into the document
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """One combination. `vary` is what the user is shown; `paths` go straight to their place."""
+    """One combination. `vary` is what the user is shown; `paths` go straight to their place.
+
+    `asking` are the variables that only the question uses, such as a threshold's target.
+    """
 
     vary: dict[str, Any]
     variables: dict[str, Any]
     paths: dict[Steps, Any]
+    asking: frozenset[str] = frozenset()
+
+    def with_setting(self, setting: Mapping[str, object], mentioned: Collection[str]) -> Assignment:
+        """With values for further names, which are not shown."""
+        paths = {name: () if name in mentioned else _path(name, "") for name in setting}
+        more = _assignment(dict(setting), paths, {})
+        return replace(self, variables=self.variables | more.variables, paths=self.paths | more.paths)
 
 
 def assignments(
@@ -58,11 +69,11 @@ def assignments(
             if name in seen:
                 raise InputError(f"{here}: {name} is given twice. Keep one of the two.")
             seen.add(name)
-            if path and given is changes and (path[-1] in _LIST_KEYS or not _is_list(value)):
+            if path and given is changes and (_takes_list(path) or not _is_list(value)):
                 axes.pop(name, None)
                 fixed[path] = value
             else:
-                axes[name], paths[name] = _values(value, f"{here}: {name}"), path
+                axes[name], paths[name] = listed_values(value, f"{here}: {name}"), path
     if (count := math.prod(map(len, axes.values()))) > MAX_SWEEP_POINTS:
         raise TooLargeError(
             f"{place(where, 'vary')}: {count:,} points are more than the limit of {MAX_SWEEP_POINTS:,}. "
@@ -80,10 +91,14 @@ def _assignment(point: dict[str, Any], paths: dict[str, Steps], fixed: dict[Step
     )
 
 
-def varied_name(spelled: object, where: str) -> str:
+def _takes_list(path: Steps) -> bool:
+    return path[-1] in _LIST_KEYS or path[0] in ("tune", "across")
+
+
+def varied_name(spelled: object, where: str, mentioned: Collection[str] = ()) -> str:
     """As `vary` shows it: a variable without its $, or a path in its usual spelling."""
     name = variable_name(spelled)
-    return ".".join(_path(name, where)) or name
+    return name if name in mentioned else ".".join(_path(name, where)) or name
 
 
 def _path(name: str, where: str) -> Steps:
@@ -92,6 +107,9 @@ def _path(name: str, where: str) -> Steps:
     if (section := normal_key(steps[0])) in SECTIONS and all(steps):
         # Below `network` lie party names, whose letter case matters.
         return (section, *(steps[1:] if section == "network" else map(normal_key, steps[1:])))
+    # Alone, the first three stay free as the names of a network's variables.
+    if section in QUESTIONS and all(steps) and (section == "retrain") == (len(steps) == 1):
+        return (section, ".".join(steps[1:])) if steps[1:] else (section,)
     if not NAME.fullmatch(name):
         raise InputError(
             f"{where}: {shown(name)} is neither a variable nor a path. Write a word such as p, or a path "
@@ -104,7 +122,7 @@ def _is_list(value: object) -> TypeGuard[Sequence[object]]:
     return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def _values(given: object, where: str) -> list[object]:
+def listed_values(given: object, where: str) -> list[object]:
     values = list(given[: MAX_SWEEP_POINTS + 1]) if _is_list(given) else [given]
     if not values or given is None:
         raise InputError(f"{where}: it has no values. Give one or more, as in [0.5, 0.7].")
@@ -136,6 +154,17 @@ def plain(value: object) -> object:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return int(value) if isinstance(value, int) else float(value)
     return value
+
+
+def varied(varies: Sequence[Mapping[str, object]]) -> list[str]:
+    """The names that take several values among these points, those with numbers first."""
+    columns = {name: [vary.get(name) for vary in varies] for name in varies[0]}
+    names = [name for name, values in columns.items() if len(set(map(as_text, values))) > 1]
+    return sorted(names, key=lambda name: not are_numbers(columns[name]))
+
+
+def are_numbers(values: Sequence[object]) -> bool:
+    return all(type(value) in (int, float) for value in values)
 
 
 def label(vary: Mapping[str, object]) -> str:

@@ -10,8 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import penny_locc.protocol
-from penny_locc import api, backends
+from penny_locc import api, backends, studies
 from penny_locc.errors import InputError
 from penny_locc.reading.messages import without_passwords
 from penny_locc.reading.notes import Say, collecting, ignore
@@ -31,11 +30,15 @@ class Failure:
 
 @dataclass(frozen=True)
 class Solution:
-    """A result as JSON holds it, the warnings that it raised, and the versions that made it."""
+    """A result as JSON holds it, the warnings that it raised, and the versions that made it.
+
+    `shortfall` says by how much a trial misses its task's limits.
+    """
 
     saved: dict[str, Any]
     warnings: list[str]
     versions: dict[str, str]
+    shortfall: float = 0.0
 
     @classmethod
     def of(cls, result: api.Result, warnings: Sequence[str]) -> Solution:
@@ -60,33 +63,18 @@ class Work:
     device: DevicesLike | None
     shots: int | None
     unconfirmed: Sequence[Solution] = ()
+    is_trial: bool = False
 
     def __call__(self, progress: Say = ignore, spread: Spread = map) -> JobOutcome:
         try:
             if self.unconfirmed:
                 return [self._confirmed(solution, progress) for solution in self.unconfirmed]
             with collecting() as warnings:
-                results = self._solve(progress, spread)
-            return [Solution.of(result, warnings) for result in results]
+                results = studies.solving.solved(self.job, self.device, self.shots, progress, spread)
+                shortfall = studies.solving.shortfall_of(results[0], self.job) if self.is_trial else 0.0
+            return [replace(Solution.of(result, warnings), shortfall=shortfall) for result in results]
         except Exception as error:
             return failure(error, self.device)
-
-    def _solve(self, progress: Say, spread: Spread) -> list[api.Result]:
-        job = self.job
-        options: dict[str, Any] = {
-            "learn": job.learn,
-            "bound": job.extension is not None,
-            "extension": job.extension or 1,
-            "device": self.device,
-            "shots": self.shots,
-            "progress": progress,
-            "spread": spread,
-        }
-        if job.frontier_points:
-            return api.solve_frontier(*job.problem(), points=job.frontier_points, **options)
-        if isinstance(job.protocol, str):
-            return [api.solve(*job.problem(), job.protocol, **options)]
-        return [api.solve(*job.problem(), penny_locc.protocol.Protocol.from_dict(job.protocol), **options)]
 
     def _confirmed(self, solution: Solution, progress: Say) -> Solution:
         assert self.device is not None
@@ -96,8 +84,7 @@ class Work:
             return solution
         progress(f"confirming the saved protocol on {name}")
         with collecting() as warnings:
-            problem = api.Problem.of(None, *self.job.problem())
-            result = api.with_device_check(result, problem, self.device, self.shots, self.job.learn["seed"])
+            result = studies.solving.confirmed(result, self.job, self.device, self.shots)
         return Solution.of(result, list(dict.fromkeys([*solution.warnings, *warnings])))
 
 

@@ -11,7 +11,8 @@ from penny_locc.reading.limits import MAX_FILE_BYTES
 from penny_locc.reading.messages import as_text
 from penny_locc.tracking.fingerprints import versions
 
-EXPERIMENT_VERSION = 1  # here, since every run stores the experiment file that repeats it
+# Here, since every run stores the experiment file that repeats it. Only one that asks a question needs 2.
+EXPERIMENT_VERSION, QUESTION_VERSION = 1, 2
 PROTOCOL_FILE = "protocol.json"
 
 ALTERNATIVE_NUMBERS = ("value", "success_probability", "links_used", "two_qubit_gates")
@@ -24,15 +25,20 @@ class RunContent:
     tags: Mapping[str, str] = field(default_factory=dict)
     metrics: Mapping[str, Sequence[float]] = field(default_factory=dict)  # each with its value at every step
     files: Mapping[str, bytes] = field(default_factory=dict)
+    curves: Mapping[str, Mapping[int, float]] = field(default_factory=dict)  # metrics with steps of their own
 
 
 @dataclass(frozen=True)
 class RunInput:
-    """The experiment file of one point, and the varied names and options that are parameters too."""
+    """The experiment file of one point, and the varied names and options that are parameters too.
+
+    For a question, `experiment` holds only what all its trials share, and `asking` is the file.
+    """
 
     experiment: Mapping[str, Any]
     vary: Mapping[str, object]
     options: Mapping[str, object]
+    asking: Mapping[str, Any] | None = None
 
     def parameters(self) -> dict[str, str]:
         protocol, learn = self.experiment["protocol"], self.experiment.get("learn", {})
@@ -49,6 +55,7 @@ class RunInput:
         repeatable = {"version": EXPERIMENT_VERSION, **self.experiment}
         if not isinstance(self.experiment["protocol"], str):
             repeatable["protocol"] = PROTOCOL_FILE
+        repeatable = dict(self.asking or repeatable)
         return RunContent(self.parameters(), files={"experiment.json": as_json(repeatable)})
 
 
@@ -57,8 +64,11 @@ def sweep_content(inputs: Sequence[RunInput]) -> RunContent:
     each = [point.parameters() for point in inputs]
     shared = {name: text for name, text in each[0].items() if all(other.get(name) == text for other in each)}
     # A very large sweep leaves the experiments to its children.
-    whole = len(inputs) * len(as_json(inputs[0].experiment)) < MAX_FILE_BYTES
-    points = [{"vary": point.vary, "experiment": point.experiment if whole else None} for point in inputs]
+    files = [point.asking or point.experiment for point in inputs]
+    whole = len(inputs) * len(as_json(files[0])) < MAX_FILE_BYTES
+    points = [
+        {"vary": p.vary, "experiment": file if whole else None} for p, file in zip(inputs, files, strict=True)
+    ]
     return RunContent(shared, version_tags(versions()), files={"points.json": as_json(points)})
 
 
@@ -67,4 +77,8 @@ def version_tags(made_with: Mapping[str, str]) -> dict[str, str]:
 
 
 def as_json(data: object) -> bytes:
-    return json.dumps(data, indent=1, ensure_ascii=False, default=lambda array: array.tolist()).encode()
+    return json.dumps(data, indent=1, ensure_ascii=False, default=_plain).encode()
+
+
+def _plain(value: Any) -> object:
+    return value.tolist() if hasattr(value, "tolist") else repr(value)

@@ -7,7 +7,7 @@ import re
 import socket
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -90,12 +90,14 @@ class Store:
 
     def log(self, run: str, content: RunContent) -> None:
         now = int(time.time() * 1000)
+        curves = {name: dict(enumerate(values)) for name, values in content.metrics.items()}
+        curves |= self._unlogged(run, content.curves)
         self.client.log_batch(
             run,
             [
                 Metric(_key(name), value, now, step)
-                for name, values in content.metrics.items()
-                for step, value in enumerate(values)
+                for name, curve in curves.items()
+                for step, value in curve.items()
             ],
             [Param(_key(name), value[:MAX_PARAMETER_LETTERS]) for name, value in content.parameters.items()],
             [RunTag(_key(name), value[:MAX_TAG_LETTERS]) for name, value in content.tags.items()],
@@ -105,6 +107,16 @@ class Store:
                 for name, data in content.files.items():
                     Path(folder, name).write_bytes(data)
                 self.client.log_artifacts(run, folder)
+
+    def _unlogged(self, run: str, curves: Mapping[str, Mapping[int, float]]) -> dict[str, dict[int, float]]:
+        """A resumed sweep's parent has some of its curves' points already."""
+        begun = self.client.get_run(run).data.metrics if curves else {}
+        unlogged = {}
+        for name, curve in curves.items():
+            history = self.client.get_metric_history(run, _key(name)) if _key(name) in begun else []
+            logged = {(metric.step, metric.value) for metric in history}
+            unlogged[name] = {step: value for step, value in curve.items() if (step, value) not in logged}
+        return unlogged
 
     def finish(self, run: str, status: str, content: RunContent, when: int) -> str:
         self.log(run, content)

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import getpass
+import os
+import sys
 import time
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import Any, Literal, TypeVar
 
 from penny_locc.tracking.content import STUDY_TAG, SWEEP_TAG, RunContent
@@ -18,7 +22,9 @@ T = TypeVar("T")
 class StudyLog:
     """A fault of the store is kept in `fault` and never raised."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, source: str | None = None) -> None:
+        """`source` is the experiment's file; by default the running script."""
+        self._origin = _origin_tags(source)
         self.location, self.name = Location.current(), name
         self.fault: str | None = None
         self.parent: Future[str] | None = None
@@ -68,6 +74,7 @@ class StudyLog:
         self._recorder.warn_of_changes()
 
     def _start(self, name: str, tags: dict[str, str]) -> Future[str]:
+        tags = tags | self._origin
         self._started.append(self._submit("start", self._experiment, name, self.parent, tags, _now()))
         return self._started[-1]
 
@@ -83,6 +90,18 @@ class StudyLog:
     def _note_fault(self, call: Future[T]) -> None:
         if (error := call.exception()) is not None and self.fault is None:
             self.fault = f"Not tracked in the MLflow store {self.location} ({error})."
+
+
+def _origin_tags(source: str | None) -> dict[str, str]:
+    """What MLflow shows as a run's user and source."""
+    script = sys.argv[0] if sys.argv else ""
+    is_notebook = "ipykernel" in os.path.basename(script)
+    script = os.path.abspath(script) if os.path.isfile(script) and not is_notebook else ""
+    tags = {"mlflow.source.name": source or script or ("notebook" if is_notebook else "python")}
+    tags["mlflow.source.type"] = "LOCAL"
+    with suppress(KeyError, OSError):  # a container's user may have no name
+        tags["mlflow.user"] = getpass.getuser()
+    return tags
 
 
 def _now() -> int:

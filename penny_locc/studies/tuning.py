@@ -1,0 +1,94 @@
+"""`tune`: scan the ranges, and let SciPy climb from the best that the scan shows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from scipy import optimize, stats
+
+from penny_locc.studies.questions import Setting, Span
+from penny_locc.studies.trials import Asking, Trial, Trials, driven
+
+Shares = tuple[float, ...]  # of the way through each range
+LEARNED_SCAN, GIVEN_SCAN = 9, 17  # trials for each name; a protocol that is given costs little
+PEAKS = 2  # two families of protocols may each have their own best setting
+RIVAL = 0.5  # a peak of the scan that rises less far than this share of the best is not climbed
+TOLERANCE = 1e-4  # of a range
+MAX_CLIMB = 30  # trials for each name
+
+
+def tuned(trials: Trials, spans: Sequence[Span], fixed: Setting) -> Asking[Trial]:
+    """The best trial. `fixed` is the rest of the setting."""
+    seen: list[Trial] = []
+
+    def merits(places: Sequence[Shares]) -> Asking[list[float]]:
+        settings = [
+            fixed | {s.name: s.at(share) for s, share in zip(spans, at, strict=True)} for at in places
+        ]
+        made = yield from trials.at(settings)
+        seen.extend(made)
+        return [trial.merit for trial in made]
+
+    places = _scan(spans, LEARNED_SCAN if trials.learns else GIVEN_SCAN)
+    heights = np.array((yield from merits(places)))
+    # The optimisers' steps suit changes of about 1, and a rate may be 10⁻⁶.
+    scale = abs(heights.max()) or 1.0
+
+    def loss(shares: Shares) -> Asking[float]:
+        return -(yield from merits([shares]))[0] / scale
+
+    for peak in _peaks(places, heights):
+        if len(spans) > 1:
+            yield from driven(partial(_climb, places[peak]), loss)
+            continue
+        (low,), (high,) = places[max(peak - 1, 0)], places[min(peak + 1, len(places) - 1)]
+        if peak in (0, len(places) - 1) and not spans[0].is_whole:
+            (inside,) = yield from merits([(abs(places[peak][0] - TOLERANCE),)])
+            if inside <= heights[peak]:  # Brent's method would take many trials to reach the end
+                continue
+        yield from driven(partial(_climb_between, low, high), loss)
+    return max(seen, key=lambda trial: trial.merit)
+
+
+def _scan(spans: Sequence[Span], count: int) -> list[Shares]:
+    if len(spans) > 1:
+        spread = stats.qmc.Halton(len(spans), scramble=False).random(count * len(spans))
+        return [(0.5,) * len(spans), *map(tuple, spread[1:].tolist())]
+    (span,) = spans
+    if span.is_whole and span.high - span.low < GIVEN_SCAN:
+        count = int(span.high - span.low) + 1
+    # One share for each number, which matters where they are whole.
+    return list({span.at(share): (share,) for share in np.linspace(0, 1, count).tolist()}.values())
+
+
+def _peaks(places: Sequence[Shares], heights: np.ndarray) -> list[int]:
+    """The trials of the scan that none of their nearest neighbours beats, from the best down."""
+    top, floor = heights.max(), max(heights.min(), 0.0)
+    if top == heights.min():
+        return []
+    spots = np.array(places)
+    nearest = np.argsort(np.linalg.norm(spots[:, None] - spots, axis=2), axis=1, kind="stable")
+    if spots.shape[1] == 1:
+        nearest = np.clip(np.arange(len(spots))[:, None] + [-1, 0, 1], 0, len(spots) - 1)
+    peaks = [
+        k
+        for k in np.argsort(-heights, kind="stable").tolist()
+        if heights[k] >= heights[nearest[k, : 2 * spots.shape[1] + 1]].max()
+        and (heights[k] == top or heights[k] - floor > RIVAL * (top - floor) > 0)
+    ]
+    return peaks[:PEAKS]
+
+
+def _climb_between(low: float, high: float, loss: Callable[[Shares], float]) -> None:
+    options = {"xatol": TOLERANCE, "maxiter": MAX_CLIMB}
+    optimize.minimize_scalar(lambda share: loss((float(share),)), bounds=(low, high), options=options)
+
+
+def _climb(start: Shares, loss: Callable[[Shares], float]) -> None:
+    options = {"initial_tr_radius": 0.1, "final_tr_radius": TOLERANCE, "maxfev": MAX_CLIMB * len(start)}
+    bounds = [(0, 1)] * len(start)
+    optimize.minimize(
+        lambda at: loss(tuple(at.tolist())), start, method="COBYQA", bounds=bounds, options=options
+    )
