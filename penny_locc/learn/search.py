@@ -28,6 +28,8 @@ from penny_locc.tasks import Task
 # Loaded when they are used, as each brings its own libraries.
 STRATEGIES = {
     "circuits": "clifford.proposals:CliffordCircuits",
+    "trees": "pair_trees.search:PairTrees",
+    "conversion": "conversion:Conversion",
     "composition": "composition.search:Composition",
     "measurements": "measurements.search:MeasurementTrees",
     "gradient": "gradient.search:GradientDescent",
@@ -79,7 +81,15 @@ class Search:
         strategies: Sequence[Strategy] = (),
     ) -> None:
         self.archive = Archive(task, task.cases(network))
-        self.context = Context(network, task, options, self.archive, progress, spread)
+        self.context = Context(
+            network,
+            task,
+            options,
+            self.archive,
+            progress,
+            spread,
+            budget.Budget(time_limit=options.time_limit),
+        )
         usual = [*task.strategies, *(["placing"] if has_choice(self.context) else [])]
         self.strategies = strategies or read_strategies(usual)
         if task.goal is not None and (fields := self.context.noise.approximated):
@@ -138,7 +148,8 @@ def _run(strategies: Sequence[Strategy], context: Context) -> None:
             account.skip(name, reason)
             continue
         entries, refusals = len(archive.entries), len(archive.refusals)
-        strategy.propose(context)
+        with account.timed(name):
+            strategy.propose(context)
         context.ran.add(name)
         if not type(strategy).__module__.startswith("penny_locc."):  # those give a fuller account themselves
             account.record(f"{name} proposed {counted(len(archive.entries) - entries, 'protocol')}.")
