@@ -16,6 +16,7 @@ from penny_locc.api.limits import shortfall
 from penny_locc.api.problem import Problem
 from penny_locc.api.result import Result
 from penny_locc.api.solver import solve
+from penny_locc.api.stopping import OUT_OF_TIME, was_interrupted
 from penny_locc.backends.checking.check import DeviceCheck
 from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError
@@ -75,7 +76,7 @@ class Across:
         options: dict[str, Any] = {"learn": learn, "progress": progress, "spread": spread}
         for problem in self._searched.values():
             learned.append(solve(problem.network, _task(problem), bound=False, device=None, **options))
-            if learned[-1].unfinished:
+            if was_interrupted(learned[-1]):
                 raise KeyboardInterrupt  # the best for one network is no answer for all
         others = [other.protocol for result in learned for other in result.alternatives]
         rated = self._rate([*(result.protocol for result in learned), *others, *starts])
@@ -88,7 +89,9 @@ class Across:
             f"Searched at {'; '.join(self._searched)}. Scored {counted(len(rated), 'protocol')} on every "
             f"network, and retrained {len(retrained)} for the mean.",
         ]
-        return self._result(self._best([*rated, *retrained]), baselines, learned[0].settings, searches)
+        result = self._result(self._best([*rated, *retrained]), baselines, learned[0].settings, searches)
+        late = dict.fromkeys(note for alone in learned for note in alone.notes if OUT_OF_TIME in note)
+        return replace(result, unfinished=bool(late), notes=[*result.notes, *late])
 
     def checked(
         self, result: Result, seed: int, device: DevicesLike | None, shots: int | None, **options: Any

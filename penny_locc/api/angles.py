@@ -12,7 +12,7 @@ from penny_locc.api.problem import Problem
 from penny_locc.api.result import Result
 from penny_locc.api.solver import solve
 from penny_locc.errors import InputError
-from penny_locc.learn.retraining import retrained_angles
+from penny_locc.learn.retraining import AngleTrainer
 from penny_locc.learn.simplify.free_angles import angle_places, describe_angle, with_angles
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.fields import is_traced
@@ -62,16 +62,23 @@ def free_angles(protocol: Protocol) -> tuple[np.ndarray, Callable[[ArrayLike], o
     return np.array(list(places.values())), function
 
 
-def solve_angles(problem: Problem, protocol: Protocol, start: Sequence[float]) -> Result:
-    """The protocol with its free angles retrained, from `start` or else its own. They join the metrics."""
+def solve_angles(problem: Problem, protocol: Protocol, start: Sequence[float], loss: float | None) -> Result:
+    """The protocol with its free angles retrained, from `start` or else its own. They join the metrics.
+
+    Given a `loss` in value, as many as that allows are first fixed at multiples of π/2.
+    """
     assert problem.task is not None
     protocol = problem.protocol(protocol)
+    posed = problem.task, problem.cases
+    if loss is not None and angle_places(protocol):
+        trainer = AngleTrainer(protocol, (), posed)
+        protocol = trainer.build(trainer.fewest(loss))
     if not (places := angle_places(protocol)):
         raise InputError(
             f"retrain: {protocol.name} has no free angles, as each is a multiple of π/2 or in a matrix. "
             "Start the sweep at another point, or from another protocol."
         )
-    angles = retrained_angles(protocol, start or list(places.values()), (problem.task, problem.cases))
+    angles = AngleTrainer(protocol, start, posed).best()
     trained = replace(with_angles(protocol, places, angles), name="retrained")
     result = solve(problem.network, problem.task, trained, bound=False, device=None)
     gates = "; ".join(f"{ANGLE}{k} is {describe_angle(protocol, place)}" for k, place in enumerate(places))

@@ -28,7 +28,7 @@ def without_each_source(network: Network) -> Iterator[tuple[str, Content]]:
     del content["version"]  # a change may bring a later key
     copies = np.cumsum([0, *(item.get("copies", 1) for item in content["links"])])
     links = [(item, network.links[first]) for item, first in zip(content["links"], copies, strict=False)]
-    changes = {"links": {"links": [_perfect(item, link) for item, link in links]}}
+    changes: dict[str, Content] = {"links": {"links": [_perfect(item, link) for item, link in links]}}
     for field in LINK_SOURCES:
         fewer = {"links": [_without_link_field(item, field) for item in content["links"]]}
         if fewer != changes["links"]:

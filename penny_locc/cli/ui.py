@@ -10,7 +10,7 @@ import sys
 from penny_locc.errors import InputError
 from penny_locc.reading.notes import Say
 from penny_locc.tracking.location import Location
-from penny_locc.tracking.recorder import QUIET, recorder
+from penny_locc.tracking.recorder import QUIET, TrackingError, recorder
 from penny_locc.tracking.tracker import open_store
 
 HOST = "127.0.0.1"
@@ -38,11 +38,18 @@ def serve(port: int, say: Say) -> int:
             f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). Give another --port."
         ) from None
     address, opener = open_store(location), recorder(location)
-    latest = opener.submit(location, "latest_experiment").result()
+    try:
+        pages = opener.submit(location, "latest_pages").result()
+    except TrackingError:  # a store that cannot be written to can still be looked at
+        pages = {}
     opener.close()
-    page = f"experiments/{latest}/runs" if latest else "experiments"
-    link = f"http://{HOST}:{port}/#/{page}?workflowType=machine_learning"
-    say(f"MLflow is starting at {link} (Ctrl-C stops it).")
+    first, *others = (
+        f"http://{HOST}:{port}/#/{page}{'&' if '?' in page else '?'}workflowType=machine_learning"
+        for page in pages.values() or ["experiments"]
+    )
+    say(f"MLflow is starting at {first} (Ctrl-C stops it).")
+    for link in others:
+        say(f"The sweep's points as a table: {link}")
     command = [sys.executable, "-P", "-m", "mlflow", "ui", "--host", HOST, "--port", str(port)]
     # The address goes in the environment, since a command line is there for all to see.
     settings = QUIET | _RUNS_ONLY | dict(os.environ) | {"MLFLOW_BACKEND_STORE_URI": address}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,10 +15,10 @@ from threadpoolctl import threadpool_limits
 from penny_locc import engine
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.learn import budget
-from penny_locc.learn.gradient.descent import Descent
+from penny_locc.learn.gradient.descent import Descent, Trained
 from penny_locc.learn.gradient.objective import BranchScores, LossWeights
 from penny_locc.learn.gradient.optimiser import Evaluate, Isometries, compiled
-from penny_locc.learn.simplify.free_angles import angle_places, with_angles
+from penny_locc.learn.simplify.free_angles import QUARTER, angle_places, period, with_angles
 from penny_locc.network import Network
 from penny_locc.noise import NoiseModel
 from penny_locc.protocol.arrays import Array
@@ -34,28 +33,57 @@ Posed = tuple[Task, Sequence[Network]]  # a task, and the network with each of i
 # Of a vector: a row for the value and one for the success, each with the number and then its gradient.
 Slopes = Callable[[np.ndarray], np.ndarray]
 Builder = Callable[[Array], Protocol]
+ROUNDING = 1e-9  # of a value
+SNAPPING_PASSES = 2  # an angle may give way once others have
 DIFFERENCE = 1e-5  # radians
 MAX_DIFFERENCED_ANGLES = 24  # each costs two exact scores at every step
 MAX_RETRAINED_GATES = budget.MAX_SIMPLIFIED_BLOCKS  # compiling grows with them
 
 
-def retrained_angles(protocol: Protocol, start: Sequence[float], posed: Posed) -> np.ndarray:
-    """The best of its free angles near `start`."""
-    build, first = partial(with_angles, protocol, angle_places(protocol)), np.array(start, float)
-    slopes = _by_jax(build, first, posed)
-    if slopes is None and len(first) > MAX_DIFFERENCED_ANGLES:
-        raise TooLargeError(
-            f"{protocol.name} has {len(first)} free angles, and on this task at most "
-            f"{MAX_DIFFERENCED_ANGLES} are retrained. Shorten it with `simplify`."
+class AngleTrainer:
+    """Trains a protocol's free angles, and nothing else."""
+
+    def __init__(self, protocol: Protocol, start: Sequence[float], posed: Posed) -> None:
+        places = angle_places(protocol)
+        self._first, self.build = (
+            np.array(start or [*places.values()]),
+            partial(with_angles, protocol, places),
         )
-    slopes = slopes or partial(_by_differences, build, posed)
-    angles = _trained(_mean_loss([slopes], [posed], first), first, posed[0].min_success)
-    # The turn nearest to the start, so that a sweep gives a curve. Controlled rotations repeat after 4π.
-    names = [protocol.steps[step].op.name for step, _ in angle_places(protocol)]  # type: ignore[union-attr]
-    turns = np.array(
-        [4 * math.pi if name in ("CRX", "CRY", "CRZ", "IsingXY") else 2 * math.pi for name in names]
-    )
-    return angles - turns * np.round((angles - first) / turns)
+        slopes = _by_jax(self.build, self._first, posed)
+        if slopes is None and len(places) > MAX_DIFFERENCED_ANGLES:
+            raise TooLargeError(
+                f"{protocol.name} has {len(places)} free angles, and on this task at most "
+                f"{MAX_DIFFERENCED_ANGLES} are retrained. Shorten it with `simplify`."
+            )
+        loss = _mean_loss([slopes or partial(_by_differences, self.build, posed)], [posed], self._first)
+        self._descent = _descent(loss, posed[0].min_success)
+        self._turns = np.array([period(protocol, place) for place in places])
+
+    def best(self) -> np.ndarray:
+        """On the turn nearest to the start, so that a sweep gives a curve."""
+        angles = _trained(self._descent, self._first).vector
+        return angles - self._turns * np.round((angles - self._first) / self._turns)
+
+    def fewest(self, loss: float) -> np.ndarray:
+        """With each angle at a multiple of π/2 where the others can make up for it, to within `loss`."""
+        best = original = _trained(self._descent, self._first)
+        least_value = original.value - max(loss, ROUNDING)
+        least_success = max(
+            original.success * (1 - 1e-4) - loss, min(original.success, self._descent.min_success)
+        )
+        free = np.ones(len(self._first), bool)
+        for _ in range(SNAPPING_PASSES):
+            untried = free.copy()
+            while untried.any():
+                snapped = np.round(best.vector / QUARTER) * QUARTER
+                nearest = np.argmin(np.where(untried, abs(best.vector - snapped), np.inf))
+                untried[nearest] = free[nearest] = False
+                trial = _trained(self._descent.restricted(free), np.where(free, best.vector, snapped))
+                if trial.value >= least_value and trial.meets(least_success):
+                    best = trial
+                else:
+                    free[nearest] = True
+        return best.vector
 
 
 def retrained_gates(protocol: Protocol, problems: Sequence[Posed]) -> Protocol | None:
@@ -63,7 +91,7 @@ def retrained_gates(protocol: Protocol, problems: Sequence[Posed]) -> Protocol |
     matrices = trained_gates(protocol, [cases[0] for _, cases in problems])
     if not 0 < len(matrices) <= MAX_RETRAINED_GATES:
         return None
-    space = Isometries([(1, *matrix.shape) for matrix in matrices.values()])
+    space = Isometries([(1, len(matrix), len(matrix)) for matrix in matrices.values()])
     first = space.pack([matrix[None] for matrix in matrices.values()])
 
     def build(vector: Array) -> Protocol:
@@ -73,7 +101,7 @@ def retrained_gates(protocol: Protocol, problems: Sequence[Posed]) -> Protocol |
     if len(slopes) < len(problems):
         return None
     loss = space.through_rows(_mean_loss(slopes, problems, first))
-    vector = _trained(loss, first, max(task.min_success for task, _ in problems))
+    vector = _trained(_descent(loss, max(task.min_success for task, _ in problems)), first).vector
     finished = build(space.pack(space.unpack(vector)))
     return replace(finished, name="learned", steps=tuple(map(_as_rotation, finished.steps)))
 
@@ -142,7 +170,7 @@ def _by_differences(build: Builder, posed: Posed, vector: np.ndarray) -> np.ndar
 
 
 def _mean_loss(slopes: Sequence[Slopes], problems: Sequence[Posed], first: np.ndarray) -> Evaluate:
-    """As the learner's: the value, a small reward for success, and a penalty for too little on any network."""
+    """As the learner's: the value, a small reward for success, and a penalty where there is too little."""
     is_rate = problems[0][0].is_rate
     scale = (float(np.mean([slope(first)[0, 0] for slope in slopes])) if is_rate else 0.0) or 1.0
     floors = np.array([task.min_success for task, _ in problems])
@@ -163,7 +191,10 @@ def _mean_loss(slopes: Sequence[Slopes], problems: Sequence[Posed], first: np.nd
     return evaluate
 
 
-def _trained(evaluate: Evaluate, first: np.ndarray, min_success: float) -> np.ndarray:
-    descent = Descent(evaluate, lambda row: BranchScores(row[None], Mean()), min_success, chooses=False)
+def _descent(evaluate: Evaluate, min_success: float) -> Descent:
+    return Descent(evaluate, lambda row: BranchScores(row[None], Mean()), min_success, chooses=False)
+
+
+def _trained(descent: Descent, first: np.ndarray) -> Trained:
     with threadpool_limits(1), np.errstate(all="ignore"):
-        return descent.polish(descent.explore(first, np.ones(1))).vector
+        return descent.polish(descent.explore(first, np.ones(1)))

@@ -47,7 +47,10 @@ def budget_html(points: Sequence[Point]) -> str:
 def _budget(point: Point) -> dict[str, float]:
     """The mean over the networks of `across`."""
     assert point.result is not None
-    protocol, problems = point.result.protocol, [job.problem() for job in point._members] or [(None, None)]
+    protocol = point.result.protocol
+    problems = [(job.network, job.task) for job in point._members] or [
+        (protocol.origin["network"], protocol.origin["task"])
+    ]
     if len(protocol.steps) * len(problems) > MAX_BUDGET_STEPS:
         raise InputError(
             "the protocol is too long to score here for each source. locc.error_budget gives it."

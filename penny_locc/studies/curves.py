@@ -16,7 +16,7 @@ Curves = dict[str, dict[int, float]]
 
 
 def sweep_curves(study: Study, experiment: Experiment) -> Curves:
-    """Step k is the k-th value of the horizontal axis, which is a curve too. Other names give a series each."""
+    """Step k is the k-th value of the horizontal axis, itself a curve. Other names give a series each."""
     # From the experiment, so that the steps stay the same when an interrupted sweep is resumed.
     is_frontier = bool(experiment.jobs[0].frontier_points)
     varies = [item.vary for item in (study.points if is_frontier else experiment.jobs)]

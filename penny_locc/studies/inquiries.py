@@ -9,6 +9,7 @@ from typing import Any
 from penny_locc.reading.messages import counted
 from penny_locc.studies.experiment import Job
 from penny_locc.studies.finding import Finding
+from penny_locc.studies.questions import Span
 from penny_locc.studies.study import angles_of
 from penny_locc.studies.thresholds import ThresholdSearch
 from penny_locc.studies.trials import Asking, Trial, Trials, UnansweredError
@@ -27,23 +28,18 @@ class SettingInquiry:
         self._trials = Trials(self._job_at, job.protocol == "learn")
 
     def asking(self) -> Asking[Finding]:
-        question, notes = self._question, []
+        notes = []
         try:
-            if (span := question.threshold) is None:
-                best = yield from tuned(self._trials, question.tune, {})
+            if self._question.threshold is None:
+                best = yield from tuned(self._trials, self._question.tune, {})
             else:
-                best, beyond = yield from ThresholdSearch(
-                    self._trials, span, question.target, self._probe
-                ).answer()
-                side = "least" if best.setting[span.name] > beyond.setting[span.name] else "most"
-                reached = f"reaches {question.target:g}" if question.target > 0 else "is above 0"
-                whose = "of the protocols found " if self._trials.learns else ""
-                notes.append(f"This is the {side} {span.name} at which the value {whose}{reached}.")
+                best, note = yield from self._threshold(self._question.threshold)
+                notes.append(note)
         except UnansweredError as error:
             return self._finding(self._job, Failure(str(error)))
         if best.solution is None:
             return self._finding(self._job, Failure(f"tune: at {label(best.setting)}: {best.error}"))
-        if not best.keeps_limits or not best.value:
+        if best.merit <= 0:
             what = (
                 "has a value above 0" if best.keeps_limits else "keeps the task's limits, such as min_success"
             )
@@ -59,9 +55,18 @@ class SettingInquiry:
         best = min(solved, key=lambda t: -t.merit if target is None else abs(t.merit - target), default=None)
         if best is None or best.solution is None:
             return None
-        note = f"Unfinished: this is only the trial at {label(best.setting)}. The next run goes on with the rest."
+        note = f"Unfinished: this is only the trial at {label(best.setting)}. Run it again to go on."
         solution = _with_lines(best.solution, [note], self._account())
-        return self._finding(self._job, [replace(solution, saved=solution.saved | {"unfinished": True})])
+        saved = solution.saved | {"unfinished": True}
+        return self._finding(self._job, [replace(solution, saved=saved)])
+
+    def _threshold(self, span: Span) -> Asking[tuple[Trial, str]]:
+        target = self._question.target
+        best, beyond = yield from ThresholdSearch(self._trials, span, target, self._probe).answer()
+        side = "least" if best.setting[span.name] > beyond.setting[span.name] else "most"
+        whose = "of the protocols found " if self._trials.learns else ""
+        reached = f"reaches {target:.10g}" if target > 0 else "is above 0"
+        return best, f"This is the {side} {span.name} at which the value {whose}{reached}."
 
     def _probe(self, numbers: Sequence[float]) -> Asking[list[Trial]]:
         assert self._question.threshold is not None
@@ -114,7 +119,12 @@ class AngleInquiry:
         (outcome,) = yield [trial]
         if isinstance(outcome, Failure):
             return Finding(job, outcome)
-        self._earlier.append(replace(trial, angles=list(angles_of(outcome[0].saved["metrics"]).values())))
+        saved = outcome[0].saved
+        # The first protocol says which angles are free: at another point, one may happen to be 0.
+        shape = trial.protocol if start else saved["protocol"]
+        self._earlier.append(
+            replace(trial, protocol=shape, angles=list(angles_of(saved["metrics"]).values()))
+        )
         solution = _with_lines(outcome[0], [], account)
         return Finding(_checking(replace(job, protocol=solution.saved["protocol"]), solution))
 

@@ -21,7 +21,7 @@ from penny_locc.tables import html_remarks, html_table
 MAX_DETAILED_POINTS = 200
 MAX_PICTURED_POINTS = 12
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68rem; margin: 2rem auto;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 80rem; margin: 2rem auto;
   padding: 0 1rem }
 h2 { font-size: 1.25rem; margin: 2rem 0 .6rem; padding-bottom: .2rem; border-bottom: 2px solid #dde2e8 }
 h3 { font-size: 1rem; margin: 1.2rem 0 .4rem }

@@ -1,4 +1,4 @@
-"""The experiment file that asks one point's question again. Its variables stay open, so it is not resolved."""
+"""The experiment file that asks one point's question again. Its variables stay open."""
 
 from __future__ import annotations
 

@@ -44,10 +44,10 @@ class FinishedJobs:
         return [] if self._options.device is None else self._recall(self._unconfirmed_key(job))
 
     def keep(self, job: Job, solutions: list[Solution]) -> None:
-        if any(solution.result.unfinished for solution in solutions):
+        if any(solution.was_interrupted for solution in solutions):
             return
         content = [asdict(solution) for solution in solutions]
-        if any(solution.result.check_failure for solution in solutions):
+        if any(solution.saved["check_failure"] for solution in solutions):
             self._folder.remember(self._unconfirmed_key(job), content)
             self._folder.forget(self.key(job))
             return

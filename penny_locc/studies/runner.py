@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from penny_locc import api, studies, tracking
+from penny_locc.api.stopping import was_interrupted
 from penny_locc.errors import InputError
 from penny_locc.reading.messages import counted, warn
 from penny_locc.reading.notes import ProgressLine, Say, collecting, ignore
@@ -125,7 +126,7 @@ class Runner:
             answered = self._answered({k: findings[k] for k in group})
             for k, outcome in self._finish(answered):
                 outcomes[k], points[k] = outcome, self._points(jobs[k], answered[k], outcome)
-                self.interrupted |= any(point.result and point.result.unfinished for point in points[k])
+                self.interrupted |= any(p.result and was_interrupted(p.result) for p in points[k])
             if self.interrupted:
                 break
         if self._reused_trials:
@@ -182,7 +183,7 @@ class Runner:
         return [[k] for k in range(len(jobs))] if in_turn else [range(len(jobs))]
 
     def _answered(self, findings: Mapping[int, Finding]) -> dict[int, Finding]:
-        """With the trials made, where a point needs any. After an interrupt, only those with a best so far."""
+        """With the trials made, where a point needs any. After an interrupt, those with a best so far."""
         inquiries: dict[int, studies.inquiries.Inquiry] = {}
         for k, finding in findings.items():
             if finding.outcome is None and (asked := finding.job.asked):
@@ -215,7 +216,7 @@ class Runner:
             arrivals = ((k, self._here(item)) for k, item in work.items())
         for k, outcome in arrivals:
             if not isinstance(outcome, Failure):
-                if outcome[0].saved["unfinished"]:  # the search has caught the interrupt
+                if outcome[0].was_interrupted:  # the search has caught it
                     raise KeyboardInterrupt
                 self._finished_trials.keep(jobs[k], outcome)
             outcomes[k] = outcome

@@ -12,6 +12,7 @@ from penny_locc.api.devices import DevicesLike
 from penny_locc.api.limits import shortfall
 from penny_locc.learn.carried import CarriedProtocols
 from penny_locc.learn.options import Spread
+from penny_locc.learn.strategy import Strategy
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.notes import Say
 from penny_locc.studies.experiment import Job
@@ -38,10 +39,11 @@ def solved(
     network, task = job.problem()
     if job.angles is not None:
         assert isinstance(protocol, Protocol)
-        return [solve_angles(api.Problem.of(None, network, task), protocol, job.angles)]
+        loss = None if job.angles else job.learn["simplify"]
+        return [solve_angles(api.Problem.of(None, network, task), protocol, job.angles, loss)]
     if not starts:
         return [api.solve(network, task, protocol, learn=job.learn, spread=spread, **checks)]
-    strategies = [CarriedProtocols(starts, network), *task.strategies, "placing"]
+    strategies: list[str | Strategy] = [CarriedProtocols(starts, network), *task.strategies, "placing"]
     result = api.solve(network, task, learn=job.learn, spread=spread, strategies=strategies, **checks)
     # The user did not ask for these strategies, so need not hear of them.
     searches = [line for line in result.searches if not line.startswith("Skipped placing")]

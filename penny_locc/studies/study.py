@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from penny_locc import drawing
+from penny_locc.api.stopping import was_interrupted
 from penny_locc.reading.messages import as_text
 from penny_locc.reading.notes import collecting
 from penny_locc.studies.variables import label
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 SMALL_RATE = 1e-3  # below it, six decimals would show too few digits
 # The metrics that a sweep's table shows, with their headings.
 TABLED_METRICS = {"plob": "plob", "worst": "worst", "delivery_time": "delivery, s"}
+MAX_TABLED_ANGLES = 6  # the CSV has them all
 ANGLE = re.compile(r"angle_\d+")
 UNFINISHED = "Interrupted: this is the best protocol so far, and points that were not reached are left out."
 _NULLS = "value success_probability bound device run_id gap bound_method resources protocol value_name"
@@ -139,7 +141,8 @@ class Study:
         results = solved_results(self.points)
         baselines = baseline_names(results)
         metrics = dict.fromkeys(name for result in results for name in result.metrics)
-        beside = [name for name in metrics if name in TABLED_METRICS or name in angles_of(metrics)]
+        angles = list(angles_of(metrics))[:MAX_TABLED_ANGLES]
+        beside = [name for name in metrics if name in TABLED_METRICS or name in angles]
         names, tuned = {result.value_name for result in results}, tuned_names(self.points)
         heading = [names.pop() if len(names) == 1 else "value", "success", "links", "bound", "gap"]
         heading += [TABLED_METRICS.get(name, name) for name in beside]
@@ -157,7 +160,7 @@ class Study:
             remarks = [f"Failed: {point.error}"] if point.error else []
             if point.result:
                 remarks += [note for note in point.result.notes if note != point.error]
-                remarks += [UNFINISHED] if point.result.unfinished else []
+                remarks += [UNFINISHED] if was_interrupted(point.result) else []
             for remark in remarks:
                 places.setdefault(remark, []).append(label(point.vary))
         return [

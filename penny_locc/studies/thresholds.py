@@ -49,7 +49,7 @@ class ThresholdSearch:
             if not self._reaches(failing):
                 return reaching, failing
         raise UnansweredError(
-            f"threshold: better protocols keep turning up, and {self._described(failing)}. The threshold lies "
+            f"threshold: better protocols keep turning up, and {self._described(failing)}. The answer lies "
             "beyond that. Raise learn.effort, or give the protocol."
         )
 
@@ -65,7 +65,7 @@ class ThresholdSearch:
         crossings = [(a, b) for a, b in itertools.pairwise(scan) if self._reaches(a) != self._reaches(b)]
         if len(crossings) == 1:
             return crossings[0]
-        span, target = self._span, f"{self._target:g}"
+        span, target = self._span, f"{self._target:.10g}"
         if crossings:
             places = " and ".join(f"from {self._number(a):g} to {self._number(b):g}" for a, b in crossings)
             raise UnansweredError(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from penny_locc import api, backends, studies
+from penny_locc.api.stopping import was_interrupted
 from penny_locc.errors import InputError
 from penny_locc.reading.messages import without_passwords
 from penny_locc.reading.notes import Say, collecting, ignore
@@ -45,6 +46,10 @@ class Solution:
         """Through JSON, which refuses NaN and makes a new point the same as a resumed one."""
         result = replace(result, notes=list(dict.fromkeys([*warnings, *result.notes])))
         return cls(json.loads(json.dumps(result.to_dict(), allow_nan=False)), list(warnings), versions())
+
+    @property
+    def was_interrupted(self) -> bool:
+        return self.saved["unfinished"] and was_interrupted(self.result)
 
     @cached_property
     def result(self) -> api.Result:

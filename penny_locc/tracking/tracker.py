@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import penny_locc.protocol
 from penny_locc import api, tracking
+from penny_locc.api.stopping import was_interrupted
 from penny_locc.errors import InputError
 from penny_locc.reading.messages import shown, warn
 from penny_locc.tracking.content import PROTOCOL_FILE, RunInput
@@ -58,7 +59,7 @@ def track(result: api.Result, *, name: str = "penny_locc") -> api.Result:
 
 
 def status_of(result: api.Result) -> Status:
-    if result.unfinished:
+    if was_interrupted(result):
         return "KILLED"
     return "FAILED" if result.check_failure else "FINISHED"
 

@@ -11,6 +11,7 @@ from penny_locc.protocol.gates import is_named
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Gate, gate
 
+QUARTER = math.pi / 2
 SNAPPED = 1e-7  # radians from a multiple of π/2
 AnglePlace = tuple[int, int]  # a step, and one of its gate's parameters
 
@@ -22,7 +23,7 @@ def angle_places(protocol: Protocol) -> dict[AnglePlace, float]:
         for number, step in enumerate(protocol.steps)
         if isinstance(step, Gate) and is_named(step.op)
         for position, angle in enumerate(step.op.data)
-        if abs(math.remainder(angle, math.pi / 2)) > SNAPPED
+        if abs(math.remainder(angle, QUARTER)) > SNAPPED
     }
 
 
@@ -37,10 +38,21 @@ def with_angles(protocol: Protocol, places: Iterable[AnglePlace], angles: Array)
     return replace(protocol, steps=tuple(steps))
 
 
-def describe_angle(protocol: Protocol, place: AnglePlace) -> str:
-    """Such as "RY on alice[1]", or "θ of Rot on bob[0]"."""
+def period(protocol: Protocol, place: AnglePlace) -> float:
+    """After which the angle gives the same gate, up to a phase."""
+    name = _gate_at(protocol, place).op.name
+    return 4 * math.pi if name in ("CRX", "CRY", "CRZ", "IsingXY") else 2 * math.pi
+
+
+def _gate_at(protocol: Protocol, place: AnglePlace) -> Gate:
     step = protocol.steps[place[0]]
     assert isinstance(step, Gate)
+    return step
+
+
+def describe_angle(protocol: Protocol, place: AnglePlace) -> str:
+    """Such as "RY on alice[1]", or "θ of Rot on bob[0]"."""
+    step = _gate_at(protocol, place)
     names = {"Rot": "φθω", "U2": "φδ", "U3": "θφδ"}.get(step.op.name)
     which = f"{names[place[1]]} of " if names else ""
     return (

@@ -15,13 +15,13 @@ from penny_locc.learn import budget
 from penny_locc.learn.gradient.descent import Descent, Trained
 from penny_locc.learn.gradient.starts import starting_masks
 from penny_locc.learn.gradient.trainer import Trainer
+from penny_locc.learn.simplify.free_angles import QUARTER
 from penny_locc.learn.simplify.short_circuits import CnotLayout, ShortCircuits
 from penny_locc.protocol.gates import euler_angles
 from penny_locc.protocol.protocol import Protocol
 
 TRIES = 48
 ROUNDING = 1e-9
-QUARTER = math.pi / 2
 
 
 @dataclass(frozen=True)
