@@ -27,7 +27,7 @@ from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.messages import counted
 from penny_locc.reading.notes import Say
 from penny_locc.tasks import Score, Task
-from penny_locc.tasks.scoring import merit
+from penny_locc.tasks.scoring import merit, score
 
 MAX_SEARCHED = 5  # of the networks, evenly spread
 MAX_RETRAINED = 4
@@ -167,15 +167,16 @@ class Across:
             try:
                 # The first network settles what a protocol leaves open, such as its guess.
                 protocol, task = problem.protocol(protocol), _task(problem)
-                value, success = merit(protocol, task, problem.cases)
-                figures.append((value, success, shortfall(protocol, success, problem)))
+                exact = score(protocol, task, problem.cases)
+                nearness = exact.value or merit(protocol, task, problem.cases)[0]
+                missed = shortfall(protocol, exact.success_probability, problem)
+                figures.append((exact.value, nearness, exact.success_probability, missed))
             except InputError as error:
                 self._refusals.append(f"At {where}: {error}")
                 return None
-        merits, successes, shortfalls = zip(*figures, strict=True)
+        values, merits, successes, shortfalls = zip(*figures, strict=True)
         gates = sum(resources(protocol, self._posed[0][1][0]).two_qubit_gates.values())
-        mean = fmean(max(value, 0.0) for value in merits)
-        return _Rated(protocol, max(shortfalls), mean, fmean(merits), fmean(successes), gates)
+        return _Rated(protocol, max(shortfalls), fmean(values), fmean(merits), fmean(successes), gates)
 
     def _retrained(self, rated: Sequence[_Rated]) -> Iterator[Protocol]:
         count = 0
@@ -206,10 +207,12 @@ class Across:
             f"Each figure is the mean over {len(each)} networks. From the worst: {values}. "
             f"The saved protocol names the network at {first_name}."
         )
-        return replace(
-            first,
-            value=fmean(result.value for result in results),
-            success_probability=fmean(result.success_probability for result in results),
+        return Result(
+            first.protocol,
+            fmean(result.value for result in results),
+            fmean(result.success_probability for result in results),
+            first.value_name,
+            first.resources,
             baselines={name: Score(rated.value, rated.success) for name, rated in baselines.items()},
             metrics={"worst": each[worst[0]].value}
             | {n: mean for n, mean in means.items() if mean is not None},

@@ -43,7 +43,13 @@ def error_budget(
     assert problem.task is not None
     # Made once: a named protocol, or the best guess, would adapt to each network.
     fixed = problem.protocol(protocol)
-    value = score(fixed, problem.task, problem.cases).value
+    noisy = score(fixed, problem.task, problem.cases)
+    value = noisy.value
+    if stderr := getattr(noisy, "stderr", 0.0):
+        warn(
+            "",
+            f"The value is sampled, so each gain in the error budget is uncertain by about {2**0.5 * stderr:.1g}.",
+        )
     gains = {}
     for source, content in without_each_source(problem.network):
         try:

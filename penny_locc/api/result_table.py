@@ -28,6 +28,10 @@ UNITS = {
     "choi_fidelity": "process fidelity",
     "per_branch_fidelity": "mean over the branches, for real inputs",
     "delivery_time": "seconds, the mean",
+    "delivery_time_median": "seconds, within which half are delivered",
+    "delivery_time_90": "seconds, within which 90% are delivered",
+    "delivery_time_99": "seconds, within which 99% are delivered",
+    "stderr": "{value}: its standard error",
     "links_spent": "links for each delivery, the mean",
     "worst": "{value}, on the worst network",
 }
@@ -97,14 +101,24 @@ def costs(result: Result) -> list[str]:
     if len(gates) > MAX_LISTED_PARTIES:
         each = f"{sum(gates.values())} in all, at most {max(gates.values())} for a party"
     links = f"Links used: {cost.links_used}. " if cost.links_used else ""
-    return [f"{links}Bits sent: {cost.bits_sent}. Rounds: {cost.rounds}. Two-qubit gates: {each}."]
+    held: dict[str, list[str]] = {}
+    for wire, party in (getattr(result, "placement", None) or {}).items():
+        held.setdefault(party, []).append(str(wire))
+    wires = "; ".join(f"{', '.join(names)} at {party}" for party, names in held.items())
+    return [
+        *([f"Wires: {wires}."] if held else []),
+        f"{links}Bits sent: {cost.bits_sent}. Rounds: {cost.rounds}. Two-qubit gates: {each}.",
+    ]
 
 
 def unit(metric: str, result: Result) -> str:
     """Nothing for a metric that is not known here."""
-    by_prefix = (text for prefix, text in UNITS_BY_PREFIX.items() if metric.startswith(prefix))
+    name = metric.partition(" ")[0]  # one of several users follows after a space
+    if metric.endswith("_stderr"):
+        return f"the standard error of {metric.removesuffix('_stderr')}"
+    by_prefix = (text for prefix, text in UNITS_BY_PREFIX.items() if name.startswith(prefix))
     run = "second" if "delivery_time" in result.metrics else "attempt"
-    return UNITS.get(metric, next(by_prefix, "")).format(run=run, value=result.value_name)
+    return UNITS.get(name, next(by_prefix, "")).format(run=run, value=result.value_name)
 
 
 def figure(number: float) -> str:

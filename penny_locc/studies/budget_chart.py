@@ -55,11 +55,11 @@ def _budget(point: Point) -> dict[str, float]:
         raise InputError(
             "the protocol is too long to score here for each source. locc.error_budget gives it."
         )
-    with collecting() as left_out:
+    with collecting() as notes:
         budgets = [error_budget(protocol, *problem) for problem in problems]
-    if left_out and len(problems) > 1:  # a mean over only some of them would mislead
-        raise InputError(left_out[0])
-    for note in left_out:
+    if len(problems) > 1 and (gaps := [note for note in notes if "error budget leaves out" in note]):
+        raise InputError(gaps[0])  # a mean over only some of them would mislead
+    for note in (note for note in notes if "error budget" in note):
         warn("", note)
     sources = dict.fromkeys(source for budget in budgets for source in budget)
     return {source: sum(budget.get(source, 0.0) for budget in budgets) / len(budgets) for source in sources}

@@ -79,6 +79,8 @@ class SettingInquiry:
         return best
 
     def _doubts(self, best: Trial) -> Iterator[str]:
+        if best.solution and best.solution.saved["metrics"].get("stderr"):
+            yield "The values are sampled, so the numbers found are only as sure as their stderr allows."
         merits = [trial.merit for trial in self._trials.made]
         if self._question.tune and max(merits) - min(merits) < 1e-9 * abs(best.merit):
             yield "Every trial has the same value, so the tuned numbers mean nothing."

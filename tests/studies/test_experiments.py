@@ -127,7 +127,7 @@ def test_a_doubled_dollar_is_a_name():
         ({"vary": {"p": list(range(200)), "learn.seed": range(10**9)}}, "limit of 10,000"),
         ({"lern": {}}, "Did you mean 'learn'"),
         ({"learn": {"round": 2}}, "learn.round: .*Did you mean 'rounds'"),
-        ({"version": 2, "novel": 1}, "reads format 1"),
+        ({"version": 3, "novel": 1}, "reads formats 1 and 2"),
         ({"bound": 2}, "true, false or"),
         ({"plot": {"log": "z"}}, "plot.log: unknown value"),
         ({"plot": {"x": "q"}}, "plot.x: unknown variable"),

@@ -216,7 +216,7 @@ def test_names_stay_text():
 
 def test_two_varied_names_give_a_series_each(no_summary):
     study = run(experiment(0.7, 0.3), set={"protocol": ["dejmps", "bbpssw"]})
-    assert plots.varied(study) == ["p", "protocol"]
+    assert plots.varied([point.vary for point in study.points]) == ["p", "protocol"]
     lines = {line.get_label(): line.get_xydata() for line in plots.sweep_figure(study, "p").axes[0].lines}
     assert lines["protocol=dejmps"] == pytest.approx(np.array([[p, dejmps(p)] for p in (0.3, 0.7)]))
     assert "protocol=bbpssw" in lines and "do_nothing" in lines
@@ -278,7 +278,8 @@ def test_key_against_distance_for_a_direct_link_and_a_repeater(no_summary):
     lines = {line.get_label(): line.get_ydata() for line in panel.lines}
     direct, repeater = lines["swap, route=direct"], lines["swap, route=repeater"]
     assert direct[2] == 0 < repeater[2] and "points at 0" in panel.get_title() and panel.get_yscale() == "log"
-    limit = [-np.log2(1 - 10 ** (-0.02 * distance)) for distance in vary["distance"]]
+    # An attempt of double_click uses the fibre twice.
+    limit = [-2 * np.log2(1 - 10 ** (-0.02 * distance)) for distance in vary["distance"]]
     assert lines["repeaterless limit (PLOB)"] == pytest.approx(limit, rel=1e-3)
     assert panel.get_ylabel() == study.points[0].result.value_name
     assert f"{direct[1]:.3e}" in repr(study) and "plob" in repr(study)
