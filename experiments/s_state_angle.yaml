@@ -1,5 +1,5 @@
 # From a learned circuit to a formula: learn and shorten at the first point, then retrain only the free angles.
-# Each is ±arcsin(1 − p): LOCCNet's arccos(1 − p) + π, but for its sign and quarter turns.
+# Up to its sign and quarter turns, each is LOCCNet's arccos(1 − p) + π.
 network: ../networks/two_pairs.yaml
 task: {kind: distill, between: [alice, bob]}
 learn: {rounds: 0, textbook: false, simplify: 1e-8}

@@ -48,7 +48,7 @@ def error_budget(
     if stderr := getattr(noisy, "stderr", 0.0):
         warn(
             "",
-            f"The value is sampled, so each gain in the error budget is uncertain by about {2**0.5 * stderr:.1g}.",
+            f"The error budget is sampled: each gain is uncertain by about {2**0.5 * stderr:.1g}.",
         )
     gains = {}
     for source, content in without_each_source(problem.network):

@@ -15,8 +15,10 @@ Shares = tuple[float, ...]  # of the way through each range
 LEARNED_SCAN, GIVEN_SCAN = 9, 17  # trials for each name; a protocol that is given costs little
 PEAKS = 2  # two families of protocols may each have their own best setting
 RIVAL = 0.5  # a peak of the scan that rises less far than this share of the best is not climbed
+APART = 0.3  # of a range
 TOLERANCE = 1e-4  # of a range
 MAX_CLIMB = 30  # trials for each name
+SIMPLEX_SIZES = (0.3, 0.05)  # a range is π. The second start frees a simplex that has stalled.
 
 
 def tuned(trials: Trials, spans: Sequence[Span], fixed: Setting) -> Asking[Trial]:
@@ -33,11 +35,9 @@ def tuned(trials: Trials, spans: Sequence[Span], fixed: Setting) -> Asking[Trial
 
     places = _scan(spans, LEARNED_SCAN if trials.learns else GIVEN_SCAN)
     heights = np.array((yield from merits(places)))
-    # The optimisers' steps suit changes of about 1, and a rate may be 10⁻⁶.
-    scale = abs(heights.max()) or 1.0
 
     def loss(shares: Shares) -> Asking[float]:
-        return -(yield from merits([shares]))[0] / scale
+        return -(yield from merits([shares]))[0]
 
     for peak in _peaks(places, heights):
         if len(spans) > 1:
@@ -78,7 +78,12 @@ def _peaks(places: Sequence[Shares], heights: np.ndarray) -> list[int]:
         if heights[k] >= heights[nearest[k, : 2 * spots.shape[1] + 1]].max()
         and (heights[k] == top or heights[k] - floor > RIVAL * (top - floor) > 0)
     ]
-    return peaks[:PEAKS]
+    return peaks[: PEAKS if spots.shape[1] == 1 or len(peaks) < 2 or _are_apart(spots[peaks[:2]]) else 1]
+
+
+def _are_apart(two: np.ndarray) -> bool:
+    """With several names the scan is sparse, and two trials on one hill may both look like peaks."""
+    return bool(abs(two[0] - two[1]).max() > APART)
 
 
 def _climb_between(low: float, high: float, loss: Callable[[Shares], float]) -> None:
@@ -87,8 +92,18 @@ def _climb_between(low: float, high: float, loss: Callable[[Shares], float]) -> 
 
 
 def _climb(start: Shares, loss: Callable[[Shares], float]) -> None:
-    options = {"initial_tr_radius": 0.1, "final_tr_radius": TOLERANCE, "maxfev": MAX_CLIMB * len(start)}
-    bounds = [(0, 1)] * len(start)
-    optimize.minimize(
-        lambda at: loss(tuple(at.tolist())), start, method="COBYQA", bounds=bounds, options=options
-    )
+    """By simplices, which can follow a ridge: a rate has one where two links are equally slow."""
+
+    def folded(angles: np.ndarray) -> float:  # onto the ranges, as a simplex collapses against a bound
+        return loss(tuple(np.round((1 - np.cos(angles)) / 2, 5).tolist()))
+
+    angles = np.arccos(1 - 2 * np.array(start))
+    for size in SIMPLEX_SIZES:
+        simplex = angles + size * np.eye(len(start) + 1, len(start), -1)
+        options = {
+            "initial_simplex": simplex,
+            "xatol": size / 30,
+            "fatol": np.inf,
+            "maxfev": MAX_CLIMB * len(start),
+        }
+        angles = optimize.minimize(folded, angles, method="Nelder-Mead", options=options).x

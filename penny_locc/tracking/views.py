@@ -21,7 +21,6 @@ def chart_view(run: str, metrics: Collection[str], value_name: str) -> dict[str,
     chart = {
         **{"uuid": "comparison", "type": "LINE", "metricSectionId": "section"},
         **{"isGenerated": False, "deleted": False, "displayPoints": True, "lineSmoothness": 0},
-        "displayName": f"{value_name} against {x.removeprefix('vary.') if x else 'the points, in order'}",
         **{"metricKey": lines[0], "selectedMetricKeys": lines, "yAxisKey": "metric", "scaleType": "linear"},
         **{
             "xAxisKey": "metric" if x else "step",
@@ -30,7 +29,12 @@ def chart_view(run: str, metrics: Collection[str], value_name: str) -> dict[str,
         },
         **{"xAxisScaleType": "linear", "range": {}, "yAxisExpressions": []},
     }
-    section = {"uuid": "section", "name": "Value, bound and baselines", "display": True, "deleted": False}
+    section = {
+        "uuid": "section",
+        "name": f"{value_name}: value, bound and baselines",
+        "display": True,
+        "deleted": False,
+    }
     section |= {"isGenerated": False, "isReordered": True, "columns": 1, "cardHeight": 460}
     return {
         "searchFilter": f"attributes.run_id = '{run}'",

@@ -79,6 +79,14 @@ def test_restarts_on_a_local_cluster_give_the_same_numbers():
     assert numbers(there) == numbers(here) and there.points[0].path == here.points[0].path
 
 
+def test_trials_on_a_cluster_give_the_same_numbers():
+    given = experiment(threshold={"name": "p", "range": [0.1, 0.9], "value": "$target"}, bound=False)
+    given["vary"], options = {"target": [0.8, 0.95]}, {"track": False, "device": None, "fresh": True}
+    there, here = locc.run(given, workers=1, **options), locc.run(given, **options)
+    assert [point.trials for point in there.points] == [point.trials for point in here.points]
+    assert [dejmps(point.tuned["p"]) for point in there.points] == pytest.approx([0.8, 0.95])
+
+
 def test_a_worker_with_other_code_is_refused():
     call = cluster._Call(abs, -1)
     assert call() == 1

@@ -13,6 +13,8 @@ import penny_locc as locc
 from penny_locc.api.angles import free_angles
 from penny_locc.cli import main
 from penny_locc.studies import worker
+from penny_locc.tracking import Location, Store
+from penny_locc.tracking.views import VIEW_TAG
 from tests.studies.helpers import client, dejmps, empty_folder, pairs, runs, write  # noqa: F401
 
 AB = ["alice", "bob"]
@@ -53,7 +55,7 @@ def swap_key(first, second):
 
 
 def test_tune_finds_the_best_alpha_with_the_protocol():
-    """Goodenough et al.'s link: the key is P·(1 − h(e) − h(e/2)) in the best bases, with e = 1 − F."""
+    """A separate program gives α = .1144 and .030930 for one pair over 50 km."""
     network = {"parties": AB, "links": [{"between": AB, **click("$alpha")}]}
     learn = {"effort": 0.01, "rounds": 0, "restarts": 1}
     task = DISTIL | {"objective": "bb84"}
@@ -68,7 +70,7 @@ def test_tune_takes_two_names_and_a_path():
     spans = {"a": [0.005, 0.3], "network.links.1.alpha": [0.005, 0.3]}
     point = only(swapping(chain(click("$a"), click(0.1, 20)), "bb84", tune=spans))
     best = optimize.minimize(lambda x: -swap_key(*np.exp(x)), [-3, -3], method="Nelder-Mead", tol=1e-5)
-    assert point.result.value == pytest.approx(-best.fun, rel=1e-3)
+    assert point.result.value == pytest.approx(-best.fun, rel=2e-4)
     assert point.result.value == swap_key(*point.tuned.values())
 
 
@@ -106,9 +108,9 @@ def test_a_threshold_of_copies_is_whole_and_learns():
 
 
 def test_a_threshold_goes_with_tune_and_with_across():
-    both = swapping(chain(click("$a", "$km"), click("$a", "$km")), "bb84", tune={"a": [0.02, 0.08]})
-    point = only(both | threshold("km", 49, 51, 0.0075))
-    assert point.error or list(point.tuned) == ["km", "a"]
+    both = swapping(chain({"fidelity": "$f"}, {"state": "isotropic", "p": "$p"}), tune={"p": [0.5, 0.9]})
+    point = only(both | threshold("f", 0.6, 1, 0.88))
+    assert point.tuned == {"f": pytest.approx(0.95, rel=1e-5), "p": 0.9}
     drifting = swapping(chain({"fidelity": "$f"}, {"state": "isotropic", "p": "$p"}), across={"p": [0.8, 1]})
     point = only(drifting | threshold("f", 0.6, 1, 0.88))
     assert point.tuned["f"] == pytest.approx(0.95, rel=1e-5)
@@ -121,7 +123,7 @@ def test_trials_resume_are_tracked_and_can_be_repeated(monkeypatch, capsys):
     file, made, work = write("lab/experiment.json", experiment), [], worker.Work.__call__
 
     def interrupted(self, *arguments):
-        if len(made) == 7:
+        if len(made) == 5:
             made.append(None)
             raise KeyboardInterrupt
         made.append(json.dumps([self.job.vary, self.is_trial]))
@@ -142,6 +144,10 @@ def test_trials_resume_are_tracked_and_can_be_repeated(monkeypatch, capsys):
     assert [(m.step, m.value) for m in curve] == [(k, p.tuned["p"]) for k, p in enumerate(study.points)]
     assert len(store.get_metric_history(last.result.run_id, "trial.value")) == len(last.trials)
     tags = store.get_run(last.result.run_id).data.tags
+    pages = Store(Location.current(), print).latest_pages()
+    chart = json.loads(store.get_experiment_by_name("experiment").tags[f"{VIEW_TAG}penny_locc_chart"])
+    assert list(pages) == ["chart", "table"] and study.run_id in chart["searchFilter"]
+    assert {"value", "baseline.bbpssw.value"} < set(chart["compareRunCharts"][0]["selectedMetricKeys"])
     assert tags["mlflow.source.name"] == str(Path(file).absolute()) and tags["mlflow.user"]
     Path("lab/pairs.yaml").unlink()
     Path("again").mkdir()
