@@ -39,17 +39,12 @@ def serve(port: int, say: Say) -> int:
         ) from None
     address, opener = open_store(location), recorder(location)
     try:
-        pages = opener.submit(location, "latest_pages").result()
+        page = opener.submit(location, "latest_page").result()
     except TrackingError:  # a store that cannot be written to can still be looked at
-        pages = {}
+        page = None
     opener.close()
-    first, *others = (
-        f"http://{HOST}:{port}/#/{page}{'&' if '?' in page else '?'}workflowType=machine_learning"
-        for page in pages.values() or ["experiments"]
-    )
-    say(f"MLflow is starting at {first} (Ctrl-C stops it).")
-    for link in others:
-        say(f"The sweep's points as a table: {link}")
+    link = f"http://{HOST}:{port}/#/{f'{page}&' if page else 'experiments?'}workflowType=machine_learning"
+    say(f"MLflow is starting at {link} (Ctrl-C stops it).")
     command = [sys.executable, "-P", "-m", "mlflow", "ui", "--host", HOST, "--port", str(port)]
     # The address goes in the environment, since a command line is there for all to see.
     settings = QUIET | _RUNS_ONLY | dict(os.environ) | {"MLFLOW_BACKEND_STORE_URI": address}

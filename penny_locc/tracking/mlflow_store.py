@@ -18,7 +18,7 @@ from mlflow.entities import Metric, Param, Run, RunTag
 from penny_locc.tracking.content import RESULT_TAG, STUDY_TAG, SWEEP_TAG, RunContent
 from penny_locc.tracking.database import artifact_address, prepared
 from penny_locc.tracking.location import Location
-from penny_locc.tracking.views import VIEW_TAG, chart_view, table_view
+from penny_locc.tracking.views import VIEW_KEY, VIEW_TAG, chart_view, table_view
 
 PROCESS_TAG, PARENT_TAG = "penny_locc.process", "mlflow.parentRunId"
 # Marks training runs. MLflow 3.18 picks its pages by the link instead, so `ui` prints one that says so too.
@@ -41,26 +41,20 @@ class Store:
         self.client.search_experiments(max_results=1)
         return self.address
 
-    def latest_pages(self) -> dict[str, str]:
-        """Pages of MLflow's UI that show the newest run's study, by what they show. Saves their views."""
+    def latest_page(self) -> str | None:
+        """The page of MLflow's UI that shows the newest run's study. This saves the view that it names."""
         ids = [experiment.experiment_id for experiment in self.client.search_experiments()]
         if not (runs := self.client.search_runs(ids, max_results=1) if ids else []):
-            return {}
+            return None
         newest, experiment = runs[0], runs[0].info.experiment_id
         tags = newest.data.tags
         parent = tags.get(PARENT_TAG) or (newest.info.run_id if SWEEP_TAG in tags else None)
         curves = self.client.get_run(parent).data.metrics if parent else {}
-        views = {
-            "chart": chart_view(parent or "", curves, tags.get("value_name", "value")),
-            "table": table_view(parent, {"value", "bound", *newest.data.metrics}),
-        }
-        pages = {}
-        for name, view in views.items():
-            if view is not None:
-                self.client.set_experiment_tag(experiment, f"{VIEW_TAG}penny_locc_{name}", json.dumps(view))
-                query = f"viewStateShareKey=penny_locc_{name}&compareRunsMode={name.upper()}"
-                pages[name] = f"experiments/{experiment}/runs?{query}"
-        return pages
+        chart = chart_view(parent or "", curves, tags.get("value_name", "value"))
+        view = json.dumps(chart or table_view(newest.data.metrics))
+        self.client.set_experiment_tag(experiment, VIEW_TAG, view)
+        mode = "CHART" if chart else "TABLE"
+        return f"experiments/{experiment}/runs?viewStateShareKey={VIEW_KEY}&compareRunsMode={mode}"
 
     def experiment(self, name: str) -> str:
         """Its id. Runs that a power cut left running there are marked as killed."""

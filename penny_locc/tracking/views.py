@@ -6,9 +6,10 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
-VIEW_TAG = "mlflow.sharedViewState."  # and the view's key
+VIEW_KEY = "penny_locc"
+VIEW_TAG = f"mlflow.sharedViewState.{VIEW_KEY}"
 MAX_LINES = 16  # in one chart; the state must also fit into a tag
-MAX_COLUMNS = 12
+MAX_COLUMNS, COLUMN_PIXELS = 12, 170
 # A sweep's curve has its series after a space.
 _COMPARED = [re.compile(f"{name}( .*)?") for name in ("value", "bound", r"baseline\.\S+\.value")]
 
@@ -45,14 +46,16 @@ def chart_view(run: str, metrics: Collection[str], value_name: str) -> dict[str,
     }
 
 
-def table_view(parent: str | None, metrics: Collection[str]) -> dict[str, Any]:
-    """A row of numbers for each point of a sweep, or else for each run."""
-    columns = [*(name for name in metrics if name.startswith("tuned.")), "success_probability"]
-    columns = [*columns, *_compared(metrics)][:MAX_COLUMNS]
-    view: dict[str, Any] = {"selectedColumns": [f"metrics.`{name}`" for name in columns]}
-    if parent is not None:
-        view |= {"searchFilter": f"tags.`mlflow.parentRunId` = '{parent}'", "orderByAsc": True}
-    return view
+def table_view(metrics: Collection[str]) -> dict[str, Any]:
+    """A row of numbers for each run."""
+    value, *others = _compared({"value", "bound", *metrics})
+    tuned = [name for name in metrics if name.startswith("tuned.")]
+    columns = [f"metrics.`{name}`" for name in [*tuned, value, "success_probability", *others][:MAX_COLUMNS]]
+    return {
+        "selectedColumns": columns,
+        "columnOrder": columns,
+        "columnWidths": dict.fromkeys(columns, COLUMN_PIXELS),
+    }
 
 
 def _compared(metrics: Collection[str]) -> Sequence[str]:

@@ -144,9 +144,9 @@ def test_trials_resume_are_tracked_and_can_be_repeated(monkeypatch, capsys):
     assert [(m.step, m.value) for m in curve] == [(k, p.tuned["p"]) for k, p in enumerate(study.points)]
     assert len(store.get_metric_history(last.result.run_id, "trial.value")) == len(last.trials)
     tags = store.get_run(last.result.run_id).data.tags
-    pages = Store(Location.current(), print).latest_pages()
-    chart = json.loads(store.get_experiment_by_name("experiment").tags[f"{VIEW_TAG}penny_locc_chart"])
-    assert list(pages) == ["chart", "table"] and study.run_id in chart["searchFilter"]
+    assert "compareRunsMode=CHART" in Store(Location.current(), print).latest_page()
+    chart = json.loads(store.get_experiment_by_name("experiment").tags[VIEW_TAG])
+    assert store.get_run(points[0]["run_id"]).data.tags["mlflow.parentRunId"] in chart["searchFilter"]
     assert {"value", "baseline.bbpssw.value"} < set(chart["compareRunCharts"][0]["selectedMetricKeys"])
     assert tags["mlflow.source.name"] == str(Path(file).absolute()) and tags["mlflow.user"]
     Path("lab/pairs.yaml").unlink()
