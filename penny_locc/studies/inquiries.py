@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from penny_locc.errors import InputError
 from penny_locc.reading.messages import counted
 from penny_locc.studies.experiment import Job
 from penny_locc.studies.finding import Finding
@@ -36,9 +37,9 @@ class SettingInquiry:
                 best, note = yield from self._threshold(self._question.threshold)
                 notes.append(note)
         except UnansweredError as error:
-            return self._finding(self._job, Failure(str(error)))
+            return self._finding(self._job, self._refusal() or Failure(str(error)))
         if best.solution is None:
-            return self._finding(self._job, Failure(f"tune: at {label(best.setting)}: {best.error}"))
+            return self._finding(self._job, self._refusal())
         if best.merit <= 0:
             what = (
                 "has a value above 0" if best.keeps_limits else "keeps the task's limits, such as min_success"
@@ -59,6 +60,13 @@ class SettingInquiry:
         solution = _with_lines(best.solution, [note], self._account())
         saved = solution.saved | {"unfinished": True}
         return self._finding(self._job, [replace(solution, saved=saved)])
+
+    def _refusal(self) -> Failure | None:
+        """If every trial was refused, the fault is in the input and not in the range."""
+        made = self._trials.made
+        if not made or not all(trial.error for trial in made):
+            return None
+        return Failure(f"{made[0].error} (At {label(made[0].setting)}.)", InputError)
 
     def _threshold(self, span: Span) -> Asking[tuple[Trial, str]]:
         target = self._question.target

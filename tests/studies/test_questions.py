@@ -217,6 +217,7 @@ def test_a_time_limit_ends_a_search_but_not_the_sweep():
         ({"tune": {"p": [0.1, 1]}, "across": {"p": [0.5]}}, "p is given twice"),
         ({"tune": {"p": [0.1, 1], "network.links.0.copies": [2, 4]}}, "only tuned alone"),
         ({"tune": {"p": [0.1, 1]}, "retrain": True}, "does not go with `tune`"),
+        ({"tune": {"p": [0.1, 1]}, "protocol": "dejmp"}, "No protocol named"),
         ({"tune": ["p"]}, "Give names with lists"),
         ({"threshold": {"name": "p", "range": [0.1, 1]}}, "value: this is missing"),
         ({"across": {"p": []}}, "it has no values"),
