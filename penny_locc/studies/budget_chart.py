@@ -35,7 +35,7 @@ def budget_html(points: Sequence[Point]) -> str:
             name = label(point.vary) if len(points) > 1 else "gain"
             try:
                 budgets[name] = _budget(point)
-            except InputError as error:
+            except (InputError, ArithmeticError) as error:  # the study must still be saved
                 remarks.append(f"No error budget{f' at {name}' if len(points) > 1 else ''}: {error}")
     if not any(budgets.values()):
         return html_remarks(remarks or ["The network has no noise."])

@@ -109,10 +109,15 @@ class SettingInquiry:
 
 
 class AngleInquiry:
-    """For `retrain`. `earlier` are the points that have their angles, and this one joins them."""
+    """For `retrain`. `earlier` are the points that have their angles, and this one joins them.
 
-    def __init__(self, job: Job, earlier: list[Job]) -> None:
-        self._job, self._earlier = job, earlier
+    They are kept by the protocol and options that the file gives, as each of those starts a curve of its own.
+    """
+
+    def __init__(self, job: Job, earlier: dict[str, list[Job]]) -> None:
+        assert job.asked is not None
+        written = job.asked.job_at({})
+        self._job, self._earlier = job, earlier.setdefault(repr((written.protocol, written.learn)), [])
 
     def asking(self) -> Asking[Finding]:
         job = self._job
@@ -142,10 +147,11 @@ class AngleInquiry:
         return None
 
     def _neighbour(self) -> Job | None:
-        """The latest that differs in the fewest names. Only the first of each protocol has none."""
-        vary = self._job.vary
-        alike = [job for job in self._earlier[::-1] if job.vary.get("protocol") == vary.get("protocol")]
-        return min(alike, key=lambda job: sum(job.vary[name] != vary[name] for name in vary), default=None)
+        """The latest that differs in the fewest names."""
+        vary, latest_first = self._job.vary, self._earlier[::-1]
+        return min(
+            latest_first, key=lambda job: sum(job.vary[name] != vary[name] for name in vary), default=None
+        )
 
 
 def _checking(job: Job, solution: Solution) -> Job:

@@ -97,7 +97,7 @@ class Runner:
         self._finished = FinishedJobs(self.folder, options)
         self._finished_trials = FinishedJobs(self.folder, replace(options, device=None, shots=None))
         self._resolver = Resolver()
-        self._retrained: list[Job] = []
+        self._retrained: dict[str, list[Job]] = {}
         self._done = self._reused_trials = 0  # the first counts points
         self._runs = PointRuns(experiment) if options.track else None
 

@@ -78,12 +78,9 @@ def _peaks(places: Sequence[Shares], heights: np.ndarray) -> list[int]:
         if heights[k] >= heights[nearest[k, : 2 * spots.shape[1] + 1]].max()
         and (heights[k] == top or heights[k] - floor > RIVAL * (top - floor) > 0)
     ]
-    return peaks[: PEAKS if spots.shape[1] == 1 or len(peaks) < 2 or _are_apart(spots[peaks[:2]]) else 1]
-
-
-def _are_apart(two: np.ndarray) -> bool:
-    """With several names the scan is sparse, and two trials on one hill may both look like peaks."""
-    return bool(abs(two[0] - two[1]).max() > APART)
+    if spots.shape[1] > 1:  # the scan is sparse, so two trials on one hill may both look like peaks
+        peaks[1:] = [k for k in peaks[1:] if abs(spots[k] - spots[peaks[0]]).max() > APART]
+    return peaks[:PEAKS]
 
 
 def _climb_between(low: float, high: float, loss: Callable[[Shares], float]) -> None:
