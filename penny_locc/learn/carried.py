@@ -37,7 +37,8 @@ class CarriedProtocols(Strategy):
             better = retrained_gates(best.protocol, [(search.task, search.archive.cases)])
             if better is not None:
                 self._add(search, better)
-        search.budget.record(f"Started from {counted(len(entries), 'protocol')} of earlier trials.")
+        if entries:
+            search.budget.record(f"Started from {counted(len(entries), 'protocol')} of earlier trials.")
 
     def _add(self, search: Context, protocol: Protocol) -> Entry | None:
         """None if it does not fit this network, which is no fault of the problem."""

@@ -98,13 +98,14 @@ class Job:
     asked: Asked | None = None
     members: Sequence[Job] = ()  # the networks of `across`
     starts: Sequence[dict[str, Any]] = ()  # saved protocols, from which the learner starts
+    is_light: bool = False  # whether the learner leaves out gradient descent, but for retraining those
     angles: Sequence[float] | None = None  # from which the protocol is retrained; if empty, from its own
     solved: dict[str, Any] | None = None  # a saved result, which lacks only the bound and the device check
 
     def extras(self) -> list[object]:
         """What decides its result besides `to_dict`. Nothing, for a point of the first format."""
         members = [[member.vary, member.network, member.task] for member in self.members]
-        extras = [members, list(self.starts), self.angles, self.solved]
+        extras = [members, list(self.starts), self.is_light, self.angles, self.solved]
         return extras if any(extras) or self.angles is not None else []
 
     def problem(self) -> tuple[Network, Task]:

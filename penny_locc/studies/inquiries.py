@@ -26,7 +26,7 @@ class SettingInquiry:
         assert job.asked is not None
         self._job, self._question, job_at = job, job.asked.question, job.asked.job_at
         self._job_at = lambda setting: resolve(job_at(setting))
-        self._trials = Trials(self._job_at, job.protocol == "learn")
+        self._trials = Trials(self._job_at, job)
 
     def asking(self) -> Asking[Finding]:
         notes = []

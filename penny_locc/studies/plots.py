@@ -228,7 +228,8 @@ def trials_figure(point: Point, question: Question) -> Figure:
         for keeps, marker, text in ((True, "o", "trials"), (False, "x", "outside the task's limits")):
             trials = [t for t in point.trials if t["value"] is not None and t["keeps_limits"] == keeps]
             if spots := sorted((trial["setting"][span.name], trial["value"]) for trial in trials):
-                line = "-" if keeps and len(panels) == 1 else ""
+                is_curve = keeps and len(panels) == 1 and len(dict(spots)) > len(spots) - 2
+                line = "-" if is_curve else ""  # not where better protocols had trials made again
                 panel.plot(*zip(*spots, strict=True), marker + line, color=COLOURS[0], ms=4, lw=1, label=text)
         if question.threshold:
             panel.axhline(question.target, color="black", linestyle="--", linewidth=1, label="target")

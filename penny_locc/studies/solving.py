@@ -41,9 +41,10 @@ def solved(
         assert isinstance(protocol, Protocol)
         loss = None if job.angles else job.learn["simplify"]
         return [solve_angles(api.Problem.of(None, network, task), protocol, job.angles, loss)]
-    if not starts:
+    if not starts and not job.is_light:
         return [api.solve(network, task, protocol, learn=job.learn, spread=spread, **checks)]
-    strategies: list[str | Strategy] = [CarriedProtocols(starts, network), *task.strategies, "placing"]
+    usual = [name for name in task.strategies if name != "gradient" or not job.is_light]
+    strategies: list[str | Strategy] = [CarriedProtocols(starts, network), *usual, "placing"]
     result = api.solve(network, task, learn=job.learn, spread=spread, strategies=strategies, **checks)
     # The user did not ask for these strategies, so need not hear of them.
     searches = [line for line in result.searches if not line.startswith("Skipped placing")]

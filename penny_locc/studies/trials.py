@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
 from penny_locc.errors import InputError
+from penny_locc.learn.budget import THOROUGH_EFFORT
 from penny_locc.studies.experiment import Job
 from penny_locc.studies.questions import Setting
 from penny_locc.studies.variables import label
@@ -61,21 +62,26 @@ class Trial:
 
 
 class Trials:
-    """`job_at` gives the job of a setting, with its protocol resolved."""
+    """`job_at` gives the job of a setting, with its protocol resolved. `first` is any one of them."""
 
-    def __init__(self, job_at: Callable[[Setting], Job], learns: bool) -> None:
-        self._job_at, self.learns = job_at, learns
+    def __init__(self, job_at: Callable[[Setting], Job], first: Job) -> None:
+        self._job_at, self.learns = job_at, first.protocol == "learn"
+        # Whether searches other than gradient descent serve the task, and no more than usual is asked.
+        is_usual = first.learn["effort"] < THOROUGH_EFFORT and not first.members
+        self.may_be_light = self.learns and is_usual and first.problem()[1].goal is not None
         self.made: list[Trial] = []
         self._known: dict[str, Trial] = {}
 
-    def at(self, settings: Sequence[Setting]) -> Asking[list[Trial]]:
+    def at(self, settings: Sequence[Setting], is_light: bool = False) -> Asking[list[Trial]]:
         """They may run side by side. Each starts from the protocols of the trials before these."""
         new = {label(setting): setting for setting in settings if label(setting) not in self._known}
         jobs, outcomes, starts = {}, dict[str, JobOutcome](), self._starts()
         for name, setting in new.items():
             try:
                 job = self._job_at(setting)
-                jobs[name] = replace(job, vary=job.vary | setting, extension=None, starts=starts)
+                jobs[name] = replace(
+                    job, vary=job.vary | setting, extension=None, starts=starts, is_light=is_light
+                )
             except InputError as error:
                 outcomes[name] = failure(error)
         if jobs:

@@ -17,19 +17,40 @@ PEAKS = 2  # two families of protocols may each have their own best setting
 RIVAL = 0.5  # a peak of the scan that rises less far than this share of the best is not climbed
 APART = 0.3  # of a range
 TOLERANCE = 1e-4  # of a range
+MAX_PASSES = 3
+SMALL_GAIN = 1e-3  # of a rate, or of the error of a fidelity: it hardly moves the best setting
 MAX_CLIMB = 30  # trials for each name
 SIMPLEX_SIZES = (0.3, 0.05)  # a range is π. The second start frees a simplex that has stalled.
 
 
 def tuned(trials: Trials, spans: Sequence[Span], fixed: Setting) -> Asking[Trial]:
-    """The best trial. `fixed` is the rest of the setting."""
+    """The best trial. `fixed` is the rest of the setting.
+
+    Gradient descent from random starts costs many times the other searches. Where those can stand in, it runs
+    only at the best setting; and if it gains there, the trials are made again from what it found.
+    """
+    if not trials.may_be_light:
+        return (yield from _climbed(trials, spans, fixed, is_light=False))
+    winners: list[Trial] = []
+    for _ in range(MAX_PASSES):
+        light = yield from _climbed(trials, spans, fixed, is_light=True)
+        trials.forget()
+        (thorough,) = yield from trials.at([light.setting])
+        trials.forget()
+        winners += [thorough, light]
+        if thorough.merit <= light.merit + SMALL_GAIN * min(abs(light.merit), abs(1 - light.merit)):
+            break
+    return max(winners, key=lambda trial: trial.merit)
+
+
+def _climbed(trials: Trials, spans: Sequence[Span], fixed: Setting, is_light: bool) -> Asking[Trial]:
     seen: list[Trial] = []
 
     def merits(places: Sequence[Shares]) -> Asking[list[float]]:
         settings = [
             fixed | {s.name: s.at(share) for s, share in zip(spans, at, strict=True)} for at in places
         ]
-        made = yield from trials.at(settings)
+        made = yield from trials.at(settings, is_light)
         seen.extend(made)
         return [trial.merit for trial in made]
 
