@@ -67,8 +67,10 @@ class Trials:
     def __init__(self, job_at: Callable[[Setting], Job], first: Job) -> None:
         self._job_at, self.learns = job_at, first.protocol == "learn"
         # Whether searches other than gradient descent serve the task, and no more than usual is asked.
-        is_usual = first.learn["effort"] < THOROUGH_EFFORT and not first.members
-        self.may_be_light = self.learns and is_usual and first.problem()[1].goal is not None
+        is_usual = first.learn["effort"] < THOROUGH_EFFORT and first.learn["simplify"] is None
+        self.may_be_light = (
+            self.learns and is_usual and not first.members and first.problem()[1].goal is not None
+        )
         self.made: list[Trial] = []
         self._known: dict[str, Trial] = {}
 
