@@ -4,7 +4,18 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from benchmarks import annealing, bounds, cases, devices, discrimination, fresh, learning, steps, topologies
+from benchmarks import (
+    annealing,
+    bounds,
+    cases,
+    devices,
+    discrimination,
+    distributed,
+    fresh,
+    learning,
+    steps,
+    topologies,
+)
 
 
 def main():
@@ -22,6 +33,7 @@ def main():
     parts |= {
         "discrimination": discrimination.main,
         "fresh": fresh.main,
+        "distributed": distributed.main,
         "commands": learning.commands,
         "annealing": annealing.main,
         "step": partial(steps.step, options.quairkit and options.quairkit.absolute()),

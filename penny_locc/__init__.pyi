@@ -1,6 +1,8 @@
+from .api.angles import free_angles
 from .api.custom_training import branches, fine_tune, train
 from .api.devices import compile, confirm
 from .api.distribution import distribute
+from .api.error_budget import error_budget
 from .api.export_files import export
 from .api.pictures import draw
 from .api.result import Result
@@ -44,9 +46,11 @@ __all__ = [
     "confirm",
     "distribute",
     "draw",
+    "error_budget",
     "evaluate",
     "export",
     "fine_tune",
+    "free_angles",
     "frontier",
     "load_run",
     "protocols",

@@ -10,7 +10,7 @@ import sys
 from penny_locc.errors import InputError
 from penny_locc.reading.notes import Say
 from penny_locc.tracking.location import Location
-from penny_locc.tracking.recorder import QUIET, recorder
+from penny_locc.tracking.recorder import QUIET, TrackingError, recorder
 from penny_locc.tracking.tracker import open_store
 
 HOST = "127.0.0.1"
@@ -38,10 +38,12 @@ def serve(port: int, say: Say) -> int:
             f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). Give another --port."
         ) from None
     address, opener = open_store(location), recorder(location)
-    latest = opener.submit(location, "latest_experiment").result()
+    try:
+        page = opener.submit(location, "latest_page").result()
+    except TrackingError:  # a store that cannot be written to can still be looked at
+        page = None
     opener.close()
-    page = f"experiments/{latest}/runs" if latest else "experiments"
-    link = f"http://{HOST}:{port}/#/{page}?workflowType=machine_learning"
+    link = f"http://{HOST}:{port}/#/{f'{page}&' if page else 'experiments?'}workflowType=machine_learning"
     say(f"MLflow is starting at {link} (Ctrl-C stops it).")
     command = [sys.executable, "-P", "-m", "mlflow", "ui", "--host", HOST, "--port", str(port)]
     # The address goes in the environment, since a command line is there for all to see.

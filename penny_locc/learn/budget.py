@@ -158,7 +158,7 @@ class Budget:
     def timed(self, what: str) -> Iterator[None]:
         """Stop the present strategy at the end of its share of the time. It has what earlier ones left."""
         seconds = float("inf") if self.time_limit is None else self.time_limit * self.span[1]
-        token = _deadline.set(self.started + seconds)
+        token = _deadline.set(min(_deadline.get(), self.started + seconds))
         try:
             yield
         except OutOfTime:

@@ -29,7 +29,13 @@ class FinishedJobs:
 
     def _unconfirmed_key(self, job: Job) -> str:
         """Whatever the device: the next run may try another."""
-        return digest([job.to_dict(), job.frontier_points, self._versions])
+        return digest([job.to_dict(), job.frontier_points, self._versions, *job.extras()])
+
+    def begin(self, study: str) -> bool:
+        """Whether this study was begun here before."""
+        was_begun = not self._options.fresh and bool(self._folder.recall(study))
+        self._folder.remember(study, True)
+        return was_begun
 
     def solutions(self, job: Job) -> list[Solution]:
         return self._recall(self.key(job))
@@ -38,10 +44,10 @@ class FinishedJobs:
         return [] if self._options.device is None else self._recall(self._unconfirmed_key(job))
 
     def keep(self, job: Job, solutions: list[Solution]) -> None:
-        if any(solution.result.unfinished for solution in solutions):
+        if any(solution.was_interrupted for solution in solutions):
             return
         content = [asdict(solution) for solution in solutions]
-        if any(solution.result.check_failure for solution in solutions):
+        if any(solution.saved["check_failure"] for solution in solutions):
             self._folder.remember(self._unconfirmed_key(job), content)
             self._folder.forget(self.key(job))
             return
