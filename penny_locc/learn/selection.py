@@ -95,7 +95,7 @@ class Selection:
         within = [entry]
         trained = (
             entry
-            if not entry.source.is_mixture
+            if entry.shorten is not None
             else self.archive.best(level, lambda other: other.shorten is not None)
         )
         if trained is not None and trained.shorten is not None and trained.value >= entry.value - loss:

@@ -116,7 +116,11 @@ def _in_standard_order(state: np.ndarray, near: Alignment) -> Alignment:
 
     first, second = near.unitaries
     orders = (_with_best_paulis(state, [turn @ first, turn.conj() @ second]) for turn in axis_orders())
-    return max([near, *orders], key=rank)
+    best = max([near, *orders], key=rank)
+    leaning = _expectations(aligned_state(state, best.unitaries))
+    if leaning[0, Z] + leaning[Z, 0] < -1e-9:  # |00⟩ before |11⟩, as in the Schmidt form of a target
+        return _with_best_paulis(state, [PAULIS[X] @ unitary for unitary in best.unitaries])
+    return best
 
 
 def _with_best_paulis(state: np.ndarray, unitaries: list[np.ndarray]) -> Alignment:
@@ -180,9 +184,15 @@ def target_rotations(target: Target) -> tuple[list[np.ndarray], bool]:
         return [np.eye(2)] * count, not target.edges
     if abs(target.ket[0] + target.ket[-1]) ** 2 / 2 > 1 - EXACT:
         return [np.eye(2)] * count, True
-    unitaries = [np.eye(2), pair_frame(target.ket)] if count == 2 else _fit_ghz(target.ket)
+    unitaries = _fit_pair(target.ket) if count == 2 else _fit_ghz(target.ket)
     reached = sum(reduce(np.kron, [u[:, bit] for u in unitaries]) for bit in (0, 1)) / np.sqrt(2)
     return unitaries, bool(abs(np.vdot(reached, target.ket)) > 1 - EXACT)
+
+
+def _fit_pair(vector: np.ndarray) -> list[np.ndarray]:
+    """Where one Schmidt term is the larger, |00⟩ goes to that, as an aligned link leans to |00⟩."""
+    left, roots, right = np.linalg.svd(vector.reshape(2, 2))
+    return [left, right.T] if roots[0] - roots[1] > 1e-9 else [np.eye(2), pair_frame(vector)]
 
 
 def _fit_ghz(vector: np.ndarray) -> list[np.ndarray]:

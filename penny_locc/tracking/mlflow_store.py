@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import socket
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from mlflow.entities import Metric, Param, Run, RunTag
 from penny_locc.tracking.content import RESULT_TAG, STUDY_TAG, SWEEP_TAG, RunContent
 from penny_locc.tracking.database import artifact_address, prepared
 from penny_locc.tracking.location import Location
+from penny_locc.tracking.views import VIEW_KEY, VIEW_TAG, chart_view, table_view
 
 PROCESS_TAG, PARENT_TAG = "penny_locc.process", "mlflow.parentRunId"
 # Marks training runs. MLflow 3.18 picks its pages by the link instead, so `ui` prints one that says so too.
@@ -39,11 +41,20 @@ class Store:
         self.client.search_experiments(max_results=1)
         return self.address
 
-    def latest_experiment(self) -> str | None:
-        """The id of the one that holds the newest run."""
+    def latest_page(self) -> str | None:
+        """The page of MLflow's UI that shows the newest run's study. This saves the view that it names."""
         ids = [experiment.experiment_id for experiment in self.client.search_experiments()]
-        runs = self.client.search_runs(ids, max_results=1) if ids else []
-        return runs[0].info.experiment_id if runs else None
+        if not (runs := self.client.search_runs(ids, max_results=1) if ids else []):
+            return None
+        newest, experiment = runs[0], runs[0].info.experiment_id
+        tags = newest.data.tags
+        parent = tags.get(PARENT_TAG) or (newest.info.run_id if SWEEP_TAG in tags else None)
+        curves = self.client.get_run(parent).data.metrics if parent else {}
+        chart = chart_view(parent or "", curves, tags.get("value_name", "value"))
+        view = json.dumps(chart or table_view(newest.data.metrics))
+        self.client.set_experiment_tag(experiment, VIEW_TAG, view)
+        mode = "CHART" if chart else "TABLE"
+        return f"experiments/{experiment}/runs?viewStateShareKey={VIEW_KEY}&compareRunsMode={mode}"
 
     def experiment(self, name: str) -> str:
         """Its id. Runs that a power cut left running there are marked as killed."""
@@ -90,12 +101,14 @@ class Store:
 
     def log(self, run: str, content: RunContent) -> None:
         now = int(time.time() * 1000)
+        curves = {name: dict(enumerate(values)) for name, values in content.metrics.items()}
+        curves |= self._unlogged(run, content.curves)
         self.client.log_batch(
             run,
             [
                 Metric(_key(name), value, now, step)
-                for name, values in content.metrics.items()
-                for step, value in enumerate(values)
+                for name, curve in curves.items()
+                for step, value in curve.items()
             ],
             [Param(_key(name), value[:MAX_PARAMETER_LETTERS]) for name, value in content.parameters.items()],
             [RunTag(_key(name), value[:MAX_TAG_LETTERS]) for name, value in content.tags.items()],
@@ -105,6 +118,16 @@ class Store:
                 for name, data in content.files.items():
                     Path(folder, name).write_bytes(data)
                 self.client.log_artifacts(run, folder)
+
+    def _unlogged(self, run: str, curves: Mapping[str, Mapping[int, float]]) -> dict[str, dict[int, float]]:
+        """A resumed sweep's parent has some of its curves' points already."""
+        begun = self.client.get_run(run).data.metrics if curves else {}
+        unlogged = {}
+        for name, curve in curves.items():
+            history = self.client.get_metric_history(run, _key(name)) if _key(name) in begun else []
+            logged = {(metric.step, metric.value) for metric in history}
+            unlogged[name] = {step: value for step, value in curve.items() if (step, value) not in logged}
+        return unlogged
 
     def finish(self, run: str, status: str, content: RunContent, when: int) -> str:
         self.log(run, content)
