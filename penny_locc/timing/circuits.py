@@ -16,7 +16,7 @@ from penny_locc.protocol.steps import on_wires, outcomes, owner
 from penny_locc.protocol.values import Coin, Outcome, Value, constant, folded, walk
 from penny_locc.timing.routine import Routine, wires_from
 from penny_locc.timing.stages import repeat_of
-from penny_locc.timing.transfer import Transfers, Wait
+from penny_locc.timing.transfer import Idling, Transfers
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,10 @@ def stage_circuits(
     values: dict[Routine | Link, np.ndarray] = {link: transfers.of[link].values for link in root.links()}
     for routine in root.routines():
 
-        def factors(cause: Wait | int, routine: Routine = routine) -> np.ndarray:
+        def factors(cause: Idling | int, routine: Routine = routine) -> np.ndarray:
             return (
                 cause.factors(np.zeros(1))
-                if isinstance(cause, Wait)
+                if isinstance(cause, Idling)
                 else values[routine.sources[cause]][:, None]
             )
 

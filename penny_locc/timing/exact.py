@@ -14,7 +14,7 @@ from penny_locc.timing import series
 from penny_locc.timing.delivery import LEVELS, Delivery
 from penny_locc.timing.routine import Routine, attempt_time, wires_from
 from penny_locc.timing.series import Attempts, Clock, Modes, NotExactError, Renewal, Supply, rough_clock
-from penny_locc.timing.transfer import FACTOR_OF_PAULI, Transfers, Wait, resting_z
+from penny_locc.timing.transfer import FACTOR_OF_PAULI, Idling, Transfers, resting_z
 
 MAX_PRODUCTS = 2**24  # of the inputs' modes, times the stage's terms
 MAX_DECAYING_ROWS = 1024
@@ -108,7 +108,9 @@ def _stage(
     times_only: bool,
 ) -> tuple[Renewal, np.ndarray]:
     transfer, lanes = transfers.of[routine], _lanes(routine)
-    waits = [] if times_only else [layer.cause for layer in transfer.layers if isinstance(layer.cause, Wait)]
+    waits = (
+        [] if times_only else [layer.cause for layer in transfer.layers if isinstance(layer.cause, Idling)]
+    )
     _check_waits(routine, waits)
     order = [number for lane in lanes for number in lane]
     split = {k: _modes(routine, k, *inputs[k], transfers, bool(waits) and len(order) > 1) for k in order}
@@ -123,8 +125,8 @@ def _stage(
         start = max((ends[earlier] + seconds for earlier, seconds in event.after.items()), default=0.0)
         ends.append(start + event.seconds)
 
-    def factors(cause: Wait | int) -> np.ndarray:
-        if not isinstance(cause, Wait):
+    def factors(cause: Idling | int) -> np.ndarray:
+        if not isinstance(cause, Idling):
             return split[cause][1][:, chosen[cause]]
         start, since = (ends[k] - routine.events[k].seconds for k in (cause.until, cause.since))
         return cause.factors(np.array([-cause.head_start if times_only else start - since]))
@@ -141,7 +143,7 @@ def _stage(
     return series.renewal(modes, terms, matrix, delay, routine.cutoff, clock), basis
 
 
-def _check_waits(routine: Routine, waits: Sequence[Wait]) -> None:
+def _check_waits(routine: Routine, waits: Sequence[Idling]) -> None:
     if any(wait.qubit.attempt_dephasing for wait in waits):
         raise NotExactError("attempts dephase the qubits that wait")
     steps = (lag for number, lag in enumerate(_lags(routine)) if number not in routine.sources)

@@ -15,7 +15,7 @@ from penny_locc.network import Link
 from penny_locc.protocol.steps import owner
 from penny_locc.timing.delivery import GROUPS, Delivery, from_samples
 from penny_locc.timing.routine import TIE, Routine, attempt_time
-from penny_locc.timing.transfer import Transfers, Wait
+from penny_locc.timing.transfer import Idling, Transfers
 
 # Work counts the terms that are multiplied, and a drawn link as so many of them.
 LINK_WORK = 30
@@ -165,8 +165,8 @@ class _Sampler:
                 spells.start < stop
             )
 
-        def factors(cause: Wait | int) -> np.ndarray:
-            if not isinstance(cause, Wait):
+        def factors(cause: Idling | int) -> np.ndarray:
+            if not isinstance(cause, Idling):
                 states = inputs[cause].states
                 return states if isinstance(routine.sources[cause], Link) else states[:, in_time]
             since, until = (ends if cause.since in inputs else starts)[cause.since], starts[cause.until]

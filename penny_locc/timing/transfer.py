@@ -35,7 +35,7 @@ Rows = dict[int, dict[int, float]]  # each row, as a sum of the last layer's ter
 
 
 @dataclass(frozen=True)
-class Wait:
+class Idling:
     """A qubit decays from event `since` to the start of `until`. An input counts from its end."""
 
     wire: str
@@ -60,7 +60,7 @@ def resting_z(qubit: QubitNoise) -> float:
 class Layer:
     """Term k is row `rows[k]` times factor `factors[k]` of the `cause`: a wait, or the event of an input."""
 
-    cause: Wait | int
+    cause: Idling | int
     rows: np.ndarray
     factors: np.ndarray
     matrix: csr_array  # from the terms to the next rows
@@ -74,7 +74,7 @@ class Transfer:
     values: np.ndarray
     layers: Sequence[Layer] = ()
 
-    def apply(self, factors: Callable[[Wait | int], np.ndarray]) -> np.ndarray:
+    def apply(self, factors: Callable[[Idling | int], np.ndarray]) -> np.ndarray:
         """The accepted state, (rows, samples), from the factors of each cause, (factors, samples)."""
         values = self.values[:, None]
         for layer in self.layers:
@@ -139,7 +139,7 @@ class _Tracer:
         self._rows: Rows = {0: {0: 1.0}}
         self._since: dict[str, tuple[int, float]] = {}
         self._bits, self._readers = 0, set[int]()
-        self._terms: list[tuple[Wait | int, list[tuple[int, int]]]] = []
+        self._terms: list[tuple[Idling | int, list[tuple[int, int]]]] = []
         self._sums: list[list[dict[int, float]]] = []  # the rows before each layer, and after the last
 
     def transfer(self) -> Transfer:
@@ -185,7 +185,7 @@ class _Tracer:
             needed = [sums[old] for old in row]
         return Transfer(keys, np.array([entries[0] for entries in needed]), layers[::-1])
 
-    def _multiply(self, cause: Wait | int, products: Callable[[int], Iterable[tuple[int, int]]]) -> None:
+    def _multiply(self, cause: Idling | int, products: Callable[[int], Iterable[tuple[int, int]]]) -> None:
         """`products` gives the (key, factor) that each row leads to."""
         terms, rows = list[tuple[int, int]](), defaultdict[int, dict[int, float]](dict)
         for old, key in enumerate(self._rows):
@@ -240,7 +240,7 @@ class _Tracer:
             last = self._routine.events[since]
             is_at_once = self._routine.events[number].after == {since: 0.0} and not last.seconds
             if head_start or not is_at_once or (qubit.decay.relaxation and wire in self._routine.outputs):
-                self._multiply(Wait(wire, qubit, since, number, head_start), decayed)
+                self._multiply(Idling(wire, qubit, since, number, head_start), decayed)
         self._since[wire] = number, 0.0
 
     def _apply(self, action: KrausMap) -> None:
