@@ -77,7 +77,7 @@ MAX_HUBS = 2  # the helpers nearest to the ends; farther ones only add hops
 DESCENT_WORK = 40.0  # for one answer, unless the user names the restarts or the ansatz
 REFINING_SHARE = 0.25  # of that, kept for the best protocol of the other strategies
 COMPILING_WORK = (0.4, 0.02)  # at least, and for each step of the circuit
-STEP_WORK = (5e-4, 1e-10)  # at least, and for each multiplication
+STEP_WORK = (4e-4, 1e-10, 1e-6)  # at least, for each multiplication, and for each trained number
 STEPS_PER_START = 400  # with its share of the polishing
 MAX_STEP_COST = 3e7
 MAX_REFINING_COST = 10 * MAX_STEP_COST  # a good start needs few steps
@@ -104,7 +104,7 @@ PLAUSIBLE_GAIN = 0.1  # of a Clifford protocol's error, that training might remo
 PLAUSIBLE_GAIN_ON_TREES = 0.4  # the same, for other noise where any unitary is free
 
 # Placing. Each trial is scored by the engine.
-PLACED_PROTOCOLS, PLACED_SIZES = 4, 2
+PLACED_PROTOCOLS = 5
 MAX_ORDERED_PLACES = 6
 MAX_PLACING_WORK = 2000  # a protocol's steps times the parties that have a choice
 

@@ -25,14 +25,11 @@ class Placing(Strategy):
         archive = search.archive
 
         def is_new(entry: Entry) -> bool:
-            """After the best few, those of other sizes: a bad place can hide what more links are worth."""
-            if len(tried) >= budget.PLACED_PROTOCOLS and archive.costs(entry)[1] in {
-                archive.costs(old)[1] for old in tried
-            }:
-                return False
-            return not entry.source.is_mixture and all(entry.build is not old.build for old in tried)
+            """What was trained has made the best of its places, and can hide what others are worth."""
+            is_equal = any(entry.build is old.build or abs(entry.value - old.value) < 1e-12 for old in tried)
+            return not (is_equal or entry.source.is_mixture or (tried and entry.source.is_trained))
 
-        for _ in range(budget.PLACED_PROTOCOLS + budget.PLACED_SIZES):
+        for _ in range(budget.PLACED_PROTOCOLS):
             entry = archive.best(search.task.min_success, is_new)
             if entry is None:
                 break

@@ -14,7 +14,6 @@ import numpy as np
 from penny_locc import engine
 from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.engine.assembly import prepare
-from penny_locc.learn import budget
 from penny_locc.learn.gradient.optimiser import compiled
 from penny_locc.learn.gradient.templates import Template, filled
 from penny_locc.network import Network
@@ -83,8 +82,6 @@ class TemplateLoss:
         self.branches = 2 ** len(decision_bits)
         contraction = prepare(self._circuit, cases, {})
         self.cost, self.largest = contraction.cost, contraction.largest
-        self.compiling_work = float(np.dot(budget.COMPILING_WORK, (1, len(self._circuit.steps))))
-        self.step_work = float(np.dot(budget.STEP_WORK, (1, self.cost)))
 
     def rows(self, matrices: Sequence[Array], softness: float = 0.0) -> Array:
         """Those of `BranchScores`. Rows of a unitary that a slot does not hold are never accepted."""

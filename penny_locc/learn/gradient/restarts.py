@@ -123,9 +123,7 @@ class Restarts:
                 or trainer.objective.largest > MAX_ENTRIES
             ):
                 raise TooLargeError("a training step would be too slow")
-            self._check_allowance(
-                trainer.objective.compiling_work + budget.STEPS_PER_START * trainer.objective.step_work
-            )
+            self._check_allowance(trainer.compiling_work + budget.STEPS_PER_START * trainer.step_work)
         except InputError as error:  # too large, or more than a memory or the classical channels allow
             self.skipped.append(f"{ansatz}: {str(error).partition('. ')[0].rstrip('.')}")
             return None
@@ -148,8 +146,8 @@ class Restarts:
         count = self.options.restarts or max(
             1, int(effort * int(np.clip(work / trainer.objective.cost, budget.MIN_STARTS, limit)))
         )
-        allowance, step_work = self.allowance, trainer.objective.step_work
-        allowance.spent += trainer.objective.compiling_work
+        allowance, step_work = self.allowance, trainer.step_work
+        allowance.spent += trainer.compiling_work
         count = int(np.clip(allowance.left / (budget.STEPS_PER_START * step_work), 1, count))
         starts = [Start(self.name, self.problem, ansatz, number, None) for number in range(count)]
         explored: list[Trained] = []
@@ -169,7 +167,8 @@ class Restarts:
             )
             agreeing = sum(value > max(values) - 1e-6 for value in values[-done - BATCH :])
             may_stop = self.options.restarts is None and not ansatz.single and (done or ansatz.refines)
-            if may_stop and agreeing >= ENOUGH_AGREEING * max(1.0, effort):
+            work = step_work * sum(len(trained.curve) for trained in explored)
+            if work > allowance.left or (may_stop and agreeing >= ENOUGH_AGREEING * max(1.0, effort)):
                 break
         if not any(trained.curve for trained in explored):
             if (name := self.problem.task.custom_name) is not None:
@@ -181,7 +180,7 @@ class Restarts:
             )
         chosen = _most_promising(explored, trainer.min_success)
         distinct = {(round(start.value, 6), round(start.success, 4)): start for start in chosen}
-        allowance.spent += step_work * sum(len(trained.curve) for trained in explored)
+        allowance.spent += work
         polished: list[Trained] = []
         for trained in distinct.values():
             if allowance.left > 0 or not polished:

@@ -42,6 +42,8 @@ class Trainer:
         )
         self.objective = TemplateLoss(self.template, self.task, self.cases)
         self.space = Isometries([slot.shape for slot in self.template.slots])
+        self.compiling_work = float(np.dot(budget.COMPILING_WORK, (1, len(self.template.steps))))
+        self.step_work = float(np.dot(budget.STEP_WORK, (1, self.objective.cost, self.space.size)))
         self.mirror = None if ansatz.refines else Mirror.of(self.cases[0], self.task)
         self.chooses = self.task.decision == "accept" and bool(self.template.decision_bits)
         # One outcome need only bring its share: copies of it follow.
