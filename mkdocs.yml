@@ -32,6 +32,7 @@ nav:
       - extending.md
       - bounds.md
       - studies.md
+      - design.md
   - Run:
       - devices.md
       - export.md
