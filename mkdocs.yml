@@ -24,6 +24,7 @@ nav:
       - networks.md
       - noise.md
       - tasks.md
+      - time.md
       - discrimination.md
       - distributed.md
       - protocols.md

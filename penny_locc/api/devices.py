@@ -11,6 +11,7 @@ import numpy as np
 
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Result
+from penny_locc.api.timed_check import check_in_time, with_check_in_time
 from penny_locc.backends.checking.check import DeviceCheck
 from penny_locc.backends.checking.chip import is_chip_of, predicted_statistics
 from penny_locc.backends.checking.execution import Execution, Results
@@ -111,6 +112,8 @@ def confirm(
     if layout is not None:
         _check_layout(layout, device, shots)
     recorded = problem.protocol(protocol)
+    if problem.task.waiting is not None:
+        return check_in_time(recorded, problem, device, device_name(device, shots), shots, method, seed)
     # This also refuses what can never succeed, before any run.
     may_fail = recorded.accept or NoiseModel(problem.network).has_failing_swaps
     success = score(recorded, problem.task, problem.cases).success_probability if may_fail else 1.0
@@ -143,6 +146,8 @@ def with_device_check(
     result: Result, problem: Problem, device: DevicesLike, shots: int | None, seed: int
 ) -> Result:
     """The result with a new check in place of any earlier one. A device that fails loses nothing."""
+    if problem.task is not None and problem.task.waiting is not None:
+        return with_check_in_time(result, problem, device, device_name(device, shots), shots, seed)
     notes = [note for note in result.notes if not _CHECK_NOTE.match(note)]
     result = replace(result, device=None, check_failure=None)
     try:

@@ -13,7 +13,7 @@ from penny_locc.api.problem import Problem
 from penny_locc.api.result import Result
 from penny_locc.backends.jobs.targets import DeviceLike
 from penny_locc.errors import InputError
-from penny_locc.tables import aligned, html_table
+from penny_locc.tables import Remark, aligned, html_table
 
 if TYPE_CHECKING:
     from pennylane.measurements import MeasurementProcess
@@ -96,20 +96,12 @@ class DistributedResult(Result):
         """No bound is known for a circuit."""
         return False
 
-    def _rows(self) -> tuple[list[tuple[str, str, str]], list[str]]:
-        held: dict[str, list[str]] = {}
-        for wire, party in (self.placement or {}).items():
-            held.setdefault(party, []).append(str(wire))
-        placed = (
-            "Placement: " + "; ".join(f"{', '.join(wires)} at {party}" for party, wires in held.items()) + "."
-        )
+    def _rows(self) -> tuple[list[tuple[str, ...]], list[Remark]]:
         if self.value is not None:
-            return result_table.rows(self), [placed, *result_table.remarks(self)]
+            return result_table.rows(self), result_table.remarks(self)
         success = "unknown" if self.success_probability is None else f"{self.success_probability:.6g}"
-        cost = self.resources
-        spent = f"Links used: {cost.links_used}. Bits sent: {cost.bits_sent}. Rounds: {cost.rounds}."
         rows = [("", self.value_name, "success"), (self.protocol.name, "no value", success)]
-        return rows, [placed, spent, *self.notes]
+        return list(rows), [*result_table.costs(self), *self.notes]
 
     def __repr__(self) -> str:
         return aligned(*self._rows())

@@ -102,11 +102,11 @@ def costs(result: Result) -> list[str]:
         each = f"{sum(gates.values())} in all, at most {max(gates.values())} for a party"
     links = f"Links used: {cost.links_used}. " if cost.links_used else ""
     held: dict[str, list[str]] = {}
-    for wire, party in (getattr(result, "placement", None) or {}).items():
+    for wire, party in (result.placement or {}).items():
         held.setdefault(party, []).append(str(wire))
     wires = "; ".join(f"{', '.join(names)} at {party}" for party, names in held.items())
     return [
-        *([f"Wires: {wires}."] if held else []),
+        *([f"Placement: {wires}."] if held else []),
         f"{links}Bits sent: {cost.bits_sent}. Rounds: {cost.rounds}. Two-qubit gates: {each}.",
     ]
 

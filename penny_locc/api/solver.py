@@ -100,8 +100,9 @@ def solve(
         shots: For each circuit of that check. By default it is exact where that is affordable.
         progress: Called with a line of text now and then.
         spread: A `map` that runs the restarts of gradient descent, perhaps on a cluster.
-        strategies: Those that search, in turn: instances of `Strategy`, or the names `circuits`,
-            `composition`, `measurements`, `gradient` and `placing`. By default, all that suit the task.
+        strategies: Those that search, in turn: instances of `Strategy`, or the names `circuits`, `trees`,
+            `composition`, `measurements`, `gates`, `gradient` and `placing`. By default, all that suit the
+            task.
 
     Returns:
         The protocol with its value, success probability, baselines, bound and device check.
@@ -331,6 +332,10 @@ def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
     except TooLargeError as error:
         notes = [*notes, f"No further figures: {error}"]
     cost = resources(protocol, cases[0])
+    gates = {
+        party: count for party, count in cost.two_qubit_gates.items() if party in problem.network.parties
+    }
+    cost = replace(cost, two_qubit_gates=gates)  # without the party that only holds a gate's references
     result = Result(
         protocol, exact.value, exact.success_probability, task.value_name, cost, metrics=metrics, notes=notes
     )

@@ -133,7 +133,7 @@ def check_time() -> None:
 
 
 @dataclass
-class Allowance:
+class WorkLimit:
     """Of nominal seconds."""
 
     limit: float = float("inf")

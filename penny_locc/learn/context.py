@@ -40,7 +40,7 @@ class Context:
     circuits: list[ScoredCircuit] = field(default_factory=list)  # for composition to build on
     steps: list[Step] = field(default_factory=list)  # likewise
     least_herald: float = 0.0  # links that herald less often are left out
-    allowance: limits.Allowance = field(default_factory=limits.Allowance)  # of gradient descent
+    allowance: limits.WorkLimit = field(default_factory=limits.WorkLimit)  # of gradient descent
     strategy: str = ""  # the name of the one that is running
     ran: set[str] = field(default_factory=set)  # the names of those that have
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.learn.archive import Entry
 from penny_locc.learn.context import Context
@@ -78,6 +79,10 @@ class Selection:
             yield "Doing nothing is best of all that was tried on this network."
         elif entry.source.is_baseline:
             yield f"Nothing better than {entry.source.name} was found on this network."
+        if entry.source.is_baseline and task.decision == "guess":
+            rounds = resources(entry.protocol, self.archive.cases[0]).rounds
+            if rounds > max(1, self.context.options.rounds):
+                yield f"It takes {rounds} rounds of messages. Give `rounds` to limit them."
         if entry.source.is_mixture:
             yield "A shared coin chooses between a better and a likelier protocol, to meet min_success."
         if task.is_rate and entry.value <= 0:

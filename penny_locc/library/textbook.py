@@ -282,7 +282,8 @@ class Textbook:
 
     @property
     def _needs_preparing(self) -> bool:
-        return self.target.ket is not None and not (self.target.edges or self._is_rotated_ghz)
+        is_of_qubits = self.target.ket is not None and self.target.qubits_per_copy == 1
+        return is_of_qubits and not (self.target.edges or self._is_rotated_ghz)
 
     @cached_property
     def _convertible(self) -> list[Link]:

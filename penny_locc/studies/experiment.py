@@ -343,7 +343,11 @@ class _Reader:
         described = network.to_dict()
         described = self.networks.setdefault(digest(described), described)  # points share one copy
         extension = self.extension(data["bound"])
-        return Job(point.vary, described, task.to_dict(), protocol, learn.model_dump(), extension)
+        # For copies to discriminate, it matters whether `rounds` was given: see `Search._fits_rounds`.
+        unsaid = {"rounds"} - learn.model_fields_set if task.to_dict().get("copies", 1) != 1 else set()
+        return Job(
+            point.vary, described, task.to_dict(), protocol, learn.model_dump(exclude=unsaid), extension
+        )
 
     def network(self, given: object, point: Assignment) -> Network:
         where, base = place(self.where, "network"), self.base

@@ -243,7 +243,7 @@ def trials_figure(point: Point, question: Question) -> Figure:
 
 def delivery_figure(points: Sequence[Point]) -> Figure | None:
     """For protocols that run in time, the probability of a delivery by each time."""
-    curves = {label(p.vary): times for p in points if (times := getattr(p.result, "delivery_times", None))}
+    curves = {label(p.vary): times for p in points if p.result and (times := p.result.delivery_times)}
     if not curves:
         return None
     figure = Figure(figsize=(9, 3.5), layout="constrained")

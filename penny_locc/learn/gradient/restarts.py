@@ -59,7 +59,7 @@ class Restarts:
     options: LearnOptions
     progress: Callable[[str, float | None], None]
     spread: Spread
-    allowance: budget.Allowance = field(default_factory=budget.Allowance)
+    allowance: budget.WorkLimit = field(default_factory=budget.WorkLimit)
     trained: list[tuple[Trainer, Trained]] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     name: str = field(default_factory=lambda: uuid.uuid4().hex)

@@ -52,7 +52,7 @@ class GradientDescent(Strategy):
         )
         work, search.allowance = (
             math.inf if is_asked else budget.DESCENT_WORK * search.effort,
-            budget.Allowance(),
+            budget.WorkLimit(),
         )
         jobs = [partial(_train_on, search, problem, links) for links in subsets]
         if search.is_direct and problem.general and search.task.goal is not None:
