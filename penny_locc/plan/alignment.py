@@ -51,8 +51,8 @@ def state_alignment(state: np.ndarray) -> Alignment:
 
 
 def joint_alignment(links: Iterable[Link]) -> Callable[[Link], Alignment]:
-    """For links that are only joined. If Paulis do as well for each, they keep their order of errors."""
-    suffice = all(pauli_alignment(link).fidelity > best_alignment(link).fidelity - EXACT for link in links)
+    """For links that are only joined. If Paulis make each Bell-diagonal, they keep their order of errors."""
+    suffice = all(pauli_alignment(link).is_diagonal for link in links)
     return pauli_alignment if suffice else best_alignment
 
 

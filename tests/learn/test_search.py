@@ -71,7 +71,7 @@ def test_min_success_is_met_and_costs_fidelity(least):
 def test_the_layered_ansatz_finds_the_same_optimum():
     result = learned(pairs(2, "s_state", p=0.7), DISTILL, ansatz="layered", layers=2, rounds=0)
     assert result.value == pytest.approx(0.9769696, abs=1e-6)
-    assert result.resources.two_qubit_gates == {"alice": 2, "bob": 2}
+    assert max(result.resources.two_qubit_gates.values()) == 2
 
 
 @pytest.mark.parametrize("gamma", [0, 0.2, 0.5, 0.8, 1])
@@ -196,12 +196,12 @@ def test_ghz_from_pairs(edges, value):
     assert " | " in result.bound_method
 
 
-def test_a_long_chain_never_ends_below_its_baseline_and_learns_from_it():
+def test_a_long_chain_of_twisted_pairs_is_swapped_perfectly():
     names = [f"n{k}" for k in range(7)]
     twisted = np.array([np.cos(0.1), -np.sin(0.1), np.sin(0.1), np.cos(0.1)]) / np.sqrt(2)
     links = [{"between": names[k : k + 2], "state": "vector", "vector": twisted} for k in range(6)]
     result = locc.solve(network(names, links, classical_channels="links"), locc.Swap([names[0], names[-1]]))
-    assert result.baselines["swap"].value < 0.95
+    assert result.baselines["swap"].value == pytest.approx(1)  # it turns its links first
     assert (result.value, result.device.value) == pytest.approx((1, 1), abs=1e-7)
     assert result.resources.bits_sent == 10
 

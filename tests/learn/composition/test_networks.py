@@ -146,4 +146,4 @@ def test_three_parties_of_a_large_ring_close_the_loop_and_meet_the_bound():
     ring = over(nx.cycle_graph(18), isotropic(0.99), {"memory": 2})
     result = locc.solve(ring, locc.Distill([0, 6, 12], max_links=18), device=None)
     assert result.resources.links_used == 18 and result.value > best_baseline(result) + 0.01
-    assert result.optimal and confirmed(result)
+    assert result.gap < 1e-6 and confirmed(result)
