@@ -15,6 +15,7 @@ from benchmarks.tables import row, table
 
 EXPERIMENTS = Path(__file__).resolve().parents[1]
 SHIPPED = ("s_state", "grid", "paper_discrimination", "paper_channel", "paper_s_states", "paper_isotropic")
+SOLVED_BY_NAME = ("5_always", "4_to_2", "yield_of_0.8")  # so they are learned without the named protocols
 
 
 def run(experiment, folder):
@@ -34,8 +35,11 @@ def figures(value, success):
 
 
 def measure(case, keep=None):
+    learn = {"textbook": case.name not in SOLVED_BY_NAME}
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "case.json").write_text(json.dumps({"network": case.network, "task": case.task}))
+        Path(folder, "case.json").write_text(
+            json.dumps({"network": case.network, "task": case.task, "learn": learn})
+        )
         (point,), cost = run("case.json", folder)
         if point.get("error"):
             return row(case.name, point["error"])

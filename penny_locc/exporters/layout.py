@@ -113,6 +113,8 @@ class ExportLayout:
         for party, wires in self.wires.items():
             if network.party(party).memory is not None:
                 self.wires[party] = [wire for wire in wires if wire in held]
+            else:  # a spare wire only names the empty place of a link that is never delivered
+                self.wires[party] = [wire for wire in wires if wire in held or wire not in self.placement]
         self.qubits = {wire: k for k, wire in enumerate(chain(*self.wires.values()))}
 
     def identifier(self, party: str) -> str:

@@ -89,12 +89,19 @@ def test_two_qubit_gates_obey_the_coupling_map(tmp_path):
     network = lab(3, coupling=[[0, 1], [1, 2]], gate_error=0.01)
 
     def circuit():
+        qml.H("a[1]")
         qml.CRY(0.4, ["a[2]", "a[0]"])
         qml.QubitUnitary(unitary_group.rvs(4, random_state=0), ["a[0]", "a[2]"])
 
     loaded = assert_exports(circuit, network, tmp_path)
     pairs = [[loaded.find_bit(qubit).index for qubit in gate.qubits] for gate in loaded.data]
     assert all(abs(a - b) == 1 for pair in pairs for a, b in itertools.pairwise(pair))
+
+
+def test_a_gate_is_routed_through_the_empty_place_of_an_unused_link(tmp_path):
+    network = lab(3, coupling=[[0, 1], [1, 2]])
+    loaded = exported(lambda: qml.CNOT(["a[2]", "a[0]"]), network, tmp_path)
+    assert loaded.num_qubits == 3 and loaded.count_ops() == {"cx": 7, "reset": 1}
 
 
 @pytest.mark.parametrize("kind", [qml.CRX, qml.CRY, qml.CRZ, qml.ControlledPhaseShift, qml.IsingXY, qml.RX])
