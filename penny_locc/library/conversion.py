@@ -6,16 +6,16 @@ Where the target is out of reach of Nielsen's, that ends in the nearest state (q
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pennylane as qml
 from scipy.linalg import block_diag
 
 from penny_locc.compiler.forwarding import forwarded
-from penny_locc.library.routes import wire_at
+from penny_locc.library import routes
 from penny_locc.network import Link, Network, Target
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, Step, gate
@@ -26,7 +26,26 @@ PURE = 0.95  # the least weight of a link's likeliest state
 ROUNDING = 1e-12
 
 
-def is_pure_and_uneven(link: Link) -> bool:
+def pure_pairs(network: Network, target: Target, max_links: int) -> list[Link]:
+    """The best few, if all are pure and they hold as many qubits as the target."""
+    if len(target.parties) > 2 or target.ket is None:
+        return []
+    pairs = routes.best_first(routes.pairs_between(network, *target.parties))[: min(max_links, MAX_PAIRS)]
+    return pairs if len(pairs) >= max(target.qubit_counts) and all(map(_is_pure_and_uneven, pairs)) else []
+
+
+def fitting(
+    network: Network, target: Target, max_links: int, may_fail: bool
+) -> dict[str, Callable[[], Protocol]]:
+    pairs, order = pure_pairs(network, target, max_links), routes.speaking_order(network, target.parties)
+    for ends in (order, order[::-1]) if pairs else ():
+        if network.party(ends[0]).ancillas and network.can_send(*ends):
+            build = Conversion(network, target, ends, pairs).protocol
+            return {"nielsen": partial(build, False), **({"vidal": partial(build, True)} if may_fail else {})}
+    return {}
+
+
+def _is_pure_and_uneven(link: Link) -> bool:
     weight, amplitudes = _likeliest(link)
     return bool(weight >= PURE and np.ptp(np.linalg.svd(amplitudes)[1]) > 1e-6)
 
@@ -47,7 +66,7 @@ class Conversion:
 
     def protocol(self, exactly: bool) -> Protocol:
         assert self.target.ket is not None
-        wires = [[wire_at(link, end) for link in self.links] for end in self.ends]
+        wires = [[routes.wire_at(link, end) for link in self.links] for end in self.ends]
         halves = [
             _likeliest(link)[1].transpose([link.parties.index(end) for end in self.ends])
             for link in self.links
@@ -56,7 +75,8 @@ class Conversion:
         steps: list[Step] = _local([left.conj().T, right.conj()], wires)
 
         counts = dict(zip(self.target.parties, self.target.qubit_counts, strict=True))
-        ket = self.target.ket.reshape([2**count for count in counts.values()])
+        one_copy = self.target.ket.reshape([2 ** (count // self.target.copies) for count in counts.values()])
+        ket = reduce(np.kron, [one_copy] * self.target.copies)
         left, wanted, right = np.linalg.svd(
             ket.transpose([self.target.parties.index(end) for end in self.ends])
         )

@@ -9,6 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.library import stages
+from penny_locc.library.joining import HopCode
 from penny_locc.network import Link
 from penny_locc.pauli import cliffords
 from penny_locc.pauli.ghz import PAIR_PAULIS
@@ -20,6 +21,15 @@ from penny_locc.protocol.recording import record
 
 MAX_VOTES = 9
 BIASED = 0.75  # the least share of a link's commonest error, for a vote to be a fair baseline
+
+
+def fitting(groups: Sequence[Sequence[Link]], joining: str) -> dict[str, HopCode]:
+    """By name, for these hops' links, the best first. A hop of one link is taken as it is."""
+    most = max(map(len, groups))
+    if any(len(links[0].parties) > 2 for links in groups):
+        return {"murao": murao} if most > 1 else {}
+    codes: dict[str, HopCode] = {"repetition_code": repetition_code} if most > 2 else {}
+    return codes | ({f"epl_then_{joining}": epl} if most > 1 and len(groups) > 1 else {})
 
 
 def epl(builder: ProtocolBuilder, links: Sequence[Link]) -> Share:

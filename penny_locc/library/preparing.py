@@ -10,6 +10,7 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.library import routes
+from penny_locc.library.joining import joined
 from penny_locc.network import Link, Network, Target
 from penny_locc.pauli.numbering import X, Z
 from penny_locc.plan.builder import ProtocolBuilder, Share
@@ -31,6 +32,15 @@ class Hub:
     @property
     def edges(self) -> list[tuple[str, str]]:
         return [(self.party, owner) for owner in owners(self.target) if owner != self.party]
+
+    def protocol(self, network: Network) -> Protocol:
+        """With plain swapping along each route."""
+        builder = ProtocolBuilder(network, routes.speaking_order(network, self.target.parties)[-1])
+
+        def pair(number: int) -> Share:
+            return joined(builder, [[link] for link in self.routes[number]], self.edges[number])
+
+        return delivered(builder, self.teleported(builder, pair))
 
     def teleported(self, builder: ProtocolBuilder, pair: Callable[[int], Share]) -> list[Share]:
         """One share for each qubit. `pair` makes Φ+ along a route, by its number."""
@@ -65,7 +75,7 @@ def owners(target: Target) -> list[str]:
 def hubs(network: Network, target: Target, unusable: Collection[Link]) -> Iterator[Hub]:
     """Parties with an ancilla for each qubit of the target, and a route of its own for each."""
     holders, distances = owners(target), {}
-    for party in network.parties if target.ket is not None else ():
+    for party in network.parties if target.ket is not None and target.copies == 1 else ():
         if network.party(party).ancillas >= len(holders):
             hops = nx.single_source_shortest_path_length(network.graph, party)
             distances[party] = sum(hops.get(owner, np.inf) for owner in holders)

@@ -130,7 +130,7 @@ class Textbook:
             return [f"No route joins the parties within max_links, which is {self.max_links}."]
         if self.barred and not self._trees and routes.best_tree(self.network, self.ends):
             return ["No route joins the parties through the helpers in `via` alone."]
-        if self._convertible and "nielsen" not in self.named:
+        if conversion.pure_pairs(self.network, self.target, self._budget) and "nielsen" not in self.named:
             return [
                 "nielsen and vidal convert pure states, and need `ancillas: 1` at one of the two parties."
             ]
@@ -255,68 +255,33 @@ class Textbook:
 
     @cached_property
     def _hop_by_hop(self) -> dict[str, QuantumFunction]:
-        """Each needs so many parallel links on some hop of the tree, and hops of so many parties."""
         tree = self._trees[0]
-        per_link = len(self.network.links) if self.max_links is None else self.max_links // len(tree)
         groups = [
-            [
-                link
-                for link in routes.best_first(self._groups.get(frozenset(hop.parties), [hop]))
-                if link not in self.barred
-            ][:per_link]
+            routes.best_first(self._groups[frozenset(hop.parties)])[: self._budget // len(tree)]
             for hop in tree
         ]
-        has_sources, codes = any(len(link.parties) > 2 for link in tree), dict[str, tuple[HopCode, int]]()
-        if has_sources:
-            codes["murao"] = hop_codes.murao, 2
-        else:
-            codes["repetition_code"] = hop_codes.repetition_code, 3
-            if not self._is_direct:
-                codes[f"epl_then_{self._joining}"] = hop_codes.epl, 2
 
         def along(code: HopCode) -> Prebuilt:
             return self._built(lambda builder: [joined(builder, groups, self.ends, code=code)])
 
-        most = max(map(len, groups)) if self.target.copies == 1 else 0
-        return {name: along(code) for name, (code, least) in codes.items() if most >= least}
+        codes = hop_codes.fitting(groups, self._joining) if self.target.copies == 1 else {}
+        return {name: along(code) for name, code in codes.items()}
 
     @property
     def _needs_preparing(self) -> bool:
-        is_of_qubits = self.target.ket is not None and self.target.qubits_per_copy == 1
+        is_of_qubits = self.target.ket is not None and set(self.target.qubit_counts) == {1}
         return is_of_qubits and not (self.target.edges or self._is_rotated_ghz)
-
-    @cached_property
-    def _convertible(self) -> list[Link]:
-        """Pure pairs, if they hold as many qubits as the target."""
-        if len(self.ends) > 2 or self.target.ket is None:
-            return []
-        pairs = routes.best_first(routes.pairs_between(self.network, *self.ends))
-        pairs = pairs[: min(self._budget, conversion.MAX_PAIRS)]
-        fits = len(pairs) >= max(self.target.qubit_counts) and all(map(conversion.is_pure_and_uneven, pairs))
-        return pairs if fits else []
 
     @cached_property
     def _of_any_target(self) -> dict[str, QuantumFunction]:
         """These use ancillas."""
-        fitting: dict[str, QuantumFunction] = {}
-        order = routes.speaking_order(self.network, self.ends)
-        for ends in (order[::-1], order) if self._convertible else ():
-            if self.network.party(ends[0]).ancillas and self.network.can_send(*ends):
-                steps = conversion.Conversion(self.network, self.target, ends, self._convertible).protocol
-                fitting["nielsen"] = Prebuilt(partial(steps, exactly=False))
-                if self.heralded is not None:
-                    fitting["vidal"] = Prebuilt(partial(steps, exactly=True))
+        builds = conversion.fitting(
+            self.network, self.target, self._budget, may_fail=self.heralded is not None
+        )
         for hub in preparing.hubs(self.network, self.target, self.barred):
             if sum(map(len, hub.routes)) <= self._budget:
-                fitting.setdefault("prepare_and_teleport", Prebuilt(partial(self._teleported, hub)))
-        return fitting
-
-    def _teleported(self, hub: preparing.Hub) -> Protocol:
-        builder = ProtocolBuilder(self.network, routes.speaking_order(self.network, self.ends)[-1])
-        shares = hub.teleported(
-            builder, lambda k: joined(builder, [[link] for link in hub.routes[k]], hub.edges[k])
-        )
-        return preparing.delivered(builder, shares)
+                builds.setdefault("prepare_and_teleport", partial(hub.protocol, self.network))
+        return {name: Prebuilt(build) for name, build in builds.items()}
 
     def _for_users(self, pairs: users.Pairs) -> dict[str, QuantumFunction]:
         def along(grouped: list[list[list[Link]]]) -> Prebuilt:

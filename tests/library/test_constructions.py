@@ -6,7 +6,7 @@ import pytest
 
 import penny_locc as locc
 from experiments.benchmarks import rivals
-from tests.samples import AB, ABC, confirmed, figures, isotropic, network, noisy, over, pairs
+from tests.samples import AB, ABC, both, confirmed, figures, isotropic, network, noisy, over, pairs
 
 
 def named(name, net, task):
@@ -98,3 +98,10 @@ def test_copy_by_copy_is_no_answer_where_the_user_has_counted_the_rounds():
     task, quick = locc.Discriminate(AB, ["phi+", vector(near)], copies=3), {"effort": 0.05, "rounds": 1}
     result = locc.solve(network(AB), task, learn=quick, bound=False, device=None)
     assert result.resources.rounds <= 1 and "copy_by_copy" in result.baselines
+
+
+def test_vidals_conversion_makes_several_pairs_at_once():
+    net = pairs(3, "vector", both({"ancillas": 4}), vector=[0.8**0.5, 0, 0, 0.2**0.5])
+    # The tail of the Schmidt weights from the fourth on, over a quarter; from the second on, over three.
+    chance = min(4 * (0.128 + 3 * 0.032 + 0.008), (1 - 0.512) / 0.75)
+    assert figures(named("vidal", net, locc.Distill(AB, outputs=2))) == pytest.approx((1, chance))
