@@ -69,7 +69,7 @@ MAX_BLOCK_PAIRS = 8
 BLOCK_EFFORT = 0.1  # a block is one ingredient of many
 SAMPLE_HOPS = 3  # blocks are learned on this many kinds of hop, and tried on all
 BLOCK_STEP_EFFORT = 0.5
-TRIED_WITH_LATE_CHECKS = 8
+TRIED_WITH_LATE_CHECKS, MAX_LATE_CHECK_HOPS = 8, 128  # the engine scores each
 MAX_HUBS = 2  # the helpers nearest to the ends; farther ones only add hops
 
 # Gradient descent. A step's cost is the engine's estimate of its multiplications.

@@ -98,7 +98,10 @@ class Composer:
         """The estimates do not know of late checks, so the engine tries those on the best few."""
         entries = dict(zip(map(self._of_part, parts), parts, strict=True))
         self._add(entries)
-        if any(node.survival < 1 for node in self.hops.hardware):
+        if (
+            any(node.survival < 1 for node in self.hops.hardware)
+            and len(self.hops.groups) <= budget.MAX_LATE_CHECK_HOPS
+        ):
             feasible = {
                 round(entry.value, 12): entry
                 for entry in entries
