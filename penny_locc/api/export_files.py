@@ -71,6 +71,8 @@ def export(
             files[name] = written.text
             entry = {"coins": written.coins, "probability": written.probability, "records": written.records}
             stim_circuits.append({"file": name, "input": inputs[written.case], **entry})
+        if task is None or task.goal is None or not task.goal.target.stabilisers:
+            notes.append("The Stim circuits have no observables, so they give no fidelity. The script does.")
     except NotCliffordError as error:
         notes.append(f"No Stim circuit: {error}")
     files[SCRIPT] = script.text()

@@ -348,14 +348,21 @@ def _warn_of_waiting(protocol: Protocol, problem: Problem) -> list[str]:
         return []
     links = [link for link in links_spent(protocol, problem.cases[0]) if not link.is_input]
     holders = {party for link in links for party in link.parties}
-    is_retried = len(links) > 1 and any(link.herald_probability < 1 for link in links)
+    # The other tasks' inputs and data wait even for the first link.
+    only_has_links = problem.task is not None and problem.task.goal is not None
+    is_retried = len(links) > (1 if only_has_links else 0) and any(
+        link.herald_probability < 1 for link in links
+    )
     nodes = NoiseModel(problem.network, holders).nodes.values()
     if not is_retried or not any(node.decays or node.dephases_at_attempts for node in nodes):
         return []
     remark = (
         "Links herald only now and then, but this figure leaves out the decay of qubits that wait for them. "
-        "Give the task `until_success: true` to run in time."
     )
+    if only_has_links:
+        remark += "Give the task `until_success: true` to run in time."
+    else:
+        remark += "For an estimate, give each link its mean wait as `time`, and `herald_probability: 1`."
     warnings.warn(remark, LoccWarning, stacklevel=3)
     return [remark]
 

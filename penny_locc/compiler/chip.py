@@ -54,10 +54,16 @@ def physical_qubits(circuit: Circuit) -> dict[str, int]:
     """For the name of each place in use."""
     qubits = {}
     for name in dict.fromkeys(circuit.placement.values()):
-        places, number = circuit.network.party(owner(name)).qubits, position_of(name)
+        party, number = owner(name), position_of(name)
+        places = circuit.network.party(party).qubits
+        if places is None and all(link.is_input for link in circuit.network.links if party in link.parties):
+            raise InputError(
+                f"A gate is scored against qubits at {party}, for which the chip has no places. Check it "
+                "on a simulator, or give locc.distribute a circuit that prepares an input."
+            )
         if places is None or (qubit := places[number].physical_qubit) is None:
             raise InputError(
-                f"The network is of {circuit.network.backend}, but {owner(name)}'s place {number} has no "
+                f"The network is of {circuit.network.backend}, but {party}'s place {number} has no "
                 "`physical_qubit`. Give it one, or make the network with Network.from_backend."
             )
         qubits[name] = qubit

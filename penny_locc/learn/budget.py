@@ -74,7 +74,7 @@ MAX_HUBS = 2  # the helpers nearest to the ends; farther ones only add hops
 
 # Gradient descent. A step's cost is the engine's estimate of its multiplications.
 # Its work is in nominal seconds: a model of one core's time, which does not read the clock.
-DESCENT_WORK = 40.0  # for one answer, unless the user names the restarts or the ansatz
+DESCENT_WORK = (40.0, 65.0)  # for one answer; and with ancillas or more rounds, which only it can use
 REFINING_SHARE = 0.25  # of that, kept for the best protocol of the other strategies
 COMPILING_WORK = (0.4, 0.02)  # at least, and for each step of the circuit
 STEP_WORK = (4e-4, 1e-10, 1e-6)  # at least, for each multiplication, and for each trained number

@@ -144,7 +144,9 @@ class Network:
         )
 
     @classmethod
-    def from_backend(cls, backend: Any, parties: Mapping[Any, Sequence[int]], link: LinkLike) -> Self:
+    def from_backend(
+        cls, backend: Any, parties: Mapping[Any, Sequence[int]], link: LinkLike, *, ancillas: int = 0
+    ) -> Self:
         """Read a Qiskit backend's calibration. `confirm` and `solve` on it then use these very qubits.
 
         Parties are linked wherever the chip couples their qubits, and those are the communication places.
@@ -154,6 +156,7 @@ class Network:
             parties: For each name, its physical qubits, which become its places in this order.
             link: The keys of every link, as for `default_link`. On the chip, the gate that makes this state
                 adds its own error.
+            ancillas: For each party, such as the qubits of a circuit that `distribute` may place there.
 
         Returns:
             The network. A warning names each faulty coupling that is left out, and each T2 that is lowered.
@@ -168,7 +171,10 @@ class Network:
             ('fake_manila', (1,))
         """
         calibration = Calibration(backend)
-        return cls.from_dict(calibration.content(parties), default_link=link, where=calibration.name)
+        content = calibration.content(parties) | (
+            {"default_party": {"ancillas": ancillas}} if ancillas else {}
+        )
+        return cls.from_dict(content, default_link=link, where=calibration.name)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a network file, in the lowest format version that holds it.

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pennylane as qml
 import pytest
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from scipy.stats import entropy, unitary_group
 
 import penny_locc as locc
@@ -128,6 +129,30 @@ def test_optimal_means_that_nothing_which_meets_min_success_is_better():
     stored = json.loads(json.dumps(result.to_dict()))
     del stored["ceiling"]
     assert not locc.Result.from_dict(stored | {"version": 2}).optimal
+
+
+@pytest.mark.parametrize(
+    ("name", "task"),
+    [("remote_control", locc.ApplyGate("CNOT", AB)), ("teleportation", locc.SimulateChannel(*AB))],
+)
+def test_inputs_that_wait_for_one_link_get_a_warning(name, task):
+    net = pairs(1, "bell", both({"t2": 0.1}), herald_probability=0.001, time=0.001)
+    with pytest.warns(locc.LoccWarning, match="its mean wait as `time`"):
+        locc.evaluate(name, net, task)
+
+
+def test_a_stim_export_with_no_observables_says_so(tmp_path):
+    locc.export("remote_control", tmp_path, pairs(1, "bell"), locc.ApplyGate("CNOT", AB))
+    assert "no observables" in (tmp_path / "manifest.json").read_text()
+
+
+def test_a_chip_takes_a_circuit_and_says_why_it_cannot_check_a_gate():
+    backend = FakeManilaV2()
+    chip = locc.Network.from_backend(backend, {"alice": [0, 1], "bob": [2, 3]}, {"fidelity": 1}, ancillas=1)
+    assert locc.distribute(lambda: [qml.H(0), qml.CNOT([0, 1])], chip).resources.links_used == 1
+    chip = locc.Network.from_backend(backend, {"alice": [0, 1], "bob": [2, 3]}, {"fidelity": 1})
+    with pytest.raises(locc.InputError, match="the chip has no places"):
+        locc.confirm("remote_control", chip, locc.ApplyGate("CNOT", AB), device=backend, shots=10)
 
 
 def test_a_measured_default_output_gets_a_warning():

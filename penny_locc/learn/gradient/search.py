@@ -51,7 +51,7 @@ class GradientDescent(Strategy):
             options.restarts or options.layers or options.ansatz != "auto" or not search.archive.entries
         )
         work, search.allowance = (
-            math.inf if is_asked else budget.DESCENT_WORK * search.effort,
+            math.inf if is_asked else budget.DESCENT_WORK[prospects.is_thorough(search)] * search.effort,
             budget.WorkLimit(),
         )
         jobs = [partial(_train_on, search, problem, links) for links in subsets]
