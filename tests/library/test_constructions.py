@@ -91,6 +91,7 @@ def test_copy_by_copy_reaches_helstroms_value(parties, copies, prior):
     task = locc.Discriminate(parties, list(map(vector, kets)), [prior, 1 - prior], copies=copies)
     result = named("copy_by_copy", network(parties), task)
     assert result.value == pytest.approx(rivals.helstrom(*kets, prior, copies))
+    assert confirmed(result)
 
 
 def test_copy_by_copy_is_no_answer_where_the_user_has_counted_the_rounds():

@@ -29,11 +29,14 @@ def run_exactly(programs: Sequence[Program], device: DeviceSpec, _: np.random.Ge
     ]
 
 
-def estimated_seconds(program: Program) -> float:
+def estimated_seconds(program: Program, limit: float = np.inf) -> float:
+    """Infinite as soon as it is above the limit: counting a condition's cases can itself take minutes."""
     cases, gates, passes = cache(cases_of), 0, 0.0
     for step in with_single_bit_corrections(program.steps):
         for case in cases(step.reads[0]) if step.reads else [{}]:
             gates, passes = gates + 1, passes + 2.0 ** (max(0, len(step.wires) - 2) - len(case) / 2)
+        if SECONDS_PER_STEP * gates > limit:
+            return np.inf
     entries = cell_count(program) * 4.0 ** len(program.outputs)
     return (
         SECONDS_PER_CIRCUIT

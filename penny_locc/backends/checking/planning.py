@@ -158,7 +158,10 @@ class _Planner:
         readouts = [device_readout(program, device, self.wanted) for program in self.programs]
         self._check_width(max(readout.width for readout in readouts), comfortably)
         programs = chain(*(readout.programs for readout in readouts))
-        if budget and sum(map(estimated_seconds, programs)) > budget.seconds:
+        if (
+            budget
+            and sum(estimated_seconds(program, budget.seconds) for program in programs) > budget.seconds
+        ):
             raise TooLargeError("The joint circuit takes too long.")
         return self._execution("joint", readouts, device.is_dynamic)
 
