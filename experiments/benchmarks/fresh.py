@@ -11,7 +11,7 @@ from benchmarks.cases import AB, damped, distill, isotropic, noisy, over, pairs,
 
 import penny_locc as locc
 
-TUNING_SEEDS, FRESH_SEEDS = range(20), range(1000, 1100)
+FRESH_SEEDS = range(1000, 1100)  # those below 10 are for tuning
 EQUAL = 1e-7
 
 
