@@ -43,6 +43,7 @@ class Context:
     allowance: limits.WorkLimit = field(default_factory=limits.WorkLimit)  # of gradient descent
     strategy: str = ""  # the name of the one that is running
     ran: set[str] = field(default_factory=set)  # the names of those that have
+    planned: set[str] = field(default_factory=set)  # and of all that will have their turn
 
     @property
     def seed(self) -> int:

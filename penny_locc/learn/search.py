@@ -93,6 +93,7 @@ class Search:
         )
         usual = [*task.strategies, *(["placing"] if has_choice(self.context) else [])]
         self.strategies = strategies or read_strategies(usual)
+        self.context.planned = {strategy.name for strategy in self.strategies}
         if task.goal is not None and (fields := self.context.noise.approximated):
             self.context.budget.record(
                 f"The fast searches only estimate {', '.join(fields)}; every figure here is exact."

@@ -31,7 +31,8 @@ class PairTrees(Strategy):
             return reason
         if len(search.task.parties) > 2 or search.goal.target.copies > 1 or len(direct_pairs(search)) < 2:
             return "they make one pair from several of the same two parties"
-        if len(search.links) == 2 and search.noise.has_free_unitaries and not search.noise.approximated:
+        is_general = search.noise.has_free_unitaries and not search.noise.approximated
+        if len(search.links) == 2 and is_general and "gradient descent" in search.planned:
             return "gradient descent covers two pairs"
         return "all noise is Pauli" if search.is_pauli and not search.noise.approximated else None
 

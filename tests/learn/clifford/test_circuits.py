@@ -51,7 +51,8 @@ def test_syndromes_are_corrected_where_success_must_be_likely():
 @pytest.mark.parametrize(("n", "k", "value"), [(4, 2, 0.974712), (6, 2, 0.991052), (6, 4, 0.935941)])
 def test_several_outputs(n, k, value):
     result = locc.solve(pairs(n, "isotropic", fidelity=0.9), locc.Distill(AB, outputs=k), device=None)
-    assert value - 1e-6 < result.value <= result.bound
+    limit = locc.bound(pairs(n, "isotropic", fidelity=0.9), locc.Distill(AB, outputs=k))
+    assert value - 1e-6 < result.value <= limit.value + 1e-8
     assert len(result.protocol.outputs) == 2 * k
     assert confirmed(result)
 

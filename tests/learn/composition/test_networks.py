@@ -60,7 +60,8 @@ def test_a_random_graph_lies_between_its_baselines_and_subgraphs_and_its_bound(s
     hardware = noisy(round(rng.uniform(0.001, 0.01), 4))
     task = locc.Distill([0, 2, 3] if seed % 2 else [0, 2], min_success=rng.choice([0.001, 0.5]))
     result = locc.solve(over(graph, {}, hardware), task, device=None)
-    assert best_baseline(result, task.min_success) - 1e-12 <= result.value <= result.bound
+    assert best_baseline(result, task.min_success) - 1e-12 <= result.value
+    assert result.value <= locc.bound(over(graph, {}, hardware), task).value + 1e-8
     graph.remove_edge(*list(graph.edges)[rng.integers(7)])
     assert result.value > search(over(graph, {}, hardware), task).value - 1e-5
 
