@@ -1,4 +1,8 @@
-"""The fidelity under operations that are PPT across every cut at once, with parties merged until it fits."""
+"""The fidelity under operations that are PPT across every cut at once, with parties merged until it fits.
+
+With Bell-diagonal pairs, isotropic qudits or noisy GHZ sources, and a stabiliser target, all the operators
+commute and the program is linear. Otherwise it is semidefinite.
+"""
 
 from __future__ import annotations
 

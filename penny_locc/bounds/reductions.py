@@ -26,7 +26,7 @@ BELL_BASIS = np.array([[0, 1, -1, 0], [0, 1, 1, 0], [1, 0, 0, -1], [1, 0, 0, 1]]
 def without_relays(graph: LinkGraph) -> tuple[LinkGraph, float]:
     """Drop dead ends, and join two isotropic pairs that meet at a helper into one of strength p₁p₂.
 
-    docs/bounds.md has the proof. Also gives how far, in trace norm, the joined links were from isotropic.
+    docs/theory.md has the proof. Also gives how far, in trace norm, the joined links were from isotropic.
     """
     links = dict(enumerate(graph.links))
     held: dict[str, set[int]] = {party: set() for party in graph.parties}

@@ -1,4 +1,4 @@
-"""A bound that falls with each of many cuts that share no link. docs/bounds.md has the proof.
+"""A bound that falls with each of many cuts that share no link. docs/theory.md has the proof.
 
 Let a protocol accept with probability a, and give the target and accept with probability m. Suppose that
 m ≤ λa + g whatever states the links of one cut are in. Then its operators M and A on those links obey

@@ -1,4 +1,8 @@
-"""Join chosen links into Φ+, GHZ or a graph state, distilling parallel links by DEJMPS on the way."""
+"""Join chosen links into Φ+, GHZ or a graph state, distilling parallel links by DEJMPS on the way.
+
+A graph state takes a pair along a route for each edge. The heralded and distilled variants make a star or a
+complete graph from GHZ instead.
+"""
 
 from __future__ import annotations
 

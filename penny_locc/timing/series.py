@@ -1,4 +1,9 @@
-"""A stage's deliveries as a series in time, from those of its inputs. docs/time.md has the equations.
+"""A stage's deliveries as a series in time, from those of its inputs.
+
+Let ρ(t) be the probability of a delivery at time t, times the mean state then. What waits at t is
+A(t) = Σ decay(t − s) ρ(s), over the cut-off's window. Inputs side by side are complete with ⊗A − ⊗(A − ρ),
+and inputs in turn are a convolution. With S(t) accepted and f(t) failed or expired, a stage delivers
+S / (1 − f) in Fourier space.
 
 A series has an entry for each tick of a clock. Where the tick is the *grain*, on which everything happens,
 it is exact. A coarser tick shares each probability between the two nearest entries, which keeps the mean
