@@ -397,7 +397,7 @@ class Textbook:
         if self._is_rotated_ghz or self.target.copies > 1:
             return fitting
         with_spares = routes.with_spare_links(self.network, self._edge_routes, self._budget)
-        if with_spares != single or "distill_then_fusion" in self._along_trees:
+        if with_spares != single or (self._trees and "distill_then_fusion" in self._along_trees):
             fitting["distill_then_fusion"] = Prebuilt(partial(fused, with_spares))
         if self.heralded is not None and _is_small(list(itertools.chain(*self._edge_routes))):
             fitting["heralded_fusion"] = partial(self.heralded, fitting["fusion"])

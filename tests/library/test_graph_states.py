@@ -87,3 +87,14 @@ def test_each_output_is_fused_from_its_own_links():
     net = network(list("abcd"), links(PATH, copies=2, state="isotropic", fidelity=0.95))
     score = locc.evaluate("fusion", net, graph_task(PATH, outputs=2))
     assert score.value == pytest.approx(fused_fidelity(PATH, 0.95) ** 2)
+
+
+@pytest.mark.parametrize(("linked", "max_links"), [(["ab", "cd"], None), (PATH, 2)])
+@pytest.mark.parametrize("protocol", ["fusion", "learn"])
+def test_a_graph_in_two_pieces_needs_no_tree_that_joins_them(protocol, linked, max_links):
+    net, task = (
+        network(list("abcd"), links(linked, fidelity=0.9)),
+        graph_task(["ab", "cd"], max_links=max_links),
+    )
+    result = locc.solve(net, task, protocol, learn={"effort": 0.1})
+    assert result.value == pytest.approx(0.9**2)
