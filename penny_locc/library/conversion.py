@@ -38,7 +38,9 @@ def fitting(
     network: Network, target: Target, max_links: int, may_fail: bool
 ) -> dict[str, Callable[[], Protocol]]:
     pairs, order = pure_pairs(network, target, max_links), routes.speaking_order(network, target.parties)
-    for ends in (order, order[::-1]) if pairs else ():
+    if not pairs:
+        return {}
+    for ends in (order, order[::-1]):
         if network.party(ends[0]).ancillas and network.can_send(*ends):
             build = Conversion(network, target, ends, pairs).protocol
             return {"nielsen": partial(build, False), **({"vidal": partial(build, True)} if may_fail else {})}
@@ -91,7 +93,7 @@ class Conversion:
             outcome = self._measured(np.ones(len(ratios)), ratios / ratios.max(), wires[0], steps)
             accept.append(Computed((outcome,), np.array([1, 0])))
 
-        kept = {end: own[-counts[end] :] for end, own in zip(self.ends, wires, strict=True)}
+        kept = {end: held[-counts[end] :] for end, held in zip(self.ends, wires, strict=True)}
         steps += _local([left, right.T], list(kept.values()))
         outputs = tuple(wire for end in self.target.parties for wire in kept[end])
         return forwarded(Protocol("", tuple(steps), tuple(accept), outputs, judge=self.ends[1]), self.network)
@@ -146,6 +148,6 @@ def _local(
     unitaries: Sequence[np.ndarray], wires: Sequence[Sequence[str]], when: Outcome | None = None
 ) -> list[Step]:
     return [
-        gate(qml.QubitUnitary, unitary, wires=own, when=when)
-        for unitary, own in zip(unitaries, wires, strict=True)
+        gate(qml.QubitUnitary, unitary, wires=held, when=when)
+        for unitary, held in zip(unitaries, wires, strict=True)
     ]

@@ -6,18 +6,16 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import pennylane as qml
 
 from penny_locc.library import stages
 from penny_locc.library.joining import HopCode
 from penny_locc.network import Link
 from penny_locc.pauli import cliffords
-from penny_locc.pauli.ghz import PAIR_PAULIS
+from penny_locc.pauli.ghz import PAIR_PAULIS, pair_errors
 from penny_locc.pauli.numbering import X, Z
 from penny_locc.plan import fusion
 from penny_locc.plan.alignment import best_alignment
 from penny_locc.plan.builder import ProtocolBuilder, Share
-from penny_locc.protocol.recording import record
 
 MAX_VOTES = 9
 BIASED = 0.75  # the least share of a link's commonest error, for a vote to be a fair baseline
@@ -33,12 +31,9 @@ def fitting(groups: Sequence[Sequence[Link]], joining: str) -> dict[str, HopCode
 
 
 def epl(builder: ProtocolBuilder, links: Sequence[Link]) -> Share:
-    ends = links[0].parties
     for link in links[:2]:
         builder.align(link.wires, stages.turned_for("epl", link))
-    with qml.QueuingManager.stop_recording():
-        steps = record(lambda: list(stages.run_stages(["epl"], links[:2], ends).values()), builder.network)
-    return dict(zip(ends, builder.embed(steps), strict=True))
+    return builder.apply(partial(stages.run_stages, ["epl"], links[:2], links[0].parties))
 
 
 def murao(builder: ProtocolBuilder, links: Sequence[Link]) -> Share:
@@ -59,10 +54,10 @@ def repetition_code(builder: ProtocolBuilder, links: Sequence[Link]) -> Share:
     """A majority vote of an odd number of pairs on their commonest error. It never fails."""
 
     def with_flips(link: Link) -> Share:
-        pair = builder.take(link, best_alignment(link))
-        fusion.rotate_pair(
-            builder, pair, cliffords.turning(PAIR_PAULIS[1 + int(np.argmax(_errors(link)))], X)
-        )
+        alignment = best_alignment(link)
+        pair = builder.take(link, alignment)
+        commonest = PAIR_PAULIS[1 + int(np.argmax(pair_errors(alignment.correlations)))]
+        fusion.rotate_pair(builder, pair, cliffords.turning(commonest, X))
         return pair
 
     count = (min(len(links), MAX_VOTES) - 1) // 2 * 2 + 1
@@ -80,11 +75,6 @@ def repetition_code(builder: ProtocolBuilder, links: Sequence[Link]) -> Share:
 
 
 def is_biased(link: Link) -> bool:
-    errors = _errors(link)
-    return best_alignment(link).is_diagonal and bool(errors.max() > BIASED * errors.sum() + stages.ROUNDING)
-
-
-def _errors(link: Link) -> np.ndarray:
-    """The weight of each Pauli error, in the order of the stabilisers that it leaves as they are."""
-    correlations = best_alignment(link).correlations[1:]
-    return (1 + 2 * correlations - correlations.sum()) / 4
+    alignment = best_alignment(link)
+    errors = pair_errors(alignment.correlations)
+    return alignment.is_diagonal and bool(errors.max() > BIASED * errors.sum() + stages.ROUNDING)

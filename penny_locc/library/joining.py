@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-import pennylane as qml
 
 from penny_locc.library import protocols
 from penny_locc.library.routes import speaking_order
@@ -20,9 +19,13 @@ from penny_locc.plan.alignment import best_alignment, joint_alignment
 from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.plan.fusion import Pending, fuse_edges, fuse_tree
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.recording import record
 
 HopCode = Callable[[ProtocolBuilder, Sequence[Link]], Share]
+
+
+def builder_for(network: Network, ends: Sequence[str]) -> ProtocolBuilder:
+    """Its judge is the end that speaks last."""
+    return ProtocolBuilder(network, speaking_order(network, ends)[-1])
 
 
 def swapped(network: Network, tree: Sequence[Link], ends: Sequence[str]) -> Protocol:
@@ -39,7 +42,7 @@ def settled(
     rotations: Sequence[np.ndarray] = (),
 ) -> list[str]:
     """Correct GHZ states and rotate them to the target. Returns their wires, party by party."""
-    order = sorted(ends, key=builder.judge.__eq__)
+    order = sorted(ends, key=lambda end: end == builder.judge)
     if builder.network.can_send(order[-1], order[0]) and not builder.network.can_send(order[0], order[-1]):
         order.reverse()
     for share in shares:
@@ -49,24 +52,21 @@ def settled(
     return [share[end] for end in ends for share in shares]
 
 
-def settled_graphs(builder: ProtocolBuilder, shares: Sequence[Share], ends: Sequence[str]) -> list[str]:
-    """Correct graph states, each qubit where it is. Returns their wires, party by party."""
-    outputs = [share[end] for end in ends for share in shares]
-    for wire in outputs:
-        builder.settle(wire)
-    return outputs
+def delivered(builder: ProtocolBuilder, shares: Sequence[Share], ends: Sequence[str]) -> Protocol:
+    """The protocol that ends with these states, each qubit corrected where it is. Outputs go by party."""
+    return builder.delivering([share[end] for end in ends for share in shares if end in share])
 
 
 def graph_states(network: Network, target: Target, routes: Sequence[Sequence[Sequence[Link]]]) -> Protocol:
     """Each copy of the target from a route for each edge. Each hop is a group of parallel links."""
-    builder, remaining = ProtocolBuilder(network, speaking_order(network, target.parties)[-1]), iter(routes)
+    builder, remaining = builder_for(network, target.parties), iter(routes)
     shares = [
         fuse_edges(
             builder, [(edge, partial(joined, builder, next(remaining), edge)) for edge in target.edges]
         )
         for _ in range(target.copies)
     ]
-    return builder.finished(settled_graphs(builder, shares, target.parties))
+    return delivered(builder, shares, target.parties)
 
 
 def joined(
@@ -91,9 +91,5 @@ def joined(
 
 
 def distilled(builder: ProtocolBuilder, shares: Sequence[Share]) -> Share:
-    a, b = shares[0]
-    with qml.QueuingManager.stop_recording():
-        dejmps = record(
-            partial(protocols.dejmps, [s[a] for s in shares], [s[b] for s in shares]), builder.network
-        )
-    return dict(zip((a, b), builder.embed(dejmps), strict=True))
+    a, b = ([share[party] for share in shares] for party in shares[0])
+    return builder.apply(partial(protocols.dejmps, a, b))

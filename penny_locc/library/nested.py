@@ -2,40 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 
 from penny_locc.errors import InputError
 from penny_locc.library import routes
 from penny_locc.library.joining import settled
-from penny_locc.library.textbook import MAX_SCORED_TREES, Prebuilt, Textbook
+from penny_locc.library.prebuilt import Prebuilt
+from penny_locc.library.textbook import MAX_SCORED_TREES, Textbook
 from penny_locc.library.timed_routes import timed_trees
-from penny_locc.network import Link, Network
+from penny_locc.network import Link
 from penny_locc.plan import fusion
 from penny_locc.plan.alignment import joint_alignment
-from penny_locc.plan.builder import ProtocolBuilder, Share
-from penny_locc.protocol.content import StageMark
+from penny_locc.plan.builder import Share, StagedBuilder
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.steps import outcomes
-
-
-class StagedBuilder(ProtocolBuilder):
-    def __init__(self, network: Network, judge: str) -> None:
-        super().__init__(network, judge)
-        self._marks: list[StageMark] = []
-
-    @contextmanager
-    def stage(self, cutoff: float | None = None) -> Iterator[None]:
-        """As `locc.stage`."""
-        first = len(self._steps)
-        yield
-        self._marks.append(StageMark(tuple(outcomes(self._steps[first:])), cutoff))
-
-    def finished(self, outputs: Sequence[str], name: str = "learned") -> Protocol:
-        return replace(super().finished(outputs, name), stages=tuple(self._marks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +27,17 @@ class NestingTextbook(Textbook):
     in_time: bool = False
 
     @cached_property
-    def _trees(self) -> list[list[Link]]:
+    def trees(self) -> list[list[Link]]:
         if self.in_time and self.target.copies == self.target.qubits_per_copy == 1 and not self.user_pairs:
             links = [link for link in self.network.links if link not in self.barred]
             if trees := timed_trees(self.network, self.ends, links, self.max_links)[:MAX_SCORED_TREES]:
                 return [max(trees, key=self._value_along)] if len(trees) > 1 else trees
-        return super()._trees
+        return super().trees
 
     @property
     def route(self) -> list[Link]:
         """Empty unless two parties want one pair."""
-        return self._trees[0] if len(self.ends) == 2 and len(self._trees) == 1 else []
+        return self.trees[0] if len(self.ends) == 2 and len(self.trees) == 1 else []
 
     def nested_swap(self) -> Prebuilt:
         if not self.route:

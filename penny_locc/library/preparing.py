@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,10 +11,10 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.library import routes
-from penny_locc.library.joining import joined
+from penny_locc.library.joining import builder_for, delivered, joined
 from penny_locc.network import Link, Network, Target
-from penny_locc.pauli.numbering import X, Z
 from penny_locc.plan.builder import ProtocolBuilder, Share
+from penny_locc.plan.fusion import teleport
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Step, gate
 
@@ -31,58 +32,45 @@ class Hub:
 
     @property
     def edges(self) -> list[tuple[str, str]]:
-        return [(self.party, owner) for owner in owners(self.target) if owner != self.party]
+        return [(self.party, owner) for owner in self.target.holders if owner != self.party]
 
     def protocol(self, network: Network) -> Protocol:
         """With plain swapping along each route."""
-        builder = ProtocolBuilder(network, routes.speaking_order(network, self.target.parties)[-1])
+        builder = builder_for(network, self.target.parties)
 
         def pair(number: int) -> Share:
             return joined(builder, [[link] for link in self.routes[number]], self.edges[number])
 
-        return delivered(builder, self.teleported(builder, pair))
+        return delivered(builder, self.teleported(builder, pair), self.target.parties)
 
     def teleported(self, builder: ProtocolBuilder, pair: Callable[[int], Share]) -> list[Share]:
         """One share for each qubit. `pair` makes Φ+ along a route, by its number."""
         assert self.target.ket is not None
-        holders = owners(self.target)
+        holders = self.target.holders
         wires = builder.network.wires(self.party)[-len(holders) :]
         builder.embed(Protocol("", tuple(preparation(self.target.ket, wires))))
         numbers, shares = iter(range(len(self.routes))), []
         for wire, owner in zip(wires, holders, strict=True):
             if owner != self.party:
                 halves = pair(next(numbers))
-                builder.controlled(wire, Z, halves[self.party], X)
-                builder.correct(halves[owner], X, builder.measure(halves[self.party], Z))
-                builder.correct(halves[owner], Z, builder.measure(wire, X))
+                teleport(builder, wire, halves[self.party], halves[owner])
             shares.append({owner: wire if owner == self.party else halves[owner]})
         return shares
 
 
-def delivered(builder: ProtocolBuilder, shares: Sequence[Share]) -> Protocol:
-    outputs = [wire for share in shares for wire in share.values()]
-    for wire in outputs:
-        builder.settle(wire)
-    return builder.finished(outputs)
-
-
-def owners(target: Target) -> list[str]:
-    return [
-        party for party, count in zip(target.parties, target.qubit_counts, strict=True) for _ in range(count)
-    ]
-
-
 def hubs(network: Network, target: Target, unusable: Collection[Link]) -> Iterator[Hub]:
     """Parties with an ancilla for each qubit of the target, and a route of its own for each."""
-    holders, distances = owners(target), {}
-    for party in network.parties if target.ket is not None and target.copies == 1 else ():
+    if target.ket is None or target.copies > 1:
+        return
+    holders, distances = target.holders, {}
+    for party in network.parties:
         if network.party(party).ancillas >= len(holders):
             hops = nx.single_source_shortest_path_length(network.graph, party)
             distances[party] = sum(hops.get(owner, np.inf) for owner in holders)
     for party in sorted(distances, key=distances.__getitem__)[:MAX_HUBS]:
         edges = Hub(party, target, ()).edges
-        if (found := routes.edge_routes(network, edges, unusable)) is not None:
-            yield Hub(party, target, found)
+        if (chosen := routes.edge_routes(network, edges, unusable)) is not None:
+            yield Hub(party, target, chosen)
 
 
 def preparation(ket: np.ndarray, wires: Sequence[str]) -> list[Step]:
@@ -99,3 +87,15 @@ def preparation(ket: np.ndarray, wires: Sequence[str]) -> list[Step]:
         ket = (basis.conj().T @ ket.reshape(2**width, -1))[: 2 ** (width - 1)].ravel()
         steps.append(gate(qml.QubitUnitary, basis, wires=wires[first : first + width]))
     return steps[::-1]
+
+
+def product_state(network: Network, target: Target) -> None:
+    """Give the links up, and queue the basis state that overlaps most with the target."""
+    assert target.ket is not None
+    bits = iter(f"{np.abs(target.ket).argmax():0{len(target.ket).bit_length() - 1}b}")
+    for party, count in zip(target.parties, target.qubit_counts, strict=True):
+        share = list(itertools.islice(bits, count // target.copies))
+        for wire, bit in zip(network.wires(party), share * target.copies, strict=False):
+            qml.measure(wire, reset=True)
+            if bit == "1":
+                qml.X(wire)

@@ -28,6 +28,7 @@ from penny_locc.network import Network
 from penny_locc.pauli import cliffords
 from penny_locc.pauli.numbering import X, Z
 from penny_locc.plan.builder import ProtocolBuilder, Share
+from penny_locc.plan.fusion import teleport
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import RESET, Gate, Step, gate, on_wires, owner
 
@@ -109,10 +110,8 @@ class RemoteWriter:
         if self.holder(qubit) == party:
             return
         self.release(qubit)
-        pair, wire, builder = self._pair(self.holder(qubit), party), self.wires[qubit], self._builder
-        builder.controlled(wire, Z, pair[owner(wire)], X)
-        builder.correct(pair[party], X, builder.measure(pair[owner(wire)], Z))
-        builder.correct(pair[party], Z, builder.measure(wire, X))
+        pair, wire = self._pair(self.holder(qubit), party), self.wires[qubit]
+        teleport(self._builder, wire, pair[owner(wire)], pair[party])
         self.wires[qubit] = pair[party]
         if to_return:
             self._vacated[qubit] = wire

@@ -14,9 +14,9 @@ import pennylane as qml
 from penny_locc.errors import InputError
 from penny_locc.library.local_gates import best_local_gates, independent_parts
 from penny_locc.library.operands import CircuitGate
+from penny_locc.library.prebuilt import Prebuilt
 from penny_locc.library.remote import RemoteWriter
 from penny_locc.library.supply import FEWEST_HOPS, HOP_LOSS, NoPairError, PairRecipe, PairSupply, with_spares
-from penny_locc.library.textbook import Prebuilt
 from penny_locc.network import Network
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.protocol import Protocol

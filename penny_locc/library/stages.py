@@ -58,7 +58,7 @@ def _as_needed(stage: str, link: Link) -> np.ndarray:
     return aligned_state(link.state, turned_for(stage, link))
 
 
-def run_stages(stages: Sequence[str], pairs: Sequence[Link], ends: Sequence[str]) -> Share:
+def run_stages(stages: Sequence[str], pairs: Sequence[Link], ends: Sequence[str]) -> tuple[str, str]:
     """Queue the stages. Each acts on groups of what the last one kept, and the last repeats while it can."""
     a, b = ([wire_at(link, end) for link in pairs] for end in ends)
     for number, name in enumerate(itertools.chain(stages, itertools.repeat(stages[-1])), 1):
@@ -70,9 +70,9 @@ def run_stages(stages: Sequence[str], pairs: Sequence[Link], ends: Sequence[str]
         if name == "bbpssw" and number == 1 and all(map(is_isotropic, pairs)):
             step = protocols.bbpssw_on_isotropic
         if name in NESTING and number >= len(stages):
-            return dict(zip(ends, step(a, b), strict=True))
+            return step(a, b)
         a, b = protocols.in_groups(step, STAGES[name][0], a, b)
-    return dict(zip(ends, (a[0], b[0]), strict=True))
+    return a[0], b[0]
 
 
 def turned_to_measure_out(source: Link, ends: Sequence[str]) -> list[np.ndarray]:
@@ -90,9 +90,8 @@ def turned_to_measure_out(source: Link, ends: Sequence[str]) -> list[np.ndarray]
     helpers_first = sorted(range(count), key=lambda position: source.parties[position] in ends)
     pair = permute_qubits(aligned_state(source.state, list(turns.values())), helpers_first)[:4, :4]
     holders = [party for party in source.parties if party in ends]
-    return list(
-        (turns | dict(zip(holders, state_alignment(pair / pair.trace()).unitaries, strict=True))).values()
-    )
+    turns |= zip(holders, state_alignment(pair / pair.trace()).unitaries, strict=True)
+    return list(turns.values())
 
 
 def run_circuit(

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-import networkx as nx
 import numpy as np
 import pennylane as qml
 
 from penny_locc.errors import InputError
 from penny_locc.library import conversion, hop_codes, preparing, qudits, routes, stages, users
-from penny_locc.library.joining import HopCode, distilled, graph_states, joined, settled
+from penny_locc.library.joining import HopCode, builder_for, distilled, graph_states, joined, settled
+from penny_locc.library.prebuilt import Prebuilt
 from penny_locc.library.published import CIRCUITS
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link, Network, Target
@@ -22,7 +22,6 @@ from penny_locc.plan.alignment import best_alignment, target_rotations
 from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.protocol.operations import accept
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.recording import record
 
 RECURRENCE_PAIRS = (2, 4)  # a rate pays for every pair, so fewer rounds of DEJMPS are often better
 MAX_ROUTES = 4
@@ -31,16 +30,6 @@ MAX_HERALDED_QUBITS = 10
 
 QuantumFunction = Callable[[], object]
 Maker = Callable[[ProtocolBuilder], list[Share]]  # makes each copy of Φ+ or GHZ
-
-
-@dataclass(frozen=True)
-class Prebuilt:
-    """A quantum function that can also give its steps directly, which is quicker than recording them."""
-
-    build: Callable[[], Protocol]
-
-    def __call__(self) -> object:
-        return self.build()()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +55,7 @@ class Textbook:
         """Every named protocol that fits."""
         if self.user_pairs:
             return self._for_users(self.user_pairs) | self._product_state()
-        if not self._trees:
+        if not self.trees:
             unjoined = (
                 {"do_nothing": lambda: None} | self._product_state() | self._along_edges | self._of_any_target
             )
@@ -85,7 +74,7 @@ class Textbook:
         fitting |= self._along_trees | self._along_edges | self._hop_by_hop | self._of_any_target
         if edges := users.separate_pairs(self.target):
             fitting |= self._coded(edges)
-        tree = self._trees[0]
+        tree = self.trees[0]
         if self._is_direct:
             fitting["do_nothing"] = self._along_trees[self._joining]
         elif len(self.ends) == 2 and len(tree) == 1 == self.target.copies:
@@ -103,55 +92,18 @@ class Textbook:
                 link.label.split()[0] in ("w", "vector", "matrix") for link in self.network.links
             ),
         }
-        hops = [link for tree in self._trees for link in tree if len(link.parties) == 2]
+        hops = [link for tree in self.trees for link in tree if len(link.parties) == 2]
         fits[f"epl_then_{self._joining}"] = all(map(stages.suits_epl, hops))
         fits["repetition_code"] = all(map(hop_codes.is_biased, hops))
-        fits["prepare_and_teleport"] = self._needs_preparing
-        if self._trees and self.target.ket is not None:
-            joined_fidelity = math.prod(best_alignment(link).fidelity for link in self._trees[0])
+        fits["prepare_and_teleport"] = self.needs_preparing
+        if self.trees and self.target.ket is not None:
+            joined_fidelity = math.prod(best_alignment(link).fidelity for link in self.trees[0])
             fits["product_state"] = joined_fidelity < np.abs(self.target.ket).max() ** 2
             fits[self._joining] = not self._is_direct  # along one link, that is doing nothing
-        if self._trees and self._edge_routes and not self._is_rotated_ghz:
+        if self.trees and self.edge_routes and not self._is_rotated_ghz:
             # By way of GHZ it would miss the target even on perfect links, and flatter the learner.
             fits["heralded_fusion"] = "heralded_fusion" in self._along_edges
         return [name for name in self.named if fits.get(name, True)]
-
-    def remarks(self) -> list[str]:
-        """Where a baseline is not what its name leads one to expect."""
-        if self.user_pairs:
-            served = self.named.keys() - {"product_state"}
-            return (
-                [] if served else ["No routes or network code were found that serve all the pairs at once."]
-            )
-        reached = nx.node_connected_component(self.network.graph, self.ends[0])
-        if apart := [end for end in self.ends if end not in reached]:
-            return [f"No links lead from {self.ends[0]} to {apart[0]}, so they cannot become entangled."]
-        if self.max_links and not self._trees and routes.best_tree(self.network, self.ends, self.barred):
-            return [f"No route joins the parties within max_links, which is {self.max_links}."]
-        if self.barred and not self._trees and routes.best_tree(self.network, self.ends):
-            return ["No route joins the parties through the helpers in `via` alone."]
-        if conversion.pure_pairs(self.network, self.target, self._budget) and "nielsen" not in self.named:
-            return [
-                "nielsen and vidal convert pure states, and need `ancillas: 1` at one of the two parties."
-            ]
-        qubits = len(preparing.owners(self.target))
-        if (
-            self._trees
-            and len(self.ends) > 2
-            and self._needs_preparing
-            and "prepare_and_teleport" not in self.named
-        ):
-            return [
-                f"prepare_and_teleport needs a party with `ancillas: {qubits}` and a route for each qubit."
-            ]
-        levels = {dimension for link in self.network.links for dimension in link.dimensions}
-        if (
-            set(self.target.dimensions) == {2}
-            and len(levels) == 1
-            and (dimension := levels.pop()).bit_count() > 1
-        ):
-            return [f"The target is of qubits. For qudits, give it `dimension: {dimension}`."]
-        return []
 
     def in_stages(self, names: Sequence[str]) -> QuantumFunction:
         """With several outputs, each is distilled from its own share of the pairs."""
@@ -169,9 +121,7 @@ class Textbook:
     ) -> list[Share]:
         for link in itertools.chain(*groups):
             builder.align(link.wires, stages.turned_for(names[0], link))
-        return [
-            self._recorded(builder, partial(stages.run_stages, names, group, self.ends)) for group in groups
-        ]
+        return [builder.apply(partial(stages.run_stages, names, group, self.ends)) for group in groups]
 
     def has_stages(self, names: Sequence[str]) -> bool:
         return (
@@ -197,19 +147,19 @@ class Textbook:
     def _best_pairs(self, count: int | None) -> list[Link]:
         """In the order of the links. A rate pays for attempts, so it takes those that herald most."""
         pairs = routes.pairs_between(self.network, *self.ends)
-        ranked = sorted(
-            routes.best_first(pairs), key=lambda link: -link.herald_probability if self.rate else 0
-        )
+        ranked = routes.best_first(pairs)
+        if self.rate:
+            ranked.sort(key=lambda link: -link.herald_probability)
         return [link for link in pairs if link in ranked[:count]]
 
     @cached_property
-    def _trees(self) -> list[list[Link]]:
+    def trees(self) -> list[list[Link]]:
         """One for each copy of the target; none if there are too few."""
         if self.target.qubits_per_copy > 1 or self.user_pairs:
             return []
         if self.target.copies > 1:
             trees = routes.disjoint_trees(self.network, self.ends, self.target.copies, self.barred)
-            return trees if len(trees) == self.target.copies and sum(map(len, trees)) <= self._budget else []
+            return trees if len(trees) == self.target.copies and sum(map(len, trees)) <= self.budget else []
         trees = routes.candidate_trees(
             self.network, self.ends, self.barred, max_links=self.max_links, rate=self.rate
         )
@@ -219,21 +169,23 @@ class Textbook:
 
     def _value_along(self, tree: list[Link]) -> float:
         try:
-            return float(f"{self.value_of(self._built(partial(self._join_each, [tree], 1)).build()):.13g}")
+            protocol = self._built(partial(self._join_each, [tree], 1)).build()
+            return float(f"{self.value_of(protocol):.13g}")  # so that rounding breaks no tie
         except InputError:  # such as a relay that no classical channel leaves
             return -1.0
 
     @property
     def _is_direct(self) -> bool:
-        return all(len(tree) == 1 and set(tree[0].parties) == set(self.ends) for tree in self._trees)
+        return all(len(tree) == 1 and set(tree[0].parties) == set(self.ends) for tree in self.trees)
 
     @property
-    def _budget(self) -> int:
+    def budget(self) -> int:
+        """The most links that a protocol may spend."""
         return self.max_links or len(self.network.links)
 
     @cached_property
     def _along_trees(self) -> dict[str, QuantumFunction]:
-        joining, trees = self._joining, self._trees
+        joining, trees = self._joining, self.trees
         fitting: dict[str, QuantumFunction] = {joining: self._built(partial(self._join_each, trees, 1))}
         if self.target.copies > 1:
             return fitting
@@ -241,23 +193,25 @@ class Textbook:
         per_link = len(self.network.links) if self.max_links is None else self.max_links // len(tree)
         if not self._is_direct and per_link > 1 and any(len(self._parallel(link)) > 1 for link in tree):
             fitting[f"distill_then_{joining}"] = self._built(partial(self._join_each, trees, per_link))
-        paths = (
-            routes.disjoint_trees(self.network, self.ends, MAX_ROUTES, self.barred)
-            if len(self.ends) == 2
-            else []
-        )
-        paths = [path for k, path in enumerate(paths) if sum(map(len, paths[: k + 1])) <= self._budget]
+        paths = self._disjoint_paths()
         if len(paths) > 1 and any(len(path) > 1 for path in paths):
             fitting["swap_then_distill"] = self._built(partial(self._swap_then_distill, paths))
         if not self._is_direct and self.heralded is not None and _is_small(tree):
             fitting[f"heralded_{joining}"] = partial(self.heralded, fitting[joining])
         return fitting
 
+    def _disjoint_paths(self) -> list[list[Link]]:
+        """Between two ends, the best first, as far as the budget goes."""
+        if len(self.ends) > 2:
+            return []
+        paths = routes.disjoint_trees(self.network, self.ends, MAX_ROUTES, self.barred)
+        return [path for k, path in enumerate(paths) if sum(map(len, paths[: k + 1])) <= self.budget]
+
     @cached_property
     def _hop_by_hop(self) -> dict[str, QuantumFunction]:
-        tree = self._trees[0]
+        tree = self.trees[0]
         groups = [
-            routes.best_first(self._groups[frozenset(hop.parties)])[: self._budget // len(tree)]
+            routes.best_first(self._groups[frozenset(hop.parties)])[: self.budget // len(tree)]
             for hop in tree
         ]
 
@@ -268,7 +222,8 @@ class Textbook:
         return {name: along(code) for name, code in codes.items()}
 
     @property
-    def _needs_preparing(self) -> bool:
+    def needs_preparing(self) -> bool:
+        """Whether the target has a qubit for each party, and no fusion makes it."""
         is_of_qubits = self.target.ket is not None and set(self.target.qubit_counts) == {1}
         return is_of_qubits and not (self.target.edges or self._is_rotated_ghz)
 
@@ -276,10 +231,10 @@ class Textbook:
     def _of_any_target(self) -> dict[str, QuantumFunction]:
         """These use ancillas."""
         builds = conversion.fitting(
-            self.network, self.target, self._budget, may_fail=self.heralded is not None
+            self.network, self.target, self.budget, may_fail=self.heralded is not None
         )
         for hub in preparing.hubs(self.network, self.target, self.barred):
-            if sum(map(len, hub.routes)) <= self._budget:
+            if sum(map(len, hub.routes)) <= self.budget:
                 builds.setdefault("prepare_and_teleport", partial(hub.protocol, self.network))
         return {name: Prebuilt(build) for name, build in builds.items()}
 
@@ -290,17 +245,17 @@ class Textbook:
             )
 
         separate = users.separate_routes(self.network, pairs, self.barred)
-        if separate is None or sum(map(len, separate)) > self._budget:
+        if separate is None or sum(map(len, separate)) > self.budget:
             return self._coded(pairs)
         single, with_spares = (
-            routes.with_spare_links(self.network, separate, most) for most in (0, self._budget)
+            routes.with_spare_links(self.network, separate, most) for most in (0, self.budget)
         )
         distilled_first = {} if with_spares == single else {"distill_then_swap": along(with_spares)}
         return {"swap": along(single), **distilled_first, **self._coded(pairs)}
 
     def _coded(self, pairs: users.Pairs) -> dict[str, QuantumFunction]:
         code = users.network_code(self.network, pairs, self.barred)
-        if code is None or len(code.transmissions) > self._budget or not code.adds:
+        if code is None or len(code.transmissions) > self.budget or not code.adds:
             return {}
         links = [sent.link for sent in code.transmissions]
         return {
@@ -313,7 +268,7 @@ class Textbook:
 
     def _delivered(self, make: Maker) -> Prebuilt:
         def build() -> Protocol:
-            builder = ProtocolBuilder(self.network, routes.speaking_order(self.network, self.ends)[-1])
+            builder = builder_for(self.network, self.ends)
             return users.delivered(builder, self.target, make(builder))
 
         return Prebuilt(build)
@@ -340,24 +295,19 @@ class Textbook:
         """The other holders of one source herald their likelier outcome: from a W state, a perfect pair."""
         builder.align(source.wires, stages.turned_to_measure_out(source, self.ends))
 
-        def herald() -> Share:
+        def herald() -> list[str]:
             for party in source.parties:
                 if party not in self.ends:
                     accept(qml.measure(wire_at(source, party)) == 0)
-            return {end: wire_at(source, end) for end in self.ends}
+            return [wire_at(source, end) for end in self.ends]
 
-        return [self._recorded(builder, herald)]
-
-    def _recorded(self, builder: ProtocolBuilder, function: Callable[[], Share]) -> Share:
-        with qml.QueuingManager.stop_recording():
-            protocol = record(lambda: list(function().values()), self.network)
-        return dict(zip(self.ends, builder.embed(protocol), strict=True))
+        return [builder.apply(herald)]
 
     def _built(self, make: Maker) -> Prebuilt:
         """A protocol that aims at Φ+ or GHZ, and then rotates each qubit towards the target."""
 
         def build() -> Protocol:
-            builder = ProtocolBuilder(self.network, routes.speaking_order(self.network, self.ends)[-1])
+            builder = builder_for(self.network, self.ends)
             return builder.finished(settled(builder, make(builder), self.ends, self._rotations))
 
         return Prebuilt(build)
@@ -375,7 +325,7 @@ class Textbook:
         return self._from_ghz[1]
 
     @cached_property
-    def _edge_routes(self) -> list[list[Link]]:
+    def edge_routes(self) -> list[list[Link]]:
         """For a graph state, a route of its own for each edge of each copy; none if links are too few."""
         if set(itertools.chain(*self.target.edges)) != set(self.ends):
             return []
@@ -384,40 +334,29 @@ class Textbook:
         chosen = (
             routes.edge_routes(self.network, list(self.target.edges) * self.target.copies, self.barred) or []
         )
-        return chosen if sum(map(len, chosen)) <= self._budget else []
+        return chosen if sum(map(len, chosen)) <= self.budget else []
 
     @cached_property
     def _along_edges(self) -> dict[str, QuantumFunction]:
         """For a graph state, these take the place of the protocols that go by way of GHZ."""
-        if not self._edge_routes:
+        if not self.edge_routes:
             return {}
         fused = partial(graph_states, self.network, self.target)
-        single = [[[link] for link in route] for route in self._edge_routes]
+        single = [[[link] for link in route] for route in self.edge_routes]
         fitting: dict[str, QuantumFunction] = {"fusion": Prebuilt(partial(fused, single))}
         if self._is_rotated_ghz or self.target.copies > 1:
             return fitting
-        with_spares = routes.with_spare_links(self.network, self._edge_routes, self._budget)
-        if with_spares != single or (self._trees and "distill_then_fusion" in self._along_trees):
+        with_spares = routes.with_spare_links(self.network, self.edge_routes, self.budget)
+        if with_spares != single or (self.trees and "distill_then_fusion" in self._along_trees):
             fitting["distill_then_fusion"] = Prebuilt(partial(fused, with_spares))
-        if self.heralded is not None and _is_small(list(itertools.chain(*self._edge_routes))):
+        if self.heralded is not None and _is_small(list(itertools.chain(*self.edge_routes))):
             fitting["heralded_fusion"] = partial(self.heralded, fitting["fusion"])
         return fitting
 
     def _product_state(self) -> dict[str, QuantumFunction]:
-        """Give the links up, and prepare the basis state that overlaps most with the target."""
-        if (ket := self.target.ket) is None:
+        if self.target.ket is None:
             return {}
-
-        def prepare() -> None:
-            bits = iter(f"{np.abs(ket).argmax():0{len(ket).bit_length() - 1}b}")
-            for party, count in zip(self.ends, self.target.qubit_counts, strict=True):
-                share = list(itertools.islice(bits, count // self.target.copies))
-                for wire, bit in zip(self.network.wires(party), share * self.target.copies, strict=False):
-                    qml.measure(wire, reset=True)
-                    if bit == "1":
-                        qml.X(wire)
-
-        return {"product_state": prepare}
+        return {"product_state": partial(preparing.product_state, self.network, self.target)}
 
 
 def _is_small(links: Sequence[Link]) -> bool:

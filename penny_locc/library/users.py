@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from penny_locc.library import routes
+from penny_locc.library import joining, routes
 from penny_locc.network import Link, Network, Target
 from penny_locc.pauli import cliffords
 from penny_locc.pauli.numbering import X, Z
@@ -61,11 +61,8 @@ def qubits_of_pairs(pairs: Pairs, parties: Sequence[str]) -> list[tuple[int, int
 def separate_pairs(target: Target) -> Pairs:
     """The edges of a graph state in which every party has just one: Bell pairs, but for a Hadamard gate."""
     holders = list(itertools.chain(*target.edges))
-    return (
-        target.edges
-        if len(holders) == len(set(holders)) == len(target.parties) > 2 and target.copies == 1
-        else ()
-    )
+    is_matching = len(holders) == len(set(holders)) == len(target.parties)
+    return target.edges if is_matching and len(holders) > 2 and target.copies == 1 else ()
 
 
 def delivered(builder: ProtocolBuilder, target: Target, shares: Sequence[Share]) -> Protocol:
@@ -74,10 +71,7 @@ def delivered(builder: ProtocolBuilder, target: Target, shares: Sequence[Share])
         builder.gather_corrections(share, routes.speaking_order(builder.network, list(share)))
         if target.edges:
             builder.rotate(list(share.values())[1], cliffords.GATES["Hadamard"])
-    outputs = [share[party] for party in target.parties for share in shares if party in share]
-    for wire in outputs:
-        builder.settle(wire)
-    return builder.finished(outputs)
+    return joining.delivered(builder, shares, target.parties)
 
 
 def separate_routes(network: Network, pairs: Pairs, barred: Collection[Link]) -> list[list[Link]] | None:
@@ -142,11 +136,8 @@ class _CodeSearch:
                 if (key := frozenset((*sent, step))) not in seen:
                     seen.add(key)
                     total = loss + routes.link_loss(step.link)
-                    if (
-                        left := self._least_left(
-                            spans | {step.receiver: _with(spans[step.receiver], step.users)}
-                        )
-                    ) < math.inf:
+                    left = self._least_left(spans | {step.receiver: _with(spans[step.receiver], step.users)})
+                    if left < math.inf:
                         heapq.heappush(queue, (total + left, next(tickets), total, (*sent, step)))
         return None
 
@@ -165,10 +156,13 @@ class _CodeSearch:
             1 << user for user in range(len(self.pairs)) if all(step.users != 1 << user for step in sent)
         )
         for sender, span in spans.items():
-            for receiver, edge in self.graph[sender].items() if len(span) > 1 else ():
-                link = next((link for link in edge["links"] if link not in used), None)
-                for users in sorted(span - spans[receiver]) if link else ():
-                    if link and (not users & unborn or users.bit_count() == 1):
+            if len(span) == 1:  # it holds no bit yet
+                continue
+            for receiver, edge in self.graph[sender].items():
+                if (link := next((link for link in edge["links"] if link not in used), None)) is None:
+                    continue
+                for users in sorted(span - spans[receiver]):
+                    if not users & unborn or users.bit_count() == 1:
                         yield Transmission(link, sender, receiver, users)
 
     def _least_left(self, spans: dict[str, Span]) -> float:

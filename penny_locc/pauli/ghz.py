@@ -24,6 +24,11 @@ def ghz_stabilisers(parties: int) -> np.ndarray:
     return X * (numbers[:, None] & 1) ^ Z * z
 
 
+def pair_errors(correlations: np.ndarray) -> np.ndarray:
+    """The Bell weights of a pair's X, Z and Y errors: each keeps one correlation, and negates the others."""
+    return (1 + 2 * correlations[1:] - correlations[1:].sum()) / 4
+
+
 def has_z(paulis: np.ndarray) -> np.ndarray:
     """1 for Z and Y, and 0 for I and X."""
     return np.isin(paulis, (Y, Z)).astype(int)

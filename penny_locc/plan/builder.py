@@ -8,7 +8,8 @@ So the protocol has few gates, sends its bits once at the end, and never needs a
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 
@@ -21,9 +22,11 @@ from penny_locc.pauli import cliffords
 from penny_locc.pauli.cliffords import IDENTITY, Rotation
 from penny_locc.pauli.numbering import X, Y, Z, third_axis
 from penny_locc.plan.alignment import Alignment
+from penny_locc.protocol.content import StageMark
 from penny_locc.protocol.gates import NAMED_GATES
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.steps import Measure, Step, gate, on_wires
+from penny_locc.protocol.recording import record
+from penny_locc.protocol.steps import Measure, Step, gate, on_wires, outcomes
 from penny_locc.protocol.values import Bit, Computed, Outcome, ReceivedBit, Value, parity, substitute, walk
 
 Share = dict[str, str]  # one shared state: each holder's wire
@@ -207,6 +210,18 @@ class ProtocolBuilder:
         self._accept += map(copied, protocol.accept)
         return [moved.get(wire, wire) for wire in protocol.outputs]
 
+    def apply(self, function: Callable[[], Iterable[str]]) -> Share:
+        """Run a quantum function that returns the wires of one shared state."""
+        with qml.QueuingManager.stop_recording():
+            protocol = record(lambda: list(function()), self.network)
+        return {self.network.owner(wire): wire for wire in self.embed(protocol)}
+
+    def delivering(self, outputs: Sequence[str], name: str = "learned") -> Protocol:
+        """As `finished`, once each output is settled."""
+        for wire in outputs:
+            self.settle(wire)
+        return self.finished(outputs, name)
+
     def finished(self, outputs: Sequence[str], name: str = "learned") -> Protocol:
         protocol = Protocol(name, tuple(self._steps), tuple(self._accept), tuple(outputs), judge=self.judge)
         return forwarded(protocol, self.network)
@@ -218,7 +233,27 @@ class ProtocolBuilder:
     def _flips(self, wire: str, pauli: int) -> Parity:
         """Whether the wire's pending correction anticommutes with the Pauli."""
         x, z = self._errors[wire, X], self._errors[wire, Z]
-        return frozenset({X: z, Z: x}[abs(pauli)] if abs(pauli) != Y else x ^ z)
+        if abs(pauli) == Y:
+            return frozenset(x ^ z)
+        return frozenset(z if abs(pauli) == X else x)
+
+
+class StagedBuilder(ProtocolBuilder):
+    """Also marks the stages of a run in time."""
+
+    def __init__(self, network: Network, judge: str) -> None:
+        super().__init__(network, judge)
+        self._marks: list[StageMark] = []
+
+    @contextmanager
+    def stage(self, cutoff: float | None = None) -> Iterator[None]:
+        """As `locc.stage`."""
+        first = len(self._steps)
+        yield
+        self._marks.append(StageMark(tuple(outcomes(self._steps[first:])), cutoff))
+
+    def finished(self, outputs: Sequence[str], name: str = "learned") -> Protocol:
+        return replace(super().finished(outputs, name), stages=tuple(self._marks))
 
 
 def _negated(bit: Value) -> Value:

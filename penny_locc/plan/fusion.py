@@ -34,6 +34,13 @@ def measure_out(builder: ProtocolBuilder, share: Share, party: str) -> None:
     builder.correct(next(iter(share.values())), Z, phase)
 
 
+def teleport(builder: ProtocolBuilder, wire: str, near: str, far: str) -> None:
+    """Send the qubit on `wire` through Φ+, from the pair's half `near` to its half `far`."""
+    builder.controlled(wire, Z, near, X)
+    builder.correct(far, X, builder.measure(near, Z))
+    builder.correct(far, Z, builder.measure(wire, X))
+
+
 def check(
     builder: ProtocolBuilder,
     kept: Share,

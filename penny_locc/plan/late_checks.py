@@ -17,7 +17,7 @@ from penny_locc.plan.stages import Join, Stage
 from penny_locc.plan.writing import Stock, make
 
 
-class _Input(NamedTuple):
+class _Operand(NamedTuple):
     """A stage, the names of its positions, and the rotation that it gets before it is used."""
 
     stage: Stage[int]
@@ -32,16 +32,16 @@ class _Input(NamedTuple):
     def join(self) -> Join | None:
         return self.stage.operation if isinstance(self.stage.operation, Join) else None
 
-    def inputs(self) -> list[_Input]:
+    def inputs(self) -> list[_Operand]:
         assert self.join is not None
-        found = []
+        inputs = []
         for (stage, names), rotation in zip(
             self.stage.named_inputs(self.names), self.join.rotations, strict=True
         ):
             while stage.operation is None:
                 ((stage, names),) = stage.named_inputs(names)
-            found.append(_Input(stage, names, rotation))
-        return found
+            inputs.append(_Operand(stage, names, rotation))
+        return inputs
 
     def ends_in_check_of(self, axis: int) -> bool:
         """Whether it is a pair whose last check is of that Pauli, as it stands after the rotation."""
@@ -58,7 +58,7 @@ class LateChecks:
         self.builder, self.stock = builder, stock
 
     def make(self, stage: Stage[int], names: Sequence[str]) -> Share:
-        whole = _Input(stage, names)
+        whole = _Operand(stage, names)
         if (join := whole.join) is not None:
             first, second = whole.inputs()
             if join.pivot is None and second.ends_in_check_of(Z):
@@ -73,7 +73,7 @@ class LateChecks:
                         return share
         return make(stage, names, self.builder, self.stock, self.make)
 
-    def _bridged(self, near: _Input, far: _Input) -> Share | None:
+    def _bridged(self, near: _Operand, far: _Operand) -> Share | None:
         """If `far` is a third state fused with a checked pair, which then reaches `near`."""
         if far.join is None or far.join.pivot is None or far.join.leaves:
             return None
@@ -84,13 +84,13 @@ class LateChecks:
                 return kept
         return None
 
-    def _made(self, given: _Input) -> Share:
+    def _made(self, given: _Operand) -> Share:
         share = self.make(given.stage, given.names)
         if given.rotation != IDENTITY:
             fusion.rotate_pair(self.builder, share, given.rotation)
         return share
 
-    def _but_for_its_check(self, pair: _Input, axis: int) -> tuple[Share, Callable[[], None]]:
+    def _but_for_its_check(self, pair: _Operand, axis: int) -> tuple[Share, Callable[[], None]]:
         checked, checker = pair.inputs()
         share = self._made(checked)
         fusion.rotate_pair(self.builder, share, pair.rotation)

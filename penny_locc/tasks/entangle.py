@@ -310,7 +310,7 @@ class Entangle(Task):
         return [*names, "nested_swap"] if len(textbook.route) > 2 else names
 
     def remarks(self, network: Network) -> list[str]:
-        return _textbook(self, network).remarks()
+        return library.textbook_remarks(_textbook(self, network))
 
     def function(self, name: str, network: Network) -> Callable[[], object]:
         textbook, stages = _textbook(self, network), name.split("+")

@@ -10,7 +10,7 @@ from functools import partial
 from penny_locc import engine, tasks
 from penny_locc.compiler.forwarding import forwarded
 from penny_locc.errors import InputError
-from penny_locc.library.textbook import Prebuilt
+from penny_locc.library.prebuilt import Prebuilt
 from penny_locc.network import Network
 from penny_locc.protocol.bulk import collector_paused
 from penny_locc.protocol.protocol import Protocol

@@ -98,3 +98,4 @@ def test_a_graph_in_two_pieces_needs_no_tree_that_joins_them(protocol, linked, m
     )
     result = locc.solve(net, task, protocol, learn={"effort": 0.1})
     assert result.value == pytest.approx(0.9**2)
+    assert not [note for note in result.notes if note.startswith(("No links", "No route"))]

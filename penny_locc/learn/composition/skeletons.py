@@ -21,7 +21,7 @@ from penny_locc.learn.composition.chains import Chains, Route
 from penny_locc.learn.composition.hops import Hops
 from penny_locc.learn.composition.parts import Part
 from penny_locc.library import preparing, routes, users
-from penny_locc.library.joining import settled_graphs
+from penny_locc.library.joining import delivered
 from penny_locc.network import Link, Target
 from penny_locc.pauli import cliffords
 from penny_locc.pauli.ghz import PAIR_PAULIS
@@ -131,7 +131,7 @@ def graph_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
                 partial(_joined_graphs, target, hub),
                 partial(_product_estimate, hops, cnots),
                 cnots,
-                lambda builder, shares: builder.finished(settled_graphs(builder, shares, ends)),
+                partial(delivered, ends=ends),
             )
 
 
@@ -169,7 +169,7 @@ def hub_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
             partial(_teleported, hub),
             partial(_product_estimate, hops, cnots),
             cnots,
-            preparing.delivered,
+            partial(delivered, ends=target.parties),
         )
 
 

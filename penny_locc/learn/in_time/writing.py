@@ -7,14 +7,13 @@ from contextlib import nullcontext
 
 from penny_locc.learn.in_time.model import HopProtocol, TimedStage
 from penny_locc.library.joining import settled
-from penny_locc.library.nested import StagedBuilder
 from penny_locc.library.routes import speaking_order, wire_at
 from penny_locc.network import Network, Target
 from penny_locc.pauli.cliffords import IDENTITY
 from penny_locc.pauli.numbering import X
 from penny_locc.plan import fusion
 from penny_locc.plan.alignment import best_alignment, target_rotations
-from penny_locc.plan.builder import Share
+from penny_locc.plan.builder import Share, StagedBuilder
 from penny_locc.plan.writing import Stock
 from penny_locc.protocol.protocol import Protocol
 
