@@ -161,7 +161,7 @@ def _reusing_qubits(network: Network, protocol: Protocol) -> Network:
     Only where that changes no figure: a memory decides when links arrive, and what a coupling map joins.
     """
     noise = NoiseModel(network)
-    if noise.decays or noise.is_coupled or any(node.dephases_at_attempts for node in noise.nodes.values()):
+    if noise.waiting_costs or noise.is_coupled:
         return network
     together = {wire: link.wires for link in network.links for wire in link.wires}
     last = {wire: number for number, step in enumerate(protocol.steps) for wire in step.wires}
@@ -173,13 +173,11 @@ def _reusing_qubits(network: Network, protocol: Protocol) -> Network:
         most |= held
         if isinstance(step, Measure) and last[step.wire] == number and step.wire not in protocol.outputs:
             held[owner(step.wire)] -= 1
-    parties = tuple(
+    narrow = network.with_parties(
         replace(party, memory=max(most[party.name], party.ancillas))
+        for party in map(network.party, network.parties)
         if party.memory is None and most[party.name]
-        else party
-        for party in network._description.parties
     )
-    narrow = network._of(replace(network._description, parties=parties))
     with suppress(InputError):
         resources(protocol, narrow)  # which schedules it
         return narrow

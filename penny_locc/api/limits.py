@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from penny_locc.api.optimality import SUCCESS_ROUNDING
 from penny_locc.api.problem import Problem
-from penny_locc.api.solver import SUCCESS_ROUNDING
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks.scoring import score
 

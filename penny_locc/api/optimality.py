@@ -1,5 +1,6 @@
-"""When a value counts as meeting a bound."""
+"""When a value counts as meeting a bound, and a success probability as meeting min_success."""
 
+SUCCESS_ROUNDING = 1e-11
 OPTIMAL_GAP = 1e-6
 OPTIMAL_SHARE = 1e-3  # of the error, or of a rate: near 1 or 0 a small gap alone proves little
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -10,32 +9,22 @@ from typing import TYPE_CHECKING
 from penny_locc import learn as learner
 from penny_locc.api import timed_results, upper_bound
 from penny_locc.api.devices import device_name, with_device_check
-from penny_locc.api.optimality import meets
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.api.result import Alternative, Result
-from penny_locc.api.timed_check import with_check_in_time
+from penny_locc.api.result_bound import with_bound
+from penny_locc.api.scored import scored, scored_baselines, warn_of_waiting
 from penny_locc.backends.jobs.targets import DevicesLike
-from penny_locc.compiler.memory import OutOfMemoryError
-from penny_locc.compiler.resources import resources
-from penny_locc.errors import InputError, LoccWarning, TooLargeError
+from penny_locc.errors import InputError
 from penny_locc.learn.options import LearnOptions, Spread
 from penny_locc.learn.strategy import Strategy
-from penny_locc.library.routes import is_plain
-from penny_locc.network import Link, Network
-from penny_locc.noise import NoiseModel
-from penny_locc.plan.alignment import best_alignment
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.fields import validate
 from penny_locc.reading.notes import ProgressLine, ignore
 from penny_locc.tasks import Score, Task
-from penny_locc.tasks.rates import links_spent
-from penny_locc.tasks.scoring import as_protocol, score
+from penny_locc.tasks.scoring import score
 
 if TYPE_CHECKING:
     from penny_locc.learn.selection import Learned
-
-ROUNDING = 1e-9
-SUCCESS_ROUNDING = 1e-11
 
 
 def evaluate(
@@ -65,7 +54,7 @@ def evaluate(
     problem = Problem.of(protocol, network, task)
     assert problem.task is not None
     finished = problem.protocol(protocol)
-    _warn_of_waiting(finished, problem)
+    warn_of_waiting(finished, problem)
     return score(finished, problem.task, problem.cases)
 
 
@@ -120,9 +109,9 @@ def solve(
         Problem.of(protocol, network, task), learn, bound, extension, device, shots, progress, spread
     )
     if isinstance(protocol, str) and protocol.strip().lower() == "learn":
-        return replace(
-            solver, strategies=() if strategies is None else learner.read_strategies(strategies)
-        ).learned()[0]
+        if strategies is not None:
+            solver = replace(solver, strategies=learner.read_strategies(strategies))
+        return solver.learned()[0]
     if strategies is not None:
         raise InputError("strategies are for learning. Leave them out, or leave out the protocol.")
     return solver.given(protocol)
@@ -197,9 +186,9 @@ class _Solver:
 
     def given(self, given: ProtocolLike) -> Result:
         protocol = self.problem.protocol(given)
-        _, baselines, notes = _baselines(self.problem)
+        _, baselines, notes = scored_baselines(self.problem)
         result = replace(
-            _scored(protocol, self.problem, notes), baselines=baselines, settings={"seed": self.options.seed}
+            scored(protocol, self.problem, notes), baselines=baselines, settings={"seed": self.options.seed}
         )
         return self._checked(result, self.problem)
 
@@ -207,20 +196,12 @@ class _Solver:
         learner.check_size(self.problem.network, self.task)
         if self.task.waiting is not None:
             timed_results.check_durations(self.problem)
-        protocols, baselines, notes = _baselines(self.problem)
+        protocols, baselines, notes = scored_baselines(self.problem)
         if self.task.waiting is not None:
             problem, remarks = timed_results.with_max_time(self.problem, baselines)
             assert problem.task is not None
             self, notes = replace(self, problem=problem, task=problem.task), [*notes, *remarks]
-        search = learner.Search(
-            self.problem.network,
-            self.task,
-            self.options,
-            protocols,
-            self.progress,
-            self.spread,
-            self.strategies,
-        )
+        search = self._search(self.problem, protocols)
         answers = [search.learn()] if points is None else search.frontier(points)
         results: list[Result] = []
         for answer in answers:
@@ -241,6 +222,18 @@ class _Solver:
             return [replace(result, unfinished=True) for result in results]
         return results
 
+    def _search(self, problem: Problem, baselines: dict[str, Protocol]) -> learner.Search:
+        assert problem.task is not None
+        return learner.Search(
+            problem.network,
+            problem.task,
+            self.options,
+            baselines,
+            self.progress,
+            self.spread,
+            self.strategies,
+        )
+
     def _checked_unless_interrupted(self, result: Result, problem: Problem) -> Result:
         try:
             return self._checked(self._with_noise_blind(result, problem), problem)
@@ -252,17 +245,7 @@ class _Solver:
         if not self.options.noise_blind:
             return result
         ideal = Problem.of(None, problem.network.without_noise(), problem.task)
-        assert ideal.task is not None
-        search = learner.Search(
-            ideal.network,
-            ideal.task,
-            self.options,
-            _baselines(ideal)[0],
-            self.progress,
-            self.spread,
-            self.strategies,
-        )
-        blind = search.learn()
+        blind = self._search(ideal, scored_baselines(ideal)[0]).learn()
         if blind.unfinished:
             raise KeyboardInterrupt
         try:
@@ -274,14 +257,11 @@ class _Solver:
     def _checked(self, result: Result, problem: Problem) -> Result:
         if self.extension is not None:
             self.progress(ProgressLine("bounding", 1.0, result.value))
-            result = _with_bound(result, problem, self.extension)
+            result = with_bound(result, problem, self.extension)
         if self.device is not None:
             self.progress(
                 ProgressLine(f"confirming on {device_name(self.device, self.shots)}", 1.0, result.value)
             )
-            if self.task.waiting is not None:
-                name = device_name(self.device, self.shots)
-                return with_check_in_time(result, problem, self.device, name, self.shots, self.options.seed)
             result = with_device_check(result, problem, self.device, self.shots, self.options.seed)
         return result
 
@@ -300,127 +280,9 @@ def _answered(answer: Learned, problem: Problem, notes: list[str]) -> Result:
         if entry.value >= 0 or problem.task is None or problem.task.waiting is None  # else it misses a limit
     ]
     return replace(
-        _scored(problem.protocol(answer.entry.protocol), problem, notes + answer.notes),
+        scored(problem.protocol(answer.entry.protocol), problem, notes + answer.notes),
         curve=answer.curve,
         unfinished=answer.unfinished,
         searches=list(answer.searches),
         alternatives=alternatives,
     )
-
-
-def _scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:
-    task, cases = problem.task, problem.cases
-    assert task is not None
-    exact, metrics = score(protocol, task, cases), {}
-    if (
-        task.min_success == 1
-        and task.waiting is None
-        and any(node.swap_success < 1 for node in NoiseModel(problem.network).nodes.values())
-    ):
-        notes = [
-            *notes,
-            "Where `swap_success` is below 1, no Bell measurement meets min_success 1. Lower min_success.",
-        ]
-    notes = [*notes, *_warn_of_waiting(protocol, problem)]
-    if exact.success_probability < task.min_success - SUCCESS_ROUNDING:
-        notes = [
-            *notes,
-            f"min_success was not met: {exact.success_probability:.10g} is below {task.min_success:g}.",
-        ]
-    try:
-        metrics = task.metrics(protocol, cases)
-    except TooLargeError as error:
-        notes = [*notes, f"No further figures: {error}"]
-    cost = resources(protocol, cases[0])
-    gates = {
-        party: count for party, count in cost.two_qubit_gates.items() if party in problem.network.parties
-    }
-    cost = replace(cost, two_qubit_gates=gates)  # without the party that only holds a gate's references
-    result = Result(
-        protocol, exact.value, exact.success_probability, task.value_name, cost, metrics=metrics, notes=notes
-    )
-    return result if task.waiting is None else timed_results.with_delivery(result, problem)
-
-
-def _warn_of_waiting(protocol: Protocol, problem: Problem) -> list[str]:
-    """The remark that it warned with, if the protocol holds decaying qubits while another link is retried."""
-    if problem.task is not None and problem.task.waiting is not None:
-        return []
-    links = [link for link in links_spent(protocol, problem.cases[0]) if not link.is_input]
-    holders = {party for link in links for party in link.parties}
-    # The other tasks' inputs and data wait even for the first link.
-    only_has_links = problem.task is not None and problem.task.goal is not None
-    is_retried = len(links) > (1 if only_has_links else 0) and any(
-        link.herald_probability < 1 for link in links
-    )
-    nodes = NoiseModel(problem.network, holders).nodes.values()
-    if not is_retried or not any(node.decays or node.dephases_at_attempts for node in nodes):
-        return []
-    remark = (
-        "Links herald only now and then, but this figure leaves out the decay of qubits that wait for them. "
-    )
-    if only_has_links:
-        remark += "Give the task `until_success: true` to run in time."
-    else:
-        remark += "For an estimate, give each link its mean wait as `time`, and `herald_probability: 1`."
-    warnings.warn(remark, LoccWarning, stacklevel=3)
-    return [remark]
-
-
-def _baselines(problem: Problem) -> tuple[dict[str, Protocol], dict[str, Score], list[str]]:
-    task, cases = problem.task, problem.cases
-    assert task is not None
-    task.outputs(cases[0])
-    protocols, scores, notes = {}, {}, task.remarks(cases[0])
-    too_wide = []
-    for name in task.baselines(cases[0]):
-        try:
-            protocol = as_protocol(name, task, cases)
-            scores[name], protocols[name] = score(protocol, task, cases), protocol
-        except OutOfMemoryError:
-            too_wide.append(name)
-        except InputError as error:
-            notes.append(f"No baseline {name}: {error}")
-    if too_wide:
-        notes.append(f"No baseline {', '.join(too_wide)}: the memory is too small.")
-    return protocols, scores, notes
-
-
-def _with_bound(result: Result, problem: Problem, extension: int) -> Result:
-    assert problem.task is not None
-    try:
-        limit = upper_bound.bound(
-            problem.network, problem.task, success=result.success_probability, extension=extension
-        )
-    except InputError as error:
-        return replace(result, notes=[*result.notes, f"No bound: {error}"])
-    if result.value > limit.value + ROUNDING * max(1.0, limit.value):
-        raise ArithmeticError(
-            f"The value {result.value} exceeds its bound {limit.value}. Please report this."
-        )
-    # Both are right to rounding, and a bound stays one when raised.
-    result = replace(result, bound=max(limit.value, result.value), bound_method=limit.method)
-    return _with_ceiling(result, problem, extension) if meets(result.value, result.bound) else result
-
-
-def _with_ceiling(result: Result, problem: Problem, extension: int) -> Result:
-    task, network = problem.task, problem.network
-    assert task is not None
-    spare_success = result.success_probability - task.min_success
-    if spare_success < -SUCCESS_ROUNDING:
-        return result
-    if task.is_rate or spare_success < ROUNDING or meets(result.value, task.objective.perfect):
-        return replace(result, ceiling=result.bound)
-    ceiling = max(upper_bound.bound(network, task, extension=extension).value, result.value)
-    if meets(result.value, ceiling):
-        return replace(result, ceiling=ceiling)
-    note = f"With less success, down to min_success, the bound rises to {ceiling:.6f}."
-    if any(_could_be_filtered(link, network) for link in links_spent(result.protocol, problem.cases[0])):
-        note += " An ancilla would help: with it, a party can filter its half of a link."
-    return replace(result, ceiling=ceiling, notes=[*result.notes, note])
-
-
-def _could_be_filtered(link: Link, network: Network) -> bool:
-    """A filter gains nothing on a link with only Pauli errors."""
-    has_ancilla = any(network.ancillas(party) for party in link.parties)
-    return is_plain(link) and not has_ancilla and not best_alignment(link).is_diagonal

@@ -24,8 +24,8 @@ from penny_locc.protocol.values import Outcome, Value
 def with_noise(noiseless: Arrangement, noise: NoiseModel, decision: Sequence[Value]) -> Arrangement:
     """Errors after gates and at measurements, and decay before a qubit's next use."""
     errors = StepErrors(noiseless, noise)
-    waits = noise.decays or any(node.dephases_at_attempts for node in noise.nodes.values())
-    return interleaved(noiseless, errors.around, PartyClocks(errors, noiseless) if waits else None, decision)
+    clocks = PartyClocks(errors, noiseless) if noise.waiting_costs else None
+    return interleaved(noiseless, errors.around, clocks, decision)
 
 
 def interleaved(

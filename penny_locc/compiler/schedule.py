@@ -43,8 +43,7 @@ class Schedule:
 def needs_schedule(network: Network) -> bool:
     """If not, all links are there at time 0 and the protocol's own order of steps will do."""
     has_memory = any(network.party(name).memory is not None for name in network.parties)
-    dephases = any(node.dephases_at_attempts for node in NoiseModel(network).nodes.values())
-    return has_memory or dephases or any(link.time for link in network.links)
+    return has_memory or NoiseModel(network).dephases_at_attempts or any(link.time for link in network.links)
 
 
 def schedule(jobs: Sequence[ScheduledStep], protocol: ProtocolContent, network: Network) -> Schedule:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from penny_locc.library.routes import candidate_trees
-from penny_locc.network import SIGNAL_SPEED, Link, Network
+from penny_locc.network import Link, Network
 from penny_locc.noise import NoiseModel
 from penny_locc.plan.alignment import best_alignment
 
@@ -14,7 +14,7 @@ MAX_LEVELS = 24  # each leaves out the slowest link of the last route
 
 
 def mean_wait(link: Link) -> float:
-    return (link.time or link.length / SIGNAL_SPEED) / link.herald_probability
+    return link.attempt_time / link.herald_probability
 
 
 def timed_trees(

@@ -55,7 +55,7 @@ _SPELLINGS = {
 }
 # The channels of PennyLane that have a name here, with their one parameter.
 _PENNYLANE_PARAMETERS = {"AmplitudeDamping": "gamma", "BitFlip": "p", "PhaseFlip": "p"}
-_Kind = Annotated[str, one_of(*_CHANNELS)]
+_ChannelKind = Annotated[str, one_of(*_CHANNELS)]
 
 
 def read_channel(spec: object, *, where: str = "", base: Path | None = None, dimension: int = 2) -> Channel:
@@ -80,7 +80,7 @@ def read_channel(spec: object, *, where: str = "", base: Path | None = None, dim
         data["kraus"] = data.pop("operators")
     if "channel" not in data:
         raise InputError(located(where, f"it has no `channel`. Add one of: {', '.join(_CHANNELS)}."))
-    kind = read_field("channel", _Kind, data, where)
+    kind = read_field("channel", _ChannelKind, data, where)
     if kind == "identity":
         check_keys(data, ["channel"], where)
         return Channel(read_only(PAULIS[:1]), kind, {"channel": kind})

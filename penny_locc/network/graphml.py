@@ -55,7 +55,7 @@ class _Key:
 def from_graphml(data: bytes, where: str) -> Topology:
     root = _parse(data, where)
     (top,) = _children(root, "graph")
-    reader = _Reader(root, where)
+    reader = _GraphmlReader(root, where)
     elements, left_out = reader.structure()
     edges = [
         (reader.edge(element, graph), element.get("id") or None)
@@ -95,7 +95,7 @@ def _parse(data: bytes, where: str) -> Element:
     return root
 
 
-class _Reader:
+class _GraphmlReader:
     def __init__(self, root: Element, where: str) -> None:
         self.root, self.where = root, where
         self.keys: dict[str, _Key] = {}

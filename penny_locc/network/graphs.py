@@ -12,7 +12,7 @@ from penny_locc.network.catalogue import HERALDED
 from penny_locc.network.geography import Geography
 from penny_locc.network.links import read_units_per_km
 from penny_locc.network.parties import LIFETIMES
-from penny_locc.network.parts import Description, Source
+from penny_locc.network.parts import Description, LinkSource
 from penny_locc.network.schema import FORMAT_VERSION, read_description
 from penny_locc.network.states import state_mapping
 from penny_locc.network.topology import Attributes, Edge, Topology, by_normal_key
@@ -159,7 +159,7 @@ def _with_lengths_from(
 
 
 def _check_ends(
-    edges: Sequence[Edge], links: Sequence[Attributes], sources: Sequence[Source], where: str
+    edges: Sequence[Edge], links: Sequence[Attributes], sources: Sequence[LinkSource], where: str
 ) -> None:
     unsure = []
     for edge, link, source in zip(edges, links, sources, strict=False):
@@ -178,7 +178,7 @@ def _check_ends(
         )
 
 
-def _order_matters(source: Source) -> bool:
+def _order_matters(source: LinkSource) -> bool:
     """Whether a state given by its entries or dimensions changes when the two ends trade places."""
     matrix, dimensions = source.state.qudit_matrix, source.state.dimensions
     if len(set(dimensions)) > 1:

@@ -11,7 +11,7 @@ from pydantic import ConfigDict, field_validator
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.catalogue import HERALDED, MIN_HERALD_PROBABILITY
 from penny_locc.network.names import Names
-from penny_locc.network.parts import Source
+from penny_locc.network.parts import LinkSource
 from penny_locc.network.states import STATE_KEYS, State, kind_of, read_state, state_mapping
 from penny_locc.reading.fields import (
     Count,
@@ -99,7 +99,7 @@ class LinkReader:
             raise InputError(f"{self.default_where}: it has no `state`. Add one, such as `state: isotropic`.")
         return {"state": "isotropic"} | data
 
-    def read(self, item: object, where: str) -> Source:
+    def read(self, item: object, where: str) -> LinkSource:
         if isinstance(item, list | tuple):
             item = {"between": item}
         if isinstance(item, str):
@@ -121,7 +121,7 @@ class LinkReader:
         else:
             state = self._state(fields, between, length, where)
         herald_probability = options.herald_probability or state.herald_probability
-        return Source(
+        return LinkSource(
             between,
             state,
             options.copies,

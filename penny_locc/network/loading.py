@@ -84,7 +84,7 @@ def _refuse_other_formats(data: Mapping[str, object], where: str) -> None:
         )
 
 
-def anchored_default(default_link: object, where: str, base: Path | None) -> object:
+def _anchored_default(default_link: object, where: str, base: Path | None) -> object:
     """A default link whose paths keep their meaning when it is used in a file elsewhere."""
 
     def anchor(value: object) -> object:
@@ -100,6 +100,17 @@ def anchored_default(default_link: object, where: str, base: Path | None) -> obj
     return anchor(state_mapping(default_link, place(where, "default_link"), base))
 
 
+def given_overrides(
+    default_link: object, default_party: object, length_unit: object, length_from: object = None
+) -> dict[str, object]:
+    """The settings that were given as arguments."""
+    others = {"default_party": default_party, "length_unit": length_unit, "length_from": length_from}
+    settings = {key: value for key, value in others.items() if value is not None}
+    if default_link is not None:
+        settings["default_link"] = _anchored_default(default_link, "", None)
+    return settings
+
+
 def _load_wrapped(
     data: dict[str, object], overrides: dict[str, object], where: str, base: Path | None
 ) -> Description:
@@ -110,7 +121,7 @@ def _load_wrapped(
         if key not in SETTINGS:
             raise InputError(f"{place(where, key)}: beside `file`, {unknown('key', key, SETTINGS)}")
     if data.get("default_link") is not None:
-        data["default_link"] = anchored_default(data["default_link"], where, base)
+        data["default_link"] = _anchored_default(data["default_link"], where, base)
     try:
         return load_file(
             Path(base or "", str(file).strip().replace("\\", "/")), data | overrides, wrapped=True

@@ -17,15 +17,14 @@ from penny_locc.errors import InputError
 from penny_locc.network.calibration import Calibration
 from penny_locc.network.graphs import load_topology
 from penny_locc.network.hardware import Party
-from penny_locc.network.levels import even_qubits, ghz_ket
-from penny_locc.network.linalg import projector, read_only
-from penny_locc.network.loading import anchored_default, load_file, load_mapping
+from penny_locc.network.loading import given_overrides, load_file, load_mapping
 from penny_locc.network.names import Names
-from penny_locc.network.parts import Description, Link, Source
+from penny_locc.network.parts import Description, Link, LinkSource, input_source
 from penny_locc.network.paths import Paths
 from penny_locc.network.schema import write_description
 from penny_locc.network.states import State
 from penny_locc.network.topology import from_networkx
+from penny_locc.network.wiring import Wiring
 from penny_locc.reading.documents import write_document
 from penny_locc.reading.fields import as_name
 from penny_locc.reading.messages import shown, unknown
@@ -68,7 +67,7 @@ class Network:
                 f"Network takes a networkx graph, not {shown(graph)}. "
                 "Use Network.load for a file, or Network.from_dict for a dict."
             )
-        overrides = _overrides(default_link, default_party, length_unit, length_from)
+        overrides = given_overrides(default_link, default_party, length_unit, length_from)
         self._lay_out(load_topology(from_networkx(graph, "graph"), overrides, "graph", None))
 
     @classmethod
@@ -103,7 +102,7 @@ class Network:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"Network.load takes the path of a file, not {shown(path)}.")
         return cls._of(
-            load_file(Path(path), _overrides(default_link, default_party, length_unit, length_from))
+            load_file(Path(path), given_overrides(default_link, default_party, length_unit, length_from))
         )
 
     @classmethod
@@ -140,7 +139,9 @@ class Network:
             0.0622
         """
         return cls._of(
-            load_mapping(data, _overrides(default_link, default_party, length_unit), where or "network", base)
+            load_mapping(
+                data, given_overrides(default_link, default_party, length_unit), where or "network", base
+            )
         )
 
     @classmethod
@@ -171,9 +172,9 @@ class Network:
             ('fake_manila', (1,))
         """
         calibration = Calibration(backend)
-        content = calibration.content(parties) | (
-            {"default_party": {"ancillas": ancillas}} if ancillas else {}
-        )
+        content = calibration.content(parties)
+        if ancillas:
+            content["default_party"] = {"ancillas": ancillas}
         return cls.from_dict(content, default_link=link, where=calibration.name)
 
     def to_dict(self) -> dict[str, Any]:
@@ -214,19 +215,8 @@ class Network:
         self._description = description
         self._parties = {party.name: party for party in description.parties}
         self._names = tuple(self._parties)
-        self._wires: dict[str, list[str]] = {name: [] for name in self._names}
-        self._owners: dict[str, str] = {}
-        sources = (*description.inputs, *description.sources)
-        self._links = tuple(link for source in sources for link in source.links(self._new_wire))
-        for party in description.parties:
-            for _ in range(party.ancillas):
-                self._new_wire(party.name)
-
-    def _new_wire(self, party: str) -> str:
-        wire = f"{party}[{len(self._wires[party])}]"
-        self._wires[party].append(wire)
-        self._owners[wire] = party
-        return wire
+        self._wiring = Wiring(description)
+        self._links = tuple(self._wiring.sources)
 
     def __reduce__(self) -> tuple[object, ...]:
         return self._of, (self._description,)
@@ -304,8 +294,8 @@ class Network:
             ['relay[0]', 'relay[1]']
         """
         if party is None:
-            return [wire for wires in self._wires.values() for wire in wires]
-        return list(self._wires[self.party(party).name])
+            return [wire for wires in self._wiring.wires.values() for wire in wires]
+        return list(self._wiring.wires[self.party(party).name])
 
     def ancillas(self, party: object) -> list[str]:
         """A party's wires that start in |0⟩.
@@ -342,12 +332,12 @@ class Network:
             >>> locc.Network.load("networks/swap.yaml").owner("relay[1]")
             'relay'
         """
-        if not isinstance(wire, str) or wire not in self._owners:
+        if not isinstance(wire, str) or wire not in self._wiring.owners:
             raise InputError(
                 f"{unknown('wire', str(wire), self.wires())} Take wires from network.wires(party), "
                 "and give a party `ancillas` if it needs more."
             )
-        return self._owners[wire]
+        return self._wiring.owners[wire]
 
     def touched_links(self, wires: Iterable[str]) -> list[int]:
         """The indices of the links that hold any of the wires."""
@@ -386,29 +376,33 @@ class Network:
                 graph.add_edge(a, b, key=index, link=link)
         return graph
 
-    def with_inputs(self, inputs: Sequence[tuple[Sequence[str], np.ndarray | State]]) -> Self:
-        """A copy in which these (parties, state) come first among links and wires.
+    def source_of(self, link: Link) -> LinkSource:
+        """The entry of a file's `links` that the link is a copy of."""
+        return self._wiring.sources[link]
 
-        They are not checked. The qubits of a plain array are split evenly.
-        """
-        sources = []
-        for holders, state in inputs:
-            parties = tuple(self.party(name).name for name in holders)
-            if not isinstance(state, State):
-                matrix = read_only(projector(np.asarray(state)) if np.ndim(state) == 1 else state)
-                dimensions = even_qubits(len(matrix), len(parties))
-                assert dimensions is not None
-                state = State(matrix, "input", {}, ghz_ket(dimensions), dimensions)
-            sources.append(Source(parties, replace(state, label="input"), is_input=True))
+    def with_inputs(self, inputs: Sequence[tuple[Sequence[str], np.ndarray | State]]) -> Self:
+        """A copy in which these (parties, state) come first among links and wires. They are not checked."""
+        sources = [
+            input_source(tuple(self.party(name).name for name in holders), state) for holders, state in inputs
+        ]
         return self._of(replace(self._description, inputs=(*sources, *self._description.inputs)))
+
+    def with_only(self, links: Iterable[Link]) -> Self:
+        """A copy with just these links, in this order, and no inputs. Its wires are numbered anew."""
+        sources = tuple(replace(self.source_of(link), copies=1) for link in links)
+        return self._of(replace(self._description, sources=sources, inputs=()))
+
+    def with_parties(self, parties: Iterable[Party]) -> Self:
+        """A copy in which each of these replaces the party of its name, or comes last. None is checked."""
+        changed = self._parties | {party.name: party for party in parties}
+        return self._of(replace(self._description, parties=tuple(changed.values())))
 
     def with_ancillas(self, extra: Mapping[str, int]) -> Self:
         """A copy in which these parties have so many more ancillas. Every wire keeps its name."""
-        parties = tuple(
+        return self.with_parties(
             replace(party, ancillas=party.ancillas + extra.get(party.name, 0))
-            for party in self._description.parties
+            for party in self._parties.values()
         )
-        return self._of(replace(self._description, parties=parties))
 
     def without_noise(self) -> Self:
         """A copy with the same links but perfect hardware and messages, and no coupling maps.
@@ -432,18 +426,8 @@ class Network:
         labels = Counter(link.label for link in self._links)
         links = _few([f"{count} × {label}" for label, count in labels.items()]) or "none"
         parties = _few([self.label(name) for name in self._names])
-        return f"<Network of {len(self._owners)} qubits; parties: {parties}; links: {links}>"
+        return f"<Network of {len(self._wiring.owners)} qubits; parties: {parties}; links: {links}>"
 
 
 def _few(words: Sequence[str]) -> str:
     return ", ".join(words) if len(words) <= 6 else f"{', '.join(words[:4])} and {len(words) - 4} more"
-
-
-def _overrides(
-    default_link: LinkLike | None, default_party: object, length_unit: object, length_from: object = None
-) -> dict[str, object]:
-    others = {"default_party": default_party, "length_unit": length_unit, "length_from": length_from}
-    settings = {key: value for key, value in others.items() if value is not None}
-    if default_link is not None:
-        settings["default_link"] = anchored_default(default_link, "", None)
-    return settings

@@ -8,7 +8,7 @@ from typing import Any
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network.hardware import Party, PauliErrors, Place
 from penny_locc.network.hardware_fields import PartySpec
-from penny_locc.network.parts import Source
+from penny_locc.network.parts import LinkSource
 from penny_locc.reading.fields import as_name, validate
 from penny_locc.reading.limits import MAX_PARTIES
 from penny_locc.reading.messages import counted, place, shown
@@ -137,7 +137,7 @@ def _check_physical_qubits(parties: Iterable[Party], where: str) -> None:
                 taken[qubit.physical_qubit] = f"{party.name}'s place {index}"
 
 
-def check_arrival(source: Source, parties: Mapping[str, Party], where: str) -> None:
+def check_arrival(source: LinkSource, parties: Mapping[str, Party], where: str) -> None:
     """All the qubits that a link gives to a party arrive at once, each at a communication place."""
     for name, count in zip(source.parties, source.state.qubit_counts, strict=True):
         places = parties[name].communication_places()
@@ -152,7 +152,7 @@ def check_arrival(source: Source, parties: Mapping[str, Party], where: str) -> N
 
 
 def _check_named_places(
-    source: Source, places: tuple[int, ...], parties: Mapping[str, Party], where: str
+    source: LinkSource, places: tuple[int, ...], parties: Mapping[str, Party], where: str
 ) -> None:
     if len(places) != len(source.parties) or set(source.state.qubit_counts) != {1}:
         raise InputError(f"{where}: give one place for each holder, of a link that gives each one qubit.")

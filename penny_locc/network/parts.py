@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from penny_locc.network.hardware import Party
 from penny_locc.network.levels import even_qubits, ghz_ket, in_qubits, in_true_dimension, qubits_for
+from penny_locc.network.linalg import projector, read_only
 from penny_locc.network.states import State
 
 SIGNAL_SPEED = 2e5  # km/s, light in fibre
@@ -51,6 +52,11 @@ class Link:
         return float(np.clip(np.vdot(ideal, self.state @ ideal).real, 0, 1))
 
     @property
+    def attempt_time(self) -> float:
+        """The seconds from one attempt to the next. 0 if it has no `time` and no `length`."""
+        return self.time or self.length / SIGNAL_SPEED
+
+    @property
     def herald_delay(self) -> float:
         """The seconds that a heralded link's qubits wait: for a photon to go half way, and the news back."""
         return 0.0 if self.transmissivity is None else self.length / SIGNAL_SPEED
@@ -72,7 +78,7 @@ class Link:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class LinkSource:
     """One item of `links`, before its copies are given wires. `herald_probability` is that of one mode."""
 
     parties: tuple[str, ...]
@@ -119,13 +125,23 @@ class Source:
             )
 
 
+def input_source(parties: tuple[str, ...], state: np.ndarray | State) -> LinkSource:
+    """A state that a task hands to the parties. The qubits of a plain array are split evenly."""
+    if not isinstance(state, State):
+        matrix = read_only(projector(np.asarray(state)) if np.ndim(state) == 1 else state)
+        dimensions = even_qubits(len(matrix), len(parties))
+        assert dimensions is not None
+        state = State(matrix, "input", {}, ghz_ket(dimensions), dimensions)
+    return LinkSource(parties, replace(state, label="input"), is_input=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Description:
     """A checked network. `channels` is `all`, `links`, or (sender, receiver) pairs."""
 
     parties: tuple[Party, ...]
-    sources: tuple[Source, ...]
+    sources: tuple[LinkSource, ...]
     classical_error: float
     channels: str | tuple[tuple[str, str], ...]
-    inputs: tuple[Source, ...] = ()
+    inputs: tuple[LinkSource, ...] = ()
     backend: str | None = None

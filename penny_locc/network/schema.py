@@ -11,7 +11,7 @@ from penny_locc.network.linalg import qubit_count
 from penny_locc.network.links import LINK_KEY_VERSIONS, LinkReader, read_units_per_km
 from penny_locc.network.names import Names
 from penny_locc.network.parties import check_arrival, party_version, read_name, read_parties, write_party
-from penny_locc.network.parts import Description, Source
+from penny_locc.network.parts import Description, LinkSource
 from penny_locc.network.states import state_version
 from penny_locc.reading.arrays import to_plain
 from penny_locc.reading.fields import Count, Name, Probability, Spec, one_of, read_field, validate
@@ -133,7 +133,7 @@ def _link_version(item: Mapping[str, object]) -> int:
     return max(state_version(item), *(LINK_KEY_VERSIONS.get(key, 1) for key in item))
 
 
-def _link_item(source: Source) -> dict[str, object]:
+def _link_item(source: LinkSource) -> dict[str, object]:
     item = {"between": source.parties, **source.state.spec}
     if source.copies != 1:
         item["copies"] = source.copies

@@ -36,7 +36,7 @@ from penny_locc.reading.messages import warn
 
 STATE_KEYS = tuple(dict.fromkeys(["state", "noise", *(key for kind in STATES for key in fields_of(kind))]))
 _OTHER_NAMES = dict.fromkeys(BELL, "bell") | {"werner": "isotropic"}
-_Kind = Annotated[str, one_of(*STATES, *_OTHER_NAMES)]
+_StateKind = Annotated[str, one_of(*STATES, *_OTHER_NAMES)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +165,7 @@ def read_fields(data: Mapping[str, object], site: Site, base: Path | None) -> tu
     fields, kind = dict(data), kind_of(data)
     if kind is None and "state" not in data:
         raise site.error(f"it has no `state`. Add one of: {', '.join(STATES)}.")
-    word = read_field("state", _Kind, {"state": spell_greek(fields.pop("state", kind))}, site.where)
+    word = read_field("state", _StateKind, {"state": spell_greek(fields.pop("state", kind))}, site.where)
     assert kind is not None
     if word in BELL:
         if "which" in fields:

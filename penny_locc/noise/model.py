@@ -42,6 +42,15 @@ class NoiseModel:
         return any(node.decays for node in self.nodes.values())
 
     @property
+    def dephases_at_attempts(self) -> bool:
+        return any(node.dephases_at_attempts for node in self.nodes.values())
+
+    @property
+    def waiting_costs(self) -> bool:
+        """Whether a qubit that waits gets worse: by decay, or by the attempts on other links."""
+        return self.decays or self.dephases_at_attempts
+
+    @property
     def relaxes(self) -> bool:
         return any(node.relaxes for node in self.nodes.values())
 

@@ -26,7 +26,7 @@ KINDS: dict[str, type[Task]] = {
 }
 
 
-class _Kind(Spec):
+class _TaskKind(Spec):
     model_config = ConfigDict(extra="allow")
     kind: Annotated[str, one_of(*KINDS)]
 
@@ -55,5 +55,5 @@ def read_task(data: object, *, where: str = "task", base: Path | None = None) ->
     """A task from its mapping in an experiment file, or from `Task.to_dict`."""
     if isinstance(data, Mapping) and data.get("kind") == Task.kind and "name" in data:
         return _Absent(data, where)
-    spec = validate(_Kind, data, where)
+    spec = validate(_TaskKind, data, where)
     return KINDS[spec.kind].read(spec.model_extra or {}, where, base)

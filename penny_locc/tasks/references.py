@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from penny_locc.errors import InputError
@@ -17,11 +16,10 @@ NAME = "reference"
 
 def with_references(network: Network, holders: Sequence[str]) -> Network:
     """Each holder is handed half of Φ+, in front of its wires. The references' party is the last."""
-    description = network._description
-    taken, name = {word for party in description.parties for word in (party.name, party.label)}, NAME
+    taken, name = {*network.parties, *(network.party(party).label for party in network.parties)}, NAME
     while name in taken:
         name += "_"
-    widened = network._of(replace(description, parties=(*description.parties, Party(name))))
+    widened = network.with_parties([Party(name)])
     pair = read_state("phi+", [name, holders[0]])
     return widened.with_inputs([((name, holder), pair) for holder in holders])
 

@@ -11,7 +11,7 @@ from pydantic import Field, StrictBool
 
 from penny_locc import bounds
 from penny_locc.errors import InputError
-from penny_locc.network import SIGNAL_SPEED, Link, Network
+from penny_locc.network import Link, Network
 from penny_locc.reading.fields import Number, Probability, Spec, validate
 from penny_locc.tasks.objectives import Mean
 from penny_locc.tasks.task import Score, fault
@@ -94,11 +94,11 @@ def attempts_a_second(links: Sequence[Link]) -> list[float]:
     """For each link, if as many of its parties' copies as can be are attempted side by side."""
     groups = defaultdict(list)
     for link in links:
-        if not link.time and not link.length:
+        if not link.attempt_time:
             raise InputError(f"The link between {' and '.join(link.parties)} has no `time` and no `length`.")
         groups[frozenset(link.parties)].append(link.parallel)
     lanes = {parties: min(len(group), max(group)) for parties, group in groups.items()}
-    return [lanes[frozenset(link.parties)] / (link.time or link.length / SIGNAL_SPEED) for link in links]
+    return [lanes[frozenset(link.parties)] / link.attempt_time for link in links]
 
 
 @dataclass(frozen=True)

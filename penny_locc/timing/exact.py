@@ -12,7 +12,7 @@ from penny_locc.network import Link
 from penny_locc.pauli.numbering import Z
 from penny_locc.timing import series
 from penny_locc.timing.delivery import LEVELS, Delivery
-from penny_locc.timing.routine import Routine, attempt_time, wires_from
+from penny_locc.timing.routine import Routine, wires_from
 from penny_locc.timing.series import Attempts, Clock, Modes, NotExactError, Renewal, Supply, rough_clock
 from penny_locc.timing.transfer import FACTOR_OF_PAULI, Idling, Transfers, resting_z
 
@@ -26,7 +26,7 @@ def exactly(transfers: Transfers, *, times_only: bool = False, is_rough: bool = 
     root = transfers.root
     routines = list(root.routines())
     delays = {routine: _delay(routine) for routine in routines}
-    attempts = frozenset(map(attempt_time, root.links()))
+    attempts = frozenset(link.attempt_time for link in root.links())
     # The last stage's delay and cut-off only add to the mean, so they need not fit the clock.
     others = [time for routine in routines[:-1] for time in (delays[routine], routine.cutoff or 0.0)]
     grain = series.common_measure(attempts.union(others))
@@ -37,7 +37,7 @@ def exactly(transfers: Transfers, *, times_only: bool = False, is_rough: bool = 
     )
     # A state is its `basis` times the rows of its supply.
     supplies: dict[Routine | Link, tuple[Supply, np.ndarray]] = {
-        link: (Attempts(link.herald_probability, attempt_time(link)), transfers.of[link].values[:, None])
+        link: (Attempts(link.herald_probability, link.attempt_time), transfers.of[link].values[:, None])
         for link in root.links()
     }
     times = []

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from penny_locc.errors import InputError
-from penny_locc.network import SIGNAL_SPEED, Link
+from penny_locc.network import Link
 from penny_locc.noise.node import QubitNoise
 from penny_locc.plan.stages import Stage
 from penny_locc.protocol.values import Outcome, Value
@@ -17,13 +17,8 @@ from penny_locc.protocol.values import Outcome, Value
 TIE = 1e-4  # of an attempt: times this close are equal, so that rounding never decides a cut-off
 
 
-def attempt_time(link: Link) -> float:
-    """The seconds from one attempt to the next. 0 if the link does not say."""
-    return link.time or link.length / SIGNAL_SPEED
-
-
 def check_duration(link: Link) -> None:
-    if not attempt_time(link):
+    if not link.attempt_time:
         raise InputError(
             f"The link between {' and '.join(link.parties)} has no duration, and `until_success` needs one. "
             "Give it a `time` for each attempt, or a `length`."

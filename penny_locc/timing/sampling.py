@@ -14,7 +14,7 @@ from penny_locc.errors import InputError
 from penny_locc.network import Link
 from penny_locc.protocol.steps import owner
 from penny_locc.timing.delivery import GROUPS, Delivery, from_samples
-from penny_locc.timing.routine import TIE, Routine, attempt_time
+from penny_locc.timing.routine import TIE, Routine
 from penny_locc.timing.transfer import Idling, Transfers
 
 # Work counts the terms that are multiplied, and a drawn link as so many of them.
@@ -81,7 +81,7 @@ class _Sampler:
         self._transfers, self._rng = transfers, rng
         links = transfers.root.links()
         self._links, self._numbers = links, {link: number for number, link in enumerate(links)}
-        self._attempt_times = np.array([attempt_time(link) for link in links])
+        self._attempt_times = np.array([link.attempt_time for link in links])
         self._tie = TIE * self._attempt_times.min()
         self.work, self.limit = 0.0, PILOT_WORK
         self.tries, self.successes, self._in_time = Counter[Routine](), Counter[Routine](), Counter[Routine]()
@@ -91,7 +91,7 @@ class _Sampler:
         if isinstance(source, Routine):
             return self._deliveries(source, count)
         self._spend(count * LINK_WORK)
-        times = self._rng.geometric(source.herald_probability, count) * attempt_time(source)
+        times = self._rng.geometric(source.herald_probability, count) * source.attempt_time
         number = np.full(count, self._numbers[source], np.int32)
         spells = Spells(
             np.arange(count, dtype=np.int32), number, np.zeros(count), times, np.ones(count, bool)

@@ -21,7 +21,7 @@ from penny_locc.network import Link
 from penny_locc.protocol.steps import owner
 from penny_locc.protocol.values import Coin, Computed, ReceivedBit, Value, walk
 from penny_locc.timing.delivery import GROUPS, Delivery, from_samples
-from penny_locc.timing.routine import TIE, KrausMap, Reading, Routine, attempt_time
+from penny_locc.timing.routine import TIE, KrausMap, Reading, Routine
 
 WORK = 100_000  # links and operations: about two seconds
 MAX_DELIVERIES = 4000
@@ -77,7 +77,7 @@ def simulate(root: Routine, seed: int = 0, work: float = WORK, why: str = "") ->
 class _Simulation:
     def __init__(self, root: Routine, rng: np.random.Generator, limit: float) -> None:
         self._root, self._rng, self._limit = root, rng, limit
-        self._tie = TIE * min(map(attempt_time, root.links()))
+        self._tie = TIE * min(link.attempt_time for link in root.links())
         self.now, self.work, self.heralds = 0.0, 0, 0
         self._ahead = 0
         self.durations: dict[Routine, list[float]] = defaultdict(list)
@@ -154,7 +154,7 @@ class _Simulation:
             attempt.attempting.add(link)
             for party in link.parties:
                 self._active[party][link] = self.now
-            seconds = self._rng.geometric(link.herald_probability) * attempt_time(link)
+            seconds = self._rng.geometric(link.herald_probability) * link.attempt_time
             self._at(self.now + seconds, attempt, partial(self._herald, attempt, number, link))
         elif isinstance(event.source, Routine):
             attempt.inner[number] = self._start(event.source, partial(self._receive, attempt, number))
@@ -236,7 +236,7 @@ class _Simulation:
             self._attempts[party] += self._attempts_since(link, self._active[party].pop(link))
 
     def _attempts_since(self, link: Link, start: float) -> int:
-        return math.floor((self.now - start + self._tie) / attempt_time(link))
+        return math.floor((self.now - start + self._tie) / link.attempt_time)
 
     def _attempts_by(self, party: str) -> int:
         return self._attempts[party] + sum(

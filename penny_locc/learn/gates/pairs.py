@@ -53,9 +53,6 @@ class PairLearner:
         effort = max(options.effort * limits.PAIR_EFFORT, limits.LEAST_PAIR_EFFORT)
         self._options = {"seed": options.seed, "rounds": options.rounds, "effort": effort}
         self._deadline = None if options.time_limit is None else time.monotonic() + options.time_limit
-        description = network._description
-        copies = [source for source in description.sources for _ in range(source.copies)]
-        self._sources = dict(zip((link for link in network.links if not link.is_input), copies, strict=True))
         self.ran_out = False  # of time
         self._learned: dict[object, Protocol | None] = {}
 
@@ -96,7 +93,7 @@ class PairLearner:
         filtering = [end for end in ends if free[end] and self._may_use_ancillas and _is_trained(links)]
         ancillas = {party: wires[:1] if party in filtering[:1] else [] for party, wires in free.items()}
         part = self._part(links, ancillas)
-        key = ends, level, tuple(map(self._sources.get, links)), tuple(map(len, ancillas.values()))
+        key = ends, level, tuple(map(self._network.source_of, links)), tuple(map(len, ancillas.values()))
         if key not in self._learned and len(self._learned) < limits.MAX_LEARNED_PAIRS:
             self._learned[key] = self._learn(part, Distill(ends, min_success=level))
         if (protocol := self._learned.get(key)) is None:
@@ -112,10 +109,10 @@ class PairLearner:
 
     def _part(self, links: Sequence[Link], ancillas: dict[str, list[str]]) -> Network:
         """These links alone, with the room that is left for them."""
-        description = self._network._description
-        parties = tuple(self._narrowed(party, len(ancillas[party.name])) for party in description.parties)
-        sources = tuple(replace(self._sources[link], copies=1) for link in links)
-        return self._network._of(replace(description, parties=parties, sources=sources, inputs=()))
+        parties = map(self._network.party, self._network.parties)
+        return self._network.with_only(links).with_parties(
+            self._narrowed(party, len(ancillas[party.name])) for party in parties
+        )
 
     def _narrowed(self, party: Party, ancillas: int) -> Party:
         """Places and couplings are numbered among all of a party's qubits, so the search does without."""

@@ -112,7 +112,7 @@ class HopBlocks:
             kraus = kraus_of(channels.idling(noise[party].decay, seconds + link.herald_delay, "qubit"))
             wide = [np.kron(k, np.eye(2)) if position == 0 else np.kron(np.eye(2), k) for k in kraus]
             state = np.sum([k @ state @ k.conj().T for k in wide], axis=0)
-        timed = {"time": timing.attempt_time(link), "herald_probability": link.herald_probability}
+        timed = {"time": link.attempt_time, "herald_probability": link.herald_probability}
         copies = {"copies": count, "length": link.length, "parallel": link.parallel}
         hop = {"between": list(ends), "state": "matrix", "matrix": state, **timed, **copies}
         nodes = {end: self._hardware[party] for end, party in zip(ends, parties, strict=True)}
@@ -125,7 +125,7 @@ class HopBlocks:
         # On average a link waits for half of the others, or for the last of them if they come side by side.
         waits = (count - 1) / 2 if link.parallel < count else 0.5
         network = self._network(
-            parties, parties, link, count, waits * timing.attempt_time(link) / link.herald_probability
+            parties, parties, link, count, waits * link.attempt_time / link.herald_probability
         )
         protocols = in_one_run(
             self._search, network, Distill(parties), limits.BLOCK_STRATEGIES, limits.BLOCK_EFFORT
@@ -137,7 +137,7 @@ class HopBlocks:
         self, block: HopProtocol, parties: Sequence[str], link: Link, rates: np.ndarray
     ) -> list[TimedStage]:
         """By the scorer: as its checks nest by themselves, and as one stage with a cut-off."""
-        count, seconds, plans = len(block.links), timing.attempt_time(link), []
+        count, seconds, plans = len(block.links), link.attempt_time, []
         network = self._network(block.ends, parties, link, count, 0.0)
         shares = (1.0, 0.3) if rates.any() and count == 2 and self._search.task.waiting.cutoff is None else ()  # type: ignore[union-attr]
         for cutoff in (None, *(round(share / link.herald_probability) * seconds for share in shares)):

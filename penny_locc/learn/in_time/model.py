@@ -18,7 +18,6 @@ from penny_locc.pauli.ghz import PAIR_PAULIS, ghz_stabilisers, has_z
 from penny_locc.pauli.numbering import Z
 from penny_locc.plan.stages import Stage, Take
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.timing.routine import attempt_time
 from penny_locc.timing.series import Attempts, Clock, Modes, Supply, renewal
 
 
@@ -130,7 +129,7 @@ def attempt_dephasing_rate(noise: NoiseModel, party: str, links: Sequence[Link])
     marked = noise[party].communication
     if marked is not None:
         share = min(noise[party].qubit(place).attempt_dephasing for place in places if place not in marked)
-    seconds = [attempt_time(link) for link in links if party in link.parties]
+    seconds = [link.attempt_time for link in links if party in link.parties]
     return -math.log(max(1 - share, 1e-9)) / min(seconds) if share and seconds else 0.0
 
 

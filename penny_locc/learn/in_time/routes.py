@@ -15,7 +15,6 @@ from penny_locc.learn.in_time.tables import Hop, Joiner, PlanTable, Scope
 from penny_locc.network import Link
 from penny_locc.plan.alignment import best_alignment
 from penny_locc.plan.stages import Take
-from penny_locc.timing.routine import attempt_time
 from penny_locc.timing.series import Attempts
 
 Path = tuple[str, ...]
@@ -80,7 +79,7 @@ class TreeTables:
         plan = TimedStage(
             tuple(range(len(parties))),
             Take(0),
-            supply=Attempts(link.herald_probability, attempt_time(link)),
+            supply=Attempts(link.herald_probability, link.attempt_time),
             constant=correlations,
             rates=rates,
             spent=(1,),

@@ -29,7 +29,6 @@ from penny_locc.plan.writing import Stock
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.messages import counted
 from penny_locc.tasks.waiting import Waiting
-from penny_locc.timing.routine import attempt_time
 from penny_locc.timing.series import rough_clock
 
 # Which fusions are one stage with the fusion after them: all; the lowest; those just below a high one.
@@ -66,11 +65,9 @@ class _Learner:
         assert search.task.waiting is not None
         self._search, self._goal, self._blocks = search, search.goal, HopBlocks(search)
         self._waiting: Waiting = search.task.waiting
-        self._links = [link for link in search.links if is_plain(link) and attempt_time(link)]
+        self._links = [link for link in search.links if is_plain(link) and link.attempt_time]
         self._noise = NoiseModel(search.network)
-        nodes = search.noise.nodes.values()
-        decays = any(node.decays or node.dephases_at_attempts for node in nodes)
-        self._tunes = decays and self._waiting.cutoff is None
+        self._tunes = search.noise.waiting_costs and self._waiting.cutoff is None
 
     def run(self) -> None:
         search = self._search
@@ -148,7 +145,7 @@ class _Learner:
         stock = stock_for(tree, self._links, ends)
         links = [copies[0] for copies in stock.values()]
         dephasing = {p: model.attempt_dephasing_rate(noise, p, links) for link in links for p in link.parties}
-        clock = rough_clock(frozenset(map(attempt_time, links)), limits.SEARCH_TICKS)
+        clock = rough_clock(frozenset(link.attempt_time for link in links), limits.SEARCH_TICKS)
         cutoffs, max_links = self._waiting.cutoff, self._goal.max_links
         joiner = Joiner(
             noise, stock, dephasing, clock, cutoffs, max_links, limits.QUICK_TABLE, slowest * 1.05

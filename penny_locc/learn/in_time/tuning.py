@@ -105,7 +105,7 @@ def tuned_protocol(protocol: Protocol, task: Task, network: Network, effort: flo
     root, figures = timing.lay_out(protocol, plan), Figures(task, network)
     transfers, routines = Transfers(root), list(root.routines())
     heights = sorted({routine.stage.height for routine in routines if len(routine.sources) > 1})
-    unit = min(map(timing.attempt_time, root.links()))
+    unit = min(link.attempt_time for link in root.links())
 
     def delivery(cutoffs: Seconds) -> timing.Delivery:
         for routine in routines:
