@@ -3,15 +3,16 @@
 import re
 import resource
 import time
+from functools import reduce
 from importlib.util import find_spec
 from itertools import pairwise
+from operator import xor
 
 import networkx as nx
 import numpy as np
 import pennylane as qml
 
 import penny_locc as locc
-from penny_locc.protocol.operations import parity_of
 
 ENDS = ["alice", "bob"]
 NOISY = {"gate_error": 0.01, "readout_error": 0.01}
@@ -70,8 +71,8 @@ def distil_and_swap(network, task):
         qml.Hadamard(left)
         flips.append(qml.measure(right))
         phases.append(qml.measure(left))
-    qml.cond(parity_of(flips), qml.X)(hops[-1][1])
-    qml.cond(parity_of(phases), qml.Z)(hops[-1][1])
+    qml.cond(reduce(xor, flips), qml.X)(hops[-1][1])
+    qml.cond(reduce(xor, phases), qml.Z)(hops[-1][1])
     return [hops[0][0], hops[-1][1]]
 
 

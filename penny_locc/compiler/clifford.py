@@ -84,16 +84,6 @@ def as_clifford(circuit: Circuit, case: Network | None = None) -> CliffordCircui
     return CliffordCircuit(links, [tuple(clifford_steps(step)) for step in circuit.steps])
 
 
-def why_not_clifford(circuit: Circuit, cases: Sequence[Network] = ()) -> str | None:
-    """The reason, or None if it is Clifford in every case."""
-    try:
-        for case in cases or [circuit.network]:
-            as_clifford(circuit, case)
-    except NotCliffordError as error:
-        return str(error)
-    return None
-
-
 def clifford_links(network: Network, wires: Sequence[str]) -> dict[int, StabiliserMixture]:
     """The links that hold any of the wires."""
     by_state: dict[int, StabiliserMixture | None] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from types import FunctionType
@@ -20,9 +20,7 @@ from penny_locc.protocol.values import (
     coarsened,
     compute,
     evaluate,
-    parity,
     substitute,
-    truth,
     walk,
 )
 
@@ -59,47 +57,26 @@ class Relayed:
     party: Hashable
 
     def __call__(self, *bits: ArrayLike) -> np.ndarray:
-        return _processed([self.inner], bits)[0]
+        bit_of = dict(zip(map(measurement_key, _measurements_of(self.inner)), bits, strict=True))
+        return self.inner.processing_fn(*(bit_of[key] for key in _keys(self.inner)))
 
 
-@dataclass(frozen=True, eq=False)
-class Sum:
-    """The processing function of `parity_of`."""
+class RelayedValue(MeasurementValue):
+    """What `locc.relay` gives. Its measurements are listed only on demand: that is quadratic on a chain."""
 
-    terms: tuple[MeasurementValue, ...]
-
-    def __call__(self, *bits: ArrayLike) -> np.ndarray:
-        return np.sum([term != 0 for term in _processed(self.terms, bits)], axis=0) % 2
-
-
-def _processed(values: Sequence[MeasurementValue], bits: Sequence[ArrayLike]) -> list[np.ndarray]:
-    bit_of = dict(zip(map(measurement_key, measurements_of(values)), bits, strict=True))
-    return [value.processing_fn(*(bit_of[key] for key in _keys(value))) for value in values]
-
-
-class Derived(MeasurementValue):
-    """Made from `parts`. Its measurements are listed only on demand, as that is quadratic along a chain."""
-
-    def __init__(self, parts: Sequence[MeasurementValue], function: Relayed | Sum) -> None:
-        self.parts, self._processing_fn = parts, function
+    def __init__(self, inner: MeasurementValue, party: Hashable) -> None:
+        self.inner, self._processing_fn = inner, Relayed(inner, party)
 
     @cached_property
     def measurements(self) -> list[Operator]:
-        return measurements_of(self.parts)
+        return _measurements_of(self.inner)
 
 
-def measurements_of(values: Sequence[MeasurementValue]) -> list[Operator]:
-    by_key: dict[Hashable, Operator] = {}
-    pending, seen = list(reversed(values)), set()
-    while pending:
-        if id(value := pending.pop()) in seen:
-            continue
-        seen.add(id(value))
-        if isinstance(value, Derived):
-            pending += reversed(value.parts)
-        else:
-            by_key.update((measurement_key(measurement), measurement) for measurement in value.measurements)
-    return list(by_key.values())
+def _measurements_of(value: MeasurementValue) -> list[Operator]:
+    """Each once. A loop, as a chain of relays outgrows Python's stack."""
+    while isinstance(value, RelayedValue):
+        value = value.inner
+    return list({measurement_key(measurement): measurement for measurement in value.measurements}.values())
 
 
 def to_pennylane(value: Value, known: Mapping[Value, MeasurementValue | int]) -> MeasurementValue | int:
@@ -160,8 +137,6 @@ class ConditionReader:
             if inputs[0].domain != (0, 1):
                 raise InputError(f"locc.relay passes on one bit, not a value among {inputs[0].domain}.")
             return ReceivedBit(coarsened(inputs[0]), self._party_name(function.party))
-        if isinstance(function, Sum):
-            return parity([truth(value) for value in inputs])
         if inputs:
             return compute(function, *inputs)
         leaves = [self._outcome(measurement) for measurement in node.measurements]
@@ -193,8 +168,6 @@ def _operands(node: MeasurementValue) -> tuple[list[MeasurementValue], Processin
     function = node.processing_fn
     if isinstance(function, Relayed):
         return [function.inner], function
-    if isinstance(function, Sum):
-        return list(function.terms), function
     applied = closure_of(function, "MeasurementValue._apply.")
     if not applied or not _same_measurements(applied["self"], node):
         return [], function

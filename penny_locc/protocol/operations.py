@@ -13,7 +13,7 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure, PauliMeasur
 
 from penny_locc.errors import InputError
 from penny_locc.protocol.arrays import Array, is_traced
-from penny_locc.protocol.conditions import ConditionReader, Derived, Relayed, Sum, measurement_key
+from penny_locc.protocol.conditions import ConditionReader, RelayedValue, measurement_key
 from penny_locc.protocol.content import checked_cutoff
 from penny_locc.protocol.values import Coin, Outcome, possible
 
@@ -146,11 +146,6 @@ def coin(probability: float = 0.5) -> MeasurementValue:
     return MeasurementValue([CoinToss(Coin(probability).probability, name)])
 
 
-def parity_of(bits: Sequence[MeasurementValue]) -> MeasurementValue:
-    """The bits' sum modulo 2, in time linear in their number. With `^` it is quadratic."""
-    return bits[0] if len(bits) == 1 else Derived(tuple(bits), Sum(tuple(bits)))
-
-
 def accept(condition: MeasurementValue | bool, *, by: Hashable = None) -> None:
     """Herald success where `condition` holds. Several calls must all hold.
 
@@ -202,7 +197,7 @@ def relay(bit: MeasurementValue, party: Hashable) -> MeasurementValue:
     """
     if not isinstance(bit, MeasurementValue):
         raise InputError(f"locc.relay takes a bit made from qml.measure outcomes; got {bit!r}.")
-    return Derived([bit], Relayed(bit, party))
+    return RelayedValue(bit, party)
 
 
 def switch(

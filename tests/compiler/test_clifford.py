@@ -1,11 +1,14 @@
 """What counts as Clifford, and that its form in Stim's terms is the same gate, channel or state."""
 
+import re
+from contextlib import nullcontext
+
 import numpy as np
 import pennylane as qml
 import pytest
 
 from penny_locc.compiler import compile_protocol
-from penny_locc.compiler.clifford import why_not_clifford
+from penny_locc.compiler.clifford import NotCliffordError, as_clifford
 from penny_locc.pauli.stabilisers import clifford_tableau, pauli_probabilities, stabiliser_mixture
 from penny_locc.protocol.recording import record
 from tests.samples import AB, ABC, damping, network, pairs
@@ -56,5 +59,6 @@ def test_a_stabiliser_mixture_is_the_same_state(link):
 def test_the_reason_is_named(hardware, noise, op, reason):
     net = pairs(2, "bell", dict.fromkeys(AB, hardware), noise=noise, time=0.1)
     protocol = record(lambda: (op("bob[0]"), qml.CNOT(net.wires("bob")))[0], net)
-    found = why_not_clifford(compile_protocol(protocol, net))
-    assert found is None if reason is None else reason in found
+    circuit = compile_protocol(protocol, net)
+    with nullcontext() if reason is None else pytest.raises(NotCliffordError, match=re.escape(reason)):
+        as_clifford(circuit)

@@ -1,7 +1,8 @@
 """The engine against the dense reference and PennyLane's own devices."""
 
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from operator import xor
 
 import jax
 import numpy as np
@@ -14,7 +15,6 @@ from penny_locc.compiler.circuit import compile_protocol
 from penny_locc.compiler.resources import resources
 from penny_locc.engine import assembly
 from penny_locc.engine.results import statistics
-from penny_locc.protocol.operations import parity_of
 from penny_locc.protocol.recording import record
 from penny_locc.protocol.steps import Measure, Select
 from penny_locc.protocol.values import Outcome
@@ -193,7 +193,7 @@ def test_many_long_parities_share_their_terms(noisy):
         bits = []
         for k in range(count):
             if bits:
-                qml.cond(parity_of(bits), qml.X)(f"{k}[1]")
+                qml.cond(reduce(xor, bits), qml.X)(f"{k}[1]")
             qml.RY(2 * np.arcsin(np.sqrt(heads)), f"{k}[0]")
             bits.append(qml.measure(f"{k}[0]"))
         return qml.expval(qml.prod(*(qml.Z(f"{k}[1]") for k in range(1, count))))

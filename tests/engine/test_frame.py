@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
+from operator import xor
 
 import numpy as np
 import pennylane as qml
@@ -13,7 +15,7 @@ from penny_locc.compiler import compile_protocol
 from penny_locc.engine.assembly import prepare
 from penny_locc.engine.frame.scoring import FrameSum
 from penny_locc.engine.methods import cheapest
-from penny_locc.protocol.operations import coin, parity_of
+from penny_locc.protocol.operations import coin
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
 from penny_locc.protocol.steps import Gate, Measure, gate, outcomes
@@ -173,7 +175,7 @@ def test_a_rule_that_no_run_meets_is_refused():
     net = pairs(12, "bell")
 
     def impossible():
-        locc.accept(parity_of([qml.measure(wire) for party in AB for wire in net.wires(party)[1:]]))
+        locc.accept(reduce(xor, [qml.measure(wire) for party in AB for wire in net.wires(party)[1:]]))
 
     with pytest.raises(locc.InputError, match="never succeed"):
         locc.evaluate(impossible, net, DISTILL)

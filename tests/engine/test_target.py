@@ -1,6 +1,8 @@
 """The overlap with a target that is given by its stabilisers alone."""
 
 from dataclasses import replace
+from functools import reduce
+from operator import xor
 
 import jax
 import networkx as nx
@@ -13,7 +15,6 @@ import penny_locc as locc
 from penny_locc import engine
 from penny_locc.compiler import compile_protocol
 from penny_locc.engine.assembly import prepare
-from penny_locc.protocol.operations import parity_of
 from penny_locc.protocol.recording import record
 from tests.samples import network, random_stabilisers, random_state
 
@@ -55,7 +56,7 @@ def ghz_circuit(tree, state, angle=0.0):
                 flips[child].append(qml.measure(wire_to[parent, child]))
         for party, bits in flips.items():
             if bits:
-                qml.cond(parity_of(bits), qml.X)(kept[party])
+                qml.cond(reduce(xor, bits), qml.X)(kept[party])
         return [kept[party] for party in net.parties]
 
     size = len(tree)

@@ -1,12 +1,15 @@
 """Shared coins: a mixture scores as its parts do, on every way in, and costs no message."""
 
+from functools import reduce
+from operator import xor
+
 import numpy as np
 import pennylane as qml
 import pytest
 
 import penny_locc as locc
 from penny_locc.compiler.resources import resources
-from penny_locc.protocol.operations import coin, parity_of
+from penny_locc.protocol.operations import coin
 from penny_locc.protocol.recording import record
 from tests import dense
 from tests.samples import AB, PHI, pairs
@@ -57,7 +60,7 @@ def test_coins_save_as_version_2_and_replay_in_a_qnode_with_and_without_shots():
 def test_coins_are_independent_and_can_be_measured():
     def tossed():
         first, second = coin(0.3), coin(np.float32(0.5))
-        return qml.probs(op=[first, second]), qml.expval(parity_of([first, second, second]))
+        return qml.probs(op=[first, second]), qml.expval(reduce(xor, [first, second, second]))
 
     probabilities, mean = qml.QNode(tossed, qml.device("locc.network", wires=1))()
     assert probabilities == pytest.approx([0.35, 0.35, 0.15, 0.15])
