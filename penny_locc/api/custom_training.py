@@ -28,8 +28,8 @@ from penny_locc.network import read_state
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
 from penny_locc.reading.fields import Count, Number, Spec, one_of, validate
+from penny_locc.tasks.fields import LEAST_SUCCESS
 from penny_locc.tasks.scoring import score
-from penny_locc.tasks.task import LEAST_SUCCESS
 
 FIRST_RATES = {"protocol": 0.1, "random": 0.3}  # radians
 NUDGE = 1e-3  # enough to make a Clifford circuit as hard to score as it will be after training

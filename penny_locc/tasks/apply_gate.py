@@ -16,9 +16,10 @@ from penny_locc.errors import InputError
 from penny_locc.network import Network
 from penny_locc.reading.fields import Name, Number, Probability, Spec, normal_keys, validate
 from penny_locc.tasks import references
+from penny_locc.tasks.fields import checked_success, fault
 from penny_locc.tasks.gate_reading import read_gate
 from penny_locc.tasks.pure_target import IdealGate, PureTarget, single_paulis
-from penny_locc.tasks.task import Task, checked_success, fault
+from penny_locc.tasks.task import Task
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bound

@@ -16,8 +16,9 @@ from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network, read_ensemble, read_state
 from penny_locc.reading.fields import Count, Name, Probability, Spec, one_of, validate
 from penny_locc.reading.messages import place
+from penny_locc.tasks.fields import checked_success, distinct, fault
 from penny_locc.tasks.guessing import best_answers
-from penny_locc.tasks.task import Decision, Inputs, ScriptScoring, Task, checked_success, distinct, fault
+from penny_locc.tasks.task import Decision, Inputs, ScriptScoring, Task
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
@@ -38,7 +39,7 @@ def main():
 _SCRIPT_VALUES = {"identify": "joint.trace() / joint.sum()", "exclude": "1 - joint.trace() / joint.sum()"}
 
 
-class _Fields(Spec):
+class _DiscriminateFields(Spec):
     between: list[Name]
     states: object
     priors: list[Probability] | None = None
@@ -93,7 +94,7 @@ class Discriminate(Task):
         self._load(fields | {"objective": objective, "min_success": min_success}, self.kind, None)
 
     def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
-        spec = validate(_Fields, fields, where)
+        spec = validate(_DiscriminateFields, fields, where)
         self.parties, self.copies = distinct(spec.between, where), spec.copies
         self.aim, self.value_name = spec.objective, VALUE_NAMES[spec.objective]
         self.objective = self.linear_objective()

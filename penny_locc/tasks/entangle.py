@@ -4,48 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
 
 from penny_locc import bounds, engine, library, tasks
-from penny_locc.errors import InputError, TooLargeError
-from penny_locc.network import Network, Target, read_target
+from penny_locc.errors import InputError
+from penny_locc.network import Network, Target
 from penny_locc.pauli.key import conference_paulis, correlated_paulis
-from penny_locc.reading.fields import Count, Name, Probability, one_of, validate
+from penny_locc.reading.fields import validate
 from penny_locc.reading.limits import MAX_STATE_QUBITS
-from penny_locc.reading.messages import located, place
 from penny_locc.tasks import entangle_scripts, rates, users, waiting
+from penny_locc.tasks.entangle_fields import EntangleFields, read_goal
+from penny_locc.tasks.entangle_textbook import textbook_for
+from penny_locc.tasks.fields import checked_success
 from penny_locc.tasks.goal import Goal
 from penny_locc.tasks.objectives import ConferenceKey, OfStates, Rate
-from penny_locc.tasks.task import ScriptScoring, Task, checked_success, fault, first_wires
+from penny_locc.tasks.outputs import first_wires
+from penny_locc.tasks.task import ScriptScoring, Task
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bound
     from penny_locc.compiler.circuit import Circuit
-    from penny_locc.library.nested import NestingTextbook
     from penny_locc.protocol.protocol import Protocol
 
 USUAL_SUCCESS = 0.001
-MAX_CONFERENCE = 8  # parties: the engine lists all Pauli strings of their qubits
 MAX_LISTED_QUBITS = 6  # with more outputs, the engine gives the overlap with the target and not the state
 
 ObjectiveName = Literal["fidelity", "bb84", "six_state", "yield", "conference_key", "rate"]
-
-
-class _Fields(waiting.WaitingFields):
-    between: list[Name] | None = None
-    pairs: list[list[Name]] | None = None
-    via: list[Name] | None = None
-    target: object = None
-    min_success: Probability | None = None
-    outputs: Annotated[Count, Field(ge=1, le=1000)] | None = None
-    max_links: Annotated[Count, Field(ge=1)] | None = None
-    objective: Annotated[str, one_of("fidelity", *rates.ALL_RATES, waiting.DELIVERIES)] = "fidelity"
 
 
 class Entangle(Task):
@@ -72,27 +61,22 @@ class Entangle(Task):
         max_time: float | None = None,
         min_fidelity: float | None = None,
     ) -> None:
-        fields: dict[str, object] = {
-            "between": between,
-            "target": target,
+        fields: dict[str, object] = {"between": between, "target": target, "pairs": pairs, "via": via}
+        fields |= {
             "min_success": min_success,
             "outputs": outputs,
+            "max_links": max_links,
+            "objective": objective,
         }
         fields |= zip(waiting.KEYS, (until_success, cutoff, max_time, min_fidelity), strict=True)
-        self._load(
-            fields | {"max_links": max_links, "objective": objective, "via": via, "pairs": pairs},
-            self.kind,
-            None,
-        )
+        self._load(fields, self.kind, None)
 
     def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
         function = fields.get("objective")
         self._function = function if callable(function) else None
-        spec = validate(_Fields, fields | ({"objective": "fidelity"} if self._function else {}), where)
-        self.parties, is_rate = (
-            users.parties_of(spec.between, spec.pairs, where),
-            spec.objective in rates.ALL_RATES,
-        )
+        spec = validate(EntangleFields, fields | ({"objective": "fidelity"} if self._function else {}), where)
+        self.parties = users.parties_of(spec.between, spec.pairs, where)
+        is_rate = spec.objective in rates.ALL_RATES
         if self._function is not None:
             self.objective, self.value_name = OfStates(self._function), str(self.custom_name)
         elif is_rate:
@@ -105,10 +89,8 @@ class Entangle(Task):
         self.min_success = checked_success(
             default_success if spec.min_success is None else spec.min_success, where
         )
-        self.goal = self._read_goal(spec, where, base)
+        self.goal = read_goal(spec, self.parties, self.custom_name is None, where, base)
         self.target = self.goal.target
-        self._check_objective(where)
-        self._check_size(where)
         self._load_waiting(spec, where)
         holders = (
             {"pairs": spec.pairs}
@@ -124,7 +106,7 @@ class Entangle(Task):
         if self.waiting is not None:
             self._fields |= self.waiting.fields()
 
-    def _load_waiting(self, spec: _Fields, where: str) -> None:
+    def _load_waiting(self, spec: EntangleFields, where: str) -> None:
         self.waiting = waiting.read_waiting(spec, spec.objective, spec.min_success, where)
         self.strategies = type(self).strategies if self.waiting is None else ("in_time",)
         if self.waiting is None:
@@ -142,57 +124,6 @@ class Entangle(Task):
             changes["objective"] = "fidelity"
         return self.with_fields(**changes, min_success=USUAL_SUCCESS)
 
-    def _read_goal(self, spec: _Fields, where: str, base: Path | None) -> Goal:
-        pairs = tuple((a, b) for a, b in spec.pairs or ())
-        if pairs and (spec.target is not None or spec.outputs or self.is_rate):
-            raise fault(
-                where,
-                "pairs",
-                "each pair gets one Φ+. Leave out `target` and `outputs`, and ask for no rate.",
-            )
-        if pairs:
-            one_copy = users.bell_pairs(pairs, self.parties)
-        else:
-            one_copy = read_target(spec.target, self.parties, where=place(where, "target"), base=base)
-        any_outputs = spec.objective in rates.RATES and spec.outputs is None
-        helpers = None if spec.via is None else frozenset(spec.via)
-        target = replace(one_copy, copies=spec.outputs or 1)
-        return Goal(
-            target, spec.objective, spec.max_links, any_outputs, self.custom_name is None, helpers, pairs
-        )
-
-    def _check_objective(self, where: str) -> None:
-        if self.goal.merit == "conference_key":
-            if (
-                self.target.spec != {"state": "ghz"}
-                or self.target.copies > 1
-                or self._qubits > MAX_CONFERENCE
-            ):
-                raise fault(
-                    where,
-                    "objective",
-                    f"conference_key is for one GHZ state of 3 to {MAX_CONFERENCE} parties.",
-                )
-        elif self.is_rate and not self.wants_bell_pairs:
-            raise fault(
-                where, "objective", f"{self.goal.merit} is for two parties whose target is a Bell state."
-            )
-
-    def _check_size(self, where: str) -> None:
-        copies, limit = self.target.copies, self.goal.max_links
-        if limit is not None and limit < copies and self.target.qubits_per_copy == 1:
-            raise fault(
-                where, "max_links", f"{limit} is less than the {copies} `outputs`. Each needs a link."
-            )
-        if self.is_rate and copies > rates.MAX_RATE_OUTPUTS:
-            raise fault(
-                where, "outputs", f"a rate takes up to {rates.MAX_RATE_OUTPUTS}. Give fewer, or leave it out."
-            )
-        if self._qubits > MAX_STATE_QUBITS and not (self.target.stabilisers and self.goal.is_the_value):
-            kind = "a target that is no stabiliser state" if self.goal.is_the_value else "your own objective"
-            message = f"{kind} may have {MAX_STATE_QUBITS} qubits in all. Give fewer."
-            raise TooLargeError(located(place(where, "outputs"), message))
-
     def on(self, network: Network) -> Self:
         task = super().on(network)
         if self.goal.via is None:
@@ -204,20 +135,13 @@ class Entangle(Task):
 
     @property
     def custom_name(self) -> str | None:
-        return (
-            super().custom_name
-            if self._function is None
-            else getattr(self._function, "__name__", "objective")
-        )
+        if self._function is None:
+            return super().custom_name
+        return getattr(self._function, "__name__", "objective")
 
     @property
     def _qubits(self) -> int:
         return len(self.target.holders)
-
-    @property
-    def wants_bell_pairs(self) -> bool:
-        generators = self.target.generators or ()
-        return len(generators) == 2 and all(len(set(generator[1:])) == 1 for generator in generators)
 
     @property
     def _is_large(self) -> bool:
@@ -277,10 +201,8 @@ class Entangle(Task):
             return tasks.metrics_in_time(protocol, self, cases[0])
         if self.goal.pairs:
             return users.figures(self.goal.pairs, self.circuit(protocol, cases[0]), cases)
-        is_conference = (
-            self.target.spec == {"state": "ghz"} and len(self.parties) == self._qubits <= MAX_LISTED_QUBITS
-        )
-        has_pairs = self.wants_bell_pairs and len(protocol.outputs) <= 2 * rates.MAX_RATE_OUTPUTS
+        is_conference = self.goal.wants_one_ghz and self._qubits <= MAX_LISTED_QUBITS
+        has_pairs = self.goal.wants_bell_pairs and len(protocol.outputs) <= 2 * rates.MAX_RATE_OUTPUTS
         if not (is_conference or has_pairs or self.is_rate):
             return {}
         circuit = replace(self.circuit(protocol, cases[0]), target=None)
@@ -296,13 +218,13 @@ class Entangle(Task):
         return figures
 
     def named(self, network: Network) -> dict[str, Callable[[], object]]:
-        textbook = _textbook(self, network)
+        textbook = textbook_for(self, network)
         if self.waiting is None or not textbook.route:
             return textbook.named
         return textbook.named | {"nested_swap": textbook.nested_swap()}
 
     def baselines(self, network: Network) -> list[str]:
-        textbook = _textbook(self, network)
+        textbook = textbook_for(self, network)
         if self.waiting is None:
             return textbook.baselines()
         # A product state needs no link, and so no time.
@@ -310,10 +232,10 @@ class Entangle(Task):
         return [*names, "nested_swap"] if len(textbook.route) > 2 else names
 
     def remarks(self, network: Network) -> list[str]:
-        return library.textbook_remarks(_textbook(self, network))
+        return library.textbook_remarks(textbook_for(self, network))
 
     def function(self, name: str, network: Network) -> Callable[[], object]:
-        textbook, stages = _textbook(self, network), name.split("+")
+        textbook, stages = textbook_for(self, network), name.split("+")
         if name == "nested_swap":
             return textbook.nested_swap()
         return textbook.in_stages(stages) if textbook.has_stages(stages) else super().function(name, network)
@@ -339,34 +261,6 @@ class Entangle(Task):
 def _overlaps(target: Target) -> np.ndarray:
     """The fidelity, as a linear form on Pauli statistics."""
     return engine.coefficients(np.outer(target.vector, target.vector.conj())) / len(target.vector)
-
-
-@lru_cache(maxsize=2)
-def _textbook(task: Entangle, network: Network) -> NestingTextbook:
-    """Kept, since choosing routes on a large graph takes a while."""
-    from penny_locc.library.nested import NestingTextbook  # which needs PennyLane
-
-    def value_of(protocol: Protocol) -> float:
-        if task.waiting is not None:
-            return tasks.merit_in_time(protocol, task, network, is_rough=True)
-        return tasks.score(protocol, task, [network]).value
-
-    heralded = partial(tasks.heralded, task, network) if task.min_success < 1 else None
-    goal = task.goal
-    barred = frozenset(link for link in network.links if not all(map(goal.may_help, link.parties)))
-    rate = goal.merit if goal.is_rate else None
-    return NestingTextbook(
-        network,
-        task.target,
-        goal.max_links,
-        goal.any_outputs,
-        rate,
-        value_of,
-        heralded,
-        barred,
-        goal.pairs,
-        in_time=task.waiting is not None,
-    )
 
 
 class Distill(Entangle):

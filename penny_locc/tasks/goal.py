@@ -26,6 +26,15 @@ class Goal:
     def is_rate(self) -> bool:
         return self.merit in rates.ALL_RATES
 
+    @property
+    def wants_bell_pairs(self) -> bool:
+        generators = self.target.generators or ()
+        return len(generators) == 2 and all(len(set(generator[1:])) == 1 for generator in generators)
+
+    @property
+    def wants_one_ghz(self) -> bool:
+        return self.target.spec == {"state": "ghz"} and self.target.copies == 1
+
     def output_counts(self, pairs: int) -> list[int]:
         """The numbers of copies that are worth making from so many pairs."""
         if self.any_outputs:

@@ -110,7 +110,7 @@ class Figures:
     def metrics(self, run: Run) -> dict[str, float]:
         task, delivery = self._task, run.delivery
         figures: dict[str, Figure] = {"fidelity": self.fidelity, "delivery_time": lambda _, time: time}
-        figures |= {rate.name: self._of(rate) for rate in self._other_rates(len(run.routine.outputs))}
+        figures |= {rate.name: self._of(rate) for rate in self._other_rates()}
         figures |= self._of_users()
         metrics = {"stderr": self.score(delivery).stderr} if delivery.samples else {}
         for name, figure in figures.items():
@@ -119,22 +119,21 @@ class Figures:
                 metrics[f"{name}_stderr"] = delivery.stderr(figure)
         metrics |= {name: delivery.quantile(level) for name, level in QUANTILES.items()}
         metrics["links_spent"] = delivery.links
-        if task.wants_bell_pairs and (limit := bounds.plob(self._network, task.parties)) is not None:
+        if task.goal.wants_bell_pairs and (limit := bounds.plob(self._network, task.parties)) is not None:
             metrics["plob"] = limit * max(attempts_a_second(run.routine.links()))
         return metrics
 
-    def _other_rates(self, qubits: int) -> list[Rate]:
+    def _other_rates(self) -> list[Rate]:
         task = self._task
-        if task.wants_bell_pairs and not task.goal.pairs:
+        if task.goal.wants_bell_pairs and not task.goal.pairs:
             fitting = [Rate(name) for name in rates.RATES]
         else:
-            is_conference = task.target.spec == {"state": "ghz"} and len(task.parties) == qubits
-            fitting = [ConferenceKey()] if is_conference else []
+            fitting = [ConferenceKey()] if task.goal.wants_one_ghz else []
         return [rate for rate in fitting if rate != task.objective]
 
     def _of_users(self) -> dict[str, Figure]:
         pairs, figures = self._task.goal.pairs, dict[str, Figure]()
-        for number, qubits in enumerate(library.qubits_of_pairs(pairs, self._task.parties) if pairs else ()):
+        for number, qubits in enumerate(library.qubits_of_pairs(pairs, self._task.parties)):
             name, repeats = "-".join(pairs[number]), pairs[: number + 1].count(pairs[number])
             name += f" {repeats}" if pairs.count(pairs[number]) > 1 else ""
             first, second = (4 ** (2 * len(pairs) - 1 - qubit) * np.arange(4) for qubit in qubits)

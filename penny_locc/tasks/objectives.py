@@ -154,9 +154,9 @@ class OfStates(Mean):
         success = vectors[:, 0].mean()
         if xp is not np:
             return success * self._of_vectors(vectors, IMPURITY), success
-        return success * self.checked(
-            float(self._of_vectors(vectors, 0.0))
-        ) if success > 0 else success, success
+        if not success > 0:  # there is no state, and the caller refuses that
+            return success, success
+        return success * self.checked(float(self._of_vectors(vectors, 0.0))), success
 
     def rows(self, task: Task, joint: np.ndarray, softness: float) -> np.ndarray:
         xp = engine.array_namespace(joint)

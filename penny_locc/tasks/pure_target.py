@@ -8,19 +8,19 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
+import stim
 
 from penny_locc import engine, library
 from penny_locc.errors import InputError
 from penny_locc.network import Network
+from penny_locc.pauli.stabilisers import clifford_tableau
 from penny_locc.tasks.task import ScriptScoring, Task
 
 if TYPE_CHECKING:
-    import stim
-
     from penny_locc.compiler.circuit import Circuit
 
 MAX_LISTED_QUBITS = 4  # a device reads so many in 81 settings; more are scored by their stabilisers
-CLIFFORD_TOLERANCE = 1e-12
+
 
 _SCRIPT_MAIN = """\
 def main():
@@ -112,11 +112,9 @@ class PureTarget(Task):
     @cached_property
     def _stabilisers(self) -> tuple[str, ...] | None:
         """Of the target, if all its gates are Clifford."""
-        import stim
-
         whole = stim.Tableau(self._qubits)
         for step in self.ideal_gates():
-            if (tableau := _as_tableau(step.matrix)) is None:
+            if (tableau := clifford_tableau(step.matrix)) is None:
                 return None
             whole.append(tableau, step.places)
         return tuple(str(whole.z_output(k)).replace("_", "I") for k in range(self._qubits))
@@ -125,20 +123,3 @@ class PureTarget(Task):
 def single_paulis(letter: str, groups: Sequence[Sequence[int]], qubits: int) -> list[str]:
     """For each group of places, the string that has the letter there."""
     return ["+" + "".join(letter if k in group else "I" for k in range(qubits)) for group in groups]
-
-
-def _as_tableau(matrix: np.ndarray) -> stim.Tableau | None:
-    import stim
-
-    try:
-        tableau = stim.Tableau.from_unitary_matrix(matrix, endian="big")
-    except ValueError:
-        return None
-    # Stim rounds a gate that is only near a Clifford one.
-    for qubit in range(len(tableau)):
-        for letter in "XZ":
-            pauli = stim.PauliString(single_paulis(letter, [[qubit]], len(tableau))[0])
-            before, after = (each.to_unitary_matrix(endian="big") for each in (pauli, tableau(pauli)))
-            if np.abs(matrix @ before - after @ matrix).max() > CLIFFORD_TOLERANCE:
-                return None
-    return tableau

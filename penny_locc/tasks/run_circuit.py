@@ -15,9 +15,9 @@ from penny_locc.errors import InputError, TooLargeError
 from penny_locc.network import Network
 from penny_locc.reading.fields import Count, Name, Number, Probability, Spec, validate
 from penny_locc.reading.messages import place
+from penny_locc.tasks.fields import checked_success, fault
 from penny_locc.tasks.gate_reading import read_gate
 from penny_locc.tasks.pure_target import IdealGate, PureTarget, single_paulis
-from penny_locc.tasks.task import checked_success, fault
 
 if TYPE_CHECKING:
     from penny_locc.compiler.circuit import Circuit
@@ -56,8 +56,9 @@ class RunCircuit(PureTarget):
         self.gates, saved = list[CircuitGate](), []
         for number, entry in enumerate(spec.gates):
             here, wires = place(where, "gates", number), entry.wires
-            if not 1 <= len(set(wires)) == len(wires) <= MAX_SAVED_GATE_QUBITS or max(wires) >= len(
-                self.ends
+            are_distinct = len(set(wires)) == len(wires)
+            if not (
+                are_distinct and 1 <= len(wires) <= MAX_SAVED_GATE_QUBITS and max(wires) < len(self.ends)
             ):
                 message = f"give 1 to {MAX_SAVED_GATE_QUBITS} different numbers below {len(self.ends)}."
                 raise fault(here, "wires", message)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -57,6 +58,15 @@ def as_protocol(given: object, task: Task | None, cases: Sequence[Network]) -> P
             f"A protocol is a quantum function, a Protocol, or a name with a task; got {given!r}."
         )
     return protocol if task is None else task.finish(protocol, cases)
+
+
+def baseline_protocols(task: Task, network: Network) -> dict[str, Protocol]:
+    """Those that can be written, for a task without inputs."""
+    protocols = {}
+    for name in task.baselines(network):
+        with suppress(InputError):
+            protocols[name] = as_protocol(name, task, [network])
+    return protocols
 
 
 def score(protocol: Protocol, task: Task, cases: Sequence[Network]) -> Score:

@@ -17,7 +17,8 @@ from penny_locc.network import Network, read_channel, read_state
 from penny_locc.pauli.numbering import PAULIS
 from penny_locc.reading.fields import Name, Spec, one_of, validate
 from penny_locc.reading.messages import located, place
-from penny_locc.tasks.task import Decision, Inputs, ScriptScoring, Task, fault
+from penny_locc.tasks.fields import fault
+from penny_locc.tasks.task import Decision, Inputs, ScriptScoring, Task
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bipartite, Bound
@@ -43,7 +44,7 @@ def main():
 """
 
 
-class _Fields(Spec):
+class _ChannelFields(Spec):
     sender: Name
     receiver: Name
     channel: object = "identity"
@@ -94,7 +95,7 @@ class SimulateChannel(Task):
         self._load(fields | {"training_states": training_states}, self.kind, None)
 
     def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
-        spec = validate(_Fields, fields, where)
+        spec = validate(_ChannelFields, fields, where)
         if spec.sender == spec.receiver:
             raise fault(where, "receiver", f"{spec.sender} is the sender. Name another party.")
         self.parties, self.score = (spec.sender, spec.receiver), spec.score
@@ -179,9 +180,8 @@ class SimulateChannel(Task):
         signs = np.array([1.0, -1, -1, -1])
         # For qubits F = tr ρσ + 2√(det ρ · det σ). It is homogeneous in σ, so branches weigh themselves.
         mixing = _root(wanted**2 @ signs, np) * _root(simulated**2 @ signs, xp)
-        return self.weights @ ((wanted * simulated).sum(axis=2) + mixing) / 2, self.weights @ simulated[
-            ..., 0
-        ]
+        probabilities = self.weights @ simulated[..., 0]
+        return self.weights @ ((wanted * simulated).sum(axis=2) + mixing) / 2, probabilities
 
     def named(self, network: Network) -> dict[str, Callable[[], object]]:
         tree = library.best_tree(network, self.parties)

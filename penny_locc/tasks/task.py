@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,13 +14,15 @@ from pydantic import Field
 
 import penny_locc.protocol
 from penny_locc import compiler
-from penny_locc.errors import InputError, LoccWarning
+from penny_locc.errors import InputError
 from penny_locc.network import Network, State, read_state
 from penny_locc.reading.arrays import to_plain
 from penny_locc.reading.fields import Name, Probability, Spec, validate
-from penny_locc.reading.messages import located, nearest, place, unknown
+from penny_locc.reading.messages import nearest, place, unknown
+from penny_locc.tasks.fields import checked_success, distinct, fault, with_names
 from penny_locc.tasks.goal import Goal
 from penny_locc.tasks.objectives import Fidelity, Mean, OfStates
+from penny_locc.tasks.outputs import checked_outputs, first_wires
 
 if TYPE_CHECKING:
     from penny_locc.bounds import Bound
@@ -33,8 +34,7 @@ if TYPE_CHECKING:
 # What the judge does with the outcomes: nothing, herald, guess, or (as a referee) score each branch.
 Decision = Literal["none", "accept", "guess", "branches"]
 Inputs = Sequence[Sequence[tuple[Sequence[str], State]]]
-LEAST_SUCCESS = 1e-6
-_PARTY_KEYS = ("between", "sender", "receiver", "edges", "at", "pairs")
+
 UNSCORED_MAIN = """\
 def main():
     print("success probability:", np.mean([run(case).sum() for case in range(len(SOURCES))]))
@@ -47,7 +47,7 @@ class _Input(Spec):
     state: object
 
 
-class _Fields(Spec):
+class _TaskFields(Spec):
     between: list[Name]
     min_success: Probability = 1.0
     inputs: list[list[_Input]] = Field(default_factory=list)
@@ -171,11 +171,9 @@ class Task:
 
     def _load(self, fields: dict[str, object], where: str, base: Path | None) -> None:
         """Check the fields, and set `parties`, `objective` and `_fields`."""
-        spec = validate(_Fields, fields, where)
-        self.parties, self.min_success = (
-            distinct(spec.between, where),
-            checked_success(spec.min_success, where),
-        )
+        spec = validate(_TaskFields, fields, where)
+        self.parties = distinct(spec.between, where)
+        self.min_success = checked_success(spec.min_success, where)
         self._inputs = [
             [
                 (given.between, read_state(given.state, given.between, where=place(where, "inputs", k)))
@@ -236,7 +234,7 @@ class Task:
             raise InputError(f"task: {error}") from None
         if all(given == name for given, name in names.items()):
             return self
-        return self.with_fields(**{key: _renamed(value, names, key) for key, value in self._fields.items()})
+        return self.with_fields(**{key: with_names(value, names, key) for key, value in self._fields.items()})
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} between {', '.join(self.parties)}>"
@@ -322,16 +320,7 @@ class Task:
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
         """Fill in the judge and the outputs, and check that the protocol answers this task."""
-        expected = tuple(self.outputs(cases[0]))
-        outputs = protocol.outputs or expected
-        wanted = [cases[0].owner(wire) for wire in expected]
-        if [cases[0].owner(wire) for wire in outputs] != wanted or len(set(outputs)) < len(outputs):
-            raise InputError(
-                f"{protocol.name} returns the wires {list(outputs)}, but {self.kind} needs "
-                + (f"distinct wires of {wanted}, in that order." if wanted else "a guess or nothing.")
-            )
-        if not protocol.outputs:
-            _warn_if_measured(protocol, outputs)
+        outputs = checked_outputs(protocol, tuple(self.outputs(cases[0])), cases[0], self.kind)
         if protocol.guess is not None and self.decision != "guess":
             raise InputError(f"{protocol.name} returns an outcome, but {self.kind} needs output wires.")
         return replace(protocol, outputs=outputs, judge=protocol.judge or self.parties[-1])
@@ -362,54 +351,3 @@ class Task:
     def linear_objective(self) -> Mean:
         """A subclass's own `weighted_values` need not be probabilities."""
         return Fidelity() if self.custom_name is None else Mean()
-
-
-def _warn_if_measured(protocol: Protocol, outputs: Sequence[str]) -> None:
-    from penny_locc.protocol.steps import Measure  # which needs PennyLane
-
-    measured: set[str] = set()
-    for step in protocol.steps:
-        if isinstance(step, Measure):
-            (measured.discard if step.reset else measured.add)(step.wire)
-        elif len(step.wires) > 1:
-            measured.difference_update(step.wires)
-    if lost := [wire for wire in outputs if wire in measured]:
-        message = (
-            f"{protocol.name} returns no wires, so {', '.join(outputs)} are scored; but it has measured "
-            f"{', '.join(lost)}. Return the wires that hold the result."
-        )
-        warnings.warn(message, LoccWarning, stacklevel=2)
-
-
-def fault(where: str, key: str, message: str) -> InputError:
-    return InputError(located(place(where, key), message))
-
-
-def checked_success(min_success: float, where: str) -> float:
-    if min_success < LEAST_SUCCESS:
-        raise fault(where, "min_success", f"{min_success:g} is too small. Give {LEAST_SUCCESS:g} or more.")
-    return min_success
-
-
-def first_wires(network: Network, counts: Mapping[str, int]) -> tuple[str, ...]:
-    for party, count in counts.items():
-        if len(network.wires(party)) < count:
-            raise InputError(
-                f"The target needs {count} of {party}'s qubits, and {party} has "
-                f"{len(network.wires(party))}. Give {party} a link."
-            )
-    return tuple(wire for party, count in counts.items() for wire in network.wires(party)[:count])
-
-
-def distinct(parties: Sequence[str], where: str) -> tuple[str, ...]:
-    if len(parties) < 2 or len(set(parties)) < len(parties):
-        raise fault(where, "between", f"found {list(parties)}. Name two or more different parties.")
-    return tuple(parties)
-
-
-def _renamed(data: object, names: Mapping[str, str], key: str) -> object:
-    if isinstance(data, Mapping):
-        return {inner: _renamed(item, names, inner) for inner, item in data.items()}
-    if isinstance(data, list):
-        return [_renamed(item, names, key) for item in data]
-    return names.get(data, data) if key in _PARTY_KEYS and isinstance(data, str) else data

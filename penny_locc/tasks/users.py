@@ -14,7 +14,7 @@ from penny_locc.network import Network, Target
 from penny_locc.pauli.key import bell_weights, key_fraction
 from penny_locc.reading.limits import MAX_STATE_QUBITS
 from penny_locc.tasks import rates
-from penny_locc.tasks.task import distinct, fault
+from penny_locc.tasks.fields import distinct, fault
 
 if TYPE_CHECKING:
     from penny_locc.compiler.circuit import Circuit

@@ -13,8 +13,9 @@ from penny_locc import bounds
 from penny_locc.errors import InputError
 from penny_locc.network import Link, Network
 from penny_locc.reading.fields import Number, Probability, Spec, validate
+from penny_locc.tasks.fields import fault
 from penny_locc.tasks.objectives import Mean
-from penny_locc.tasks.task import Score, fault
+from penny_locc.tasks.task import Score
 
 KEYS = ("until_success", "cutoff", "max_time", "min_fidelity")
 DELIVERIES = "rate"
@@ -68,8 +69,9 @@ def read_waiting(
     spec: WaitingFields, objective: str, min_success: float | None, where: str
 ) -> Waiting | None:
     if not spec.until_success:
-        for key in (key for key in KEYS[1:] if getattr(spec, key) is not None):
-            raise fault(where, key, "this is for a run in time. Add `until_success: true`.")
+        for key in KEYS[1:]:
+            if getattr(spec, key) is not None:
+                raise fault(where, key, "this is for a run in time. Add `until_success: true`.")
         if objective == DELIVERIES:
             raise fault(where, "objective", "`rate` counts deliveries a second. Add `until_success: true`.")
         return None

@@ -2,39 +2,36 @@
 
 from __future__ import annotations
 
-import heapq
 import itertools
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import pennylane as qml
 
 from penny_locc.compiler.arrangement import local_schedule
 from penny_locc.compiler.bell_measurements import bell_measurements_work
-from penny_locc.compiler.decomposition import native_steps
-from penny_locc.compiler.routing import is_two_qubit_gate, path_between, position_of
+from penny_locc.compiler.routing import is_two_qubit_gate
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.errors import InputError
-from penny_locc.network import SIGNAL_SPEED, Link
-from penny_locc.noise import NoiseModel
+from penny_locc.network import Link
 from penny_locc.noise.node import QubitNoise
 from penny_locc.plan.stages import Herald, Plan, Stage
-from penny_locc.protocol.content import ProtocolContent, read_values
-from penny_locc.protocol.gates import plain_steps
-from penny_locc.protocol.steps import Gate, Measure, Step, gate, owner
+from penny_locc.protocol.content import ProtocolContent
+from penny_locc.protocol.steps import Gate, Measure, gate, owner
 from penny_locc.protocol.values import Bit, Outcome, ReceivedBit, Value, walk
 from penny_locc.timing import actions
+from penny_locc.timing.layout_state import LayoutState
 from penny_locc.timing.memory import StageMemory, all_places
-from penny_locc.timing.routine import Event, KrausMap, Reading, Routine, check_duration, wires_from
+from penny_locc.timing.ordering import StepJob, as_jobs, in_order
+from penny_locc.timing.routine import Event, KrausMap, Reading, Routine, wires_from
 from penny_locc.timing.stages import repeat_of
 
 
 def lay_out(protocol: ProtocolContent, plan: Plan) -> Routine:
     """The routine of the last stage, which has the others as its inputs."""
     local_schedule(protocol, plan.network, Viewpoints(plan.network))  # refuses what could not run even once
-    shared = _Shared(protocol, plan)
+    shared = LayoutState(protocol, plan)
     ranking = partial(all_places, plan.network, protocol.places)
     routine = _StageLayout(plan.stages[-1], shared, ranking).routine()
     all_steps = itertools.chain(*shared.steps)
@@ -46,98 +43,8 @@ def lay_out(protocol: ProtocolContent, plan: Plan) -> Routine:
     return routine
 
 
-@dataclass(frozen=True)
-class _Contents:
-    """Of a stage with all its inputs. `arriving` is the most qubits that one link gives each party."""
-
-    wires: frozenset[str]
-    outcomes: frozenset[Value]
-    links: Counter[frozenset[str]]
-    arriving: Counter[str]
-
-
-@dataclass(frozen=True)
-class _Job:
-    """A measurement or a gate on several qubits, after the one-qubit gates that have waited for it."""
-
-    turns: dict[str, list[Gate]]
-    step: Gate | Measure
-
-    @property
-    def reads(self) -> list[Value]:
-        return [value for step in (*itertools.chain(*self.turns.values()), self.step) for value in step.reads]
-
-
-class _Shared:
-    """What the stages of one protocol have in common."""
-
-    def __init__(self, protocol: ProtocolContent, plan: Plan) -> None:
-        self.protocol, self.network, self.last = protocol, plan.network, plan.stages[-1]
-        links = [self.network.links[index] for index in plan.spent]
-        self.link_wires = {wire for link in links for wire in link.wires}
-        self.parallel: dict[frozenset[str], int] = {}
-        for link in links:
-            check_duration(link)
-            parties = frozenset(link.parties)
-            self.parallel[parties] = min(link.parallel, self.parallel.get(parties, link.parallel))
-        self.noise, viewpoints = NoiseModel(self.network), Viewpoints(self.network)
-        self.steps = [self._native(viewpoints.localised(step)) for step in protocol.steps]
-        judge = self.network.party(protocol.judge or self.network.parties[-1]).name
-        self.accept = [viewpoints.at(judge, condition) for condition in protocol.accept]
-        self.read = set(walk(read_values(protocol)))
-        self.uses = Counter(wire for steps in self.steps for step in steps for wire in step.wires)
-        self.uses.update(protocol.outputs)
-        self.moved: dict[str, str] = {}  # where a wire of the protocol goes on
-        self.origins: dict[str, str] = {}
-        self.place_of: dict[str, int] = {}
-        self.qubits: dict[str, QubitNoise] = {}
-        self.swaps = 0
-        self._spares = itertools.count()
-        self._contents: dict[Stage[str], _Contents] = {}
-        self._has_lengths = any(link.length for link in self.network.links)
-
-    def _native(self, step: Step) -> list[Gate | Measure]:
-        is_whole = self.noise[owner(step.wires[0])].has_free_unitaries
-        steps = [step] if is_whole else native_steps([step])
-        return [
-            plain
-            for native in steps
-            for plain in ([native] if isinstance(native, Gate | Measure) else plain_steps([native]))
-        ]
-
-    def spare(self, party: str) -> str:
-        return f"{party}[{len(self.network.wires(party)) + next(self._spares)}]"
-
-    def delay(self, sender: str, receiver: str) -> float:
-        return self.network.distance(receiver, sender) / SIGNAL_SPEED if self._has_lengths else 0.0
-
-    def contents(self, stage: Stage[str]) -> _Contents:
-        if stage in self._contents:
-            return self._contents[stage]
-        if isinstance(stage.operation, Herald):
-            link = self.network.links[stage.operation.link]
-            links = Counter([frozenset(link.parties)])
-            return _Contents(frozenset(link.wires), frozenset(), links, Counter(map(owner, link.wires)))
-        parts = [self.contents(earlier) for earlier in stage.inputs]
-        steps = [step for index in repeat_of(stage).steps for step in self.steps[index]]
-        links, arriving = Counter[frozenset[str]](), Counter[str]()
-        for part in parts:
-            links.update(part.links)
-            arriving.update(
-                {party: max(0, count - arriving[party]) for party, count in part.arriving.items()}
-            )
-        outcomes = frozenset[Value](step.outcome for step in steps if isinstance(step, Measure))
-        self._contents[stage] = _Contents(
-            frozenset[str]().union(*(part.wires for part in parts), *(step.wires for step in steps)),
-            outcomes.union(*(part.outcomes for part in parts)),
-            links,
-            arriving,
-        )
-        return self._contents[stage]
-
-
 class _StageLayout:
-    def __init__(self, stage: Stage[str], shared: _Shared, ranking: Callable[[str], list[int]]) -> None:
+    def __init__(self, stage: Stage[str], shared: LayoutState, ranking: Callable[[str], list[int]]) -> None:
         self._stage, self._shared, self._network = stage, shared, shared.network
         self.memory = StageMemory(shared.network, ranking, shared.place_of)
         self._events: list[Event] = []
@@ -150,14 +57,9 @@ class _StageLayout:
     def routine(self) -> Routine:
         shared, repeat = self._shared, repeat_of(self._stage)
         steps = [step for index in repeat.steps for step in shared.steps[index]]
-        jobs, waiting = [], defaultdict[str, list[Gate]](list)
-        for step in steps:
-            if isinstance(step, Gate) and len(step.wires) == 1:
-                waiting[step.wires[0]].append(step)
-            else:
-                jobs.append(_Job({wire: waiting.pop(wire, []) for wire in step.wires}, step))
-        for item in self._in_order(jobs):
-            if isinstance(item, _Job):
+        jobs, waiting = as_jobs(steps)
+        for item in in_order(jobs, self._stage, shared):
+            if isinstance(item, StepJob):
                 self._run(item)
             else:
                 self._admit(item)
@@ -168,48 +70,6 @@ class _StageLayout:
         return Routine(
             self._stage, self._events, (*accept, *works), repeat.cutoff, shared.qubits, shared.origins
         )
-
-    def _in_order(self, jobs: Sequence[_Job]) -> Iterable[_Job | Stage[str]]:
-        """An input comes when no job can do without another, so that places are freed before it."""
-        items: list[_Job | Stage[str]] = [*jobs, *self._stage.inputs]
-        giver: dict[str | Value, int] = {}
-        for number, stage in enumerate(self._stage.inputs, len(jobs)):
-            contents = self._shared.contents(stage)
-            giver |= dict.fromkeys([*contents.wires, *contents.outcomes], number)
-        followers, missing = defaultdict(list), Counter[int]()
-        at_party: dict[str, list[int]] = defaultdict(list)
-        for number, job in enumerate(jobs):
-            party, wires = owner(job.step.wires[0]), [*job.step.wires, *self._passed_links(job.step)]
-            needs = {giver[item] for item in (*wires, *walk(job.reads)) if item in giver}
-            if any(wire not in giver for wire in job.step.wires):  # an ancilla comes no sooner than written
-                needs.update(at_party[party])
-            for earlier in needs:
-                followers[earlier].append(number)
-            missing[number] = len(needs)
-            giver |= {wire: number for wire in wires if wire in giver or wire in job.step.wires}
-            at_party[party].append(number)
-            if isinstance(job.step, Measure):
-                giver[job.step.outcome] = number
-        ready = [number for number in range(len(items)) if not missing[number]]
-        while ready:
-            yield items[number := heapq.heappop(ready)]
-            for follower in followers[number]:
-                missing[follower] -= 1
-                if not missing[follower]:
-                    heapq.heappush(ready, follower)
-
-    def _passed_links(self, step: Gate | Measure) -> list[str]:
-        """Without a memory a qubit is its wire, so a swap through it has to wait for its link."""
-        party = owner(step.wires[0])
-        if self.memory.is_limited(party) or not isinstance(step, Gate):
-            return []
-        return [f"{party}[{place}]" for place in self._between(step, [*map(position_of, step.wires)])]
-
-    def _between(self, step: Gate, places: Sequence[int]) -> list[int]:
-        party = owner(step.wires[0])
-        if self._shared.noise[party].coupling is None or not is_two_qubit_gate(step):
-            return []
-        return path_between(self._network, party, places, step)[1:-1]
 
     def _add(self, event: Event) -> int:
         self._past.append(self._past_of(event.after) | 1 << len(self._events))
@@ -285,7 +145,7 @@ class _StageLayout:
                 after.setdefault(number, 0.0)
         return wire
 
-    def _run(self, job: _Job) -> None:
+    def _run(self, job: StepJob) -> None:
         shared, step = self._shared, job.step
         after = self._bit_waits(job.reads, owner(step.wires[0]))
         wires = tuple(self._present(name, after) for name in step.wires)
@@ -323,8 +183,8 @@ class _StageLayout:
         self, step: Gate, wires: tuple[str, ...], after: dict[int, float], first: list[KrausMap | Reading]
     ) -> int:
         """The first qubit is swapped next to the second and back, where the coupling map asks for it."""
-        party, place_of = owner(wires[0]), self._shared.place_of
-        between = self._between(step, [place_of[wire] for wire in wires])
+        party, shared = owner(wires[0]), self._shared
+        between = shared.places_between(step, [shared.place_of[wire] for wire in wires])
         if not between:
             return self._coupled_gate(step, wires, after, first)
         known = set(self._latest)

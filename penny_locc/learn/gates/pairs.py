@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +23,8 @@ from penny_locc.plan.alignment import best_alignment
 from penny_locc.plan.builder import ProtocolBuilder
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.notes import ignore
-from penny_locc.tasks import Distill, as_protocol
+from penny_locc.tasks import Distill
+from penny_locc.tasks.scoring import baseline_protocols
 
 
 def pair_state(recipe: PairRecipe, network: Network, judge: str) -> tuple[np.ndarray, float]:
@@ -124,10 +124,7 @@ class PairLearner:
         # A search keeps to its own time limit alone. This one leaves half of what is left to the gate.
         seconds = None if self._deadline is None else max(1e-3, (self._deadline - time.monotonic()) / 2)
         options = LearnOptions.model_validate(self._options | {"time_limit": seconds})
-        baselines = {}
-        for name in task.baselines(part):
-            with suppress(InputError):
-                baselines[name] = as_protocol(name, task, [part])
+        baselines = baseline_protocols(task, part)
         try:
             learned = Search(part, task, options, baselines, ignore, map, read_strategies(names)).learn()
         except InputError:

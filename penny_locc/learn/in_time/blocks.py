@@ -23,9 +23,10 @@ from penny_locc.pauli.stabilisers import walsh_hadamard
 from penny_locc.plan.alignment import best_alignment
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.notes import collecting, ignore
-from penny_locc.tasks import Distill, Task, as_protocol
+from penny_locc.tasks import Distill, Task
 from penny_locc.tasks.entangle import Entangle
 from penny_locc.tasks.rates import links_spent
+from penny_locc.tasks.scoring import baseline_protocols
 from penny_locc.timing.actions import kraus_of
 from penny_locc.timing.series import Attempts
 
@@ -37,10 +38,7 @@ def in_one_run(
     options = search.options.model_copy(
         update={"effort": effort * search.effort, "time_limit": None, "simplify": None}
     )
-    baselines = {}
-    for name in task.baselines(network):
-        with suppress(InputError):
-            baselines[name] = as_protocol(name, task, [network])
+    baselines = baseline_protocols(task, network)
     baselines.pop("product_state", None)
     inner = Search(
         network, task, options, baselines, ignore, search.spread, read_strategies(list(strategies))
