@@ -28,6 +28,7 @@ from penny_locc.network import read_state
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.recording import record
 from penny_locc.reading.fields import Count, Number, Spec, one_of, validate
+from penny_locc.reading.notes import ignore
 from penny_locc.tasks.fields import LEAST_SUCCESS
 from penny_locc.tasks.scoring import score
 
@@ -160,7 +161,7 @@ def train(
         if problem.task is None:
             raise
         raise type(error)(f"{error} To train without a task's rules, give its states as inputs=.") from None
-    best = fit(objective, starts, progress or (lambda _: None))
+    best = fit(objective, starts, progress or ignore)
     trained = problem.protocol(recorded(jnp.asarray(best.parameters)))
     success = min(
         1.0, float(np.mean([branches_of(trained, case).success_probability for case in problem.cases]))
@@ -238,9 +239,7 @@ def fine_tune(
     if options.start == "random":
         first = objective.rng.uniform(-np.pi, np.pi, len(first))
     score(objective.protocol(first + NUDGE), problem.task, problem.cases)  # the result will need this
-    ascent = ascend(
-        objective, first, options.method, options.steps, options.rate, progress or (lambda _: None)
-    )
+    ascent = ascend(objective, first, options.method, options.steps, options.rate, progress or ignore)
     tuned = replace(objective.protocol(ascent.angles), name="fine-tuned")
     finish = partial(solve, problem.network, problem.task, tuned, learn={"seed": options.seed}, shots=shots)
     if ascent.stopped_by is None:

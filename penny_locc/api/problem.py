@@ -68,7 +68,7 @@ class Problem:
 
     def protocol(self, given: ProtocolLike) -> Protocol:
         """The protocol, which from now on remembers this network and task."""
-        origin = {"network": self.network.to_dict()} | (
-            {} if self.task is None else {"task": self.task.to_dict()}
-        )
+        origin = {"network": self.network.to_dict()}
+        if self.task is not None:
+            origin["task"] = self.task.to_dict()
         return replace(tasks.as_protocol(given, self.task, self.cases), origin=origin)

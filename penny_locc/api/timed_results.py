@@ -28,9 +28,8 @@ def with_delivery(result: Result, problem: Problem) -> Result:
     notes = Figures(problem.task, problem.network).notes(run.delivery)
     marked = timing.with_marks(result.protocol, run.plan)
     # Marks are read in the order of their last measurement, which a late readout can upset.
-    is_same = [*map(repeat_of, timing.find_stages(marked, problem.network).stages)] == [
-        *map(repeat_of, run.plan.stages)
-    ]
+    read_back = timing.find_stages(marked, problem.network)
+    is_same = list(map(repeat_of, read_back.stages)) == list(map(repeat_of, run.plan.stages))
     return replace(
         result,
         protocol=marked if is_same else result.protocol,

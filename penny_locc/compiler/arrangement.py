@@ -13,7 +13,7 @@ from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.errors import InputError
 from penny_locc.network import Network
 from penny_locc.protocol.content import ProtocolContent
-from penny_locc.protocol.steps import Gate, Measure, Step, on_wires, owner
+from penny_locc.protocol.steps import Gate, Measure, Step, on_wires, owner, used_wires
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def arrange(protocol: ProtocolContent, network: Network, *, route: bool = False)
 
 def absent_wires(network: Network, steps: Iterable[Step], outputs: Sequence[str]) -> set[str]:
     """Those of the links that nothing touches."""
-    touched = set(network.touched_links([*outputs, *(wire for step in steps for wire in step.wires)]))
+    touched = set(network.touched_links(used_wires(steps, outputs)))
     return {wire for index, link in enumerate(network.links) if index not in touched for wire in link.wires}
 
 
@@ -71,7 +71,7 @@ def local_schedule(protocol: ProtocolContent, network: Network, viewpoints: View
         local = viewpoints.localised(step)
         jobs.append(ScheduledStep(local, index, router.wires_needed(local) if scheduled else step.wires))
     for wire in protocol.outputs:
-        network.owner(wire)
+        network.owner(wire)  # refuses an unknown one
     return schedule(jobs, protocol, network) if scheduled else Schedule(network, jobs)
 
 
@@ -84,9 +84,10 @@ def _check_spent_wires(protocol: ProtocolContent) -> None:
         reused += [wire for wire in step.wires if wire in spent]
         if isinstance(step, Measure) and step.spends:
             spent.add(step.wire)
-    for wire in (*reused, *(wire for wire in protocol.outputs if wire in spent)):
+    reused += [wire for wire in protocol.outputs if wire in spent]
+    if reused:
         raise InputError(
-            f"{wire} is used after a measurement from pennylane.ftqc, which does not say what state it "
+            f"{reused[0]} is used after a measurement from pennylane.ftqc, which does not say what state it "
             "leaves. Give reset=True, or use qml.pauli_measure, or rotate and use qml.measure."
         )
 
@@ -112,7 +113,7 @@ def arranged(
             router.occupy(step.wires)
             result.extend(router.route(step) if owner(step.wires[0]) in routed_parties else [step])
             starts += [timetable.jobs[position].start] * (len(result) - len(starts))
-    used = [*(wire for step in result for wire in step.wires), *outputs]
+    used = used_wires(result, outputs)
     if not timetable.arrivals:
         arrivals = [(0, link) for link in network.touched_links(used)]
     delivered = [wire for _, link in arrivals for wire in network.links[link].wires]

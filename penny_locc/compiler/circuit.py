@@ -9,6 +9,7 @@ from functools import cached_property
 
 from penny_locc.compiler.arrangement import Arrangement, arranged, local_schedule
 from penny_locc.compiler.bell_measurements import bell_measurements_work
+from penny_locc.compiler.messages import judge_of
 from penny_locc.compiler.noise import with_noise
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.network import Network
@@ -66,7 +67,7 @@ def compile_protocol(
     The circuit observes the guess and `decision_bits` as they reach the judge, then `refereed` as recorded.
     """
     viewpoints = Viewpoints(network)
-    judge = network.party(protocol.judge or network.parties[-1]).name
+    judge = judge_of(protocol, network)
     schedule = local_schedule(protocol, network, viewpoints)
     accept = tuple(viewpoints.at(judge, condition) for condition in protocol.accept)
     guess = () if protocol.guess is None else (protocol.guess,)

@@ -22,7 +22,7 @@ from penny_locc.pauli.stabilisers import (
 )
 from penny_locc.protocol.arrays import Array, is_traced
 from penny_locc.protocol.gates import NAMED_GATES, is_named
-from penny_locc.protocol.steps import Gate, Measure, Select, Step
+from penny_locc.protocol.steps import Gate, Measure, Select, Step, used_wires
 from penny_locc.protocol.values import Value
 
 WIDEST_GATE = 6
@@ -79,7 +79,7 @@ class CliffordCircuit:
 
 def as_clifford(circuit: Circuit, case: Network | None = None) -> CliffordCircuit:
     """Raises NotCliffordError. `case` is a version of the network with other states."""
-    wires = [*(wire for step in circuit.steps for wire in step.wires), *circuit.outputs]
+    wires = used_wires(circuit.steps, circuit.outputs)
     links = clifford_links(case or circuit.network, wires)
     return CliffordCircuit(links, [tuple(clifford_steps(step)) for step in circuit.steps])
 

@@ -106,9 +106,10 @@ class PartyProgress:
         if position == len(self.jobs):
             return "the outputs"
         step = self.jobs[position].step
-        name = (
-            step.op.name if isinstance(step, Gate) else "measure" if isinstance(step, Measure) else "unitary"
-        )
+        if isinstance(step, Gate):
+            name = step.op.name
+        else:
+            name = "measure" if isinstance(step, Measure) else "unitary"
         return f"step {(self.jobs[position].index or 0) + 1} ({name} on {', '.join(step.wires)})"
 
     def _load_with(self, wires: Collection[str]) -> np.ndarray:

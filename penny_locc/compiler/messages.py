@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from penny_locc.network import Network
 from penny_locc.protocol.content import ProtocolContent
 from penny_locc.protocol.steps import Gate, Measure, Step, owner
 from penny_locc.protocol.storage import value_names
@@ -49,3 +50,8 @@ def relays(names: dict[Value, str]) -> list[ReceivedBit]:
 
 def decision_values(protocol: ProtocolContent) -> list[Value]:
     return [*protocol.accept, *([] if protocol.guess is None else [protocol.guess])]
+
+
+def judge_of(protocol: ProtocolContent, network: Network) -> str:
+    """The party that works out those values: by default the network's last."""
+    return network.party(protocol.judge or network.parties[-1]).name

@@ -62,10 +62,8 @@ class Places:
         return self._communication
 
     def _move(self, wire: str) -> list[Gate]:
-        old, new = (
-            self.moved.get(wire, wire),
-            f"{self._party}[{len(self._network.wires(self._party)) + self.spares}]",
-        )
+        old = self.moved.get(wire, wire)
+        new = f"{self._party}[{len(self._network.wires(self._party)) + self.spares}]"
         self.spares += 1
         self.moved[wire] = new
         self.taken[new] = self.held[wire] = self._free(communicating=False, near=self.held[wire])

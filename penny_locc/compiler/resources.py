@@ -11,14 +11,14 @@ import numpy as np
 import pennylane as qml
 
 from penny_locc.compiler.arrangement import local_schedule
-from penny_locc.compiler.messages import decision_values
+from penny_locc.compiler.messages import decision_values, judge_of
 from penny_locc.compiler.routing import Router, is_two_qubit_gate
 from penny_locc.compiler.viewpoints import Viewpoints
 from penny_locc.network import Network
 from penny_locc.noise import node_noise
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.steps import Gate, Measure, Step, owner
+from penny_locc.protocol.steps import Gate, Measure, Step, owner, used_wires
 from penny_locc.protocol.values import MAX_TABULATED_BITS, Value, tabulate, variables_in, walk
 
 LARGEST_SYNTHESIS = 4  # qubits
@@ -50,7 +50,7 @@ def resources(protocol: Protocol, network: Network) -> Resources:
     viewpoints = Viewpoints(network)
     schedule = local_schedule(protocol, network, viewpoints)
     steps = [job.step for job in schedule.jobs]
-    judge = network.party(protocol.judge or network.parties[-1]).name
+    judge = judge_of(protocol, network)
     decision = [viewpoints.at(judge, value) for value in decision_values(protocol)]
     values = walk([*(value for step in steps for value in step.reads), *decision])
     programs: dict[str, list[Step]] = {party: [] for party in network.parties}
@@ -62,7 +62,7 @@ def resources(protocol: Protocol, network: Network) -> Resources:
         party: _two_qubit_gates(program, router, node_noise(network.party(party)).coupling is not None)
         for party, program in programs.items()
     }
-    touched = network.touched_links([*(wire for step in steps for wire in step.wires), *protocol.outputs])
+    touched = network.touched_links(used_wires(steps, protocol.outputs))
     links_used = sum(not network.links[index].is_input for index in touched)
     return Resources(sum(value.is_message for value in values), _rounds(steps), gates, links_used)
 
@@ -113,9 +113,8 @@ def _two_qubit_gates(program: Sequence[Step], router: Router, is_coupled: bool) 
         if not unsettled:
             return always + int(totals[branch])
         for condition in unsettled:
-            totals[holds[condition]] += sum(_cost(s, router) for s in under[condition]) - bounds.pop(
-                condition
-            )
+            cost = sum(_cost(step, router) for step in under[condition])
+            totals[holds[condition]] += cost - bounds.pop(condition)
 
 
 def _cost(step: Gate, router: Router) -> int:

@@ -156,9 +156,8 @@ class _Run:
             ends: list[float] = []
             for index in self._in_order_of_need(queue):
                 link = self._network.links[index]
-                bisect.insort(
-                    ends, end := link.time + (ends[-link.parallel] if len(ends) >= link.parallel else 0.0)
-                )
+                end = link.time + (ends[-link.parallel] if len(ends) >= link.parallel else 0.0)
+                bisect.insort(ends, end)
                 self._started.add(index)
                 self._book(end, index)
         for party in self._programs:
@@ -261,9 +260,8 @@ class _Run:
         for index in sorted(self._wanted, key=urgency):
             link = self._network.links[index]
             urgent = (other for postponed, other in self.postponed if postponed == index)
-            if self._under_way[frozenset(link.parties)] >= link.parallel or not self._started.issuperset(
-                urgent
-            ):
+            is_busy = self._under_way[frozenset(link.parties)] >= link.parallel
+            if is_busy or not self._started.issuperset(urgent):
                 continue
             if all(self._can_take(program, link, wires) for program, wires in self._shares(index)):
                 del self._wanted[index]

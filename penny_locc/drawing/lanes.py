@@ -11,14 +11,14 @@ from dataclasses import dataclass, field, replace
 import pennylane as qml
 
 from penny_locc import compiler
-from penny_locc.compiler.messages import Message, bit_names, decision_values, messages, owner, relays
+from penny_locc.compiler.messages import Message, bit_names, decision_values, messages, relays
 from penny_locc.drawing.origin import network_of
 from penny_locc.network import Network
 from penny_locc.protocol.arrays import is_traced
 from penny_locc.protocol.content import ProtocolContent, coins
 from penny_locc.protocol.formulas import describe_condition, describe_value, questions
 from penny_locc.protocol.gates import plain_steps
-from penny_locc.protocol.steps import Gate, Measure, Select
+from penny_locc.protocol.steps import Gate, Measure, Select, owner
 from penny_locc.protocol.values import Bit, Coin, ReceivedBit, Value, bits_in, variables_in, walk
 
 CONTROL = "●"
@@ -68,7 +68,7 @@ class Lanes:
         return [cell for cell in self.cells if cell.party == party]
 
 
-def arrange(protocol: ProtocolContent) -> Lanes:
+def lanes_of(protocol: ProtocolContent) -> Lanes:
     # Only blocks are expanded: a template stays one box.
     steps = [
         plain

@@ -18,7 +18,7 @@ SEPARATING_PASSES = 300
 Spots = dict[Hashable, np.ndarray]
 
 
-def lay_out(network: Network, spacing: float, room: tuple[float, float]) -> Spots:
+def spots_of(network: Network, spacing: float, room: tuple[float, float]) -> Spots:
     """A spot for each party, and for each source of three or more by the set of its parties.
 
     A typical link is `spacing` long, and each spot has a box of size `room` to itself.

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from penny_locc.drawing.canvas import ACCENT, INK, PALE, Canvas, text_height, text_width
-from penny_locc.drawing.layout import lay_out
+from penny_locc.drawing.layout import spots_of
 from penny_locc.drawing.network_text import HERALDS, channels_text, hardware_words, link_groups
 from penny_locc.network import Network
 
@@ -31,7 +31,7 @@ class GraphPainter:
         self._size = 10 if len(network.parties) <= MAX_ROOMY_PARTIES else 9
         widths = [text_width(name, self._size) for name in self._names.values()]
         room = max(float(np.percentile(widths, 85)), note_room[0]) + 0.25, note_room[1] + 0.45
-        self.spots = lay_out(network, max(spacing, spacing / 2 + np.percentile(widths, 85)), room)
+        self.spots = spots_of(network, max(spacing, spacing / 2 + np.percentile(widths, 85)), room)
         self._taken = [
             (self.spots[party], _half_size(name, self._size)) for party, name in self._names.items()
         ]

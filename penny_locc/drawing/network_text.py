@@ -97,7 +97,7 @@ def _link_words(link: Link, label: str, digits: int) -> tuple[str, ...]:
 def _link_labels(network: Network) -> list[str]:
     """Each link's own label, with the strength and the place of its noise."""
     labels = [link.label for link in network.links]
-    if "input" in labels:  # such a network has no file form
+    if any(link.is_input for link in network.links):  # such a network has no file form
         return labels
     items = [item for item in network.to_dict()["links"] for _ in range(item.get("copies", 1))]
     for index, item in enumerate(items):

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from penny_locc.compiler.messages import owner
 from penny_locc.drawing.canvas import ACCENT, FADED, INK, MESSAGE, Canvas, text_width
 from penny_locc.drawing.network_picture import (
     LABEL_SHARES,
@@ -23,6 +22,7 @@ from penny_locc.network import Network
 from penny_locc.plan.finding import find_plan
 from penny_locc.plan.stages import Plan
 from penny_locc.protocol.content import ProtocolContent
+from penny_locc.protocol.steps import owner
 
 DISTILLED, FUSED, UNUSED_TEXT = "#00795a", "#7a5195", "#8b96a1"
 COLOURS = {"swap": MESSAGE, "fuse": FUSED, "distil": DISTILLED, "check": DISTILLED, "fuse and check": FUSED}

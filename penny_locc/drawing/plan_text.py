@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterable, Sequence
 
 import networkx as nx
 
-from penny_locc.compiler.messages import owner
 from penny_locc.drawing.origin import network_of
 from penny_locc.drawing.timed_plan import time_lines
 from penny_locc.network import Network
 from penny_locc.plan.finding import find_plan
 from penny_locc.plan.stages import Plan, Stage
 from penny_locc.protocol.content import ProtocolContent, coins
+from penny_locc.protocol.steps import owner
 from penny_locc.reading.messages import counted
 
 MAX_NAMES_IN_A_LIST = 9  # a longer one shows its first two and its last

@@ -7,7 +7,7 @@ from collections import defaultdict
 from matplotlib.figure import Figure
 
 from penny_locc.drawing.canvas import INK, MESSAGE, PALE, Canvas, text_width
-from penny_locc.drawing.lanes import CONTROL, Lanes, arrange
+from penny_locc.drawing.lanes import CONTROL, Lanes, lanes_of
 from penny_locc.drawing.network_text import wrapped
 from penny_locc.protocol.content import ProtocolContent
 from penny_locc.protocol.values import Value, bits_in
@@ -21,7 +21,7 @@ MAX_DRAWN_COLUMNS = 60
 
 def protocol_figure(protocol: ProtocolContent, above: Canvas | None = None) -> Figure:
     """A lane for each party, with an arrow for each message. They go beneath what `above` shows."""
-    lanes = arrange(protocol)
+    lanes = lanes_of(protocol)
     painter = _Painter(lanes, above or Canvas())
     painter.paint_lanes()
     painter.paint_cells()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from penny_locc.drawing.lanes import Cell, Lanes, arrange
+from penny_locc.drawing.lanes import Cell, Lanes, lanes_of
 from penny_locc.drawing.network_text import WIDTH, wrapped
 from penny_locc.drawing.plan_text import plan_lines
 from penny_locc.protocol.content import ProtocolContent
@@ -23,7 +23,7 @@ def draw_text(protocol: ProtocolContent, always_plan: bool = False) -> str:
 
 def lanes_text(protocol: ProtocolContent) -> str:
     """Each party's qubits from left to right, the bits that it receives and sends, and the decision."""
-    lanes = arrange(protocol)
+    lanes = lanes_of(protocol)
     margin = max((len(wire) for wires in lanes.wires.values() for wire in wires), default=0) + 3
     widths: dict[int, int] = defaultdict(int)
     for cell in lanes.cells:

@@ -50,9 +50,8 @@ def _lines(protocol: ProtocolContent, given: _SameNetwork) -> tuple[str, ...]:
     groups: dict[tuple[object, ...], list[tuple[Routine, float]]] = defaultdict(list)
     for routine, time in zip(run.routine.routines(), times, strict=True):
         # Sampled times of like stages differ a little.
-        groups[
-            routine.stage.height, len(routine.sources), routine.cutoff, round(time / max(times), 2)
-        ].append((routine, time))
+        kind = routine.stage.height, len(routine.sources), routine.cutoff, round(time / max(times), 2)
+        groups[kind].append((routine, time))
     lines = [_line(groups[key], network) for key in sorted(groups, key=lambda key: key[:1])]
     if len(lines) > MAX_LINES:
         lines[MAX_LINES // 2 : 1 - MAX_LINES // 2] = ["- …"]

@@ -10,6 +10,7 @@ import pennylane as qml
 from scipy.stats import unitary_group
 
 from penny_locc.library.operands import TOLERANCE, CircuitGate
+from penny_locc.network.linalg import nearest_unitary
 
 FIT_STARTS = 12
 FIT_SWEEPS = 300
@@ -36,11 +37,6 @@ def independent_parts(matrix: np.ndarray, qubits: Sequence[int] = ()) -> list[Ci
                 ]
     with qml.QueuingManager.stop_recording():
         return [CircuitGate(qml.QubitUnitary(matrix, wires=list(qubits)))]
-
-
-def nearest_unitary(matrix: np.ndarray) -> np.ndarray:
-    left, _, right = np.linalg.svd(matrix)
-    return left @ right
 
 
 def best_local_gates(

@@ -16,7 +16,15 @@ from penny_locc.library.local_gates import best_local_gates, independent_parts
 from penny_locc.library.operands import CircuitGate
 from penny_locc.library.prebuilt import Prebuilt
 from penny_locc.library.remote import RemoteWriter
-from penny_locc.library.supply import FEWEST_HOPS, HOP_LOSS, NoPairError, PairRecipe, PairSupply, with_spares
+from penny_locc.library.supply import (
+    FEWEST_HOPS,
+    HOP_LOSS,
+    NoPairError,
+    PairRecipe,
+    PairSupply,
+    cramped_parties,
+    with_spares,
+)
 from penny_locc.network import Network
 from penny_locc.protocol.gates import plain_steps
 from penny_locc.protocol.protocol import Protocol
@@ -126,7 +134,7 @@ class GateTextbook:
 
     def _supplied(self, itinerary: Itinerary, hop_loss: float) -> list[PairRecipe]:
         supply = PairSupply(self.network, hop_loss=hop_loss)
-        cramped = [party for party in self.network.parties if self.network.party(party).memory == 1]
+        cramped = cramped_parties(self.network)
         return [supply.take(a, b, cramped) for a, b in self._needs(itinerary)]
 
     def _needs(self, itinerary: Itinerary) -> list[tuple[str, str]]:

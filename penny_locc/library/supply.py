@@ -136,6 +136,11 @@ def with_spares(network: Network, recipes: Sequence[PairRecipe], per_hop: int) -
     ]
 
 
+def cramped_parties(network: Network) -> list[str]:
+    """Those whose memory holds one qubit, so that they cannot swap."""
+    return [party for party in network.parties if network.party(party).memory == 1]
+
+
 def _link_loss(link: Link) -> float:
     return _loss(best_alignment(link).fidelity)
 

@@ -41,6 +41,11 @@ def projector(vector: np.ndarray) -> np.ndarray:
     return np.outer(vector, vector.conj())
 
 
+def nearest_unitary(matrix: np.ndarray) -> np.ndarray:
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
+
+
 def read_only(array: np.ndarray) -> np.ndarray:
     """A complex copy that cannot be written to."""
     copy = np.array(array, dtype=complex, order="C")

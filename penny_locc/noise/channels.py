@@ -66,11 +66,9 @@ def _flipping(up: float, down: float, coherence: float) -> qml.QubitChannel:
     stays = math.sqrt(1 - up)
     coherent = coherence / stays if stays else 0.0
     kraus = np.zeros((4, 2, 2), complex)
-    kraus[0], kraus[1, 0, 1], kraus[3, 1, 0] = (
-        np.diag([stays, coherent]),
-        math.sqrt(down),
-        math.sqrt(max(up, 0.0)),
-    )
+    kraus[0] = np.diag([stays, coherent])
+    kraus[1, 0, 1] = math.sqrt(down)
+    kraus[3, 1, 0] = math.sqrt(max(up, 0.0))
     dephased = 1 - down - coherent**2
     kraus[2, 1, 1] = math.sqrt(dephased) if dephased > ROUNDING else 0.0
     needed = [operator for operator in kraus if np.abs(operator).max() > NEGLIGIBLE_AMPLITUDE]

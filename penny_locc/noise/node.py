@@ -68,9 +68,9 @@ class NodeNoise:
     @cached_property
     def gate_survival(self) -> float:
         """The factor by which a CNOT, with a turn of one of its qubits, shrinks a Pauli expectation."""
-        errors = {
-            frozenset(edge): self._party.gate_error for edge in self.coupling or [()]
-        } | self._edge_errors
+        # Without a coupling map, one edge stands for all.
+        errors = dict.fromkeys(map(frozenset, self.coupling or [()]), self._party.gate_error)
+        errors |= self._edge_errors
         two_qubit = 1 - fmean(
             16 / 15 * sum(error.values()) if isinstance(error, Mapping) else error
             for error in errors.values()

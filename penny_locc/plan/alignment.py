@@ -13,6 +13,7 @@ from scipy.linalg import hadamard
 from scipy.stats import unitary_group
 
 from penny_locc.network import Link, Target
+from penny_locc.network.linalg import nearest_unitary
 from penny_locc.pauli.numbering import PAULIS, X, Z
 
 EXACT = 1e-12
@@ -166,8 +167,7 @@ def _principal_axes(state: np.ndarray) -> list[np.ndarray]:
 
 def pair_frame(vector: np.ndarray) -> np.ndarray:
     """The unitary W for which (1 ⊗ W)Φ+ is closest to the vector."""
-    left, _, right = np.linalg.svd(vector.reshape(2, 2).T)
-    return left @ right
+    return nearest_unitary(vector.reshape(2, 2).T)
 
 
 def target_rotations(target: Target) -> tuple[list[np.ndarray], bool]:

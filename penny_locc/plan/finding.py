@@ -9,11 +9,10 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 
-from penny_locc.compiler.messages import owner
 from penny_locc.network import Network
 from penny_locc.plan.stages import Kind, Plan, Recorded, Stage
 from penny_locc.protocol.content import ProtocolContent
-from penny_locc.protocol.steps import Gate, Measure
+from penny_locc.protocol.steps import Gate, Measure, owner, used_wires
 from penny_locc.protocol.values import walk
 
 Qubit = tuple[str, int]  # a wire, and how often it has been measured or reset before
@@ -72,7 +71,7 @@ class _History:
 
 def find_plan(protocol: ProtocolContent, network: Network) -> Plan:
     history = _History(protocol)
-    touched = {*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)}
+    touched = set(used_wires(protocol.steps, protocol.outputs))
     states: dict[Qubit, _State] = {}
     spent = []
     for index, link in enumerate(network.links):

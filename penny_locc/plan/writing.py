@@ -32,11 +32,9 @@ class Stock:
         holders = frozenset(names[k] for k in stage.holders)
         if isinstance(stage.operation, Take):
             return [self.take(stage.operation.source or holders, stage.operation.rank)]
-        return (
-            [self.take(holders, 0) for _ in range(stage.operation.links)]
-            if isinstance(stage.operation, Block)
-            else []
-        )
+        if isinstance(stage.operation, Block):
+            return [self.take(holders, 0) for _ in range(stage.operation.links)]
+        return []
 
     def spend(self, stage: Stage[int], names: Sequence[str]) -> None:
         self.take_for(stage, names)

@@ -206,5 +206,7 @@ def _distinct_wires(given: object) -> tuple[str, ...]:
 
 
 def _expect(entry: Entry, keys: str) -> None:
-    for key in entry.keys() - keys.split():
-        raise ValueError(f"the key {key!r} does not belong here; the keys are {', '.join(keys.split())}")
+    known = keys.split()
+    for key in entry:
+        if key not in known:
+            raise ValueError(f"the key {key!r} does not belong here; the keys are {', '.join(known)}")

@@ -12,7 +12,7 @@ import pennylane as qml
 
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.protocol.content import ProtocolContent, coins
-from penny_locc.protocol.steps import Gate, Measure, Select, outcomes, owner
+from penny_locc.protocol.steps import Gate, Measure, Select, outcomes, owner, used_wires
 from penny_locc.protocol.values import Coin, Value, evaluate, sizes
 
 MAX_BRANCH_BITS = 16
@@ -114,7 +114,7 @@ def kraus_branches(protocol: ProtocolContent, ancillas: Collection[str]) -> list
 def _inputs_and_identities(
     protocol: ProtocolContent, ancillas: Collection[str]
 ) -> tuple[dict[str, tuple[str, ...]], dict[str, _Operators]]:
-    used = {*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)}
+    used = used_wires(protocol.steps, protocol.outputs)
     ordered = sorted(used, key=lambda wire: (owner(wire), len(wire), wire))
     wires = {party: list(held) for party, held in itertools.groupby(ordered, owner)}
     inputs = {party: tuple(wire for wire in held if wire not in ancillas) for party, held in wires.items()}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -122,6 +122,11 @@ def owner(wire: str) -> str:
 
 def outcomes(steps: Sequence[Step]) -> list[Outcome]:
     return [step.outcome for step in steps if isinstance(step, Measure)]
+
+
+def used_wires(steps: Iterable[Step], outputs: Iterable[str]) -> list[str]:
+    """Each wire that a step acts on, in the order of first use, and then the other outputs."""
+    return list(dict.fromkeys([*(wire for step in steps for wire in step.wires), *outputs]))
 
 
 def on_wires(step: Step, moved: Mapping[str, str]) -> Step:

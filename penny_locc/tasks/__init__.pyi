@@ -1,7 +1,7 @@
 from .apply_gate import ApplyGate
 from .discriminate import Discriminate
 from .entangle import Distill, Swap
-from .heralding import heralded
+from .heralding import keeping_best_outcomes
 from .in_time import merit_in_time, metrics_in_time, score_in_time
 from .kinds import read_task
 from .scoring import as_protocol, score
@@ -17,7 +17,7 @@ __all__ = [
     "Swap",
     "Task",
     "as_protocol",
-    "heralded",
+    "keeping_best_outcomes",
     "merit_in_time",
     "metrics_in_time",
     "read_task",

@@ -130,13 +130,13 @@ class ApplyGate(PureTarget):
         return [staying.get(k) or free[party].pop() for k, party in enumerate(self.ends)]
 
     def finish(self, protocol: Protocol, cases: Sequence[Network]) -> Protocol:
-        from penny_locc.protocol.steps import Measure, owner  # which needs PennyLane
+        from penny_locc.protocol.steps import Measure, owner, used_wires  # which needs PennyLane
         from penny_locc.protocol.values import Outcome
 
         references.check_untouched(protocol, cases[0])
         protocol = super().finish(replace(protocol, judge=protocol.judge or self.judge(cases[0])), cases)
         # An input is there whether it is wanted or not, and only a measurement frees its place.
-        touched = {*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)}
+        touched = set(used_wires(protocol.steps, protocol.outputs))
         ignored = [wire for wire in references.input_wires(cases[0]) if wire not in touched]
         discards = [Measure(wire, Outcome(owner(wire))) for wire in ignored]
         return replace(protocol, steps=(*discards, *protocol.steps))

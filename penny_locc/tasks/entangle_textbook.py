@@ -24,7 +24,7 @@ def textbook_for(task: Entangle, network: Network) -> NestingTextbook:
             return tasks.merit_in_time(protocol, task, network, is_rough=True)
         return tasks.score(protocol, task, [network]).value
 
-    heralded = partial(tasks.heralded, task, network) if task.min_success < 1 else None
+    heralded = partial(tasks.keeping_best_outcomes, task, network) if task.min_success < 1 else None
     goal = task.goal
     barred = frozenset(link for link in network.links if not all(map(goal.may_help, link.parties)))
     rate = goal.merit if goal.is_rate else None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from penny_locc.errors import InputError
+from penny_locc.network.linalg import nearest_unitary
 from penny_locc.reading.arrays import Array, is_array_like, to_plain
 from penny_locc.reading.fields import is_traced, read_field
 from penny_locc.reading.limits import ROUNDOFF, TOLERANCE
@@ -145,5 +146,4 @@ def _unitary(matrix: np.ndarray, qubits: int, where: str) -> np.ndarray:
     if fault <= ROUNDOFF:
         return matrix
     warn(where, f"U†U is off the identity by {fault:.2g}, so the nearest unitary is taken.")
-    left, _, right = np.linalg.svd(matrix)
-    return left @ right
+    return nearest_unitary(matrix)

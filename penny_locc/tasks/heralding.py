@@ -19,7 +19,7 @@ from penny_locc.tasks.accepting import ROUNDING, best_first, last_needed
 from penny_locc.tasks.task import Task
 
 
-def heralded(task: Task, network: Network, function: Callable[[], object]) -> object:
+def keeping_best_outcomes(task: Task, network: Network, function: Callable[[], object]) -> object:
     """A protocol that always succeeds, keeping only its best outcomes: as few as min_success allows."""
     with qml.QueuingManager.stop_recording():
         protocol = forwarded(replace(record(function, network), judge=task.judge(network)), network)

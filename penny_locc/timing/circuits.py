@@ -12,7 +12,7 @@ from penny_locc.engine.pauli import to_matrices
 from penny_locc.network import Link, Network, State
 from penny_locc.plan.stages import Plan, Stage
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.steps import on_wires, outcomes, owner
+from penny_locc.protocol.steps import on_wires, outcomes, owner, used_wires
 from penny_locc.protocol.values import Coin, Outcome, Value, constant, folded, walk
 from penny_locc.timing.routine import Routine, wires_from
 from penny_locc.timing.stages import repeat_of
@@ -59,11 +59,8 @@ def _state(
 ) -> tuple[list[str], list[str], State]:
     """Its holders, its wires, and its state where every bit that is read later is 0, if that can be."""
     wires = sorted(wires_from(source), key=owner)
-    vector, unconditional, quantum = (
-        np.zeros(4 ** len(wires)),
-        np.zeros(4 ** len(wires)),
-        transfers.key(wires, 4 ** len(wires) - 1),
-    )
+    vector, unconditional = np.zeros((2, 4 ** len(wires)))
+    quantum = transfers.key(wires, 4 ** len(wires) - 1)  # the bits of a key that are Paulis
     for key, value in zip(transfers.of[source].keys, values, strict=True):
         vector[transfers.string(wires, key)] += value
         unconditional[transfers.string(wires, key)] += value * (not key & ~quantum)
@@ -81,7 +78,7 @@ def _renamed(
     steps, accept = [protocol.steps[k] for k in repeat.steps], [protocol.accept[k] for k in repeat.accept]
     outputs = [routine.origins.get(wire, wire) for wire in routine.outputs]
     ancillas: dict[str, int] = defaultdict(int)
-    for wire in dict.fromkeys([*(wire for step in steps for wire in step.wires), *outputs]):
+    for wire in used_wires(steps, outputs):
         if wire not in names:
             party = owner(wire)
             names[wire] = f"{party}[{len(network.wires(party)) + ancillas[party]}]"

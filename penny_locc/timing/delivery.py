@@ -35,10 +35,10 @@ class Delivery:
 
     def curve(self) -> list[list[float]]:
         """[seconds, the probability of a delivery by then]."""
-        return [
-            list(point)
-            for point in dict(zip(self.quantiles.tolist(), self.reached.tolist(), strict=True)).items()
-        ]
+        reached_by = dict(
+            zip(self.quantiles.tolist(), self.reached.tolist(), strict=True)
+        )  # one for each time
+        return [list(point) for point in reached_by.items()]
 
     def stderr(self, figure: Callable[[np.ndarray, float], float]) -> float:
         """Of a function of the state and the time, by the jackknife. 0 if nothing is sampled."""

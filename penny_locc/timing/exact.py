@@ -91,9 +91,8 @@ def _lanes(routine: Routine) -> list[list[int]]:
     lanes: dict[int, list[int]] = {}  # by the inputs that are over once the lane is, so far
     for number in routine.sources:
         earlier = routine.earlier[number]
-        if (earlier and earlier not in lanes) or not routine.sources.keys() >= routine.events[
-            number
-        ].after.keys():
+        waits_for_step = any(event not in routine.sources for event in routine.events[number].after)
+        if waits_for_step or (earlier and earlier not in lanes):
             raise NotExactError("an input waits for a step, or for several others")
         lanes[earlier | 1 << number] = [*lanes.pop(earlier, []), number]
     return list(lanes.values())
@@ -176,6 +175,5 @@ def _modes(
     if basis.shape[1] > 1:
         return Modes(supply, parts, rates), vectors
     distinct = np.unique(rates)
-    return Modes(supply, np.ones((len(distinct), 1)), distinct), vectors @ (
-        parts * (rates[:, None] == distinct)
-    )
+    parts_by_rate = parts * (rates[:, None] == distinct)
+    return Modes(supply, np.ones((len(distinct), 1)), distinct), vectors @ parts_by_rate

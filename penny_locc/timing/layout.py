@@ -215,7 +215,7 @@ class _StageLayout:
         if wire in self._latest:
             return str(wire)
         spare = shared.spare(party)
-        if is_limited and wire is None and place in self.memory.free(party, bool):
+        if is_limited and wire is None and place in self.memory.unheld(party):
             for number in self.memory.take_place(spare, place):
                 after.setdefault(number, 0.0)
             return spare

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from penny_locc.compiler.decomposition import native_steps
+from penny_locc.compiler.messages import judge_of
 from penny_locc.compiler.routing import is_two_qubit_gate, path_between
 from penny_locc.compiler.viewpoints import Viewpoints
-from penny_locc.network import SIGNAL_SPEED
 from penny_locc.noise import NoiseModel
 from penny_locc.noise.node import QubitNoise
 from penny_locc.plan.stages import Herald, Plan, Stage
@@ -46,7 +46,7 @@ class LayoutState:
             self.parallel[parties] = min(link.parallel, self.parallel.get(parties, link.parallel))
         self.noise, viewpoints = NoiseModel(self.network), Viewpoints(self.network)
         self.steps = [self._native(viewpoints.localised(step)) for step in protocol.steps]
-        judge = self.network.party(protocol.judge or self.network.parties[-1]).name
+        judge = judge_of(protocol, self.network)
         self.accept = [viewpoints.at(judge, condition) for condition in protocol.accept]
         self.read = set(walk(read_values(protocol)))
         self.uses = Counter(wire for steps in self.steps for step in steps for wire in step.wires)
@@ -73,7 +73,7 @@ class LayoutState:
         return f"{party}[{len(self.network.wires(party)) + next(self._spares)}]"
 
     def delay(self, sender: str, receiver: str) -> float:
-        return self.network.distance(receiver, sender) / SIGNAL_SPEED if self._has_lengths else 0.0
+        return self.noise.delay(sender, receiver) if self._has_lengths else 0.0
 
     def places_between(self, step: Gate, places: Sequence[int]) -> list[int]:
         """Those that a gate on these places is routed through."""

@@ -44,6 +44,9 @@ class StageMemory:
             self._ranked[party] = self._ranking(party)
         return sorted((place for place in self._ranked[party] if (party, place) not in self.held), key=wait)
 
+    def unheld(self, party: str) -> set[int]:
+        return set(self.free(party, lambda _: True))
+
     def take(self, wire: str, is_over: Callable[[int], bool], for_link: bool) -> list[int]:
         """Give the wire a place. Returns the events that it has to wait for."""
         party = owner(wire)
@@ -78,10 +81,10 @@ class StageMemory:
         """The oldest qubits that must leave communication places, so that `count` of those are free."""
         if (marked := node_noise(self._network.party(party)).communication) is None:
             return []
-        if (missing := count - len(set(self.free(party, bool)).intersection(marked))) <= 0:
+        if (missing := count - len(self.unheld(party).intersection(marked))) <= 0:
             return []
         wires = [wire for (holder, place), wire in self.held.items() if holder == party and place in marked]
-        if len(wires) < missing or set(self.free(party, bool)).issubset(marked):
+        if len(wires) < missing or self.unheld(party).issubset(marked):
             raise self.overflow(party)
         return wires[:missing]
 

@@ -161,9 +161,8 @@ class _Sampler:
             times, in_time = np.where(is_late, expiry, times), np.flatnonzero(~is_late)
             stop = times[spells.sample]
             heralded = spells.heralded & (spells.end <= stop + self._tie)
-            spells = spells._replace(end=np.minimum(spells.end, stop), heralded=heralded).where(
-                spells.start < stop
-            )
+            cut_short = spells._replace(end=np.minimum(spells.end, stop), heralded=heralded)
+            spells = cut_short.where(spells.start < stop)
 
         def factors(cause: Idling | int) -> np.ndarray:
             if not isinstance(cause, Idling):

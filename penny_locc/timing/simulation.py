@@ -252,9 +252,8 @@ class _Simulation:
             attempt.qubits[wire] = _Qubit(_Register([wire], np.array([1, 0, 0, 0j])), self.now, attempts)
         qubit, decay = attempt.qubits[wire], noise.decay
         seconds = self.now - qubit.since
-        across = math.exp(-decay.transverse * seconds) * (1 - noise.attempt_dephasing) ** (
-            attempts - qubit.attempts
-        )
+        after_attempts = (1 - noise.attempt_dephasing) ** (attempts - qubit.attempts)
+        across = math.exp(-decay.transverse * seconds) * after_attempts
         if across < 1:
             # Relaxation only lowers |1⟩; the rest of the longitudinal rate flips both ways alike.
             mixed = -math.expm1(-decay.longitudinal * seconds)
@@ -277,10 +276,8 @@ class _Simulation:
             for wire in other.wires:
                 attempt.qubits[wire].register = register
         order = [*wires, *(wire for wire in register.wires if wire not in wires)]
-        register.matrix, register.wires = (
-            register.matrix.transpose([*map(register.wires.index, order)]),
-            order,
-        )
+        register.matrix = register.matrix.transpose([*map(register.wires.index, order)])
+        register.wires = order
         self.work += register.matrix.size >> 11
         return register
 

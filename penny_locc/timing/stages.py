@@ -11,7 +11,7 @@ from penny_locc.network import Network
 from penny_locc.plan.stages import Herald, Plan, Repeat, Stage
 from penny_locc.protocol.content import ProtocolContent, StageMark
 from penny_locc.protocol.protocol import Protocol
-from penny_locc.protocol.steps import Measure, owner
+from penny_locc.protocol.steps import Measure, owner, used_wires
 from penny_locc.protocol.values import Coin, Outcome, Value, walk
 
 MAX_HEIGHT = 100  # each level takes a few frames of Python's stack
@@ -171,9 +171,7 @@ class _Finder:
         group = _lowest_above(list(needed))
         for item in cone:
             self._assign(item, group)
-        for wire in dict.fromkeys(
-            w for k in cone if isinstance(k, int) for w in self._protocol.steps[k].wires
-        ):
+        for wire in used_wires((self._protocol.steps[k] for k in cone if isinstance(k, int)), ()):
             self._take_readout(wire, group)
         return group
 

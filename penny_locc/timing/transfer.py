@@ -95,7 +95,13 @@ class Transfers:
                 f"In time a protocol may deliver {MAX_OUTPUT_QUBITS} qubits, not {len(root.outputs)}."
             )
         self.root, positions = root, itertools.count()
-        self.shifts: dict[str, int] = defaultdict(lambda: (next(positions), next(positions))[0])
+
+        def two_positions() -> int:
+            first = next(positions)
+            next(positions)
+            return first
+
+        self.shifts: dict[str, int] = defaultdict(two_positions)  # where each wire's Pauli is in a key
         self.parities = Parities(lambda: 1 << next(positions))
         for routine in root.routines():
             maps = (action for event in routine.events for action in event.actions)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 import penny_locc as locc
 from penny_locc.api.problem import Problem
 from penny_locc.drawing import network_html, protocol_html
-from penny_locc.drawing.layout import lay_out
+from penny_locc.drawing.layout import spots_of
 from penny_locc.drawing.network_picture import MAX_ROOMY_PARTIES, network_figure
 from penny_locc.drawing.network_text import describe_network
 from penny_locc.drawing.protocol_picture import protocol_figure
@@ -103,7 +103,7 @@ def test_a_heralded_link_shows_its_fidelity_and_herald_probability():
 
 def test_a_map_follows_its_coordinates_and_no_two_cities_overlap():
     network = locc.Network.load(NETWORKS / "surfnet.graphml", default_link="bell")
-    spots = lay_out(network, 1.0, (0.8, 0.4))
+    spots = spots_of(network, 1.0, (0.8, 0.4))
     drawn = np.array([spots[party] for party in network.parties])
     given = np.array([network.position(party) for party in network.parties])
     assert all(np.corrcoef(drawn[:, axis], given[:, axis])[0, 1] > 0.98 for axis in (0, 1))

@@ -12,7 +12,7 @@ from scipy.stats import unitary_group
 import penny_locc as locc
 from penny_locc.api.problem import Problem
 from penny_locc.compiler.circuit import compile_protocol
-from penny_locc.drawing.lanes import arrange
+from penny_locc.drawing.lanes import lanes_of
 from penny_locc.protocol.formulas import (
     as_parity,
     decision_tree,
@@ -71,7 +71,7 @@ def test_a_long_chain_fits_the_page_and_shows_the_messages_that_are_sent(channel
     assert max(map(len, text.splitlines())) <= 100
     assert len(re.findall("M→m", text)) == 96
     sent = sorted((m.source.party, m.party) for m in compile_protocol(protocol, network).messages())
-    assert sorted((m.bit.party, m.receiver) for m in arrange(protocol).messages) == sent
+    assert sorted((m.bit.party, m.receiver) for m in lanes_of(protocol).messages) == sent
 
 
 def test_a_block_for_each_history_is_one_box_and_says_what_it_hides():
@@ -172,7 +172,7 @@ def test_a_small_memory_has_a_row_for_each_place():
             locc.accept(qml.measure(f"alice[{k}]") == qml.measure(f"bob[{k}]"))
 
     network = pairs(4).to_dict() | {"parties": {"alice": {"memory": 2}, "bob": {}}}
-    lanes = arrange(made(pumping, network, locc.Distill(["alice", "bob"])))
+    lanes = lanes_of(made(pumping, network, locc.Distill(["alice", "bob"])))
     assert (len(lanes.wires["alice"]), len(lanes.wires["bob"])) == (2, 4)
     reused = [cell.labels.get("alice[1]") for cell in sorted(lanes.cells, key=lambda cell: cell.column)]
     assert " ".join(filter(None, reused)) == "▷alice[1] X M→m0 ▷alice[2] X M→m2 ▷alice[3] X M→m4"

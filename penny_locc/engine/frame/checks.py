@@ -101,9 +101,8 @@ def _check_by_check(mechanisms: Sequence[Mechanism]) -> list[Mechanism]:
         for effect in mechanism.effects:
             for check in set_bits(effect):
                 members[check] |= 1 << number
-    lacking = [
-        (missing, False) for _, missing in sorted(members.items())
-    ]  # and whether the check has been begun
+    # For each check, the mechanisms that it lacks and whether it has been begun.
+    lacking = [(missing, False) for _, missing in sorted(members.items())]
     order: list[Mechanism] = []
     while lacking:
         focus, _ = min(lacking, key=lambda check: (not check[1], check[0].bit_count()))

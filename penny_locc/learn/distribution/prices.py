@@ -16,7 +16,7 @@ from penny_locc.compiler.forwarding import MessageRouter
 from penny_locc.compiler.routing import is_two_qubit_gate
 from penny_locc.learn.distribution.runs import RunGraph
 from penny_locc.library.operands import CircuitGate
-from penny_locc.library.supply import FEWEST_HOPS, HOP_LOSS, PairRecipe, PairSupply
+from penny_locc.library.supply import FEWEST_HOPS, HOP_LOSS, PairRecipe, PairSupply, cramped_parties
 from penny_locc.network import Network
 from penny_locc.noise import NoiseModel
 from penny_locc.protocol.steps import Gate
@@ -78,9 +78,8 @@ class Pricing:
         """About so many pairs will be waited for. None if nothing is noisy."""
         nodes, routes = [self._noise[party] for party in self._parties], self._routes(HOP_LOSS)
         waits = {ends: self._wait(recipe) for ends, recipe in routes.items()}
-        seconds = pairs_spent * fmean(waits.values() or [0]) + self._joint.sum() * fmean(
-            node.gate_time for node in nodes
-        ) / len(nodes)
+        gate_seconds = self._joint.sum() * fmean(node.gate_time for node in nodes) / len(nodes)
+        seconds = pairs_spent * fmean(waits.values() or [0]) + gate_seconds
         decays = ERROR_SHARE * np.array([node.decay.mean for node in nodes])
         turn_errors = np.array([node.qubit(0).gate_error for node in nodes])
         turns = [self._turns[qubit] for qubit in range(self._qubits)]
@@ -94,11 +93,12 @@ class Pricing:
         if largest < 1e3 * HOP_LOSS:
             return None
         ties = {ends: TIE_SHARE * largest * len(recipe.hops) for ends, recipe in routes.items()}
+        # The remainder keeps a pair without a route from being forbidden twice.
         return Prices(self._table(losses) + self._table(ties) % FORBIDDEN, gates, qubits, HOP_LOSS)
 
     def _routes(self, hop_loss: float) -> dict[tuple[int, int], PairRecipe]:
         network, supply = self._network, PairSupply(self._network, hop_loss=hop_loss)
-        cramped = [party for party in network.parties if network.party(party).memory == 1]
+        cramped = cramped_parties(network)
         ends = itertools.combinations(enumerate(self._parties), 2)
         routes = {(i, j): supply.best(a, b, cramped) for (i, a), (j, b) in ends}
         return {key: recipe for key, recipe in routes.items() if recipe and self._can_talk(*recipe.ends)}

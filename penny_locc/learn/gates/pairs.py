@@ -22,6 +22,7 @@ from penny_locc.network import Link, Network, Party
 from penny_locc.plan.alignment import best_alignment
 from penny_locc.plan.builder import ProtocolBuilder
 from penny_locc.protocol.protocol import Protocol
+from penny_locc.protocol.steps import used_wires
 from penny_locc.reading.notes import ignore
 from penny_locc.tasks import Distill
 from penny_locc.tasks.scoring import baseline_protocols
@@ -101,7 +102,7 @@ class PairLearner:
         moved: dict[str, str] = {}
         for small, real in zip(part.links, links, strict=True):
             moved |= zip(small.wires, real.wires, strict=True)
-        touched = {*protocol.outputs, *(wire for step in protocol.steps for wire in step.wires)}
+        touched = set(used_wires(protocol.steps, protocol.outputs))
         for party in part.parties:
             moved |= {wire: free[party].pop(0) for wire in part.ancillas(party) if wire in touched}
         outputs = protocol.outputs if ends == recipe.ends else protocol.outputs[::-1]

@@ -14,7 +14,7 @@ from penny_locc.learn.gates import limits
 from penny_locc.learn.gates.pairs import PairLearner
 from penny_locc.learn.gates.refining import GateTrainer
 from penny_locc.learn.strategy import Strategy
-from penny_locc.library.supply import NoPairError, PairRecipe, PairSupply
+from penny_locc.library.supply import NoPairError, PairRecipe, PairSupply, cramped_parties
 from penny_locc.reading.messages import counted
 from penny_locc.tasks import ApplyGate
 from penny_locc.tasks.run_circuit import RunCircuit
@@ -77,7 +77,7 @@ class RemoteGates(Strategy):
 def _stars(search: Context, task: ApplyGate) -> Iterator[tuple[str, list[PairRecipe]]]:
     """A hub, with no pair, one or two to each other party, as far as the links go."""
     network, shares = search.archive.cases[0], Counter([*task.ends, *task.holders][::-1])
-    cramped = [party for party in network.parties if network.party(party).memory == 1]
+    cramped = cramped_parties(network)
     for hub, _ in shares.most_common(limits.MAX_HUBS):
         supply = PairSupply(network)
         yield hub, []

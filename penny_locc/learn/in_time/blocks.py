@@ -14,7 +14,7 @@ from penny_locc.errors import InputError
 from penny_locc.learn.context import Context
 from penny_locc.learn.in_time import limits
 from penny_locc.learn.in_time.model import HopProtocol, TimedStage, standard_turn, turned
-from penny_locc.learn.in_time.routes import is_reversed, kind_of
+from penny_locc.learn.in_time.routes import is_reversed, link_signature
 from penny_locc.learn.search import Search, read_strategies
 from penny_locc.network import Link, Network
 from penny_locc.noise import NoiseModel, channels
@@ -73,23 +73,27 @@ class HopBlocks:
         most = min(len(links), limits.MAX_BLOCK_PAIRS, self._search.goal.max_links or len(links))
         # Two pairs with Pauli errors have no better check than the tables know.
         counts = range(3 if best_alignment(link).is_diagonal else 2, most + 1)
-        if not counts or is_reversed(link, parties):
-            return self._mirrored(parties, links, rates) if counts else []
-        if (key := (kind_of(link), most, *parties)) not in self._plans:
-            if (kind := (kind_of(link), most)) not in self._protocols and len(
-                self._protocols
-            ) < limits.MAX_BLOCK_KINDS:
-                self._protocols[kind] = [
-                    block for count in counts for block in self._learned(parties, link, count)
-                ]
-            blocks = self._protocols.get(
-                kind, [block for known in self._protocols.values() for block in known]
-            )
-            fitting = (block for block in blocks if len(block.links) <= most)
+        if not counts:
+            return []
+        if is_reversed(link, parties):
+            return self._mirrored(parties, links, rates)
+        if (key := (link_signature(link), most, *parties)) not in self._plans:
+            fitting = (block for block in self._blocks(parties, link, counts) if len(block.links) <= most)
             self._plans[key] = [
                 plan for block in fitting for plan in self._estimates(block, parties, link, rates)
             ]
         return self._plans[key]
+
+    def _blocks(self, parties: Sequence[str], link: Link, counts: range) -> list[HopProtocol]:
+        """Learned for this kind of hop; or once there are too many kinds, all that were learned."""
+        kind = link_signature(link), counts[-1]
+        if kind not in self._protocols:
+            if len(self._protocols) >= limits.MAX_BLOCK_KINDS:
+                return [block for known in self._protocols.values() for block in known]
+            self._protocols[kind] = [
+                block for count in counts for block in self._learned(parties, link, count)
+            ]
+        return self._protocols[kind]
 
     def _mirrored(
         self, parties: tuple[str, ...], links: Sequence[Link], rates: np.ndarray

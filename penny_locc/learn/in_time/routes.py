@@ -21,7 +21,7 @@ Path = tuple[str, ...]
 Blocks = Callable[[Path, Sequence[Link], np.ndarray], list[TimedStage]]
 
 
-def kind_of(link: Link) -> Hashable:
+def link_signature(link: Link) -> Hashable:
     return link.state.tobytes(), link.herald_probability, link.time, link.length, link.parallel
 
 
@@ -94,7 +94,7 @@ class TreeTables:
         hops = ((hop, stock[frozenset(hop)]) for hop in itertools.pairwise(path))
         nodes = (self._noise[site] for site in path)
         kinds: list[Hashable] = [
-            (kind_of(links[0]), len(links), is_reversed(links[0], hop)) for hop, links in hops
+            (link_signature(links[0]), len(links), is_reversed(links[0], hop)) for hop, links in hops
         ]
         for site, node in zip(path, nodes, strict=True):
             noise = node.gate_survival, node.readout_contrast, node.decay, node.swap_success, node.check_time
@@ -180,17 +180,14 @@ class TreeTables:
 
 def stock_for(tree: Sequence[Link], links: Sequence[Link], ends: Sequence[str]) -> dict[Hop, list[Link]]:
     """For each hop, the copies of the tree's link. For more than two ends, also the pairs across the tree."""
-    sites, chosen = (
-        {party for link in tree for party in link.parties},
-        {frozenset(k.parties): k for k in tree},
-    )
+    sites = {party for link in tree for party in link.parties}
+    chosen = {frozenset(link.parties): link for link in tree}
     for link in links if len(ends) > 2 else ():
         if len(link.parties) == 2 and sites.issuperset(link.parties):
             chosen.setdefault(frozenset(link.parties), link)
     stock: dict[Hop, list[Link]] = {hop: [] for hop in chosen}
     for link in links:
-        if (model_link := chosen.get(hop := frozenset(link.parties))) and kind_of(link) == kind_of(
-            model_link
-        ):
+        hop = frozenset(link.parties)
+        if hop in chosen and link_signature(link) == link_signature(chosen[hop]):
             stock[hop].append(link)
     return stock

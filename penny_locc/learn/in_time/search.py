@@ -162,7 +162,7 @@ class _Learner:
 
     def _tuned(self, finalist: _Finalist) -> _Finalist:
         clock = replace(finalist.joiner.clock, rough=limits.TUNING_TICKS)
-        work = self._tunes * self._search.effort * limits.TUNING_WORK / limits.TUNED_PLANS
+        work = self._search.effort * limits.TUNING_WORK / limits.TUNED_PLANS if self._tunes else 0.0
         plan = tuning.tuned_plan(finalist.plan, clock, self._merit, work)
         return replace(finalist, merit=self._merit(plan), plan=plan)
 

@@ -30,6 +30,9 @@ def written(
 ) -> Protocol:
     builder = StagedBuilder(network, speaking_order(network, target.parties)[-1])
 
+    def is_merged(stage: TimedStage, earlier: TimedStage) -> bool:
+        return is_fusion(stage) and is_fusion(earlier) and merges(stage, earlier)
+
     def made(stage: TimedStage, names: Sequence[str], is_marked: bool) -> Share:
         holders = [names[k] for k in stage.holders]
         if stage.is_link:
@@ -42,11 +45,7 @@ def written(
         else:
             with builder.stage(stage.cutoff) if is_marked else nullcontext():
                 first, second = (
-                    made(
-                        earlier,
-                        its_names,
-                        not (is_fusion(stage) and is_fusion(earlier) and merges(stage, earlier)),
-                    )
+                    made(earlier, its_names, is_marked=not is_merged(stage, earlier))
                     for earlier, its_names in stage.named_inputs(names)
                 )
                 share = _joined(builder, stage, first, second, holders)
