@@ -4,8 +4,8 @@ import numpy as np
 import pennylane as qml
 import pytest
 from braket.devices import LocalSimulator
-from braket.pennylane_plugin import BraketAwsQubitDevice
 from braket.pennylane_plugin.braket_device import BraketQubitDevice
+from braket.program_sets import ProgramSet
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2, FakeNairobiV2
 
@@ -190,18 +190,15 @@ class ProgramSetDevice(BraketQubitDevice):
     """What the plugin does for a device that takes program sets, over the local simulator."""
 
     name = short_name = "braket.mock"
-    _run_task_batch = BraketAwsQubitDevice._run_task_batch
 
     def __init__(self, wires):
         super().__init__(wires, LocalSimulator(), shots=None)
         self.sets = []
 
-    def _run_program_set(self, program_set):
+    def _run_task(self, program_set, shots):
+        assert isinstance(program_set, ProgramSet), "Circuits must go in program sets."
         self.sets.append(program_set)
-        return self._device.run(program_set, shots=program_set.total_shots).result()
-
-    def _run_task(self, *_, **__):
-        raise AssertionError("Circuits must go in program sets.")
+        return self._device.run(program_set, shots=shots)
 
 
 def test_a_braket_device_that_takes_program_sets_runs_circuits_with_no_free_angle(monkeypatch):

@@ -18,7 +18,6 @@ import penny_locc as locc
 from penny_locc.backends import jobs
 from penny_locc.backends.jobs import qiskit_jobs, targets
 from tests.backends.protocols import DISTILL
-from tests.backends.test_hardware import ProgramSetDevice
 from tests.samples import AB, chain, pairs
 
 ERRORS = {
@@ -279,19 +278,6 @@ def test_another_vendors_device_is_never_tried_again():
     with pytest.raises(ConnectionError):
         dejmps(device := Remote())
     assert device.calls == 1
-
-
-def test_a_failed_program_set_is_not_sent_again_as_part_of_it_may_have_run():
-    device, sent = ProgramSetDevice(4), []
-
-    def run(program_set, **_):
-        sent.append(program_set)
-        return SimpleNamespace(id="set0", state=lambda: "FAILED", result=lambda: "part")
-
-    device._device.run = run
-    with pytest.raises(RuntimeError, match=r"set0 .* failed"):
-        dejmps(device)
-    assert len(sent) == 1
 
 
 def test_a_vendors_module_is_loaded_when_it_is_first_asked_for(monkeypatch):

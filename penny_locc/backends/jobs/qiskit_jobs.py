@@ -20,7 +20,7 @@ from qiskit_ibm_runtime.exceptions import (
     RuntimeJobMaxTimeoutError,
 )
 
-from penny_locc.backends.jobs.ledger import Fate, Vendor
+from penny_locc.backends.jobs.ledger import Fate, Order, Vendor
 from penny_locc.backends.jobs.qiskit_circuits import condition_bits, qiskit_circuit
 from penny_locc.backends.jobs.qiskit_layout import check_coupled, layout_of
 from penny_locc.backends.jobs.targets import DeviceSpec, draw_seed, runs_on_aer, unwrapped
@@ -92,8 +92,8 @@ def sample_circuits(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, see
             # The circuits as we wrote them, since the transpiler's result varies from try to try.
             texts = {key: qasm3.dumps(circuits[key]) for key in set(keys)}
             content = [texts[key] for key in keys], shots, job_seed, layout, _settings(plugin)
-            results = device.paid(vendor, content, partial(_submitted, plugin, sent, shots, job_seed))
-            strings = [result.data.m.get_bitstrings() for result in results]
+            (job,) = device.paid(vendor, [Order(content, partial(_submitted, plugin, sent, shots, job_seed))])
+            strings = [result.data.m.get_bitstrings() for result in job.result]
         outcomes += map(_bits, strings)
         if plugin.tracker.active:
             plugin.tracker.update(batches=1, executions=len(sent), shots=shots * len(sent))

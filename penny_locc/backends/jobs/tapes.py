@@ -66,7 +66,8 @@ def sample_tapes(jobs: Sequence[tuple[Program, int]], device: DeviceSpec, seed: 
 def _in_jobs(
     tapes: Sequence[QuantumScript], shots: int, device: DeviceSpec, rng: np.random.Generator
 ) -> list[np.ndarray]:
-    batches = device.limits.split([0] * len(tapes), shots)
+    # Braket's tasks wait in its queue together, so it gets all the tapes and splits them itself.
+    batches = [slice(None)] if device.is_remote_braket else device.limits.split([0] * len(tapes), shots)
     results = [result for batch in batches for result in execute(tapes[batch], device, draw_seed(rng))]
     return [_rows(np.ravel(frequencies), shots) for frequencies in results]
 
@@ -81,7 +82,7 @@ def _rows(frequencies: np.ndarray, shots: int) -> np.ndarray:
 def execute(
     tapes: Sequence[QuantumScript], device: DeviceSpec, seed: int | None = None, mcm_method: str | None = None
 ) -> Sequence[np.ndarray]:
-    """One job, with each tape on the device's first wires."""
+    """As one batch, with each tape on the device's first wires."""
     opened = device.open(max(len(tape.wires) for tape in tapes), seed)
     mapped = [
         qml.map_wires(tape, dict(zip(tape.wires, opened.wires or itertools.count(), strict=False)))[0][0]
@@ -90,9 +91,9 @@ def execute(
     run = partial(qml.execute, mapped, diff_method=None, mcm_method=mcm_method, cache=False)
     if device.is_local:
         return device.retried(partial(run, opened))
-    content = [_description(tape) for tape in mapped], seed
     if device.is_remote_braket:
-        return run(vendors.braket_jobs.for_one_task(device, content))
+        return run(vendors.braket_jobs.through_ledger(device, seed))
+    content = [_description(tape) for tape in mapped], seed
     return device.ledger.once(device.plugin, content, partial(run, opened))
 
 

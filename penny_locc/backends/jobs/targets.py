@@ -14,7 +14,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pennylane as qml
 
-from penny_locc.backends.jobs.ledger import Ledger, Vendor
+from penny_locc.backends.jobs.ledger import Ledger, Order, SentJob, Vendor
 from penny_locc.errors import InputError, TooLargeError
 
 DeviceLike: TypeAlias = "str | qml.devices.Device"
@@ -198,9 +198,9 @@ class DeviceSpec:
                 continue
         return run()
 
-    def paid(self, vendor: Vendor, content: object, submit: Callable[[], Any]) -> Any:
-        """The result of the job that `submit` sends."""
-        return self.ledger.result(vendor, content, submit, RETRY_PAUSES)
+    def paid(self, vendor: Vendor, orders: Sequence[Order]) -> list[SentJob]:
+        """The finished job of each order."""
+        return self.ledger.finished(vendor, orders, RETRY_PAUSES)
 
 
 def unwrapped(device: qml.devices.Device) -> qml.devices.Device:
