@@ -13,7 +13,7 @@ from penny_locc.network.levels import qubits_for
 from penny_locc.network.linalg import apply_to_factor
 from penny_locc.network.site import Site
 from penny_locc.reading.fields import Name, Spec, check_keys, validate
-from penny_locc.reading.foreign import is_qiskit_channel
+from penny_locc.reading.foreign import is_foreign_channel
 from penny_locc.reading.limits import MAX_NOISE_ITEMS
 from penny_locc.reading.messages import place, unknown
 
@@ -60,7 +60,7 @@ def _split_off_holder(item: object, site: Site, where: str) -> tuple[str | None,
     """The party named by `at`, and the channel."""
     if hasattr(item, "kraus_matrices"):
         raise InputError(f"{where}: its wires would mean nothing here. Write {{channel: it, at: a party}}.")
-    is_bare = isinstance(item, str) or is_qiskit_channel(item)
+    is_bare = isinstance(item, str) or is_foreign_channel(item)
     noise = validate(_Noise, {"channel": item} if is_bare else item, where)
     check_keys(noise.model_extra or {}, (*CHANNEL_KEYS, "at"), where)
     if noise.at is None and "at" in noise.model_fields_set:

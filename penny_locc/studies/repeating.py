@@ -11,6 +11,7 @@ import networkx as nx
 
 from penny_locc.network import Network
 from penny_locc.reading.arrays import to_plain
+from penny_locc.reading.foreign import from_foreign, is_foreign, subsystem_levels
 from penny_locc.studies.questions import Question
 from penny_locc.studies.variables import SECTIONS, Assignment
 from penny_locc.tasks import Task
@@ -41,4 +42,6 @@ def anchored(data: object, base: Path) -> Any:
     if isinstance(data, str | os.PathLike) and "." in (text := str(data)):
         is_file = os.path.isfile(base / text) or os.path.isfile(base / text.rpartition(":")[0])
         return os.path.abspath(base / text) if is_file else text
+    if is_foreign(data) and len(set(subsystem_levels(data))) <= 1:  # unequal levels are not in its entries
+        return anchored(from_foreign(data), base)
     return to_plain(data)

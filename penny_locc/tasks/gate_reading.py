@@ -34,7 +34,8 @@ def read_gate(
         if isinstance(given, str) and not is_array_like(given):
             op = _named(given, angles, qubits, place(where, "gate"))
             return op, {"gate": op.name} | ({"angles": list(angles)} if angles else {})
-        if callable(given) and not isinstance(given, qml.operation.Operator):
+        # QuTiP's matrices can be called too.
+        if callable(given) and not isinstance(given, qml.operation.Operator) and not is_array_like(given):
             given = _function_matrix(given, angles, qubits, place(where, "gate"))
         elif angles:
             raise InputError(located(place(where, "angles"), "only a name or a function takes angles."))

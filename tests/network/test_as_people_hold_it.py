@@ -28,11 +28,16 @@ DAMPING = [np.diag([1, 0.8]), np.array([[0, 0.6], [0, 0]])]
 class Qobj:
     """What is read of QuTiP's class, which is no dependency."""
 
+    superrep = "super"
+
     def __init__(self, array, dims, kind="oper"):
         self.array, self.shape, self.dims, self.type = array, array.shape, dims, kind
 
     def full(self):
         return self.array
+
+    def __call__(self, other):
+        raise NotImplementedError
 
 
 def pair(**fields):
@@ -61,10 +66,26 @@ def test_a_state_of_another_library_is_read_wherever_one_is_taken(state):
 
 def test_the_subsystems_of_a_qobj_are_kept():
     assert read_state(Qobj(np.eye(16) / 16, [[2, 8], [2, 8]]), AB).dimensions == (2, 8)
-    with pytest.raises(InputError, match="to_kraus"):
-        read_channel(Qobj(np.eye(4), [[[2], [2]], [[2], [2]]], "super"))
+    with pytest.raises(InputError, match="vector_to_operator"):
+        read_state(Qobj(RHO.reshape(16, 1), [[[2, 2], [2, 2]], [1]], "operator-ket"), AB)
     with pytest.raises(TooLargeError):
         read_state(sparse.eye_array(2**20), AB)
+
+
+def test_a_qobj_may_be_a_superoperator_or_a_gate():
+    def superoperator(matrix):
+        return Qobj(matrix, [[[2], [2]], [[2], [2]]], "super")
+
+    kraus = [np.array([[0.6, 0.8j], [0.8, -0.6j]]) @ operator for operator in DAMPING]
+    channel = superoperator(sum(np.kron(operator.conj(), operator) for operator in kraus))
+    expected = pair(state=KET, noise={"channel": kraus}).links[0].state
+    assert np.allclose(pair(state=KET, noise=channel).links[0].state, expected)
+    with pytest.raises(InputError, match="not completely positive"):
+        read_channel(superoperator(np.eye(4)[[0, 2, 1, 3]]))
+    with pytest.raises(InputError, match="shape"):
+        read_state(channel, AB)
+    cnot = np.eye(4)[[0, 1, 3, 2]]
+    assert locc.ApplyGate(Qobj(cnot, [[2, 2], [2, 2]]), AB).to_dict() == locc.ApplyGate(cnot, AB).to_dict()
 
 
 def test_qubit_0_of_qiskit_goes_to_the_first_holder():
