@@ -40,7 +40,10 @@ def read_goal(
 ) -> Goal:
     pairs = tuple((a, b) for a, b in spec.pairs or ())
     if pairs and (spec.target is not None or spec.outputs or spec.objective in rates.ALL_RATES):
-        message = "each pair gets one Φ+. Leave out `target` and `outputs`, and ask for no rate."
+        message = (
+            "each pair gets one Φ+, so leave out `target` and `outputs`. The objective is `fidelity`, or "
+            "`rate` with `until_success`; each pair's key is among the result's metrics."
+        )
         raise fault(where, "pairs", message)
     if pairs:
         one_copy = users.bell_pairs(pairs, parties)

@@ -1,6 +1,9 @@
 """Several users at once, conference key, and helpers that may not take part."""
 
+from functools import partial
+
 import networkx as nx
+import numpy as np
 import pytest
 from scipy.stats import entropy
 
@@ -55,7 +58,7 @@ def test_users_who_share_a_party_and_a_hop_get_as_many_links_each():
     [
         ({"pairs": [["a", "a"]]}, "different parties"),
         ({"pairs": [AB], "between": AB}, "either"),
-        ({"pairs": [AB], "objective": "bb84"}, "no rate"),
+        ({"pairs": [AB], "objective": "bb84"}, "`rate` with `until_success`"),
         ({"between": AB, "objective": "conference_key"}, "GHZ state of 3"),
     ],
 )
@@ -86,3 +89,26 @@ def test_only_the_helpers_in_via_take_part(protocol):
         locc.evaluate(through_x, net, task)
     with pytest.raises(locc.InputError, match="via"):
         locc.solve(net, locc.Swap(["a", "b"], via=["nobody"]))
+
+
+def test_the_bound_uses_only_the_helpers_in_via():
+    link = isotropic(0.95) | {"time": 0.001}
+    route = nx.path_graph("apqb")
+    net = over(nx.Graph([("a", "x"), ("x", "b"), *route.edges]), link)
+    result = locc.solve(net, locc.Swap(["a", "b"], via=["p", "q"]), "swap", device=None)
+    assert result.bound == pytest.approx(swapped(0.95, 3), abs=1e-6) and result.optimal
+    assert locc.bound(net, locc.Swap(["a", "b"], via=["p"])).value == pytest.approx(0.5, abs=1e-6)
+    for in_time in (False, True):
+        key = partial(locc.Swap, ["a", "b"], objective="bb84", until_success=in_time)
+        assert locc.bound(net, key(via=["p", "q"])).value == locc.bound(over(route, link), key()).value
+        assert locc.bound(net, key(via=[])).value == 0
+
+
+def test_a_source_still_counts_for_the_bound_if_one_of_its_holders_may_not_help():
+    link = {
+        "between": ["a", "b", "x"],
+        "state": "vector",
+        "vector": np.array([0, 1, 1, 0, 1, 0, 0, 0]) / 3**0.5,
+    }
+    net, task = {"parties": ["a", "b", "x"], "links": [link]}, locc.Swap(["a", "b"], "psi+", via=[])
+    assert locc.bound(net, task).value >= locc.evaluate(lambda: None, net, task).value == pytest.approx(2 / 3)
