@@ -57,10 +57,19 @@ class Script:
     def text(self) -> str:
         running = script_parts.SAMPLED if self.is_sampled else script_parts.EXACT
         noise = script_parts.SAMPLED_NOISE if self.is_sampled else script_parts.EXACT_NOISE
-        functions = [*self._functions(), running, self._scoring.main, script_parts.ENDING]
+        imports = script_parts.SAMPLED_IMPORTS if self.is_sampled else ""
+        ending = script_parts.SAMPLED_ENDING if self.is_sampled else script_parts.ENDING
+        functions = [*self._functions(), running, self._scoring.main, ending]
         constants = list(self._constants())
         arrays = [f"{name} = {literal}" for literal, name in self._arrays.items()]
-        head = [script_parts.HEADER.format(noise=noise), *self._notes(), "", *arrays, *constants, ""]
+        head = [
+            script_parts.HEADER.format(noise=noise, imports=imports),
+            *self._notes(),
+            "",
+            *arrays,
+            *constants,
+            "",
+        ]
         return "\n\n".join(["\n".join(head), script_parts.CONDITIONS, *functions])
 
     def _purified_width(self, program: Program) -> int:

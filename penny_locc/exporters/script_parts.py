@@ -11,9 +11,10 @@ makes. Bits may be qml.measure outcomes or plain 0 and 1, so a node can also run
 {noise}
 """
 
-import numpy as np
+{imports}import numpy as np
 import pennylane as qml
 '''
+SAMPLED_IMPORTS = "import contextlib\nimport io\n\n"
 EXACT_NOISE = "The network's noise is included, as unitaries on extra wires and as coins that flip bits."
 SAMPLED_NOISE = "The network's noise is included: each shot draws its own errors, and is a pure circuit."
 
@@ -94,6 +95,7 @@ def run(case, rotate_outputs=lambda: None):
 
 SAMPLED = '''\
 RNG = np.random.default_rng(0)
+MEASURED, REDRAWN = [], []  # the counts of each run; and frequencies that stand in for the next runs
 
 
 def draw(names, probabilities):
@@ -110,6 +112,8 @@ def prepare(components, wires):
 
 def run(case, rotate_outputs=lambda: None):
     """Frequencies, jointly with acceptance, as an array over (guess, Z results of the outputs)."""
+    if REDRAWN:
+        return REDRAWN.pop(0)
     bits = {}
 
     @qml.set_shots(1)
@@ -129,7 +133,34 @@ def run(case, rotate_outputs=lambda: None):
 
     counts = joint_probabilities(np.array([shot() for _ in range(SHOTS)], int), np.ones(SHOTS))
     print(f"the figures are estimates; accepted shots of {SHOTS}:", int(counts.sum()))
+    MEASURED.append(counts)
     return counts / SHOTS
+
+
+def redrawn(counts):
+    """Frequencies that could have given these counts. One shot is added, so that no error comes out as 0."""
+    failures = [SHOTS - counts.sum() + 1] if ACCEPT else []
+    drawn = RNG.dirichlet([*(counts.ravel() + 1 / counts.size), *failures])
+    return drawn[: counts.size].reshape(counts.shape)
+
+
+def redrawn_figures():
+    """The name and the numbers of each line that main prints for such frequencies."""
+    REDRAWN[:] = map(redrawn, MEASURED)
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        main()
+    lines = [line.rpartition(": ") for line in printed.getvalue().splitlines()]
+    return [(name, np.array(numbers.split(), float)) for name, _, numbers in lines]
+
+
+def print_standard_errors(copies=200):
+    if not all(counts.any() for counts in MEASURED):
+        print("standard errors: none, as too few shots were accepted. Raise SHOTS.")
+        return
+    for line in zip(*(redrawn_figures() for _ in range(copies))):
+        errors = np.std([numbers for _, numbers in line], axis=0, ddof=1)
+        if errors.max() > 1e-12:
+            print(f"standard error of {line[0][0]}:", *(f"{error:.2g}" for error in errors))
 '''
 
 PLAIN = """\
@@ -149,3 +180,4 @@ if __name__ == "__main__":
         raise SystemExit(CANNOT_RUN)
     main()
 """
+SAMPLED_ENDING = ENDING + "    print_standard_errors()\n"

@@ -80,6 +80,12 @@ def test_the_script_reuses_qubits(net, shots, tmp_path, capsys):
     assert (f"the figures are estimates; accepted shots of {shots}" in printed) == (shots is not None)
     figures = float(printed["fidelity"]), float(printed["success probability"])
     assert figures == pytest.approx((exact.value, exact.success_probability), abs=0.15 if shots else 1e-9)
+    assert ("standard error of fidelity" in printed) == (shots is not None)
+    if shots:
+        fidelity, success = figures
+        errors = [float(printed[f"standard error of {name}"]) for name in ("fidelity", "success probability")]
+        variances = fidelity * (1 - fidelity) / (success * shots), success * (1 - success) / shots
+        assert errors == pytest.approx([variance**0.5 for variance in variances], rel=0.2)
 
 
 def test_a_coin_is_tossed_in_the_joint_files_and_is_an_input_of_each_node(tmp_path, capsys):
