@@ -1,4 +1,5 @@
 from .devices import device_name, with_device_check
+from .distributed_result import DistributedResult
 from .export_files import export
 from .pictures import draw
 from .problem import Problem
@@ -7,6 +8,7 @@ from .solver import solve, solve_frontier
 from .upper_bound import bound
 
 __all__ = [
+    "DistributedResult",
     "Problem",
     "Result",
     "bound",

@@ -28,10 +28,17 @@ CIRCUITS: WeakKeyDictionary[Protocol, UserCircuit] = WeakKeyDictionary()
 class DistributedResult(Result):
     """A `Result` with a `placement`. Its `value` is None if the circuit is too wide to score."""
 
+    # Wider than in a Result, so that those who only call `solve` need not test for None.
+    value: float | None  # type: ignore[assignment]
+    success_probability: float | None  # type: ignore[assignment]
+
     @property
     def _circuit(self) -> UserCircuit:
         if self.protocol not in CIRCUITS:
-            raise InputError("This copy of the result has no measurements. Use the one that distribute gave.")
+            raise InputError(
+                "A saved or copied result lacks the circuit's measurements. Use the one that distribute gave, "
+                "or give them to locc.compile(result.protocol).joint(measure=...)."
+            )
         return CIRCUITS[self.protocol]
 
     def qnode(self, device: DeviceLike | None = None, *, shots: int | None = None) -> qml.QNode:
@@ -48,7 +55,7 @@ class DistributedResult(Result):
             A QNode without arguments.
 
         Raises:
-            InputError: If the protocol may fail and the device cannot herald.
+            InputError: If the protocol may fail and the device cannot herald, or the result was loaded.
 
         Examples:
             >>> def bell():

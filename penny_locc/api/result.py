@@ -6,7 +6,9 @@ from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from penny_locc import drawing
+import numpy as np
+
+from penny_locc import api, drawing
 from penny_locc.api import result_table
 from penny_locc.api.optimality import meets
 from penny_locc.api.problem import Problem
@@ -123,7 +125,7 @@ class Result:
             >>> first.node(2)().round(6).tolist()
             [0.5, 0.5, 0.0, 0.0]
         """
-        if self.delivery_times is None:
+        if not (self.protocol.origin.get("task") or {}).get("until_success"):
             raise InputError("Only a result in time has stages. For one run, use locc.compile.")
         return compiled_stages(self.protocol, Problem.of(self.protocol, None, None))
 
@@ -141,6 +143,8 @@ class Result:
         data = {item.name: getattr(self, item.name) for item in fields(self)}
         if self.delivery_times is None:
             del data["delivery_times"]
+        if self.placement is not None:  # as pairs, since JSON would turn every key into text
+            data["placement"] = [[_saved_wire(wire), party] for wire, party in self.placement.items()]
         return data | {
             "version": VERSION,
             "protocol": self.protocol.to_dict(),
@@ -160,7 +164,7 @@ class Result:
             data: What `to_dict` gave.
 
         Returns:
-            The result.
+            The result. One of `distribute` lacks the measurements that its `qnode` needs.
 
         Raises:
             InputError: If the data is damaged, or comes from a later release.
@@ -188,8 +192,14 @@ class Result:
                 Alternative(**other | {"protocol": Protocol.from_dict(other["protocol"])})
                 for other in data.get("alternatives", ())
             ]
-            return cls(**data)
-        except (KeyError, TypeError, AttributeError) as error:
+            if (placed := data.get("placement")) is None:
+                return cls(**data)
+            pairs = placed.items() if isinstance(placed, Mapping) else placed
+            data["placement"] = {_read_wire(wire): party for wire, party in pairs}
+            return api.DistributedResult(**data)
+        except InputError:
+            raise
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"The result is damaged: {type(error).__name__}: {error}.") from None
 
     def __repr__(self) -> str:
@@ -199,6 +209,17 @@ class Result:
         return html_table(result_table.rows(self), result_table.remarks(self)) + drawing.plan_html(
             self.protocol
         )
+
+
+def _saved_wire(wire: Hashable) -> object:
+    if isinstance(wire, tuple):
+        return [_saved_wire(part) for part in wire]
+    plain = wire.item() if isinstance(wire, np.generic) else wire
+    return plain if isinstance(plain, int | float | str) else str(plain)
+
+
+def _read_wire(saved: Any) -> Hashable:
+    return tuple(map(_read_wire, saved)) if isinstance(saved, list) else saved
 
 
 def _ceiling_of_old(data: Mapping[str, Any]) -> float | None:
