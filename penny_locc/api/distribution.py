@@ -108,7 +108,7 @@ def _chosen(
     for candidate in candidates if len(candidates) > 1 else ():
         placed = task.with_holders(candidate.holders)
         try:
-            _check_cost(candidate.protocol, network, placed, limits.MAX_COMPARING_COST)
+            check_cost(candidate.protocol, network, placed, limits.MAX_COMPARING_COST)
             scores[candidate] = score(candidate.protocol, placed, [network])
         except TooLargeError:
             if not scores:
@@ -127,7 +127,7 @@ def _chosen(
     return best, {"fewest_pairs": scores[frugal]} if is_fewest else {}
 
 
-def _check_cost(protocol: Protocol, network: Network, task: RunCircuit, limit: float) -> None:
+def check_cost(protocol: Protocol, network: Network, task: RunCircuit, limit: float) -> None:
     """The engine itself would work for hours before it refused."""
     if (
         len(protocol.steps) <= limits.MAX_SCORED_STEPS
@@ -147,7 +147,7 @@ def _result(chosen: Distribution, network: Network, task: RunCircuit) -> Distrib
     problem = Problem.of(None, narrow, task)
     protocol = problem.protocol(chosen.protocol)
     try:
-        _check_cost(protocol, narrow, task, limits.MAX_SCORING_COST)
+        check_cost(protocol, narrow, task, limits.MAX_SCORING_COST)
         return DistributedResult(**vars(solve(narrow, task, protocol, bound=False, device=None)))
     except TooLargeError as error:
         can_fail = bool(protocol.accept) or any(n.swap_success < 1 for n in NoiseModel(narrow).nodes.values())

@@ -18,6 +18,8 @@ PARTY_SOURCES = (
     *("gate_error", "one_qubit_gate_error", "readout_error", "t1", "t2", "t_depolarizing"),
     *("attempt_dephasing", "gate_time", "readout_time", "swap_success", "coupling", "communication"),
 )
+# These only forbid something. Without them, all can still be done as before.
+RESTRICTIONS = ("coupling", "communication")
 # Each field of a link, with its value where there is no such noise.
 LINK_SOURCES = {"noise": None, "visibility": 1, "dark_count": 0, "phase_noise": 0}
 FAINT = 1e-15  # a single click's α: at 0 it would never herald
@@ -41,6 +43,7 @@ def without_each_source(network: Network) -> Iterator[tuple[str, Content]]:
     for field in PARTY_SOURCES:
         without = partial(_without_party_field, field=field)
         changes[field] = {"parties": {name: without(party) for name, party in content["parties"].items()}}
+    changes["communication"]["links"] = [_without(item, "arrives_at") for item in content["links"]]
     changes["classical_error"] = {"classical_error": 0.0}
     return ((source, content | change) for source, change in changes.items() if content | change != content)
 

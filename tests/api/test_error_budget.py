@@ -1,6 +1,7 @@
 """Each gain is what a user gets by taking that noise out of the network by hand."""
 
 import numpy as np
+import pennylane as qml
 import pytest
 
 import penny_locc as locc
@@ -57,6 +58,44 @@ def test_the_noise_of_single_places_and_couplings_counts():
     assert budget.keys() == {"gate_error", "readout_error", "coupling", "communication"}
     assert budget["gate_error"] == pytest.approx(1 - locc.evaluate("dejmps", network, locc.Distill(AB)).value)
     assert budget["communication"] > 0
+
+
+@pytest.mark.parametrize("until_success", [False, True])
+def test_without_communication_a_qubit_does_not_wait_in_the_place_that_it_left(until_success):
+    def network(places):
+        link = {"between": AB, "fidelity": 0.9, "copies": 2, "time": 0.01}
+        return {"parties": AB, "default_party": {"qubits": places, "gate_error": 0.01}, "links": [link]}
+
+    task, electron, memory = locc.Distill(AB, until_success=until_success), {"t2": 0.02}, {"t2": 10}
+    given = network([electron | {"communication": True}, memory])
+    protocol = locc.solve(given, task, "dejmps", bound=False, device=None).protocol
+    value, left_alone, well_placed = (
+        locc.evaluate(protocol, each).value
+        for each in (given, network([electron, memory]), network([memory, electron]))
+    )
+    assert left_alone < value < well_placed
+    assert locc.error_budget(protocol)["communication"] == pytest.approx(well_placed - value)
+
+
+def test_a_link_that_names_its_places_is_freed_too():
+    link = {"between": AB, "state": "bell", "copies": 2, "arrives_at": [0, 0]}
+    network = {"parties": AB, "default_party": {"qubits": [{}, {}], "gate_error": 0.01}, "links": [link]}
+    free = network | {"links": [without(link, "arrives_at")]}
+    before, after = (locc.evaluate("dejmps", each, locc.Distill(AB)).value for each in (network, free))
+    budget = locc.error_budget("dejmps", network, locc.Distill(AB))
+    assert budget["communication"] == pytest.approx(after - before) and after > before
+
+
+def test_a_gate_several_users_and_a_distributed_circuit():
+    def network(ancillas=0):
+        links = [{"between": ["alice", other], "fidelity": 0.9} for other in ("bob", "carol")]
+        return {"parties": [*AB, "carol"], "default_party": {"ancillas": ancillas}, "links": links}
+
+    gate, users = locc.ApplyGate("CNOT", AB), locc.Swap(pairs=[AB, ["alice", "carol"]])
+    assert locc.error_budget("remote_control", network(), gate) == {"links": pytest.approx(0.1)}
+    assert locc.error_budget("swap", network(), users) == {"links": pytest.approx(1 - 0.9**2)}
+    bell = qml.tape.QuantumScript([qml.Hadamard(0), qml.CNOT([0, 1])])
+    assert locc.error_budget(locc.distribute(bell, network(1)).protocol) == {"links": pytest.approx(0.1)}
 
 
 @pytest.mark.parametrize(

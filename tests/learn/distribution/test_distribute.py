@@ -1,5 +1,6 @@
 """locc.distribute, against PennyLane's own devices."""
 
+import json
 import runpy
 
 import networkx as nx
@@ -190,6 +191,21 @@ def test_a_circuit_that_is_too_wide_is_compiled_and_has_no_value():
     assert len(result.placement) == 24 and result.resources.links_used > 0
     compiled = locc.compile(result.protocol)
     assert compiled.messages(0) and isinstance(compiled.node(0, shots=1), qml.QNode)
+    assert repr(locc.Result.from_dict(result.to_dict())) == repr(result)
+    with pytest.raises(locc.TooLargeError, match="too wide to score"):
+        locc.error_budget(result.protocol)
+
+
+def test_a_saved_result_keeps_its_wires_and_says_why_it_has_no_qnode():
+    wires = [0, "0", ("row", 1), np.int64(7)]
+    tape = qml.tape.QuantumScript([qml.CNOT([wires[0], other]) for other in wires[1:]])
+    result = locc.distribute(tape, nodes(nx.path_graph(2), 2, 2))
+    saved = json.loads(json.dumps(result.to_dict()))
+    loaded = locc.Result.from_dict(saved)
+    assert loaded.placement == result.placement and loaded.value == result.value
+    with pytest.raises(locc.InputError, match="lacks the circuit's measurements"):
+        loaded.qnode()
+    assert locc.Result.from_dict(saved | {"placement": {"0": "1"}}).placement == {"0": "1"}
 
 
 def two_gates():
