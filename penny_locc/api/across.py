@@ -17,11 +17,13 @@ from penny_locc.api.problem import Problem
 from penny_locc.api.result import Result
 from penny_locc.api.solver import solve
 from penny_locc.api.stopping import OUT_OF_TIME, was_interrupted
+from penny_locc.api.timed_check import TimedCheck
+from penny_locc.api.timed_results import PACED
 from penny_locc.backends.checking.check import DeviceCheck
 from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError
 from penny_locc.learn.archive import TRAINED_TOLERANCES
-from penny_locc.learn.options import Spread
+from penny_locc.learn.options import LearnOptions, Spread
 from penny_locc.learn.retraining import retrained_gates
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.messages import counted
@@ -81,7 +83,7 @@ class Across:
         others = [other.protocol for result in learned for other in result.alternatives]
         rated = self._rate([*(result.protocol for result in learned), *others, *starts])
         if learn["textbook"]:
-            rated = [*self._allowed(baselines, learn["rounds"]), *rated]
+            rated = [*self._allowed(baselines, LearnOptions(**learn)), *rated]
         progress(f"training on {len(self._problems)} networks together")
         retrained = self._rate(list(self._retrained(rated)))
         searches = [
@@ -91,7 +93,8 @@ class Across:
         ]
         result = self._result(self._best([*rated, *retrained]), baselines, learned[0].settings, searches)
         late = dict.fromkeys(note for alone in learned for note in alone.notes if OUT_OF_TIME in note)
-        return replace(result, unfinished=bool(late), notes=[*result.notes, *late])
+        paced = [note for note in _notes(dict(zip(self._searched, learned, strict=True))) if PACED in note]
+        return replace(result, unfinished=bool(late), notes=[*result.notes, *paced, *late])
 
     def checked(
         self, result: Result, seed: int, device: DevicesLike | None, shots: int | None, **options: Any
@@ -141,10 +144,11 @@ class Across:
         self._refusals.clear()
         return {name: self._best(builds) for name, builds in rated.items() if builds}
 
-    def _allowed(self, baselines: Mapping[str, _Rated], rounds: int) -> Iterator[_Rated]:
+    def _allowed(self, baselines: Mapping[str, _Rated], options: LearnOptions) -> Iterator[_Rated]:
         task, cases = self._posed[0]
+        most = options.most_rounds(task.decision)
         for name, baseline in baselines.items():
-            if name not in task.answers and (rounds or not resources(baseline.protocol, cases[0]).rounds):
+            if name not in task.answers and resources(baseline.protocol, cases[0]).rounds <= most:
                 yield baseline
 
     def _built(self, name: str) -> list[Protocol]:
@@ -200,7 +204,6 @@ class Across:
     ) -> Result:
         each = self._each(best.protocol, bound=False)
         (first_name, first), results = next(iter(each.items())), list(each.values())
-        means = {name: _mean([result.metrics.get(name) for result in results]) for name in first.metrics}
         worst = sorted(each, key=lambda name: each[name].value)[:MAX_LISTED]
         values = "; ".join(f"{each[name].value:.6g} at {name}" for name in worst)
         note = (
@@ -214,8 +217,7 @@ class Across:
             first.value_name,
             first.resources,
             baselines={name: Score(rated.value, rated.success) for name, rated in baselines.items()},
-            metrics={"worst": each[worst[0]].value}
-            | {n: mean for n, mean in means.items() if mean is not None},
+            metrics={"worst": each[worst[0]].value} | _mean_metrics(results),
             notes=[note, *_notes(each)],
             settings=settings,
             searches=searches,
@@ -232,21 +234,50 @@ def _mean(numbers: Sequence[float | None]) -> float | None:
     return fmean(known) if len(known) == len(numbers) else None
 
 
+def _mean_metrics(results: Sequence[Result]) -> dict[str, float]:
+    """An exact figure has no error. Samples share their seed, so their errors are not taken to cancel."""
+    means = {}
+    for name in dict.fromkeys(name for result in results for name in result.metrics):
+        missing = 0.0 if name.endswith("stderr") else None
+        means[name] = _mean([result.metrics.get(name, missing) for result in results])
+    return {name: mean for name, mean in means.items() if mean is not None}
+
+
 def _mean_check(checks: Sequence[DeviceCheck | None]) -> DeviceCheck | None:
     made = [check for check in checks if check is not None]
     if len(made) < len(checks):
         return None
+    timed = [check for check in made if isinstance(check, TimedCheck)]
     return replace(
-        made[0],
+        _with_mean_times(timed) if timed else made[0],
         name=", ".join(dict.fromkeys(check.name for check in made)),
         shots=max(check.shots or 0 for check in made) or None,
         value=fmean(check.value for check in made),
-        stderr=math.hypot(*(check.stderr for check in made)) / len(made),
+        stderr=_error_of_mean([check.stderr for check in made]),
         success_probability=fmean(check.success_probability for check in made),
-        success_stderr=math.hypot(*(check.success_stderr for check in made)) / len(made),
+        success_stderr=_error_of_mean([check.success_stderr for check in made]),
         circuits=sum(check.circuits for check in made),
         jobs=[job for check in made for job in check.jobs or ()] or None,
+        predicted=_mean([check.predicted for check in made]),
     )
+
+
+def _with_mean_times(checks: Sequence[TimedCheck]) -> TimedCheck:
+    return replace(
+        checks[0],
+        delivery_time=fmean(check.delivery_time for check in checks),
+        delivery_time_stderr=_error_of_mean([check.delivery_time_stderr for check in checks]),
+        fidelity=fmean(check.fidelity for check in checks),
+        fidelity_stderr=_error_of_mean([check.fidelity_stderr for check in checks]),
+        stages=sum(check.stages for check in checks),
+        stage_difference=max(check.stage_difference for check in checks),
+        stage_stderr=max(check.stage_stderr for check in checks),
+        unchecked=next((check.unchecked for check in checks if check.unchecked), None),
+    )
+
+
+def _error_of_mean(errors: Sequence[float]) -> float:
+    return math.hypot(*errors) / len(errors)
 
 
 def _notes(each: Mapping[str, Result]) -> list[str]:

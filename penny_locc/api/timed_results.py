@@ -19,6 +19,7 @@ from penny_locc.timing.routine import check_duration
 from penny_locc.timing.stages import repeat_of
 
 PATIENCE = 10  # times the fastest plan's delivery: without a limit, the best fidelity would take for ever
+PACED = "Learned within max_time"
 
 
 def with_delivery(result: Result, problem: Problem) -> Result:
@@ -61,5 +62,5 @@ def with_max_time(problem: Problem, baselines: dict[str, Score]) -> tuple[Proble
     if not times:
         raise InputError("No named protocol runs in time here to set the pace. Give the task a `max_time`.")
     limit = PATIENCE * min(times)
-    note = f"Learned within max_time {limit:.6g} s, which is {PATIENCE} times the fastest named plan's."
+    note = f"{PACED} {limit:.6g} s, which is {PATIENCE} times the fastest named plan's."
     return replace(problem, task=task.with_fields(max_time=limit)), [note]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any
 
@@ -24,3 +25,12 @@ class LearnOptions(Spec):
     textbook: bool = True  # also start from the best baseline
     noise_blind: bool = False  # also learn without the hardware noise, as a baseline
     simplify: Probability | None = None  # the loss in value that a shorter circuit may cost
+
+    def most_rounds(self, decision: str | None) -> float:
+        """For a named protocol as the answer. A guess is short of rounds, so those that were given count."""
+        is_counted = decision == "guess" and "rounds" in self.model_fields_set
+        return self.rounds if is_counted or not self.rounds else math.inf
+
+    def to_dict(self) -> dict[str, Any]:
+        """It reads back to the same search, so `rounds` is there only if it was given."""
+        return self.model_dump(exclude={"rounds"} - self.model_fields_set)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -138,12 +139,8 @@ class Search:
         return Selection(self.context)
 
     def _fits_rounds(self, protocol: Protocol) -> bool:
-        """Where rounds are what a task is short of, and the user has counted them, each one counts."""
-        options = self.context.options
-        is_counted = self.context.task.decision == "guess" and "rounds" in options.model_fields_set
-        return (options.rounds > 0 and not is_counted) or resources(
-            protocol, self.archive.cases[0]
-        ).rounds <= options.rounds
+        most = self.context.options.most_rounds(self.context.task.decision)
+        return math.isinf(most) or resources(protocol, self.archive.cases[0]).rounds <= most
 
 
 def _run(strategies: Sequence[Strategy], context: Context) -> None:
