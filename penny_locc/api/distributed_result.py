@@ -36,8 +36,8 @@ class DistributedResult(Result):
     def _circuit(self) -> UserCircuit:
         if self.protocol not in CIRCUITS:
             raise InputError(
-                "A saved or copied result lacks the circuit's measurements. Use the one that distribute gave, "
-                "or give them to locc.compile(result.protocol).joint(measure=...)."
+                "A saved or copied result lacks the circuit's measurements. Use the one that distribute "
+                "gave, or give them to locc.compile(result.protocol).joint(measure=...)."
             )
         return CIRCUITS[self.protocol]
 

@@ -19,7 +19,8 @@ from penny_locc.reading.documents import read_scalar_or_list
 from penny_locc.reading.files import write_atomically
 from penny_locc.reading.messages import as_text, warn
 from penny_locc.reading.notes import collecting
-from penny_locc.studies.experiment import Job, read_experiment
+from penny_locc.studies.experiment import read_experiment
+from penny_locc.studies.job import Job
 from penny_locc.studies.options import RunOptions
 from penny_locc.studies.runner import Runner
 from penny_locc.studies.study import Study

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from penny_locc.studies.experiment import Job
+from penny_locc.studies.job import Job
 from penny_locc.studies.questions import Setting
 from penny_locc.studies.worker import JobOutcome
 

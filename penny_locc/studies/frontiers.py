@@ -13,7 +13,8 @@ import numpy as np
 from penny_locc import api
 from penny_locc.errors import InputError, TooLargeError
 from penny_locc.reading.notes import ProgressLine, Say
-from penny_locc.studies.experiment import Job, read_experiment
+from penny_locc.studies.experiment import read_experiment
+from penny_locc.studies.job import Job
 from penny_locc.studies.options import ExperimentLike, RunOptions
 from penny_locc.studies.runner import Runner
 from penny_locc.studies.study import Point, Study, level_of, solved_results

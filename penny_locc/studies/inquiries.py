@@ -8,8 +8,8 @@ from typing import Any
 
 from penny_locc.errors import InputError
 from penny_locc.reading.messages import counted
-from penny_locc.studies.experiment import Job
 from penny_locc.studies.finding import Finding
+from penny_locc.studies.job import Job
 from penny_locc.studies.questions import Span
 from penny_locc.studies.study import angles_of
 from penny_locc.studies.thresholds import ThresholdSearch

@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from penny_locc import tracking
+from penny_locc.learn.options import LearnOptions
 from penny_locc.studies.curves import sweep_curves, trial_curves
-from penny_locc.studies.experiment import Experiment, Job
+from penny_locc.studies.experiment import Experiment
+from penny_locc.studies.job import Job
 from penny_locc.studies.study import Point, Study
 from penny_locc.studies.variables import label, plain
 from penny_locc.studies.worker import Solution
@@ -87,9 +89,9 @@ class PointRuns:
         return run if isinstance(run, str) else self._log.wait(run)
 
     def _input(self, job: Job) -> RunInput:
-        asked = self._asked.get(digest(job.vary))
+        asked, options = self._asked.get(digest(job.vary)), self._options | _defaults(job)
         if asked is None or asked.question.retrain:  # a retrained point is repeated by its protocol
-            return RunInput(job.to_dict(), job.vary, self._options)
+            return RunInput(job.to_dict(), job.vary, options)
         shared = job.to_dict() | {
             section: {
                 k: v for k, v in getattr(job, section).items() if f"{section}.{k}" not in asked.open_keys
@@ -101,7 +103,13 @@ class PointRuns:
             for key, items in asked.question.to_dict().items()
             for name, item in items.items()
         }
-        return RunInput(shared, job.vary, self._options | question, asked.file)
+        return RunInput(shared, job.vary, options | question, asked.file)
+
+
+def _defaults(job: Job) -> dict[str, object]:
+    """The learner's options that the job's file leaves open. They are parameters of its run all the same."""
+    filled = LearnOptions(**job.learn).model_dump() if job.protocol == "learn" else {}
+    return {f"learn.{name}": value for name, value in filled.items() if name not in job.learn}
 
 
 def _with_trials(content: RunContent, point: Point) -> RunContent:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import uuid
 from dataclasses import asdict
 
-from penny_locc.studies.experiment import Job
 from penny_locc.studies.folder import Folder
+from penny_locc.studies.job import Job
 from penny_locc.studies.options import RunOptions
 from penny_locc.studies.worker import Solution
 from penny_locc.tracking.fingerprints import digest, plugin_versions, versions

@@ -15,9 +15,10 @@ from penny_locc.errors import InputError
 from penny_locc.reading.messages import counted, warn
 from penny_locc.reading.notes import ProgressLine, Say, collecting, ignore
 from penny_locc.studies.cluster import Pool
-from penny_locc.studies.experiment import Experiment, Job, read_experiment
+from penny_locc.studies.experiment import Experiment, read_experiment
 from penny_locc.studies.finding import Finding
 from penny_locc.studies.folder import Folder, file_name
+from penny_locc.studies.job import Job
 from penny_locc.studies.options import ExperimentLike, RunOptions
 from penny_locc.studies.point_runs import PointRuns
 from penny_locc.studies.references import Resolver

@@ -15,7 +15,7 @@ from penny_locc.learn.options import Spread
 from penny_locc.learn.strategy import Strategy
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.reading.notes import Say
-from penny_locc.studies.experiment import Job
+from penny_locc.studies.job import Job
 from penny_locc.studies.variables import label
 
 

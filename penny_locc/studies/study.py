@@ -19,7 +19,7 @@ from penny_locc.tracking.content import ALTERNATIVE_NUMBERS
 
 if TYPE_CHECKING:
     from penny_locc.api.result import Result
-    from penny_locc.studies.experiment import Job
+    from penny_locc.studies.job import Job
 
 SMALL_RATE = 1e-3  # below it, six decimals would show too few digits
 # The metrics that a sweep's table shows, with their headings.

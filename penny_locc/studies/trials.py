@@ -12,7 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from penny_locc.errors import InputError
 from penny_locc.learn.budget import THOROUGH_EFFORT
-from penny_locc.studies.experiment import Job
+from penny_locc.studies.job import Job
 from penny_locc.studies.questions import Setting
 from penny_locc.studies.variables import label
 from penny_locc.studies.worker import Failure, JobOutcome, Solution, failure

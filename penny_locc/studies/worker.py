@@ -15,7 +15,7 @@ from penny_locc.api.stopping import was_interrupted
 from penny_locc.errors import InputError
 from penny_locc.reading.messages import without_passwords
 from penny_locc.reading.notes import Say, collecting, ignore
-from penny_locc.studies.experiment import Job
+from penny_locc.studies.job import Job
 from penny_locc.tracking.fingerprints import versions
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from scipy import optimize
 import penny_locc as locc
 from penny_locc.api.angles import free_angles
 from penny_locc.cli import main
-from penny_locc.studies import worker
+from penny_locc.studies import report, worker
 from penny_locc.tracking import Location, Store
 from penny_locc.tracking.views import VIEW_TAG
 from tests.studies.helpers import client, dejmps, empty_folder, pairs, runs, write  # noqa: F401
@@ -237,3 +237,14 @@ def test_other_commands_refuse_a_question_unless_it_is_fixed(capsys):
         assert main([command, file]) == 2 and "does not take this" in capsys.readouterr().err
     assert only(file, set={"p": 0.5}).result.value == pytest.approx(0.9)
     assert only(file, set={"tune.p": [0.1, 0.5]}).tuned == {"p": 0.5}
+
+
+@pytest.mark.parametrize(("learn", "is_named"), [({}, True), ({"rounds": 1}, False)])
+def test_across_counts_the_rounds_of_a_guess_only_if_they_are_given(learn, is_named, monkeypatch):
+    monkeypatch.setattr(report, "summary_files", lambda *_: {})
+    states = [[1, 0, 0, 0], [0.6, 0.48, 0.48, -(0.1792**0.5)]]
+    task = {"kind": "discriminate", "between": AB, "states": states, "copies": 2}
+    network = {"parties": {"alice": {"readout_error": "$e"}, "bob": {}}}
+    experiment = {"network": network, "task": task, "across": {"e": [0]}, "bound": False}
+    result = only(experiment | {"learn": learn | {"time_limit": 1e-9}}).result
+    assert (result.protocol.name == "copy_by_copy") == (result.resources.rounds > 1) == is_named
