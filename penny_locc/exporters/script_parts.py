@@ -14,7 +14,7 @@ makes. Bits may be qml.measure outcomes or plain 0 and 1, so a node can also run
 {imports}import numpy as np
 import pennylane as qml
 '''
-SAMPLED_IMPORTS = "import contextlib\nimport io\n\n"
+SAMPLED_IMPORTS = "import contextlib\nimport io\nimport re\n\n"
 EXACT_NOISE = "The network's noise is included, as unitaries on extra wires and as coins that flip bits."
 SAMPLED_NOISE = "The network's noise is included: each shot draws its own errors, and is a pure circuit."
 
@@ -149,8 +149,8 @@ def redrawn_figures():
     REDRAWN[:] = map(redrawn, MEASURED)
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         main()
-    lines = [line.rpartition(": ") for line in printed.getvalue().splitlines()]
-    return [(name, np.array(numbers.split(), float)) for name, _, numbers in lines]
+    lines = re.findall(r"^(.+): ([-+.\\de ]+)$", printed.getvalue(), re.MULTILINE)
+    return [(name, np.array(numbers.split(), float)) for name, numbers in lines]
 
 
 def print_standard_errors(copies=200):
