@@ -13,6 +13,7 @@ import pennylane as qml
 from penny_locc.library import routes
 from penny_locc.library.joining import builder_for, delivered, joined
 from penny_locc.network import Link, Network, Target
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.plan.builder import ProtocolBuilder, Share
 from penny_locc.plan.fusion import teleport
 from penny_locc.protocol.protocol import Protocol
@@ -63,7 +64,7 @@ def hubs(network: Network, target: Target, unusable: Collection[Link]) -> Iterat
     if target.ket is None or target.copies > 1:
         return
     holders, distances = target.holders, {}
-    for party in network.parties:
+    for party in PartyOrder(network, holders).names:
         if network.party(party).ancillas >= len(holders):
             hops = nx.single_source_shortest_path_length(network.graph, party)
             distances[party] = sum(hops.get(owner, np.inf) for owner in holders)

@@ -17,6 +17,7 @@ from scipy.linalg import polar
 
 from penny_locc.network import SIGNAL_SPEED, Link, Network, Target
 from penny_locc.network.levels import qubits_for, used_levels
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.noise import NoiseModel
 from penny_locc.protocol.operations import accept
 
@@ -33,7 +34,7 @@ def named(network: Network, target: Target) -> dict[str, Callable[[], list[str]]
     dimension = target.dimensions[0]
     if target.dimensions != (dimension, dimension) or not 2 < dimension <= MAX_DIMENSION or target.copies > 1:
         return {}
-    graph = _link_graph(network, dimension)
+    graph = _link_graph(network, dimension, PartyOrder(network, target.parties))
     if not nx.has_path(graph, *target.parties):
         return {}
 
@@ -147,14 +148,14 @@ def _rotated(target: Target, make_pair: Callable[[], Pair]) -> list[str]:
     return [*a, *b]
 
 
-def _link_graph(network: Network, dimension: int) -> nx.Graph:
+def _link_graph(network: Network, dimension: int, order: PartyOrder) -> nx.Graph:
     """An edge for each two parties with such `links`, the best first, and the `cost` of the best."""
     groups: dict[tuple[str, ...], list[tuple[float, int]]] = {}
     for index, link in enumerate(network.links):
         if link.dimensions == (dimension, dimension) and not link.is_input:
-            groups.setdefault(tuple(sorted(link.parties)), []).append((_cost(network, link), index))
-    graph = nx.empty_graph(network.parties)
-    for ends, costs in sorted(groups.items()):
+            groups.setdefault(tuple(order.sorted(link.parties)), []).append((_cost(network, link), index))
+    graph = nx.empty_graph(order.names)
+    for ends, costs in sorted(groups.items(), key=lambda group: order.ranks(group[0])):
         graph.add_edge(*ends, cost=min(costs)[0], links=[network.links[index] for _, index in sorted(costs)])
     return graph
 

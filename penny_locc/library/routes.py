@@ -1,6 +1,6 @@
 """Choose the links that a protocol uses, by their quality and by the hardware on the way.
 
-Ties are broken by the parties' names and the links' states, never by the order of the links.
+Ties are broken by a PartyOrder and the links' states, never by names or by the order of the links.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ import numpy as np
 
 from penny_locc.compiler.forwarding import MessageRouter
 from penny_locc.network import Link, Network
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.noise import NoiseModel
 from penny_locc.pauli.key import key_fraction
 from penny_locc.pauli.stabilisers import walsh_hadamard
@@ -88,7 +89,8 @@ def candidate_trees(
     the farthest relays and the slowest links, and for a rate without the links that herald least.
     """
     links = [link for link in network.links if is_plain(link) and link not in used]
-    links.sort(key=lambda link: (sorted(link.parties), link.state.tobytes(), link.time))
+    order = PartyOrder(network, ends)
+    links.sort(key=lambda link: (order.ranks(link.parties), link.state.tobytes(), link.time))
     # A relay with room for one qubit cannot swap.
     cramped = {party for party in network.parties if network.party(party).memory == 1} - set(ends)
     links = [link for link in links if len(link.parties) > 2 or not cramped.intersection(link.parties)]
@@ -99,7 +101,8 @@ def candidate_trees(
     hop_costs = (HOP_COST,) if max_links is None else (HOP_COST, *SHORTENING_COSTS)
     for emphasis, hop_cost, delay in itertools.product(estimate.emphases(), hop_costs, delays or [None]):
         party_loss = {
-            party: _loss(float(factor @ emphasis)) / 2 for party, factor in estimate.factors.items()
+            party: _loss(float(estimate.factors[party] @ emphasis)) / 2
+            for party in order.sorted(estimate.factors)
         }
         losses = {link: hop_cost + _loss(float(estimate.of_link[link] @ emphasis)) for link in links}
         quicker = _ever_quicker(links, losses, party_loss, ends, delay)
@@ -168,12 +171,12 @@ def _ever_quicker(
 def _lightest_tree(
     links: list[Link], losses: dict[Link, float], party_loss: dict[str, float], ends: Sequence[str]
 ) -> list[Link] | None:
-    """Exact for two ends, and near it for more."""
+    """Exact for two ends, and near it for more. Ties go by the order of `links` and `party_loss`."""
     # Whole numbers as nodes: networkx iterates over sets, and the order of strings varies by process.
-    node = {party: k for k, party in enumerate(sorted(party_loss), len(links))}
+    node = {party: k for k, party in enumerate(party_loss, len(links))}
     graph = nx.empty_graph([node[end] for end in ends])
     for number, link in enumerate(links):
-        for party in sorted(link.parties):
+        for party in sorted(link.parties, key=node.__getitem__):
             graph.add_edge(number, node[party], weight=losses[link] / 2 + party_loss[party])
     terminals = [node[end] for end in ends]
     reachable = nx.node_connected_component(graph, terminals[0])

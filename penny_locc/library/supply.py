@@ -14,6 +14,7 @@ from penny_locc.errors import InputError
 from penny_locc.library import routes
 from penny_locc.library.joining import joined
 from penny_locc.network import Link, Network
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.noise import NoiseModel
 from penny_locc.plan.alignment import best_alignment
 from penny_locc.plan.builder import ProtocolBuilder, Share
@@ -71,9 +72,10 @@ class PairSupply:
         self._noise = NoiseModel(network)
         groups = routes.parallel_links(network)
         self._left = {parties: deque(routes.best_first(links)) for parties, links in groups.items()}
-        self._graph = nx.empty_graph(network.parties)
-        for parties in self._left:
-            for a, b in itertools.combinations(sorted(parties), 2):
+        order = PartyOrder(network)
+        self._graph = nx.empty_graph(order.names)
+        for parties in sorted(self._left, key=order.ranks):
+            for a, b in itertools.combinations(order.sorted(parties), 2):
                 self._graph.add_edge(a, b)
                 self._graph[a][b].setdefault("groups", []).append(parties)
         self._relay_loss = {

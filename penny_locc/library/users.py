@@ -15,6 +15,7 @@ import networkx as nx
 
 from penny_locc.library import joining, routes
 from penny_locc.network import Link, Network, Target
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.pauli import cliffords
 from penny_locc.pauli.numbering import X, Z
 from penny_locc.plan.builder import ProtocolBuilder, Share
@@ -103,7 +104,8 @@ def network_code(network: Network, pairs: Pairs, barred: Collection[Link]) -> Co
     ]
     first, *others = ((a, b) for a, b in pairs)
     directions = itertools.product([first], *([pair, pair[::-1]] for pair in others))
-    codes = [code for directed in directions if (code := _CodeSearch(links, directed).best())]
+    order = PartyOrder(network, itertools.chain(*pairs))
+    codes = [code for directed in directions if (code := _CodeSearch(links, directed, order).best())]
     return min(
         codes,
         key=lambda code: round(sum(routes.link_loss(sent.link) for sent in code.transmissions), 12),
@@ -114,11 +116,11 @@ def network_code(network: Network, pairs: Pairs, barred: Collection[Link]) -> Co
 class _CodeSearch:
     """A link may carry any sum that its sender holds and its receiver lacks."""
 
-    def __init__(self, links: Sequence[Link], pairs: Sequence[tuple[str, str]]) -> None:
+    def __init__(self, links: Sequence[Link], pairs: Sequence[tuple[str, str]], order: PartyOrder) -> None:
         self.pairs, self.graph = pairs, nx.empty_graph(itertools.chain(*pairs))
-        for link in sorted(routes.best_first(links), key=lambda link: sorted(link.parties)):
+        for link in sorted(routes.best_first(links), key=lambda link: order.ranks(link.parties)):
             if not self.graph.has_edge(*link.parties):
-                self.graph.add_edge(*sorted(link.parties), links=[], loss=routes.link_loss(link))
+                self.graph.add_edge(*order.sorted(link.parties), links=[], loss=routes.link_loss(link))
             self.graph.edges[link.parties]["links"].append(link)
         self.to_sink = [
             nx.single_source_dijkstra_path_length(self.graph, sink, weight="loss") for _, sink in pairs

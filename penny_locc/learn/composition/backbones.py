@@ -62,7 +62,7 @@ def over_backbones(chains: Chains, ends: Sequence[str]) -> Iterator[Part]:
 
 def _grown(chains: Chains, start: Sequence[Route], ends: Sequence[str]) -> list[Route]:
     """Add the shortest free route, first between the two stops that have the fewest routes so far."""
-    routes, stops = list(start), sorted({*ends, *_stops(start)})
+    routes, stops = list(start), chains.hops.order.sorted({*ends, *_stops(start)})
     while len(routes) < budget.MAX_BACKBONE_ROUTES:
         spent = {group for route in routes for group in route.groups}
         joined = [_stops([route]) for route in routes]

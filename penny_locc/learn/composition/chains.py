@@ -30,7 +30,9 @@ class Route:
     @classmethod
     def along(cls, hops: Hops, links: Sequence[Link], ends: Sequence[str]) -> Route:
         """`links` are in order from the first end to the second."""
-        relays = [min(set(before.parties) & set(after.parties)) for before, after in pairwise(links)]
+        relays = [
+            hops.order.sorted({*before.parties} & {*after.parties})[0] for before, after in pairwise(links)
+        ]
         groups = tuple(frozenset(link.parties) for link in links)
         return cls((ends[0], *relays, ends[1]), groups, tuple(len(hops.groups[group]) for group in groups))
 

@@ -14,6 +14,7 @@ from penny_locc.learn.composition.parts import Part
 from penny_locc.learn.composition.regions import Region
 from penny_locc.learn.composition.tables import Candidates, Junction, Table, joined, kept
 from penny_locc.library.routes import candidate_trees
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.plan.alignment import best_alignment
 
 MAX_DETOUR = 2  # hops
@@ -83,7 +84,7 @@ class Corridors:
     ) -> list[list[frozenset[str]]]:
         """Each stretch's own hops, and detours between its parties. They take turns, the shortest first."""
         regions = [list(stretch.groups) for stretch in stretches]
-        free = nx.Graph(tuple(sorted(group)) for group in self.hops.groups if len(group) == 2)
+        free = nx.Graph(tuple(self.hops.order.sorted(group)) for group in self.hops.groups if len(group) == 2)
         free.remove_edges_from(tuple(group) for groups in regions for group in groups if len(group) == 2)
         grown: set[int] = set()
         growing = True
@@ -95,7 +96,9 @@ class Corridors:
                 ):
                     continue
                 parties = set().union(*groups)
-                for path in _detours(free, parties, len(stretches[number].groups) + MAX_DETOUR):
+                for path in _detours(
+                    free, self.hops.order, parties, len(stretches[number].groups) + MAX_DETOUR
+                ):
                     added = [frozenset(edge) for edge in itertools.pairwise(path)]
                     links = sum(min(len(self.hops.groups[group]), 2) for group in (*groups, *added))
                     if len(parties.union(path)) <= max_parties and links <= max_links:
@@ -132,10 +135,12 @@ class Corridors:
             yield from tables[subset].parts
 
 
-def _detours(free: nx.Graph, parties: set[str], longest: int) -> list[list[str]]:
+def _detours(free: nx.Graph, order: PartyOrder, parties: set[str], longest: int) -> list[list[str]]:
     """The shortest free path between each two of the parties, the shortest first."""
     paths = []
-    for start in sorted(parties & free.nodes):
+    for start in order.sorted(parties & free.nodes):
         reached = nx.single_source_shortest_path(free, start, longest)
-        paths += [path for end, path in reached.items() if end in parties and end > start]
-    return sorted(paths, key=lambda path: (len(path), path))
+        paths += [
+            path for end, path in reached.items() if end in parties and order.rank[end] > order.rank[start]
+        ]
+    return sorted(paths, key=lambda path: (len(path), [order.rank[party] for party in path]))

@@ -22,6 +22,7 @@ from penny_locc.learn.pair_trees.model import Step
 from penny_locc.learn.pair_trees.writing import protocol_of
 from penny_locc.library.routes import best_first, is_plain
 from penny_locc.network import Link
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.pauli.ghz import ghz_stabilisers, has_z
 from penny_locc.plan.alignment import best_alignment
 from penny_locc.plan.pair_circuits import PairCircuit
@@ -31,17 +32,21 @@ MIN_DECODED_PAIRS = 5  # fewer can correct only a biased error, and the circuit 
 
 
 class Hops:
-    """Parties are numbered in the order of their names, so that the order of the links does not matter."""
+    """Parties are numbered in their `order`, so that neither names nor the order of the links matter."""
 
     def __init__(self, context: Context, judge: str) -> None:
         self.context, self.network, self.judge = context, context.network, judge
+        self.order = order = PartyOrder(context.network, context.task.parties)
         groups: dict[frozenset[str], list[Link]] = {}
         for link in sorted(
-            filter(is_plain, context.links), key=lambda link: (sorted(link.parties), link.state.tobytes())
+            filter(is_plain, context.links),
+            key=lambda link: (order.ranks(link.parties), link.state.tobytes()),
         ):
             groups.setdefault(frozenset(link.parties), []).append(link)
         self.groups = {parties: best_first(links) for parties, links in groups.items()}
-        self.names = sorted({*context.task.parties, *(party for parties in groups for party in parties)})
+        self.names = order.sorted(
+            {*context.task.parties, *(party for parties in groups for party in parties)}
+        )
         self.number = {name: k for k, name in enumerate(self.names)}
         self.hardware = [Hardware.of(context.noise, name, judge) for name in self.names]
         self.max_links = context.goal.max_links or math.inf
@@ -128,7 +133,7 @@ class Hops:
             if self.context.is_direct
             else self._samples([parties for parties in self.groups if len(self.groups[parties]) > 2])
         ):
-            ends = sorted(group)
+            ends = self.order.sorted(group)
             model = model_of_links(
                 self.network, ends, self.groups[group][: budget.MAX_BLOCK_PAIRS], self.judge
             )
@@ -162,7 +167,11 @@ class Hops:
 
     def _samples(self, groups: list[frozenset[str]]) -> list[frozenset[str]]:
         """A few hops of different kinds: one with the most links, and the best and the worst."""
-        kinds = {self.signature(group, sorted(group)): group for group in reversed(groups) if len(group) == 2}
+        kinds = {
+            self.signature(group, self.order.sorted(group)): group
+            for group in reversed(groups)
+            if len(group) == 2
+        }
         ranked = sorted(kinds.values(), key=lambda group: best_alignment(self.groups[group][0]).fidelity)
         return (
             list(
@@ -181,7 +190,7 @@ class Hops:
         if not context.steps:
             for group in self._samples([group for group in self.groups if self._has_trees(group)]):
                 context.report("training steps for two links", 0.1)
-                search = TreeSearch(context.noise, sorted(group), self.judge, self.groups[group])
+                search = TreeSearch(context.noise, self.order.sorted(group), self.judge, self.groups[group])
                 context.steps += trained_steps(
                     search, context.seed, context.effort * budget.BLOCK_STEP_EFFORT
                 )

@@ -110,7 +110,9 @@ def graph_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
     network, ends, edges, copies = hops.network, target.parties, target.edges, target.copies
     if set(itertools.chain(*edges)) != set(ends):
         return
-    graph = nx.Graph(pair for group in hops.groups for pair in itertools.combinations(sorted(group), 2))
+    graph = nx.Graph(
+        pair for group in hops.groups for pair in itertools.combinations(hops.order.sorted(group), 2)
+    )
     helpers = [
         party
         for party in graph
@@ -119,7 +121,8 @@ def graph_skeletons(hops: Hops, target: Target) -> Iterator[Skeleton]:
     ]
     distances = {party: nx.single_source_shortest_path_length(graph, party) for party in helpers}
     hubs = sorted(
-        helpers, key=lambda party: (sum(distances[party].get(end, math.inf) for end in ends), party)
+        helpers,
+        key=lambda party: (sum(distances[party].get(end, math.inf) for end in ends), hops.number[party]),
     )
     for hub in (None, *hubs[: budget.MAX_HUBS]):
         wanted = list(edges if hub is None else [(hub, end) for end in ends]) * copies
@@ -181,7 +184,9 @@ def _teleported(
 
 def pieces_of(hops: Hops, tree: Sequence[Link], ends: Sequence[str]) -> Iterator[Route | Part]:
     """The tree's sources, and its paths between ends, branchings and sources."""
-    graph = nx.Graph((*sorted(link.parties), {"link": link}) for link in tree if len(link.parties) == 2)
+    graph = nx.Graph(
+        (*hops.order.sorted(link.parties), {"link": link}) for link in tree if len(link.parties) == 2
+    )
     stops = {*ends, *(party for party, degree in graph.degree if degree != 2)}
     for link in tree:
         if len(link.parties) > 2:
@@ -193,11 +198,11 @@ def pieces_of(hops: Hops, tree: Sequence[Link], ends: Sequence[str]) -> Iterator
                 link.parties,
                 tuple(hops.number[party] for party in link.parties),
             )
-    for start in sorted(stops & graph.nodes):
+    for start in hops.order.sorted(stops & graph.nodes):
         while graph.degree[start]:
             party, links = start, list[Link]()
             while party not in stops or not links:
-                onward = min(graph[party])
+                onward = min(graph[party], key=hops.number.__getitem__)
                 links.append(graph[party][onward]["link"])
                 graph.remove_edge(party, onward)
                 party = onward
@@ -222,11 +227,13 @@ def _cycle_checks(
         for piece in pieces
         for group in (piece.groups if isinstance(piece, Route) else [frozenset(_holders(hops, piece))])
     }
-    spare = nx.Graph(tuple(sorted(group)) for group in hops.groups if len(group) == 2 and group not in spent)
+    spare = nx.Graph(
+        tuple(hops.order.sorted(group)) for group in hops.groups if len(group) == 2 and group not in spent
+    )
     longest, candidates = 4 if len(ends) <= MAX_ENDS_WITH_LONG_CHECKS else 1, []
-    for start in sorted(spare.nodes & set(ends)):
+    for start in hops.order.sorted(spare.nodes & set(ends)):
         for end, path in nx.single_source_shortest_path(spare, start, longest).items():
-            if end in ends and end > start and not set(path[1:-1]) & set(ends):
+            if end in ends and hops.number[end] > hops.number[start] and not set(path[1:-1]) & set(ends):
                 cycle = {node for node in nx.shortest_path(tree, start, end) if isinstance(node, int)}
                 groups = tuple(map(frozenset, itertools.pairwise(path)))
                 candidates.append(

@@ -19,6 +19,7 @@ from penny_locc.learn.search import Search, read_strategies
 from penny_locc.library import routes
 from penny_locc.library.supply import PairRecipe, with_spares
 from penny_locc.network import Link, Network, Party
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.plan.alignment import best_alignment
 from penny_locc.plan.builder import ProtocolBuilder
 from penny_locc.protocol.protocol import Protocol
@@ -90,7 +91,7 @@ class PairLearner:
         self, recipe: PairRecipe, links: Sequence[Link], level: float, free: dict[str, list[str]]
     ) -> PairRecipe:
         """It takes the `free` ancillas that it uses."""
-        ends = tuple(party for party in self._network.parties if party in recipe.ends)
+        ends = tuple(PartyOrder(self._network).sorted(recipe.ends))
         filtering = [end for end in ends if free[end] and self._may_use_ancillas and _is_trained(links)]
         ancillas = {party: wires[:1] if party in filtering[:1] else [] for party, wires in free.items()}
         part = self._part(links, ancillas)

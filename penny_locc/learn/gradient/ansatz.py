@@ -16,6 +16,7 @@ from penny_locc.errors import InputError
 from penny_locc.learn import budget
 from penny_locc.learn.context import useful_links
 from penny_locc.network import Network
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.noise import NoiseModel
 from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import Task
@@ -87,7 +88,8 @@ class TrainingProblem:
             for link in [*links, *(given for given in network.links if given.is_input)]
             for wire in link.wires
         }
-        held = {party: [wire for wire in network.wires(party) if wire in used] for party in network.parties}
+        parties = PartyOrder(network, self.task.parties).names
+        held = {party: [wire for wire in network.wires(party) if wire in used] for party in parties}
         return {party: wires for party, wires in held.items() if wires or party in self.task.parties}
 
     @cached_property

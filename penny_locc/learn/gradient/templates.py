@@ -19,6 +19,7 @@ from penny_locc.learn import budget
 from penny_locc.learn.gradient.ansatz import Ansatz, TrainingProblem
 from penny_locc.learn.gradient.layered import cnot_layers
 from penny_locc.network import Network
+from penny_locc.network.ordering import PartyOrder
 from penny_locc.noise import node_noise
 from penny_locc.protocol.arrays import Array
 from penny_locc.protocol.protocol import Protocol
@@ -180,7 +181,7 @@ def with_rotations(start: Protocol, problem: TrainingProblem) -> Template:
     network, template, numbers = problem.cases[0], Template(rest=start), itertools.count()
     used = {*start.outputs, *(wire for step in start.steps for wire in step.wires)}
     begun: set[str] = set()
-    for party in map(network.party, network.parties):
+    for party in map(network.party, PartyOrder(network, problem.task.parties).names):
         wires = [wire for wire in network.wires(party.name) if wire in used]
         if (
             problem.general

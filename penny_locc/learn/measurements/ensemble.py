@@ -15,6 +15,7 @@ from penny_locc.compiler.forwarding import MessageRouter
 from penny_locc.learn import budget
 from penny_locc.network import Link, Network
 from penny_locc.network.levels import qubits_for
+from penny_locc.network.ordering import PartyOrder
 
 ZERO_WEIGHT = 1e-14
 ZERO_AMPLITUDE = 1e-10
@@ -74,7 +75,9 @@ class Ensemble:
 def ensemble_of(network: Network, task: Guessing) -> Ensemble:
     cases = task.cases(network)
     first, router = cases[0], MessageRouter(cases[0])
-    heard = [party for party in first.parties if router.reaches(party, task.parties[-1])]
+    heard = [
+        party for party in PartyOrder(first, task.parties).names if router.reaches(party, task.parties[-1])
+    ]
     chosen, left_out = _chosen_links(cases, task.parties)
     wires = [wire for position in chosen for wire in first.links[position].wires]
     parts = [
