@@ -115,6 +115,18 @@ CHANNEL_FIELDS = {
     "score": (0.4, one_of("choi", "per_branch")),
     "training_states": (0.1, one_of("basis")),
 }
+TIME_FIELDS = {
+    "cutoff": (0.4, one_of(between(2e-3, 2e-2), [0.005, 0.02])),
+    "max_time": (0.15, one_of(0.01, 1.0)),
+}
+GATES = one_of(
+    {"gate": "CNOT"},
+    {"gate": "CZ"},
+    {"gate": "SWAP"},
+    lambda rng: {"gate": "ControlledPhaseShift", "angles": [between(0.3, 3)(rng)]},
+    lambda rng: {"gate": "IsingXX", "angles": [between(0.3, 3)(rng)]},
+)
+IN_TIME, GATE = 0.15, 0.08  # shares of the problems
 OPTICS_FIELDS = {
     "efficiency": (0.5, between(0.3, 1)),
     "attenuation": (0.2, between(0.15, 0.3)),
@@ -187,7 +199,28 @@ def random_problem(rng, has_pauli_noise=False):
             hardware.pop("t1", None)
             if isinstance(hardware.get("readout_error"), list):
                 hardware["readout_error"] = hardware["readout_error"][0]
+    chance = rng.random()
+    if chance < IN_TIME and task["kind"] in ("distill", "swap"):
+        task = _in_time(rng, task, links)
+    elif chance > 1 - GATE and len(ends) == 2:
+        task = _gate_task(rng, list(ends))
     return Drawn(network, task)
+
+
+def _in_time(rng, task, links):
+    for link in links:
+        link.setdefault("time", 1e-3)
+        if "click" not in link["state"]:
+            link.setdefault("herald_probability", between(0.1, 1)(rng))
+    task = {key: item for key, item in task.items() if key != "min_success"}
+    if rng.random() < 0.2:
+        task |= {"objective": "rate", "min_fidelity": pick(rng, [0.3, 0.6])}
+    return task | {"until_success": True, **drawn(rng, TIME_FIELDS)}
+
+
+def _gate_task(rng, ends):
+    fields = {"min_success": (0.3, one_of(0.3)), "ends_at": (0.15, one_of(ends[::-1], ends[:1] * 2))}
+    return {"kind": "apply_gate", "between": ends, **GATES(rng), **drawn(rng, fields)}
 
 
 def _link(rng, holders, copies, has_pauli_noise):

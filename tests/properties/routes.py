@@ -212,6 +212,23 @@ def within_its_bound(result, folder):
     )
 
 
+# In time
+
+
+def by_events(result, folder):
+    check = locc.confirm(result.protocol, shots=2000)
+    for name in ("delivery_time", "fidelity"):
+        error = np.hypot(getattr(check, f"{name}_stderr"), result.metrics.get(f"{name}_stderr", 0))
+        assert abs(getattr(check, name) - result.metrics[name]) <= ERRORS * error + 1e-7, check
+    assert check.stage_difference <= ERRORS * check.stage_stderr + 1e-7, check
+
+
+def exported_in_time(result, folder):
+    locc.export(result.protocol, folder)
+    _measured_qubits(folder, json.loads((folder / "manifest.json").read_text("utf-8")))
+
+
+IN_TIME = [saved, by_events, exported_in_time]
 ALWAYS = [saved, with_shots, exported]
 FOR_PAULI_NOISE = [on_stim, in_the_pauli_frame]
 _QUICK = [exactly, node_by_node, as_qnodes, on_the_network_device, *FOR_PAULI_NOISE]

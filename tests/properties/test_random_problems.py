@@ -73,7 +73,7 @@ def check(seed, folder, tally):
     except locc.InputError:
         tally["refused"] += 1
         return
-    for route in (*routes.ALWAYS, further_route):
+    for route in routes.IN_TIME if problem.task.waiting else (*routes.ALWAYS, further_route):
         try:
             route(result, folder)
             tally[route.__name__] += 1
@@ -93,7 +93,11 @@ def check(seed, folder, tally):
             score = solved(other, name, strategies)
         else:
             score = locc.evaluate(name, other.network, other.task)
-        assert score.value == pytest.approx(result.value, abs=1e-7), (change.__name__, name)
+        sampling_error = routes.ERRORS * 2**0.5 * result.metrics.get("stderr", 0)
+        assert score.value == pytest.approx(result.value, abs=1e-7 + sampling_error, rel=1e-7), (
+            change.__name__,
+            name,
+        )
         tally[change.__name__] += 1
     tally["solved"] += 1
 
@@ -106,9 +110,10 @@ def test_only_input_errors_are_raised_and_every_route_gives_the_same_number(seed
     assert tally["solved"] + tally["refused"] == 1
 
 
-def test_every_field_of_a_party_a_place_and_a_link_is_drawn():
+def test_every_field_of_a_party_a_place_a_link_and_a_task_is_drawn():
     written = repr([random_problem(np.random.default_rng(seed)) for seed in range(300)])
     fields = [*PartySpec.model_fields, *PlaceSpec.model_fields, *LINK_KEY_VERSIONS]
+    fields += ["until_success", "cutoff", "max_time", "min_fidelity", "via", "pairs", "angles", "ends_at"]
     assert [name for name in fields if f"'{name}':" not in written] == []
 
 
