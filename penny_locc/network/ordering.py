@@ -19,7 +19,7 @@ from penny_locc.network.parts import Link
 
 
 class PartyOrder:
-    """The `ends` as given, and then the others by breadth-first search from them.
+    """The `ends` as given, and then the others by breadth-first search from the first.
 
     Neighbours are told apart by colour refinement: by their hardware, their links, and those of their own
     neighbours in turn. Names decide only among parties that this cannot tell apart.
@@ -51,16 +51,24 @@ def _ordered(network: Network, ends: tuple[str, ...]) -> tuple[str, ...]:
     )
     while (finer := _refined(graph, colours)) != colours:
         colours = finer
-    order, seen = list(ends), set(ends)
-    unreached = (party for party in sorted(graph, key=lambda k: (colours[k], k)) if party not in seen)
-    for number in range(len(graph)):
-        if number == len(order):
-            order.append(next(unreached))
-            seen.add(order[-1])
-        onward = sorted(graph[order[number]].keys() - seen, key=lambda party: (colours[party], party))
-        order += onward
-        seen.update(onward)
-    return tuple(order)
+    return tuple(dict.fromkeys([*ends, *_breadth_first(graph, colours)]))
+
+
+def _breadth_first(graph: nx.Graph, colours: Mapping[str, int]) -> list[str]:
+    """From one root, so that a choice between two mirror images is made only once."""
+    ranks: dict[str, int] = {}
+
+    def precedence(party: str) -> tuple[int, list[int], str]:
+        return colours[party], sorted(ranks[other] for other in graph[party] if other in ranks), party
+
+    for root in sorted(graph, key=precedence):
+        queue = [] if root in ranks else [root]
+        ranks.setdefault(root, len(ranks))
+        for party in queue:
+            for onward in sorted((other for other in graph[party] if other not in ranks), key=precedence):
+                ranks[onward] = len(ranks)
+                queue.append(onward)
+    return list(ranks)
 
 
 def _refined(graph: nx.Graph, colours: Mapping[str, int]) -> dict[str, int]:
