@@ -30,7 +30,7 @@ MAX_CIRCUIT_OUTPUTS = 6
 MAX_PAIRS_HELD = 7
 # (most outputs, most pairs, pairs held beside the outputs): the first row that fits counts.
 SPARE_PAIRS = ((1, 8, 4), (2, MAX_CIRCUIT_PAIRS, 3), (MAX_CIRCUIT_OUTPUTS, MAX_CIRCUIT_PAIRS, 2))
-ANNEALING_STEPS = {1: 10_000, 2: 150_000, 3: 400_000, 4: 60_000}  # for each size, by those spare pairs
+ANNEALING_STEPS = {1: 10_000, 2: 120_000, 3: 300_000, 4: 50_000}  # for each size, by those spare pairs
 FULL_BUDGET_CHECKS = 5  # circuits with fewer checks are found in fewer steps
 MANY_OPTIMA_PAIRS = 9  # from here on the frontier has many near-equal circuits, and gets islands of its own
 LONG_CIRCUIT_PAIRS = 12  # longer circuits mostly extend shorter ones, and get half of the steps

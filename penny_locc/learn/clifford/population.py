@@ -14,9 +14,10 @@ from penny_locc.learn.clifford.model import PairModel
 SIZE = 16  # a much larger one finds less in the same time
 HEIRS = 8  # the members of each of the last two sizes that are parents in the next
 DONORS = 6  # those of each earlier size that lend parts
-FRESH_SHARE = 0.1  # of the steps, for long runs from nothing
-FRESH_STEPS = 15_000
-FRESH_HOT, FRESH_COLD = 0.1, 0.01
+FRESH_SHARE = 0.6  # of the steps, for long runs from nothing
+FRESH_STEPS = 40_000
+# Temperatures are shares of the infidelity. Good circuits differ by where one gate's error falls: under 1%.
+FRESH_HOT, FRESH_COLD = 0.01, 0.002
 SHORT_STEPS = 100
 SHORT_HOT, SHORT_COLD = 0.004, 0.001
 
