@@ -78,7 +78,7 @@ class LateChecks:
         if far.join is None or far.join.pivot is None or far.join.leaves:
             return None
         for pair, third in (far.inputs(), far.inputs()[::-1]):
-            if pair.ends_in_check_of(X) and pair.holders & near.holders:
+            if pair.ends_in_check_of(X) and third.holders.isdisjoint(near.holders):
                 kept, added = self._made(near), self._made(third)
                 fusion.bridge(self.builder, kept, added, *self._but_for_its_check(pair, X))
                 return kept
