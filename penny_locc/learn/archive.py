@@ -50,6 +50,10 @@ class Entry:
     curve: list[float] = field(default_factory=list)  # its value, step by step
     shorten: Callable[[float], tuple[Protocol, str]] | None = None
     is_scored: bool = False
+    promise: float = field(init=False)  # the search's estimate of the value, which scoring leaves alone
+
+    def __post_init__(self) -> None:
+        self.promise = self.value
 
     @classmethod
     def of(cls, source: Source, protocol: Protocol) -> Entry:

@@ -104,7 +104,8 @@ PLAUSIBLE_GAIN = 0.1  # of a Clifford protocol's error, that training might remo
 PLAUSIBLE_GAIN_ON_TREES = 0.4  # the same, for other noise where any unitary is free
 
 # Placing. Each trial is scored by the engine.
-PLACED_PROTOCOLS = 5
+PLACED_PROTOCOLS = 5  # the best as they are
+PLACED_FOR_PROMISE = 16  # and the best by their estimates
 MAX_ORDERED_PLACES = 6
 MAX_PLACING_WORK = 2000  # a protocol's steps times the parties that have a choice
 

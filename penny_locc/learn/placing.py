@@ -21,24 +21,41 @@ class Placing(Strategy):
         return 0.3
 
     def propose(self, search: Context) -> None:
-        parties, tried = has_choice(search), list[Entry]()
-        archive = search.archive
+        parties = has_choice(search)
+        for entry in dict.fromkeys([*self._best(search), *self._most_promising(search)]):
+            if (
+                search.archive.score(entry)
+                and len(entry.protocol.steps) * len(parties) <= budget.MAX_PLACING_WORK
+            ):
+                for party in parties:
+                    entry = self._placed(search, entry, party)
+                search.report("placing", 0.5)
+        search.budget.record("Chose the places of the best protocols' qubits, under the true noise.")
+
+    def _best(self, search: Context) -> list[Entry]:
+        chosen: list[Entry] = []
 
         def is_new(entry: Entry) -> bool:
             """What was trained has made the best of its places, and can hide what others are worth."""
-            is_equal = any(entry.build is old.build or abs(entry.value - old.value) < 1e-12 for old in tried)
-            return not (is_equal or entry.source.is_mixture or (tried and entry.source.is_trained))
+            is_equal = any(entry is old or abs(entry.value - old.value) < 1e-12 for old in chosen)
+            return not (is_equal or entry.source.is_mixture or (chosen and entry.source.is_trained))
 
-        for _ in range(budget.PLACED_PROTOCOLS):
-            entry = archive.best(search.task.min_success, is_new)
-            if entry is None:
-                break
-            tried.append(entry)
-            for party in (
-                parties if len(entry.protocol.steps) * len(parties) <= budget.MAX_PLACING_WORK else ()
-            ):
-                entry = self._placed(search, entry, party)
-        search.budget.record("Chose the places of the best protocols' qubits, under the true noise.")
+        while len(chosen) < budget.PLACED_PROTOCOLS and (
+            entry := search.archive.best(search.task.min_success, is_new)
+        ):
+            chosen.append(entry)
+        return chosen
+
+    def _most_promising(self, search: Context) -> list[Entry]:
+        """An estimate ignores routing. So a protocol that fell far short of it may only be badly placed."""
+        fallen = {
+            (round(entry.promise, 12), round(entry.value, 12)): entry
+            for entry in search.archive.entries
+            if entry.is_scored
+            and entry.value < entry.promise - 1e-9
+            and entry.success > 0.5 * search.task.min_success
+        }
+        return [fallen[key] for key in sorted(fallen, reverse=True)[: budget.PLACED_FOR_PROMISE]]
 
     def _placed(self, search: Context, best: Entry, party: str) -> Entry:
         """Exchange each two of the party's places in turn, and keep what gains."""

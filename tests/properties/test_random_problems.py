@@ -48,7 +48,7 @@ def is_blind_to_bases(name, problem):
     are_plain = all(len(link.wires) == 2 or link.label.startswith("ghz") for link in links)
     spectra = [np.linalg.eigvalsh(link.state) for link in links]
     has_order_of_errors = any(np.ptp(spectrum[:-1]) > 1e-9 for spectrum in spectra)
-    joins = any(word in name for word in ("swap", "fusion", "teleportation"))
+    joins = any(word in name for word in ("swap", "fusion", "teleportation", "remote"))
     return is_free and are_plain and name != "learn" and not (joins and has_order_of_errors)
 
 
