@@ -1,18 +1,20 @@
 """Seeded problems that the learner was not tuned on, each against a simple rival."""
 
+import json
+import math
 import statistics
-import time
-import warnings
+import tempfile
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from benchmarks import rivals
+from benchmarks import learning, rival_searches, rivals
 from benchmarks.cases import AB, damped, distill, isotropic, noisy, over, pairs, source
+from benchmarks.tables import row, table
 
-import penny_locc as locc
-
-FRESH_SEEDS = range(1000, 1100)  # those below 10 are for tuning
+FRESH_SEEDS = range(2000, 2100)  # those below 2000 are for tuning
 EQUAL = 1e-7
+ATTEMPT = 1e-3  # seconds
 
 
 def _error(rng):
@@ -132,6 +134,66 @@ def many_copies(rng):
     return {"parties": AB}, task, rivals.helstrom(*kets, prior, copies)
 
 
+def _weights(rng):
+    link = _pauli_link(rng, 0.8)[0]
+    return link, link["weights"]
+
+
+def small_memory(rng):
+    (link, weights), copies, memory = _weights(rng), int(rng.integers(5, 12)), int(rng.integers(3, 5))
+    error, success = rng.uniform(0.002, 0.015), _success(rng)
+    rival = rival_searches.annealed(weights, copies, memory, error, success)
+    return pairs(copies, link, noisy(error, memory=memory)), distill(min_success=success), rival
+
+
+def codes(rng):
+    (link, weights), copies, outputs = _weights(rng), int(rng.integers(5, 8)), int(rng.integers(1, 4))
+    success = _success(rng)
+    rival = rival_searches.best_random_code(weights, copies, outputs, success)
+    return pairs(copies, link), distill(min_success=success, outputs=outputs), rival
+
+
+def key(rng):
+    (link, state), hops, copies = _pauli_link(rng, 0.88), int(rng.integers(1, 4)), int(rng.integers(2, 5))
+    error = _error(rng)
+    network = over(nx.path_graph(hops + 1), copies, link, noisy(error))
+    return network, distill([0, hops], objective="bb84"), rivals.key_rate(state, hops, copies, error)
+
+
+def ghz_from_pairs(rng):
+    (link, state), copies, error, success = (
+        _pauli_link(rng, 0.85),
+        int(rng.integers(1, 4)),
+        _error(rng),
+        _success(rng),
+    )
+    network = over(nx.cycle_graph(3), copies, link, noisy(error))
+    return (
+        network,
+        distill(range(3), min_success=success),
+        rivals.ghz_on_a_triangle(state, copies, error, success),
+    )
+
+
+def real_nodes(rng):
+    (link, state), copies, success = _pauli_link(rng, 0.8), int(rng.integers(2, 7)), _success(rng)
+    flips, readout, lifetime = (
+        rng.uniform(0.002, 0.02),
+        rng.uniform(0.002, 0.03, 2).tolist(),
+        rng.uniform(0.1, 1),
+    )
+    node = {"memory": 2, "gate_error": {"ZZ": flips}, "readout_error": readout, "t_depolarizing": lifetime}
+    rival = rivals.pumped(state, copies, flips, readout, math.exp(-ATTEMPT / lifetime), success)
+    return pairs(copies, link | {"time": ATTEMPT}, node), distill(min_success=success), rival
+
+
+def butterfly(rng):
+    fidelities, edges = rng.uniform(0.95, 0.998, 7), ["am", "bm", "mn", "nc", "nd", "ad", "bc"]
+    links = [{"between": list(edge), **isotropic(f)} for edge, f in zip(edges, fidelities, strict=True)]
+    task = {"kind": "swap", "pairs": [["a", "c"], ["b", "d"]], "min_success": 1}
+    return {"parties": list("abcdmn"), "links": links}, task, rival_searches.coded_butterfly(fidelities)
+
+
 FAMILIES = (
     pauli_pairs,
     lossy_pairs,
@@ -143,6 +205,12 @@ FAMILIES = (
     mesh,
     pure_pairs,
     many_copies,
+    small_memory,
+    codes,
+    key,
+    ghz_from_pairs,
+    real_nodes,
+    butterfly,
 )
 
 
@@ -152,21 +220,25 @@ def problem(seed):
     return family.__name__, *family(np.random.default_rng(seed))
 
 
+def measure(seed):
+    """Prints a row. Returns our lead, the CPU seconds, the GiB, and whether a device confirmed the value."""
+    name, network, task, rival = problem(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "case.json").write_text(json.dumps({"network": network, "task": task}))
+        (point,), cost = learning.run("case.json", folder)
+    value, check = point["value"], point["device"]
+    is_confirmed = bool(check) and abs(check["value"] - value) <= 4 * check["stderr"] + EQUAL
+    row(seed, name, f"{value:.8f}", f"{rival:.8f}", "yes" if is_confirmed else "no", *cost.cells)
+    return value - rival, cost.cpu, cost.gib, is_confirmed
+
+
 def main(seeds=FRESH_SEEDS):
-    """Times are of the search alone, on one core."""
-    print("| Seed | Family | Ours | Rival | Time |\n|---|---|---|---|---|")
-    gains, times = [], []
-    for seed in seeds:
-        name, network, task, rival = problem(seed)
-        start = time.process_time()
-        with warnings.catch_warnings(action="ignore"):
-            value = locc.solve(network, task, bound=False, device=None).value
-        gains.append(value - rival)
-        times.append(time.process_time() - start)
-        print(f"| {seed} | {name} | {value:.6f} | {rival:.6f} | {times[-1]:.1f} s |", flush=True)
+    """Each is a whole `penny-locc run` with default settings."""
+    table("seed", "family", "ours", "rival", "confirmed", "clock", "CPU", "GiB")
+    leads, times, peaks, confirmed = zip(*map(measure, seeds), strict=True)
     print(
-        f"\nWe match or beat the rival on {sum(gain > -EQUAL for gain in gains)} of {len(gains)}, "
-        f"and beat it on {sum(gain > EQUAL for gain in gains)}. "
-        f"The worst loss is {max(0, -min(gains)):.1e}. "
-        f"The median time is {statistics.median(times):.1f} s, and the longest {max(times):.0f} s."
+        f"\nWe match or beat the rival on {sum(lead > -EQUAL for lead in leads)} of {len(leads)}, "
+        f"and beat it on {sum(lead > EQUAL for lead in leads)}. The worst loss is {max(0, -min(leads)):.1e}. "
+        f"The median CPU time is {statistics.median(times):.0f} s, and the longest {max(times):.0f} s, "
+        f"in at most {max(peaks):.1f} GiB. A device confirmed {sum(confirmed)}."
     )

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.cases import GROUPS
 from benchmarks.tables import row, table
@@ -18,15 +19,27 @@ SHIPPED = ("s_state", "grid", "paper_discrimination", "paper_channel", "paper_s_
 SOLVED_BY_NAME = ("5_always", "4_to_2", "yield_of_0.8")  # so they are learned without the named protocols
 
 
+class Cost(NamedTuple):
+    """Seconds on the clock and of both cores together, and the peak memory."""
+
+    clock: float
+    cpu: float
+    gib: float
+
+    @property
+    def cells(self):
+        return f"{self.clock:.0f} s", f"{self.cpu:.0f} s", f"{self.gib:.1f}"
+
+
 def run(experiment, folder):
-    """The points, then the seconds on the clock and of both cores together, and the peak GiB."""
+    """The points, and their Cost."""
     command = [Path(sys.executable).with_name("penny-locc"), "run", experiment, "--json", "--no-track"]
     start = time.perf_counter()
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         output = process.stdout.read()
         usage = os.wait4(process.pid, 0)[2]
     peak = usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
-    cost = f"{time.perf_counter() - start:.0f} s", f"{usage.ru_utime + usage.ru_stime:.0f} s", f"{peak:.1f}"
+    cost = Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak)
     return json.loads(output)["points"], cost
 
 
@@ -57,7 +70,7 @@ def measure(case, keep=None):
         "none" if point["bound"] is None else f"{point['bound']:.6f}",
         f"{check['value']:.6f} ± {check['stderr']:.1g} ({check['name']})" if check else "none",
         max(point["resources"]["two_qubit_gates"].values()),
-        *cost,
+        *cost.cells,
     )
 
 
@@ -66,7 +79,7 @@ def commands():
     for name in SHIPPED:
         with tempfile.TemporaryDirectory() as folder:
             points, cost = run(EXPERIMENTS / f"{name}.yaml", folder)
-        row(name, len(points), figures(points[-1]["value"], points[-1]["success_probability"]), *cost)
+        row(name, len(points), figures(points[-1]["value"], points[-1]["success_probability"]), *cost.cells)
 
 
 def learn(group, only="", keep=None):

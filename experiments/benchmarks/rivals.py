@@ -89,6 +89,10 @@ def best_few(states, chances, fidelities):
 
 def pair_trees(link, copies, error):
     """(state, success probability) for trees of two-to-one checks on up to so many copies."""
+    return list(itertools.chain(*trees_by_size(link, copies, error).values()))
+
+
+def trees_by_size(link, copies, error):
     tables = {1: [(turned(link, kron(ONE, flip)) + 0j, 1.0) for flip in (ONE, X)]}
     for count in range(2, copies + 1):
         states, chances = [], []
@@ -109,7 +113,7 @@ def pair_trees(link, copies, error):
         states, chances = np.concatenate(states), np.concatenate(chances)
         states, chances = states[chances > 1e-4], chances[chances > 1e-4]
         tables[count] = best_few(states, chances, bell_fidelity(states))
-    return list(itertools.chain(*tables.values()))
+    return tables
 
 
 def bell_fidelity(states):
@@ -141,6 +145,75 @@ def repeater(link, hops, copies, error, min_success):
         for state, chance in pair_trees(link, copies, error)
         if chance**hops >= min_success
     )
+
+
+def entropy(chance):
+    return -sum(p * math.log2(p) for p in (chance, 1 - chance) if p > 0)
+
+
+def key_rate(link, hops, copies, error):
+    """BB84 in the best two bases, for each attempt: the same tree on each hop, and then swapping."""
+    rates = []
+    for count, table in trees_by_size(link, copies, error).items():
+        for state, chance in table:
+            pair = reduce(lambda a, b: swapped(a, b, error), [state] * hops)
+            entropies = sorted(
+                entropy((1 - np.trace(pair @ kron(axis, axis)).real) / 2) for axis in (X, Y, Z)
+            )
+            rates.append((1 - sum(entropies[:2])) * chance**hops / count)
+    return max(0.0, *rates)
+
+
+def pumped(link, copies, flips, readout, kept_share, min_success):
+    """Memory for two: a held pair is checked with one new pair after another, in the best axes.
+
+    After a CNOT each party's two qubits get ZZ with the chance `flips`. `readout` is the chance to misread 0,
+    and 1. `kept_share` of a held qubit's Bloch vector lasts until the next pair is there.
+    """
+    orders = [kron(turn, turn.conj()) for turn in (ONE, H, S, H @ S, S @ H, H @ S @ H)]
+    misread = np.array([[1 - readout[0], readout[0]], [readout[1], 1 - readout[1]]])
+    agree, tables = (misread @ misread.T).ravel(), [[(link + 0j, 1.0)]]
+    for _ in range(copies - 1):
+        made = []
+        for (held, chance), u, v, in_x in itertools.product(tables[-1], orders, orders, (False, True)):
+            state = np.kron(
+                turned(depolarised(depolarised(held, [0], 1 - kept_share), [1], 1 - kept_share), u),
+                turned(link, v),
+            )
+            for qubit in (0, 1):
+                state = cnot(state, *((qubit + 2, qubit) if in_x else (qubit, qubit + 2)), 0)
+                state = (1 - flips) * state + flips * turned(state, on({qubit: Z, qubit + 2: Z}, 4))
+            state = turned(state, kron(ONE, ONE, H, H)) if in_x else state
+            state = np.einsum("ambm,m->ab", state.reshape([4] * 4), agree)
+            made.append((state / state.trace().real, chance * state.trace().real))
+        states, chances = map(np.array, zip(*made, strict=True))
+        tables.append(best_few(states, chances, bell_fidelity(states)))
+    return max(bell_fidelity(state) for state, chance in itertools.chain(*tables) if chance >= min_success)
+
+
+def fused(first, second, error):
+    """GHZ from two pairs: the second qubit of the first pair is beside the first of the second."""
+    state = cnot(np.kron(first, second), 1, 2, error).reshape([2] * 8)
+    branches = [state[:, :, bit, :, :, :, bit, :].reshape(8, 8) for bit in (0, 1)]
+    flip = on({2: X}, 3)
+    right, wrong = branches[0] + turned(branches[1], flip), turned(branches[0], flip) + branches[1]
+    return (1 - error) * right + error * wrong
+
+
+def ghz_on_a_triangle(link, copies, error, min_success):
+    """A tree on each of two sides, and fusion; then perhaps a check of ZZ with a tree on the third."""
+    trees = [
+        (state, chance)
+        for state, chance in pair_trees(link, copies, error)
+        if bell_fidelity(state) < (BELL[0] @ state @ BELL[0]).real + 1e-12
+    ]
+    agree = np.array([(1 - error) ** 2 + error**2, 2 * error * (1 - error)])[[0, 1, 1, 0]]
+    made = [(fused(state, state, error), chance**2) for state, chance in trees]
+    for (state, chance), (pair, its_chance) in itertools.product(list(made), trees):
+        both = cnot(cnot(np.kron(state, pair), 0, 3, error), 2, 4, error)
+        kept = np.einsum("ambm,m->ab", both.reshape(8, 4, 8, 4), agree)
+        made.append((kept / kept.trace().real, chance * its_chance * kept.trace().real))
+    return max((state @ ghz(3) @ ghz(3)).real for state, chance in made if chance >= min_success)
 
 
 def ghz_trees(strength, copies, error, min_success):
