@@ -11,8 +11,10 @@ from functools import cached_property, lru_cache
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
+
 from penny_locc.network import Party, PauliErrors, Place
-from penny_locc.pauli.numbering import LETTERS
+from penny_locc.pauli.numbering import LETTERS, anticommute
 
 PAULI_PAIRS = ["".join(letters) for letters in itertools.product(LETTERS, repeat=2)]
 MOVE_GATES = 2  # CNOTs that move a qubit to a place in |0⟩
@@ -76,6 +78,19 @@ class NodeNoise:
             for error in errors.values()
         )
         return two_qubit * (1 - fmean(qubit.gate_error for qubit in self._qubits))
+
+    @cached_property
+    def gate_factors(self) -> np.ndarray:
+        """The factor by which the errors of a typical two-qubit gate shrink each pair of Paulis."""
+        port = (self.communication or (0,))[0]
+        errors = self.gate_errors(*next((edge for edge in self.coupling or () if port in edge), (0, 1)))
+        signs = np.array([[1 - 2 * anticommute(first, second) for second in range(4)] for first in range(4)])
+        return np.ones((4, 4)) if errors is None else signs @ np.reshape(errors, (4, 4)) @ signs
+
+    @property
+    def has_biased_gates(self) -> bool:
+        """Whether it matters which qubit controls a CNOT, and how its other axes lie."""
+        return bool(np.ptp(self.gate_factors.ravel()[1:]) > 1e-12)
 
     @cached_property
     def readout_contrast(self) -> float:

@@ -35,7 +35,8 @@ def test_the_value_reached_by_hand(name, strategies, effort):
     assert name == "ghz_small_nodes" or confirmed(result)
 
 
-def test_trees_estimate_what_the_engine_scores():
+@pytest.mark.parametrize("gate_error", [0.01, {"ZZ": 0.02, "XI": 0.004}])
+def test_trees_estimate_what_the_engine_scores(gate_error):
     class Checked(PairTrees):
         def propose(self, search):
             super().propose(search)
@@ -45,7 +46,7 @@ def test_trees_estimate_what_the_engine_scores():
                 scores.append((entry.value, entry.success))
 
     estimates, scores = [], []
-    net = pairs(4, "s_state", both({"gate_error": 0.01, "readout_error": [0.01, 0.03]}), p=0.6)
+    net = pairs(4, "s_state", both({"gate_error": gate_error, "readout_error": [0.01, 0.03]}), p=0.6)
     locc.solve(net, locc.Distill(AB), strategies=[Checked()], learn={"effort": 0.2}, bound=False, device=None)
     assert len(scores) > 3 and scores == [pytest.approx(estimate, abs=1e-9) for estimate in estimates]
 
@@ -55,6 +56,15 @@ def test_trees_are_as_good_as_a_dense_search():
     task, options = locc.Distill(AB, min_success=0.1), {"effort": 0.2, "textbook": False}
     result = locc.solve(net, task, strategies=["trees"], learn=options, bound=False, device=None)
     assert result.value > rivals.distilled(rivals.damped_pair(0.25), 5, 0.003, 0.1) - 1e-9
+
+
+@pytest.mark.parametrize(("strategy", "slack"), [("trees", 1e-9), ("circuits", 1e-3)])
+def test_a_cnot_is_turned_round_where_the_check_then_sees_its_errors(strategy, slack):
+    net = pairs(4, "isotropic", both({"memory": 2, "gate_error": {"ZZ": 0.02}}), fidelity=0.95)
+    task, options = locc.Distill(AB, min_success=0.1), {"effort": 0.1, "textbook": False}
+    result = locc.solve(net, task, strategies=[strategy], learn=options, bound=False, device=None)
+    link = rivals.bell_diagonal([0.95, *[0.05 / 3] * 3])
+    assert result.value > rivals.pumped(link, 4, 0.02, [0, 0], 1, 0.1) - slack
 
 
 def test_a_time_limit_gives_the_best_so_far_and_says_so():

@@ -111,12 +111,12 @@ def _splice(population: Circuits, parent: int, width: int, gates: np.ndarray) ->
 
 @inner()
 def _mutate(
-    gates: np.ndarray, length: int, order: np.ndarray, width: int, outputs: int, decays: bool, reorders: bool
+    gates: np.ndarray, length: int, order: np.ndarray, width: int, outputs: int, kinds: np.ndarray
 ) -> tuple[int, int]:
     """One `move`, or two."""
     first = length
     for _ in range(2 if np.random.random() < SECOND_MOVE else 1):
-        length, changed = move(gates, length, order, width, outputs, decays, reorders)
+        length, changed = move(gates, length, order, width, outputs, kinds)
         first = min(first, changed)
     return length, first
 
@@ -126,7 +126,7 @@ def anneal_circuits(
     chain: Chain,
     model: PairModel,
     width: int,
-    reorders: bool,
+    kinds: np.ndarray,
     population: Circuits,
     size: int,
     parents: int,
@@ -152,7 +152,6 @@ def anneal_circuits(
     states[0, 0] = 1.0
     result = np.empty(1 << 2 * width if chain.level < 0 else 1 << chain.pairs + outputs)
     fidelities, cooling = np.empty(merit.SUCCESS_LEVELS), (chain.cold / chain.hot) ** (1 / chain.steps)
-    decays = model.transverse > 0
     scored, bins = 0, len(records.numbers) // (chain.pairs + 1)
     for _ in range(chain.runs):
         parent = pick(parents)
@@ -175,7 +174,7 @@ def anneal_circuits(
             copy_circuit(gates, order, length, trial, trial_order)
             trial_length, changed = length, length
             if step:  # the first step scores the start itself
-                trial_length, changed = _mutate(trial, length, trial_order, width, outputs, decays, reorders)
+                trial_length, changed = _mutate(trial, length, trial_order, width, outputs, kinds)
             start = changed if present < np.inf else 0  # the states before this gate are known
             used, cnots = schedule(
                 trial, trial_length, trial_order, chain.pairs, outputs, model, arrivals, survival, places

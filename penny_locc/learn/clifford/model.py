@@ -12,7 +12,8 @@ from penny_locc.compiler.routing import CNOTS_PER_HOP, place_graph, position_of
 from penny_locc.library.routes import wire_at
 from penny_locc.network import Link, Network
 from penny_locc.noise import NoiseModel
-from penny_locc.noise.node import MOVE_GATES, node_noise
+from penny_locc.noise.node import MOVE_GATES, NodeNoise, node_noise
+from penny_locc.pauli.numbering import X, Y, Z
 from penny_locc.plan.alignment import best_alignment
 
 MAX_PLACES = 24
@@ -24,6 +25,7 @@ class PairModel(NamedTuple):
     correlations: np.ndarray  # of each pair
     times: np.ndarray  # that each pair takes to arrive
     gate_survival: np.ndarray  # for each party
+    bias: np.ndarray  # see _bias_of. Empty if gate errors have none
     contrast: float  # 1 − 2ε, for the probability ε that a check is misread
     transverse: float  # decay rates of a pair, across and along the axis that is held on Z
     longitudinal: float
@@ -69,6 +71,7 @@ def model_of_states(network: Network, ends: Sequence[str], correlations: np.ndar
         np.ascontiguousarray(correlations, float),
         np.zeros(len(correlations)),
         np.array([noise[end].gate_survival for end in ends]),
+        _bias_of([noise[end] for end in ends]),
         float(np.prod([noise.record_contrast(end, judge) for end in ends])),
         float(rates[1]),
         float(rates[2]),
@@ -77,6 +80,23 @@ def model_of_states(network: Network, ends: Sequence[str], correlations: np.ndar
         np.full((2, len(correlations)), -1),
         np.zeros(2, np.int64),
     )
+
+
+def _bias_of(nodes: Sequence[NodeNoise]) -> np.ndarray:
+    """What a gate leaves of a stabiliser, over its mean survival; by the Paulis on control and target.
+
+    Each is 0 for none, 1 for the axis that the gate acts on, and 2 for the others. Those two are averaged,
+    as which is which follows from the gates before.
+    """
+    if not any(node.has_biased_gates for node in nodes):
+        return np.zeros((0, 0))
+    control, target = ([[0], [axis], [other for other in (X, Y, Z) if other != axis]] for axis in (Z, X))
+    bias = np.ones((3, 3))
+    for factors in (node.gate_factors for node in nodes):
+        mean = factors.ravel()[1:].mean()
+        bias *= [[factors[np.ix_(a, b)].mean() / mean if mean > 0 else 1.0 for b in target] for a in control]
+    bias[0, 0] = 1.0
+    return bias
 
 
 def model_of_links(network: Network, ends: Sequence[str], links: Sequence[Link], judge: str) -> PairModel:

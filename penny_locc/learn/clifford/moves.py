@@ -5,12 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from penny_locc.learn.clifford.compiling import inner
+from penny_locc.learn.clifford.model import PairModel
 from penny_locc.learn.clifford.propagation import CHECK, FIELDS, ON, REST
 
 INSERT, INSERT_CHECKED, DELETE, REPLACE, NEW_PAULI, NEW_CHECK = range(6)
 REORDER, NEW_SLOT, ROTATE_AFTER, ROTATE_BEFORE = range(6, 10)
 CHECK_THE_OTHER, EXCHANGE_SLOTS, COMMUTE = range(10, 13)
-USUAL_MOVES = 13
+NEW_REST, EXCHANGE_PAIRS, REVERSE = range(13, 16)
+
+
+def moves_for(model: PairModel) -> np.ndarray:
+    """The kinds of move that can matter. Those that only some hardware needs are drawn twice as often."""
+    needs = {
+        NEW_REST: model.transverse > 0,
+        EXCHANGE_PAIRS: not model.has_equal_pairs,
+        REVERSE: model.bias.size,
+    }
+    return np.array([*range(COMMUTE + 1), *(kind for kind in needs if needs[kind] for _ in range(2))])
 
 
 @inner(inline="always")
@@ -156,14 +167,18 @@ def _alter(gates: np.ndarray, length: int, kind: int, at: int, side: int, width:
 
 @inner()
 def move(
-    gates: np.ndarray, length: int, order: np.ndarray, width: int, outputs: int, decays: bool, reorders: bool
+    gates: np.ndarray, length: int, order: np.ndarray, width: int, outputs: int, kinds: np.ndarray
 ) -> tuple[int, int]:
-    """Change the circuit at random. Returns its length, and the first gate that changed."""
-    kind, at, side = pick(USUAL_MOVES + 2 * decays + 2 * reorders), pick(length), pick(2)
-    if kind >= USUAL_MOVES:
-        if decays and kind < USUAL_MOVES + 2:
-            gates[at, REST + side] = 1 + pick(3)
-            return length, at
+    """Make one of these kinds of move. Returns the length, and the first gate that changed."""
+    kind, at, side = kinds[pick(len(kinds))], pick(length), pick(2)
+    if kind == NEW_REST:
+        gates[at, REST + side] = 1 + pick(3)
+        return length, at
+    if kind == REVERSE:
+        for field in range(0, FIELDS, 2):
+            gates[at, field], gates[at, field + 1] = gates[at, field + 1], gates[at, field]
+        return length, at
+    if kind == EXCHANGE_PAIRS:
         first, second = pick(len(order)), pick(len(order))
         order[first], order[second] = order[second], order[first]
         return length, 0

@@ -10,6 +10,7 @@ import numpy as np
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.circuit_annealing import Chain, Circuits, anneal_circuits, no_circuits
 from penny_locc.learn.clifford.model import PairModel
+from penny_locc.learn.clifford.moves import moves_for
 
 SIZE = 16  # a much larger one finds less in the same time
 HEIRS = 8  # the members of each of the last two sizes that are parents in the next
@@ -51,7 +52,7 @@ class Population:
         for number, (phase, parents) in enumerate([(fresh, 0), (short, SIZE + len(heirs)), (short, SIZE)]):
             phase = phase._replace(seed=chain.seed + number)
             self.scored += anneal_circuits(
-                phase, model, self.width, not model.has_equal_pairs, population, SIZE, parents, records
+                phase, model, self.width, moves_for(model), population, SIZE, parents, records
             )
         costs, lengths, gates, orders = population
         ranked = [k for k in np.argsort(costs[:SIZE], kind="stable") if costs[k] < np.inf]

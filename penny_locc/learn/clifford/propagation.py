@@ -116,6 +116,14 @@ def _decay(model: PairModel, seconds: float, axis: int, pauli: int) -> float:
 
 
 @inner(forceinline=True)
+def _bias(model: PairModel, on: int, pauli: int, pauli_a: int, pauli_b: int) -> float:
+    """For a stabiliser as it stands after the gate."""
+    if model.bias.size == 0:
+        return 1.0
+    return model.bias[2 * (pauli_a > 0) - (pauli_a == on), 2 * (pauli_b > 0) - (pauli_b == pauli)]
+
+
+@inner(forceinline=True)
 def _arrival_time(model: PairModel, pair: int) -> float:
     return model.times[pair] if pair >= 0 else 0.0
 
@@ -194,6 +202,7 @@ def all_checks_pass(
                     pauli_a, factor_a, written_a = _after_check(k, check_a, a, model.contrast)
                     pauli_b, factor_b, written_b = _after_check(j, check_b, b, model.contrast)
                     weight = (survival[g] if k | j else 1.0) * factor_a * factor_b
+                    weight *= _bias(model, on, pauli, pauli_a, pauli_b)
                     written, is_first = written_a | written_b, k * check_a + j * check_b == 0
                     from_a = pauli_a ^ on * anticommute(pauli_b, pauli)
                     from_b = pauli_b ^ pauli * anticommute(pauli_a, on)
@@ -298,12 +307,14 @@ def syndrome_correlations(
             paulis[slot, 2 * slot] = paulis[slot, 2 * slot + 1] = 0
     check = count
     for g in range(length - 1, -1, -1):
-        a, b, on = gates[g, CONTROL], gates[g, TARGET], gates[g, ON]
+        a, b, on, pauli = gates[g, CONTROL], gates[g, TARGET], gates[g, ON], gates[g, PAULI]
         check = _carry_back(gates[g], paulis, check)
         new_a, new_b = arrivals[g, 0], arrivals[g, 1]
         wait_b = _arrival_time(model, new_b)
         for k in range(16):
-            factors[k] = survival[g] if k else 1.0
+            after_a = k & 3 ^ on * anticommute(k >> 2, pauli)
+            after_b = k >> 2 ^ pauli * anticommute(k & 3, on)
+            factors[k] = survival[g] * _bias(model, on, pauli, after_a, after_b) if k else 1.0
             if new_a >= 0:
                 factors[k] *= model.correlations[new_a, k & 3] * _decay(model, wait_b, on, k & 3)
             if new_b >= 0:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pennylane as qml
 
 from penny_locc.learn import budget
 from penny_locc.learn.composition.parts import Part
@@ -62,6 +63,7 @@ class TreeSearch:
         limits = [noise.network.party(end).memory for end in ends]
         self.memory = min(filter(None, limits), default=len(links))
         self.step_time = max(noise[end].check_time for end in ends)
+        self.is_biased = any(noise[end].has_biased_gates for end in ends)
         self.trained = trained
         self._kinds = [(link.state.tobytes(), link.parties, link.time, link.herald_delay) for link in links]
         self._tables: dict[Hashable, list[PairTree]] = {}
@@ -123,14 +125,20 @@ class TreeSearch:
 
     @cached_property
     def _clifford_steps(self) -> list[Step]:
-        """A bilateral CNOT between each axis of the first pair and each order of the second's."""
-        steps = []
-        for first, second, accepted in itertools.product(
-            axis_orders()[:2] + axis_orders()[3:4], axis_orders(), AGREEMENTS
-        ):
+        """A bilateral CNOT between each axis of the first pair and each order of the second's.
+
+        Biased gate errors also tell the orders of the first pair apart, and the directions of the CNOT.
+        """
+        orders, steps = axis_orders(), []
+        firsts, directions = (
+            (orders, (False, True)) if self.is_biased else (orders[:2] + orders[3:4], (False,))
+        )
+        for first, second, accepted, is_reversed in itertools.product(firsts, orders, AGREEMENTS, directions):
             turns = np.tile(np.eye(2, dtype=complex), (2, MAX_CNOTS + 1, 2, 1, 1))
             turns[:, 0] = [[first, second], [first.conj(), second.conj()]]
-            steps.append(Step(turns, (1, 1), accepted))
+            if is_reversed:  # the control is read along X
+                turns[:, 1, 1] = qml.Hadamard.compute_matrix()
+            steps.append(Step(turns, (1, 1), accepted, is_reversed))
         return steps
 
     @cached_property

@@ -15,7 +15,7 @@ import numpy as np
 
 from penny_locc import engine
 from penny_locc.noise import Decay, NoiseModel
-from penny_locc.pauli.numbering import PAULIS, Z, anticommute
+from penny_locc.pauli.numbering import PAULIS, Z
 
 MAX_CNOTS = 2  # of one party in one step; LOCCNet's circuit for S states has as many
 AGREEMENTS = np.array([[[1, 0], [0, 1]], [[1, 0], [0, 0]], [[0, 0], [0, 1]]], float)  # outcomes to accept
@@ -36,16 +36,18 @@ class Step:
     """Each party turns both qubits and applies a CNOT, `cnots` times; turns them again; and reads the second.
 
     `turns` are unitaries with the axes party, layer and qubit. `accepted` is 1 for each pair of outcomes.
+    The kept qubit controls the CNOTs, unless the step `is_reversed`.
     """
 
     turns: np.ndarray
     cnots: tuple[int, int]
     accepted: np.ndarray
+    is_reversed: bool = False
 
     @property
     def layers(self) -> np.ndarray:
-        """For each party, 1 for each CNOT that it applies."""
-        return (np.arange(MAX_CNOTS) < np.array(self.cnots)[:, None]).astype(float)
+        """For each party, 1 for each CNOT that it applies, or −1 if that is reversed."""
+        return (np.arange(MAX_CNOTS) < np.array(self.cnots)[:, None]) * (-1.0 if self.is_reversed else 1.0)
 
 
 def sides_of(noise: NoiseModel, ends: Sequence[str], judge: str) -> list[Side]:
@@ -53,8 +55,6 @@ def sides_of(noise: NoiseModel, ends: Sequence[str], judge: str) -> list[Side]:
     for end in ends:
         node = noise[end]
         port = (node.communication or (0,))[0]
-        errors = node.gate_errors(*next((edge for edge in node.coupling or () if port in edge), (0, 1)))
-        shrunk = np.ones(16) if errors is None else np.kron(_commutations(), _commutations()) @ errors
         up, down = node.qubit(port).misreadings
         heard = noise.record_contrast(end, judge) / (node.readout_contrast or 1.0)
         reading = np.zeros((2, 4))
@@ -63,13 +63,8 @@ def sides_of(noise: NoiseModel, ends: Sequence[str], judge: str) -> list[Side]:
         turn, move = (
             np.array([1.0, *[kept] * 3]) for kept in (1 - node.qubit(port).gate_error, node.move_survival)
         )
-        sides.append(Side(shrunk[:, None] * _cnot(), turn, reading, move, node.decay))
+        sides.append(Side(node.gate_factors.reshape(16, 1) * _cnot(), turn, reading, move, node.decay))
     return sides
-
-
-@cache
-def _commutations() -> np.ndarray:
-    return np.array([[1 - 2 * anticommute(first, second) for second in range(4)] for first in range(4)])
 
 
 @cache
@@ -100,12 +95,15 @@ def instrument(side: Side, turns: np.ndarray, layers: np.ndarray, xp: ModuleType
     def both(layer: int, kept: np.ndarray) -> np.ndarray:
         return xp.kron(kept[:, None] * turns[layer, 0], kept[:, None] * turns[layer, 1])
 
-    total = both(0, side.turn)
+    total, is_applied = both(0, side.turn), xp.abs(layers)
+    cnot = xp.where(
+        layers[0] < 0, side.cnot.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16), side.cnot
+    )
     for layer in range(MAX_CNOTS):
         # The turns after the last CNOT are charged with the next step's, or are mostly none.
-        is_inner = layers[layer + 1] if layer + 1 < MAX_CNOTS else 0.0
-        after = both(layer + 1, 1 + is_inner * (side.turn - 1)) @ side.cnot @ total
-        total = layers[layer] * after + (1 - layers[layer]) * total
+        is_inner = is_applied[layer + 1] if layer + 1 < MAX_CNOTS else 0.0
+        after = both(layer + 1, 1 + is_inner * (side.turn - 1)) @ cnot @ total
+        total = is_applied[layer] * after + (1 - is_applied[layer]) * total
     return xp.einsum("mt,ktij->mkij", side.reading, total.reshape(4, 4, 4, 4))
 
 

@@ -13,6 +13,7 @@ from penny_locc.learn.archive import Entry, Source
 from penny_locc.learn.clifford import merit
 from penny_locc.learn.clifford.proposals import direct_pairs, why_not_qubits
 from penny_locc.learn.context import Context
+from penny_locc.learn.gradient.search import GradientDescent
 from penny_locc.learn.pair_trees.beam import PairTree, TreeSearch
 from penny_locc.learn.pair_trees.training import TreeTraining, trained_steps
 from penny_locc.learn.pair_trees.writing import protocol_of
@@ -32,7 +33,7 @@ class PairTrees(Strategy):
         if len(search.task.parties) > 2 or search.goal.target.copies > 1 or len(direct_pairs(search)) < 2:
             return "they make one pair from several of the same two parties"
         is_general = search.noise.has_free_unitaries and not search.noise.approximated
-        if len(search.links) == 2 and is_general and "gradient descent" in search.planned:
+        if len(search.links) == 2 and is_general and GradientDescent.name in search.planned:
             return "gradient descent covers two pairs"
         return "all noise is Pauli" if search.is_pauli and not search.noise.approximated else None
 

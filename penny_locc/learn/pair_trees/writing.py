@@ -56,7 +56,7 @@ class _TreeWriter:
             self.turn(wires, step.turns[side, 0])
             for layer in range(step.cnots[side]):
                 self.flush(wires[::-1])
-                self.steps.append(gate(qml.CNOT, wires=wires))
+                self.steps.append(gate(qml.CNOT, wires=wires[::-1] if step.is_reversed else wires))
                 self.turn(wires, step.turns[side, layer + 1])
             self.flush(wires[1:])
             self.steps.append(Measure(wires[1], outcomes[side]))
