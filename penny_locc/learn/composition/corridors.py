@@ -91,8 +91,9 @@ class Corridors:
         while growing:
             growing = False
             for number, groups in enumerate(regions):
-                if number not in grown and len(grown) >= budget.MAX_CORRIDOR_REGIONS * max(
-                    1.0, self.hops.context.effort
+                if (
+                    number not in grown
+                    and len(grown) >= budget.MAX_CORRIDOR_REGIONS * self.hops.context.effort
                 ):
                     continue
                 parties = set().union(*groups)

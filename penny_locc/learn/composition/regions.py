@@ -80,6 +80,7 @@ class Region:
         return beam._replace(
             shortlist=max(4, round(beam.shortlist * scale)),
             best=max(1, round(beam.best * scale)),
+            ratio=beam.ratio ** max(1.0, scale**-2),
             usages=usages,
         )
 

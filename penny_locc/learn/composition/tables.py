@@ -302,10 +302,12 @@ def _firsts(order: np.ndarray, keys: np.ndarray) -> np.ndarray:
 
 def _trade_off(loss: np.ndarray, log_success: np.ndarray, ratio: float) -> np.ndarray:
     """The least loss in each bin of success, where no likelier bin has less. Certain success is a bin."""
-    bins = np.where(
-        log_success > -1e-12, -1, np.log(np.maximum(-log_success / FIRST_BIN, 1.0)) // np.log(ratio)
-    )
-    order = np.lexsort((loss, bins))
+    bins = (np.log(np.maximum(-log_success / FIRST_BIN, 1.0)) / np.log(ratio)).astype(int) + 1
+    bins[log_success > -1e-12] = 0
+    least = np.full(bins.max(initial=0) + 1, np.inf)
+    np.minimum.at(least, bins, loss)
+    order = np.flatnonzero(loss == least[bins])
+    order = order[np.argsort(bins[order], kind="stable")]
     return order[loss[order] < np.concatenate([[np.inf], np.minimum.accumulate(loss[order])[:-1]])]
 
 
