@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -36,6 +38,18 @@ CALLS_PER_GATE = 12  # what multiplying one gate into a block takes
 PASSES_PER_GATE = 4
 WORTH_FUSING = 20 * CALL_COST  # for each tensor
 
+_entry_limit = ContextVar("entry_limit", default=math.inf)
+
+
+@contextmanager
+def tensors_within(entries: float) -> Iterator[None]:
+    """Meanwhile, refuse contractions that need a larger tensor."""
+    token = _entry_limit.set(entries)
+    try:
+        yield
+    finally:
+        _entry_limit.reset(token)
+
 
 @dataclass(frozen=True)
 class Contraction:
@@ -55,7 +69,7 @@ class Contraction:
 
     @property
     def is_affordable(self) -> bool:
-        return self.largest <= MAX_ENTRIES and self.cost <= MAX_COST
+        return self.largest <= min(MAX_ENTRIES, _entry_limit.get()) and self.cost <= MAX_COST
 
     def run(self, magnitudes: bool = False) -> Array:
         """Contract. With `magnitudes` nothing cancels, which shows the scale of rounding errors."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -9,6 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from penny_locc.compiler.resources import resources
+from penny_locc.engine.assembly import tensors_within
 from penny_locc.errors import InputError
 from penny_locc.learn import budget
 from penny_locc.learn.mixtures import mixed
@@ -96,7 +98,9 @@ class Archive:
         if not entry.is_scored and entry in self.entries:
             try:
                 entry.protocol = self.task.finish(entry.protocol, self.cases)
-                entry.value, entry.success = merit(entry.protocol, self.task, self.cases)
+                # One of many estimates is not worth the memory that a baseline or a trained protocol is.
+                with tensors_within(budget.MAX_PROPOSAL_ENTRIES if entry.promise else math.inf):
+                    entry.value, entry.success = merit(entry.protocol, self.task, self.cases)
             except InputError as error:
                 self.entries.remove(entry)
                 self.refusals.append(str(error))

@@ -20,6 +20,7 @@ FRONTIER_SEARCH_SHARE = 1 / 3  # of a frontier's work; the rest trains at each f
 # The archive. The engine takes far longer over a protocol than a fast model does.
 MAX_CORRECTIONS = 30  # estimates that the engine may overturn, for one answer
 MAX_MIXTURES = 12
+MAX_PROPOSAL_ENTRIES = 2**24  # in one tensor, while an estimate is checked: a run then stays under 2 GiB
 SCORED_AT_ONCE = 5  # of a strategy's best, where its estimates are rough
 SCORED_FOR_OWN_VALUE = 8  # the same, where they do not estimate the task's value at all
 
@@ -83,8 +84,8 @@ MAX_STEP_COST = 3e7
 MAX_REFINING_COST = 10 * MAX_STEP_COST  # a good start needs few steps
 MAX_QUICK_COST = 1e8  # a slower step gets half of the iterations
 MAX_RETRAINING_COST = 5e8
-ANSATZ_WORK = 4e7  # the cost of a step times the number of starts
-ONE_OUTCOME_WORK = 2e9  # its landscape is the roughest
+ANSATZ_COST = 4e7  # the cost of a step times the number of starts
+ONE_OUTCOME_COST = 2e9  # its landscape is the roughest
 MIN_STARTS, MAX_STARTS, MAX_ONE_OUTCOME_STARTS = 3, 32, 48
 MAX_TREE_QUBITS = 4  # of links, at one of two parties: a tree has a unitary on them for each outcome
 MAX_ONE_OUTCOME_PAIRS, MAX_THOROUGH_ONE_OUTCOME_PAIRS = 6, 8

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from penny_locc import bounds
 from penny_locc.errors import TooLargeError
 from penny_locc.learn import budget
+from penny_locc.learn.archive import Entry
 from penny_locc.learn.context import Context
 from penny_locc.network import Link
 
@@ -54,6 +55,14 @@ def is_futile(context: Context, links: Sequence[Link]) -> bool:
     ):
         return True
     return context.options.ansatz == "auto" and _meets_bound(context, links)
+
+
+def may_catch_up(context: Context, entry: Entry) -> bool:
+    """Whether refining it could plausibly make it the best."""
+    best = context.archive.estimate(context.task.min_success) or 0.0
+    if context.task.is_rate or context.task.custom_name is not None or is_thorough(context):
+        return True
+    return (1 - budget.PLAUSIBLE_GAIN_ON_TREES) * (1 - entry.value) < 1 - best
 
 
 def _are_far_behind(context: Context, links: Sequence[Link], gain: float) -> bool:

@@ -100,7 +100,7 @@ class Restarts:
         whole = self._trainer(ansatz, math.inf)
         if whole is None or len(whole.template.decision_bits) < MIN_ONE_OUTCOME_BITS:
             return None
-        single = self._trainer(replace(ansatz, single=True), budget.ONE_OUTCOME_WORK)
+        single = self._trainer(replace(ansatz, single=True), budget.ONE_OUTCOME_COST)
         return None if single is None else (single, self._restarts(single), whole)
 
     def train_one_outcome(self, ansatz: Ansatz, to_beat: float = -math.inf) -> None:
@@ -134,60 +134,65 @@ class Restarts:
             raise TooLargeError("it needs more `effort`")
 
     def _restarts(self, trainer: Trainer) -> list[Trained]:
-        """The most promising starts, polished. Stops early once many agree on the best value."""
-        ansatz, effort = trainer.ansatz, self.options.effort
+        """The most promising starts, polished."""
         _last_trainer.clear()
-        _last_trainer[self.name, ansatz] = trainer
-        work, limit = (
-            (budget.ONE_OUTCOME_WORK, budget.MAX_ONE_OUTCOME_STARTS)
-            if ansatz.single
-            else (budget.ANSATZ_WORK, budget.MAX_STARTS)
-        )
-        count = self.options.restarts or max(
-            1, int(effort * int(np.clip(work / trainer.objective.cost, budget.MIN_STARTS, limit)))
-        )
-        allowance, step_work = self.allowance, trainer.step_work
-        allowance.spent += trainer.compiling_work
-        count = int(np.clip(allowance.left / (budget.STEPS_PER_START * step_work), 1, count))
-        starts = [Start(self.name, self.problem, ansatz, number, None) for number in range(count)]
-        explored: list[Trained] = []
-        if not (ansatz.single or ansatz.refines) and (smaller := self.best(ansatz)) is not None:
-            solution, inherited = smaller[0].solution(smaller[1]), 3 if count >= BATCH else 2
-            explored += self.spread(
-                run_start, [replace(start, smaller=solution) for start in starts[:inherited]]
-            )
-        for done in range(0, count, BATCH):
-            explored += self.spread(run_start, starts[done : done + BATCH])
-            values = [start.value for start in explored if start.success > 0.95 * trainer.min_success] or [
-                0.0
-            ]
-            feasible = [start.value for start in explored if start.meets(self.problem.task.min_success)]
-            self.progress(
-                f"{ansatz}: {counted(min(done + BATCH, count), 'start')}", max(feasible, default=None)
-            )
-            agreeing = sum(value > max(values) - 1e-6 for value in values[-done - BATCH :])
-            may_stop = self.options.restarts is None and not ansatz.single and (done or ansatz.refines)
-            work = step_work * sum(len(trained.curve) for trained in explored)
-            if work > allowance.left or (may_stop and agreeing >= ENOUGH_AGREEING * max(1.0, effort)):
-                break
+        _last_trainer[self.name, trainer.ansatz] = trainer
+        self.allowance.spent += trainer.compiling_work
+        explored = self._explored(trainer)
         if not any(trained.curve for trained in explored):
             if (name := self.problem.task.custom_name) is not None:
                 raise InputError(
                     f"{name} or its gradient is NaN at every start. Check its roots and logarithms."
                 )
             raise ArithmeticError(
-                f"Training ({ansatz}) gave no finite loss at any start. Please report this."
+                f"Training ({trainer.ansatz}) gave no finite loss at any start. Please report this."
             )
         chosen = _most_promising(explored, trainer.min_success)
         distinct = {(round(start.value, 6), round(start.success, 4)): start for start in chosen}
-        allowance.spent += work
         polished: list[Trained] = []
         for trained in distinct.values():
-            if allowance.left > 0 or not polished:
+            if self.allowance.left > 0 or not polished:
                 steps = len(trained.curve)
                 polished.append(trainer.polish(trained))
-                allowance.spent += step_work * (len(trained.curve) - steps)
+                self.allowance.spent += trainer.step_work * (len(trained.curve) - steps)
         return polished
+
+    def _start_count(self, trainer: Trainer) -> int:
+        total_cost, most = budget.ANSATZ_COST, budget.MAX_STARTS
+        if trainer.ansatz.single:
+            total_cost, most = budget.ONE_OUTCOME_COST, budget.MAX_ONE_OUTCOME_STARTS
+        usual = int(np.clip(total_cost / trainer.objective.cost, budget.MIN_STARTS, most))
+        wanted = self.options.restarts or max(1, int(self.options.effort * usual))
+        return int(np.clip(self.allowance.left / (budget.STEPS_PER_START * trainer.step_work), 1, wanted))
+
+    def _explored(self, trainer: Trainer) -> list[Trained]:
+        """Stops early once many starts agree on the best value, or the allowance is spent."""
+        ansatz, count = trainer.ansatz, self._start_count(trainer)
+        starts = [Start(self.name, self.problem, ansatz, number, None) for number in range(count)]
+        explored: list[Trained] = []
+
+        def run(batch: list[Start]) -> None:
+            for trained in self.spread(run_start, batch):
+                explored.append(trained)
+                self.allowance.spent += trainer.step_work * len(trained.curve)
+
+        if not (ansatz.single or ansatz.refines) and (smaller := self.best(ansatz)) is not None:
+            solution, inherited = smaller[0].solution(smaller[1]), 3 if count >= BATCH else 2
+            run([replace(start, smaller=solution) for start in starts[:inherited]])
+        for done in range(0, count, BATCH):
+            run(starts[done : done + BATCH])
+            values = [start.value for start in explored if start.success > 0.95 * trainer.min_success]
+            feasible = [start.value for start in explored if start.meets(self.problem.task.min_success)]
+            self.progress(
+                f"{ansatz}: {counted(min(done + BATCH, count), 'start')}", max(feasible, default=None)
+            )
+            agreeing = sum(value > max(values) - 1e-6 for value in values[-done - BATCH :])
+            may_stop = self.options.restarts is None and not ansatz.single and (done or ansatz.refines)
+            if self.allowance.left < 0 or (
+                may_stop and agreeing >= ENOUGH_AGREEING * max(1.0, self.options.effort)
+            ):
+                break
+        return explored
 
 
 def _most_promising(explored: list[Trained], min_success: float) -> list[Trained]:

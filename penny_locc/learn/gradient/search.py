@@ -46,26 +46,32 @@ class GradientDescent(Strategy):
         problem = TrainingProblem(
             search.network, search.task, search.seed, is_general(search.noise, search.options)
         )
-        options, subsets = search.options, link_subsets(search)
-        is_asked = (
-            options.restarts or options.layers or options.ansatz != "auto" or not search.archive.entries
-        )
-        work, search.allowance = (
-            math.inf if is_asked else budget.DESCENT_WORK[prospects.is_thorough(search)] * search.effort,
-            budget.WorkLimit(),
-        )
-        jobs = [partial(_train_on, search, problem, links) for links in subsets]
+        subsets, whole = link_subsets(search), _allowed_work(search)
+        # Each job may spend what those before it have left.
+        for_trees = whole if search.is_pauli else whole * (1 - budget.REFINING_SHARE)
+        jobs = [
+            (partial(_train_on, search, problem, links), for_trees * number / len(subsets))
+            for number, links in enumerate(subsets, 1)
+        ]
         if search.is_direct and problem.general and search.task.goal is not None:
-            jobs.append(partial(_train_one_outcome, search, problem))
+            # It has a limit of its own on its starts, and the six-pair record needs them all.
+            jobs.append((partial(_train_one_outcome, search, problem), math.inf))
         if not search.is_pauli:
             is_covered = problem.general and (search.is_direct or subsets[-1:] == [search.links])
-            jobs.append(partial(_refine, search, problem, also_baseline=not is_covered))
+            jobs.append((partial(_refine, search, problem, also_baseline=not is_covered), whole))
+        search.allowance = budget.WorkLimit()
         for number in search.budget.shares([1.0] * len(jobs)):
-            search.allowance.limit = work * min(1.0, (number + 1) / max(len(subsets), 1))
-            if not search.is_pauli and number < len(jobs) - 1:
-                search.allowance.limit *= 1 - budget.REFINING_SHARE
+            job, search.allowance.limit = jobs[number]
             if not prospects.is_perfect(search):
-                jobs[number]()
+                job()
+
+
+def _allowed_work(context: Context) -> float:
+    """In nominal seconds. There is no limit on training that the user asked for, or that is the only hope."""
+    options = context.options
+    if options.restarts or options.layers or options.ansatz != "auto" or not context.archive.entries:
+        return math.inf
+    return budget.DESCENT_WORK[prospects.is_thorough(context)] * context.effort
 
 
 def _train_on(context: Context, problem: TrainingProblem, links: list[Link] | None) -> None:
@@ -155,7 +161,6 @@ def _train_one_outcome(context: Context, problem: TrainingProblem) -> None:
     best = context.archive.best(0.0, lambda entry: not entry.source.is_mixture)
     if best is None or not (thorough or (context.is_pauli and best.meets(task.min_success))):
         return
-    context.allowance.limit = math.inf  # its own budget counts the starts, and the records need them all
     restarts = _restarts(context, _on(problem, context.links))
     restarts.train_one_outcome(Ansatz((task.parties,)), context.archive.estimate(task.min_success) or 0.0)
     _add_best(context, restarts)
@@ -172,7 +177,9 @@ def _refine(context: Context, problem: TrainingProblem, also_baseline: bool) -> 
 
     starts = [archive.best(level, is_start)]
     if also_baseline:
-        starts.append(archive.best(level, lambda entry: is_start(entry) and entry.source.is_baseline))
+        baseline = archive.best(level, lambda entry: is_start(entry) and entry.source.is_baseline)
+        if baseline is not None and prospects.may_catch_up(context, baseline):
+            starts.append(baseline)
     for start in dict.fromkeys(filter(None, starts)):
         restarts = _restarts(context, replace(problem, start=start.protocol))
         restarts.train_as_it_is(Ansatz(refines=start.source.name), budget.MAX_REFINING_COST)
