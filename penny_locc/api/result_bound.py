@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from penny_locc.api import upper_bound
-from penny_locc.api.optimality import meets
+from penny_locc.api.optimality import SUCCESS_ROUNDING, meets
 from penny_locc.api.problem import Problem
 from penny_locc.api.result import Result
 from penny_locc.errors import InputError
@@ -14,11 +13,6 @@ from penny_locc.library.routes import is_plain
 from penny_locc.network import Link, Network
 from penny_locc.plan.alignment import best_alignment
 from penny_locc.tasks.rates import links_spent
-
-if TYPE_CHECKING:
-    pass
-
-from penny_locc.api.optimality import SUCCESS_ROUNDING
 
 ROUNDING = 1e-9
 

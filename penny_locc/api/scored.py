@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from penny_locc.api import timed_results
+from penny_locc.api.optimality import SUCCESS_ROUNDING
 from penny_locc.api.problem import Problem
 from penny_locc.api.result import Result
 from penny_locc.compiler.memory import OutOfMemoryError
@@ -17,11 +17,6 @@ from penny_locc.protocol.protocol import Protocol
 from penny_locc.tasks import Score
 from penny_locc.tasks.rates import links_spent
 from penny_locc.tasks.scoring import as_protocol, score
-
-if TYPE_CHECKING:
-    pass
-
-from penny_locc.api.optimality import SUCCESS_ROUNDING
 
 
 def scored(protocol: Protocol, problem: Problem, notes: list[str]) -> Result:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import Field
 
@@ -16,10 +16,6 @@ from penny_locc.reading.messages import located, place
 from penny_locc.tasks import rates, users, waiting
 from penny_locc.tasks.fields import fault
 from penny_locc.tasks.goal import Goal
-
-if TYPE_CHECKING:
-    pass
-
 
 MAX_CONFERENCE = 8  # parties: the engine lists all Pauli strings of their qubits
 

@@ -3,14 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from penny_locc.errors import InputError
 from penny_locc.reading.messages import located, place
-
-if TYPE_CHECKING:
-    pass
-
 
 LEAST_SUCCESS = 1e-6
 _PARTY_KEYS = ("between", "sender", "receiver", "edges", "at", "pairs")
