@@ -1,6 +1,7 @@
 """Results that would be plausible but wrong, or misleading."""
 
 import json
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -10,6 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from scipy.stats import entropy, unitary_group
 
 import penny_locc as locc
+from penny_locc.api import upper_bound
 from tests.samples import (
     AB,
     both,
@@ -197,3 +199,10 @@ def test_the_judges_place_does_not_decide_whether_there_is_an_answer(protocol):
     for ends in ("ab", "ba"):
         value = locc.solve(net, locc.Swap(list(ends)), protocol, bound=False).value
         assert value == pytest.approx(0.25 + 0.75 * 0.99 * (2.6 / 3) ** 2)
+
+
+def test_a_value_above_its_bound_is_an_error_and_not_hidden(monkeypatch):
+    honest = upper_bound.bound
+    monkeypatch.setattr(upper_bound, "bound", lambda *args, **more: replace(honest(*args, **more), value=0.6))
+    with pytest.raises(ArithmeticError, match="exceeds its bound"):
+        locc.solve("networks/swap.yaml", locc.Swap(AB), "swap", device=None)

@@ -10,6 +10,7 @@ import pytest
 from scipy import optimize
 
 import penny_locc as locc
+from experiments.benchmarks.rivals import entropy
 from penny_locc.api.angles import free_angles
 from penny_locc.cli import main
 from penny_locc.studies import report, worker
@@ -64,6 +65,25 @@ def test_tune_finds_the_best_alpha_with_the_protocol():
     assert point.result.value == pytest.approx(0.030930, abs=5e-7) and point.result.bound > 0.031
     assert locc.evaluate(locc.Protocol.load(point.path)).value == point.result.value
     assert any("of earlier trials" in line for line in point.result.searches)
+
+
+def repeater_key(alpha, uses_epl):
+    """Two single-click hops of 50 km. A pair is Ψ+ with the chance `good`, and else 11."""
+    transmission = 10 ** (-0.2 * 25 / 10)
+    herald = alpha * transmission * (2 - alpha * transmission)
+    good = 2 * alpha * (1 - alpha) * transmission / herald
+    if uses_epl:  # it makes a perfect pair from two good ones, half of the time
+        return herald / 2 * (good**2 / 2) ** 2
+    return herald * (1 - entropy(2 * good * (1 - good)) - entropy((1 - good**2) / 2))
+
+
+@pytest.mark.parametrize(("protocol", "copies", "about"), [("swap", 1, 0.04), ("epl_then_swap", 2, 0.2)])
+def test_the_best_alpha_depends_on_the_protocol(protocol, copies, about):
+    hop = click("$alpha") | {"copies": copies}
+    point = only(swapping(chain(hop, hop), "bb84", protocol=protocol, tune={"alpha": [0.005, 0.5]}))
+    best = optimize.minimize_scalar(lambda alpha: -repeater_key(alpha, copies == 2), bounds=(0.005, 0.5))
+    assert point.tuned["alpha"] == pytest.approx(best.x, rel=2e-3) == pytest.approx(about, rel=0.25)
+    assert point.result.value == pytest.approx(-best.fun, rel=1e-6)
 
 
 def test_tune_takes_two_names_and_a_path():

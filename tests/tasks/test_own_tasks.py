@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from itertools import product
 
 import jax.numpy as jnp
 import numpy as np
@@ -56,9 +57,9 @@ def test_a_protocol_is_scored_again_only_with_its_own_task(task, value, tmp_path
     result = locc.solve(TWO_PAIRS, task, "dejmps")
     protocol = locc.Result.from_dict(json.loads(json.dumps(result.to_dict()))).protocol
     assert result.value == pytest.approx(value) == locc.evaluate(protocol, task=task).value
-    for score in (locc.evaluate, locc.confirm):
+    for score, given in product((locc.evaluate, locc.confirm), (protocol, result.protocol)):
         with pytest.raises(locc.InputError, match="whose code is not saved"):
-            score(protocol)
+            score(given)
     assert "Distil 2 pairs" in locc.draw(protocol)
     locc.export(protocol, tmp_path)
     printed = subprocess.check_output([sys.executable, tmp_path / "run_protocol.py"], text=True)
