@@ -12,7 +12,7 @@ from benchmarks import learning, rival_searches, rivals
 from benchmarks.cases import AB, damped, distill, isotropic, noisy, over, pairs, source
 from benchmarks.tables import row, table
 
-FRESH_SEEDS = range(2000, 2100)  # those below 2000 are for tuning
+FRESH_SEEDS = range(3000, 3100)  # those below 3000 are for tuning
 EQUAL = 1e-7
 ATTEMPT = 1e-3  # seconds
 
