@@ -11,8 +11,8 @@ from penny_locc.api.distributed_result import CIRCUITS, DistributedResult
 from penny_locc.api.problem import NetworkLike, Problem, read_network
 from penny_locc.api.solver import solve
 from penny_locc.compiler.resources import resources
-from penny_locc.engine.methods import cheapest
 from penny_locc.errors import InputError, TooLargeError
+from penny_locc.learn.distribution.choosing import check_cost, choose
 from penny_locc.learn.distribution.circuits import UserCircuit, read_circuit
 from penny_locc.learn.distribution.search import Distribution, Distributor
 from penny_locc.learn.gates import limits
@@ -23,7 +23,6 @@ from penny_locc.protocol.protocol import Protocol
 from penny_locc.protocol.steps import Measure, owner
 from penny_locc.reading.fields import validate
 from penny_locc.reading.messages import shown
-from penny_locc.tasks import Score, score
 from penny_locc.tasks.run_circuit import RunCircuit
 
 
@@ -80,7 +79,7 @@ def distribute(
     distributor = Distributor(
         read.gates, len(read.wires), network, _pinned(placement, read, network), options
     )
-    chosen, baselines = _chosen(distributor.candidates(task.min_success), network, task)
+    chosen, baselines = choose(distributor, network, task)
     result = _result(chosen, network, task.with_holders(chosen.holders))
     placed = dict(zip(read.wires, chosen.holders, strict=True))
     CIRCUITS[result.protocol] = read
@@ -93,53 +92,14 @@ def _pinned(placement: object, read: UserCircuit, network: Network) -> dict[int,
     if not isinstance(placement, Mapping):
         raise InputError(f"placement maps wires to parties, as in {{0: 'alice'}}; got {shown(placement)}.")
     if missing := [wire for wire in placement if wire not in read.wires]:
-        raise InputError(f"placement: the circuit has no wire {missing[0]!r}. It has {shown(read.wires)}.")
+        raise InputError(
+            f"placement maps wires to parties, but the circuit has no wire {missing[0]!r}. "
+            f"It has {shown(read.wires)}."
+        )
     try:
         return {read.wires.index(wire): network.party(party).name for wire, party in placement.items()}
     except InputError as error:
         raise InputError(f"placement: {error}") from None
-
-
-def _chosen(
-    candidates: Sequence[Distribution], network: Network, task: RunCircuit
-) -> tuple[Distribution, dict[str, Score]]:
-    """The best by exact scores, with that of the fewest pairs; or if those are too dear, the likeliest."""
-    scores: dict[Distribution, Score] = {}
-    for candidate in candidates if len(candidates) > 1 else ():
-        placed = task.with_holders(candidate.holders)
-        try:
-            check_cost(candidate.protocol, network, placed, limits.MAX_COMPARING_COST)
-            scores[candidate] = score(candidate.protocol, placed, [network])
-        except TooLargeError:
-            if not scores:
-                return candidate, {}
-        except InputError:  # such as one that overflows a memory once it is scheduled
-            continue
-    if not scores:
-        return candidates[0], {}
-
-    def merit(candidate: Distribution) -> tuple[float, float, int]:
-        success = min(scores[candidate].success_probability, task.min_success)
-        return round(success, 10), round(scores[candidate].value, 10), -candidate.links
-
-    best, frugal = max(scores, key=merit), min(scores, key=lambda each: (each.links, -scores[each].value))
-    is_fewest = frugal.links == min(each.links for each in candidates)
-    return best, {"fewest_pairs": scores[frugal]} if is_fewest else {}
-
-
-def check_cost(protocol: Protocol, network: Network, task: RunCircuit, limit: float) -> None:
-    """The engine itself would work for hours before it refused."""
-    if (
-        len(protocol.steps) <= limits.MAX_SCORED_STEPS
-        or task.is_clifford
-        or len(task.ends) <= limits.ALWAYS_PLANNED_QUBITS
-    ):
-        method = cheapest(task.circuit(protocol, network), [network], {})
-        if method.cost <= limit and getattr(method, "is_affordable", True):
-            return
-    raise TooLargeError(
-        f"a circuit of {len(task.ends)} qubits and {len(task.gates)} gates is too wide to score."
-    )
 
 
 def _result(chosen: Distribution, network: Network, task: RunCircuit) -> DistributedResult:

@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
-from penny_locc.api.distribution import check_cost
 from penny_locc.api.noise_sources import RESTRICTIONS, without_each_source
 from penny_locc.api.problem import NetworkLike, Problem, ProtocolLike, TaskLike
 from penny_locc.errors import InputError
+from penny_locc.learn.distribution.choosing import check_cost
 from penny_locc.learn.gates.limits import MAX_SCORING_COST
 from penny_locc.network import Network
 from penny_locc.noise import NoiseModel

@@ -9,19 +9,22 @@ from penny_locc.learn import budget
 from penny_locc.learn.archive import Entry
 from penny_locc.learn.context import Context
 from penny_locc.learn.strategy import Strategy
+from penny_locc.network import Network
+from penny_locc.noise import NoiseModel
+from penny_locc.protocol.protocol import Protocol
 
 
 class Placing(Strategy):
     name = "placing"
 
     def why_not(self, search: Context) -> str | None:
-        return None if has_choice(search) else "all places of each memory are alike"
+        return None if has_choice(search.network, search.noise) else "all places of each memory are alike"
 
     def cost(self, search: Context) -> float:
         return 0.3
 
     def propose(self, search: Context) -> None:
-        parties = has_choice(search)
+        parties = has_choice(search.network, search.noise)
         for entry in dict.fromkeys([*self._best(search), *self._most_promising(search)]):
             if (
                 search.archive.score(entry)
@@ -59,15 +62,10 @@ class Placing(Strategy):
 
     def _placed(self, search: Context, best: Entry, party: str) -> Entry:
         """Exchange each two of the party's places in turn, and keep what gains."""
-        archive, node = search.archive, search.noise[party]
-        places = range(min(search.network.party(party).memory or 0, budget.MAX_ORDERED_PLACES))
-        for first, second in itertools.combinations(places, 2):
-            if (first in (node.communication or ())) != (second in (node.communication or ())):
-                continue
-            exchanged = {first: second, second: first}
-            order = tuple(exchanged.get(place, place) for place in best.protocol.places.get(party, places))
+        archive = search.archive
+        for places in exchangeable(search.network, search.noise, party):
             trial = replace(best, is_scored=False, gates=None)
-            trial.protocol = replace(best.protocol, places=best.protocol.places | {party: order})
+            trial.protocol = exchanged(best.protocol, search.network, party, *places)
             if archive.add(trial) is None:
                 continue
             if trial.value > best.value + 1e-12 and trial.meets(min(best.success, search.task.min_success)):
@@ -77,8 +75,24 @@ class Placing(Strategy):
         return best
 
 
-def has_choice(search: Context) -> list[str]:
+def has_choice(network: Network, noise: NoiseModel) -> list[str]:
     """The parties whose places differ."""
-    nodes = search.noise.nodes.items()
-    limited = ((party, node) for party, node in nodes if search.network.party(party).memory)
+    limited = ((party, node) for party, node in noise.nodes.items() if network.party(party).memory)
     return [party for party, node in limited if node.coupling is not None or "qubits" in node.approximated]
+
+
+def exchangeable(network: Network, noise: NoiseModel, party: str) -> list[tuple[int, int]]:
+    """A communication place changes only with another."""
+    receiving = noise[party].communication or ()
+    pairs = itertools.combinations(_ordered_places(network, party), 2)
+    return [(first, second) for first, second in pairs if (first in receiving) == (second in receiving)]
+
+
+def exchanged(protocol: Protocol, network: Network, party: str, first: int, second: int) -> Protocol:
+    other = {first: second, second: first}
+    order = protocol.places.get(party, _ordered_places(network, party))
+    return replace(protocol, places=protocol.places | {party: tuple(other.get(k, k) for k in order)})
+
+
+def _ordered_places(network: Network, party: str) -> range:
+    return range(min(network.party(party).memory or 0, budget.MAX_ORDERED_PLACES))

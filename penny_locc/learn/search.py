@@ -92,7 +92,8 @@ class Search:
             spread,
             budget.Budget(time_limit=options.time_limit),
         )
-        usual = [*task.strategies, *(["placing"] if has_choice(self.context) else [])]
+        can_place = has_choice(self.context.network, self.context.noise)
+        usual = [*task.strategies, *(["placing"] if can_place else [])]
         self.strategies = strategies or read_strategies(usual)
         self.context.planned = {strategy.name for strategy in self.strategies}
         if task.goal is not None and (fields := self.context.noise.approximated):

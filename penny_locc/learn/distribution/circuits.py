@@ -63,7 +63,10 @@ def _tape(circuit: object, args: Sequence[object]) -> tuple[QuantumScript, Seque
             raise InputError("A tape takes no args.")
         return circuit, ()
     if not callable(circuit) or isinstance(circuit, Operator):
-        raise InputError(f"The circuit is a quantum function, a QNode or a tape; got {shown(circuit)}.")
+        raise InputError(
+            f"The circuit is a quantum function, a QNode or a tape; got {shown(circuit)}. "
+            "qml.from_qiskit and qml.from_qasm convert other circuits."
+        )
     try:
         with qml.QueuingManager.stop_recording():
             if not isinstance(circuit, qml.QNode):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -55,27 +56,53 @@ class Distributor:
         pinned: Mapping[int, str],
         options: LearnOptions,
     ) -> None:
-        self._gates, self._qubits, self._network, self._options = gates, qubits, network, options
+        self._qubits, self._network, self._options = qubits, network, options
         is_small = len(network.parties) <= limits.MAX_PARTIES_WITH_HELPERS
         self._parties = [party for party in network.parties if is_small or network.party(party).ancillas]
+        self._memory = np.array([network.party(party).memory or np.inf for party in self._parties])
         self._check_fit(Counter(pinned.values()))
         self._pinned = {qubit: self._parties.index(party) for qubit, party in pinned.items()}
-        self._graph, self._rng = find_runs(gates), np.random.default_rng(options.seed)
-        self._pricing = Pricing(network, self._parties, gates, qubits)
+        self._rng = np.random.default_rng(options.seed)
+        self._load(gates)
+
+    def _load(self, gates: Sequence[CircuitGate]) -> None:
+        self._gates, self._graph = gates, find_runs(gates)
+        self._pricing = Pricing(self._network, self._parties, gates, self._qubits)
         self._refusals: list[InputError] = []
 
     def candidates(self, min_success: float) -> list[Distribution]:
         """The likeliest first."""
-        plain = list(self._placed(self._pricing.by_links()))
+        by_links = self._pricing.by_links()
+        plain = list(self._placed(by_links))
         by_noise = self._pricing.by_noise(min((len(each.recipes) for each in plain), default=0))
         if by_noise is not None:
             plain += self._placed(by_noise)
         if not plain:
-            return self._with_cnots().candidates(min_success)
+            self._load(self._with_cnots())
+            return self.candidates(min_success)
+        self._prices = by_noise or by_links
         plain.sort(key=lambda each: (0.0 if by_noise is None else self._loss(each, by_noise), each.links))
-        return [*plain, *(self._distilled(plain[0], min_success) if min_success < 1 else ())]
+        return [*plain, *self.distilled(plain[0], min_success)]
 
-    def _with_cnots(self) -> Distributor:
+    def exchanges(self) -> list[tuple[int, int]]:
+        """Pairs of qubits that may change homes. Number `qubits` + k stands for a free ancilla of party k."""
+        free = [qubit for qubit in range(self._qubits) if qubit not in self._pinned]
+        vacancies = range(self._qubits, self._qubits + len(self._parties))
+        return [*itertools.combinations(free, 2), *itertools.product(free, vacancies)]
+
+    def exchanged(self, candidate: Distribution, first: int, second: int) -> Distribution | None:
+        """With its gates hosted anew. Itself if there is no such exchange, and None if it cannot be written."""
+        homes = np.array([*candidate.homes, *range(len(self._parties))])
+        homes[[first, second]] = homes[[second, first]]
+        homes = homes[: self._qubits]
+        loads = np.bincount(homes, minlength=len(self._parties))
+        if (homes == candidate.homes).all() or (loads > self._capacity(0)).any():
+            return candidate
+        is_open, fixed = self._memory - loads >= 2, dict(enumerate(homes.tolist()))
+        moved = next(self._repriced(self._prices, loads, is_open, fixed), None)
+        return moved and _in_places_of(candidate, moved)
+
+    def _with_cnots(self) -> list[CircuitGate]:
         """A copy needs one free place, and a qubit that visits needs two. So try without visits."""
         is_cramped = any(isinstance(refusal, OutOfMemoryError) for refusal in self._refusals)
         visiting = {step for step in self._gates if len(step.qubits) > 1 and None in step.controls}
@@ -86,8 +113,7 @@ class Distributor:
             for step in self._gates:
                 wires: list[Any] = list(step.qubits)
                 gates += map(CircuitGate, synthesise(step.matrix, wires)) if step in visiting else [step]
-        pinned = {qubit: self._parties[home] for qubit, home in self._pinned.items()}
-        return Distributor(gates, self._qubits, self._network, pinned, self._options)
+        return gates
 
     def _loss(self, candidate: Distribution, prices: Prices) -> float:
         """With the pairs that it really spends, which may be more and worse than those that were priced."""
@@ -123,7 +149,6 @@ class Distributor:
     def _placed(self, prices: Prices) -> Iterator[Distribution]:
         """One for each way to use the memories that fits. Without limits there is only one."""
         pinned = np.bincount(np.array([*self._pinned.values()], np.int64), minlength=len(self._parties))
-        memory = np.array([self._network.party(party).memory or np.inf for party in self._parties])
         tried = set()
         relays = set(nx.articulation_points(nx.Graph(self._network.graph)))
         is_relay = [party in relays for party in self._parties]
@@ -131,15 +156,17 @@ class Distributor:
             at_relays, elsewhere = map(self._capacity, spares)
             capacity = np.maximum(np.where(is_relay, at_relays, elsewhere), pinned)
             # A gate away from all its qubits needs two copies, and makes others give way in a small memory.
-            for is_open in (memory - capacity >= 2, memory == np.inf):
+            for is_open in (self._memory - capacity >= 2, self._memory == np.inf):
                 key = capacity.tobytes(), is_open.tobytes()
                 if key not in tried and capacity.sum() >= self._qubits:
                     tried.add(key)
-                    yield from self._repriced(prices, capacity, is_open)
+                    yield from self._repriced(prices, capacity, is_open, self._pinned)
 
-    def _repriced(self, prices: Prices, capacity: np.ndarray, is_open: np.ndarray) -> Iterator[Distribution]:
+    def _repriced(
+        self, prices: Prices, capacity: np.ndarray, is_open: np.ndarray, pinned: Mapping[int, int]
+    ) -> Iterator[Distribution]:
         for _ in range(limits.MAX_REPRICINGS):
-            homes, hosts = annealed(self._graph, prices, capacity, is_open, self._pinned, self._rng)
+            homes, hosts = annealed(self._graph, prices, capacity, is_open, pinned, self._rng)
             try:
                 yield self._routed(homes, hosts, prices.hop_loss)
                 return
@@ -162,7 +189,9 @@ class Distributor:
         links = len(links_spent(protocol, self._network))
         return Distribution(holders, homes, hosts, supply.taken, protocol, links)
 
-    def _distilled(self, plain: Distribution, min_success: float) -> Iterator[Distribution]:
+    def distilled(self, plain: Distribution, min_success: float) -> Iterator[Distribution]:
+        if min_success >= 1:
+            return
         learner = PairLearner(self._network, Counter(plain.holders), self._options, may_use_ancillas=False)
         for recipes in (
             with_spares(self._network, plain.recipes, 2),
@@ -172,4 +201,9 @@ class Distributor:
                 each.learned or len(each.links) > len(each.hops) for each in recipes
             ):
                 with suppress(OutOfMemoryError, NoPairError):
-                    yield self._written(plain.homes, plain.hosts, PairSupply(self._network, recipes))
+                    better = self._written(plain.homes, plain.hosts, PairSupply(self._network, recipes))
+                    yield _in_places_of(plain, better)
+
+
+def _in_places_of(old: Distribution, new: Distribution) -> Distribution:
+    return replace(new, protocol=replace(new.protocol, places=old.protocol.places))

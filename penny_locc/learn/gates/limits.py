@@ -27,5 +27,6 @@ MAX_PARTIES_WITH_HELPERS = 16  # in larger networks, only those that can hold qu
 MAX_WHOLE_GATE_QUBITS = 4  # wider gates are decomposed
 MAX_SCORING_COST = 2e11  # multiplications: about half a minute
 MAX_COMPARING_COST = 2e10  # dearer candidates are compared by their estimates
+MAX_CLIMBING_COST = 5e10  # of all the trials together
 # With more steps and more qubits than these, even planning a contraction takes long, and seldom pays.
 MAX_SCORED_STEPS, ALWAYS_PLANNED_QUBITS = 2000, 10

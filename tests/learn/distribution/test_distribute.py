@@ -1,5 +1,6 @@
 """locc.distribute, against PennyLane's own devices."""
 
+import itertools
 import json
 import runpy
 
@@ -122,6 +123,34 @@ def test_small_memories_leave_the_relay_room_and_do_without_teleporting():
 
     result = locc.distribute(circuit, nodes(nx.path_graph(3), 2, memory=3), placement={0: 0, 4: 2})
     assert result.value == pytest.approx(1) and list(result.placement.values()).count("1") == 1
+
+
+def ring_with_a_chord():
+    for wire in range(5):
+        qml.Hadamard(wire)
+    for edge in [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (1, 3)]:
+        qml.IsingZZ(-0.6, edge)
+
+
+def test_no_placement_by_hand_is_better_where_a_full_memory_gives_up_copies():
+    network = nodes(nx.path_graph(2), 3, copies=6, link={"fidelity": 0.9}, memory=4)
+    homes = [each for each in itertools.product("01", repeat=5) if each.count("0") == 3]
+    by_hand = [locc.distribute(ring_with_a_chord, network, placement=dict(enumerate(h))) for h in homes]
+    result = locc.distribute(ring_with_a_chord, network)
+    assert {each.resources.links_used for each in by_hand} > {2}
+    assert result.resources.links_used == 2
+    assert result.value >= max(each.value for each in by_hand) - 1e-9
+
+
+def test_qubits_that_share_gates_take_coupled_places():
+    def far_apart():
+        qml.Hadamard(0), qml.Hadamard(1)
+        for _ in range(3):
+            qml.CNOT([0, 2]), qml.RY(0.3, 0)
+
+    chip = {"ancillas": 3, "memory": 3, "coupling": [[0, 1], [1, 2]], "gate_error": 0.01}
+    result = locc.distribute(far_apart, {"parties": {"chip": chip}})
+    assert result.resources.two_qubit_gates["chip"] == 3
 
 
 def test_spare_links_distil_the_pairs_only_if_the_circuit_may_fail():
