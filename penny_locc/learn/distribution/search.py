@@ -91,7 +91,7 @@ class Distributor:
         return [*itertools.combinations(free, 2), *itertools.product(free, vacancies)]
 
     def exchanged(self, candidate: Distribution, first: int, second: int) -> Distribution | None:
-        """With its gates hosted anew. Itself if there is no such exchange, and None if it cannot be written."""
+        """With its gates hosted anew. Itself if there is no such exchange, None if it cannot be written."""
         homes = np.array([*candidate.homes, *range(len(self._parties))])
         homes[[first, second]] = homes[[second, first]]
         homes = homes[: self._qubits]
