@@ -9,6 +9,7 @@ from dataclasses import replace
 from pkgutil import resolve_name
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from penny_locc.compiler.resources import resources
 from penny_locc.errors import InputError, TooLargeError
@@ -153,7 +154,8 @@ def _run(strategies: Sequence[Strategy], context: Context) -> None:
             account.skip(name, reason)
             continue
         entries, refusals = len(archive.entries), len(archive.refusals)
-        with account.timed(name):
+        # On matrices this small, BLAS threads only wait for each other: ten times as long on a busy machine.
+        with account.timed(name), threadpool_limits(1):
             strategy.propose(context)
         context.ran.add(name)
         if not type(strategy).__module__.startswith("penny_locc."):  # those give a fuller account themselves

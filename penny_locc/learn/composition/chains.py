@@ -47,6 +47,7 @@ class Chains:
             shortlist=100,
             best=2,
             ratio=1.25,
+            least_log_success=hops.least_log_success,
             by_links=hops.max_links < len(hops.context.links),
             by_peaks=hops.is_memory_limited and len(hops.context.task.parties) > 2,
         )

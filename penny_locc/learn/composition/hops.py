@@ -29,6 +29,7 @@ from penny_locc.plan.pair_circuits import PairCircuit
 from penny_locc.plan.stages import Block, Take
 
 MIN_DECODED_PAIRS = 5  # fewer can correct only a biased error, and the circuit search tells where that pays
+ALWAYS, RAREST = 1 - 1e-9, 1e-6
 
 
 class Hops:
@@ -50,6 +51,8 @@ class Hops:
         self.number = {name: k for k, name in enumerate(self.names)}
         self.hardware = [Hardware.of(context.noise, name, judge) for name in self.names]
         self.max_links = context.goal.max_links or math.inf
+        # A coin may mix a rare plan with a likelier one, unless the task must never fail.
+        self.least_log_success = math.log(ALWAYS if context.task.min_success == 1 else RAREST)
         self._blocks: dict[Hashable, list[Part]] = {}
 
     @property

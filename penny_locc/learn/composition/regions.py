@@ -81,6 +81,7 @@ class Region:
             shortlist=max(4, round(beam.shortlist * scale)),
             best=max(1, round(beam.best * scale)),
             ratio=beam.ratio ** max(1.0, scale**-2),
+            least_log_success=self.hops.least_log_success,
             usages=usages,
         )
 

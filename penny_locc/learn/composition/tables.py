@@ -19,7 +19,6 @@ from penny_locc.learn.composition.operations import Hardware
 from penny_locc.learn.composition.parts import Part
 from penny_locc.plan.stages import Join
 
-LEAST_LOG_SUCCESS = np.log(1e-6)
 FIRST_BIN = 0.02  # of −log P; each further bin is wider by the beam's ratio
 MAX_WAYS = 4  # of joining two given parts into a GHZ state
 SHORTLIST_REWARD = 1.0  # of success, for half of a shortlist
@@ -31,6 +30,7 @@ class Beam(NamedTuple):
     shortlist: int  # joins of two tables that are worked out in full
     best: int  # by each loss
     ratio: float  # between the bins of success
+    least_log_success: float = -np.inf
     usages: int = 0  # sets of links, each with its own best
     by_links: bool = False  # a trade-off for each number of links
     by_peaks: bool = False  # the best for each need of memory, as a state that is made second has less room
@@ -213,7 +213,7 @@ def _shortlist(
     if not first.parts or not second.parts:
         return None
     totals = first.figures[:, None, :2] + second.figures[:, :2]
-    allowed = (totals[..., 0] > LEAST_LOG_SUCCESS) & (totals[..., 1] <= max_links)
+    allowed = (totals[..., 0] > beam.least_log_success) & (totals[..., 1] <= max_links)
     if capacity is not None and len(capacity):
         allowed &= (first.usage[:, None] + second.usage <= capacity).all(axis=2)
     a, b = np.nonzero(allowed)
@@ -270,7 +270,7 @@ def kept(groups: Iterable[Candidates | None], beam: Beam) -> Table:
     peak_keys = peaks @ _mixers(peaks.shape[1]) * beam.by_peaks
     keys = (shape @ _mixers(shape.shape[1]) + log_success).round(11) + usage_keys + links + peak_keys
     distinct = np.sort(np.unique(keys, return_index=True)[1])
-    distinct = distinct[log_success[distinct] > LEAST_LOG_SUCCESS]
+    distinct = distinct[log_success[distinct] > beam.least_log_success]
     weights = np.maximum(correlations[distinct] @ _to_weights(correlations.shape[1]), 1e-300)
     success, chosen = log_success[distinct], []
     link_bins = np.ceil(np.log(links[distinct]) / np.log(1.15)) if beam.by_links else np.zeros(len(distinct))
