@@ -12,7 +12,7 @@ from benchmarks import learning, rival_searches, rivals
 from benchmarks.cases import AB, damped, distill, isotropic, noisy, over, pairs, source
 from benchmarks.tables import row, table
 
-FRESH_SEEDS = range(3000, 3100)  # those below 3000 are for tuning
+FRESH_SEEDS = range(4000, 4100)  # those below 4000 are for tuning
 EQUAL = 1e-7
 ATTEMPT = 1e-3  # seconds
 
@@ -110,7 +110,8 @@ def mesh(rng):
     nx.set_edge_attributes(graph, {edge: rng.uniform(0.9, 0.995) for edge in graph.edges}, "fidelity")
     links = [{"between": [a, b], **isotropic(fidelity)} for a, b, fidelity in graph.edges.data("fidelity")]
     network, ends = {"parties": {str(node): noisy(error) for node in graph}, "links": links}, [0, size // 2]
-    return network, distill(ends, min_success=1), rivals.best_path(graph, ends, error)
+    task = distill(ends, min_success=float(rng.choice([1, 0.3])))
+    return network, task, rivals.best_path(graph, ends, error)
 
 
 def pure_pairs(rng):

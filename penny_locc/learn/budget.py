@@ -52,7 +52,7 @@ POLISHED_SUCCESS_SHARES = (1.0, 1.0, 0.7)  # of min_success, for the trees that 
 
 # Composition. Its work is the number of pairs of tables that it joins.
 MIN_NESTED_PAIRS = 4  # fewer pairs of two parties are searched in full by the other strategies
-MAX_REGION_WORK = 1e5  # about ten parties
+MAX_REGION_WORK = 1e5  # about nine parties and twelve links
 MAX_REGION_LINKS = 32
 MAX_REGION_ENDS = 6  # a table's rows have 2 to this power of entries
 MAX_REGION_SHAPES = 150

@@ -40,12 +40,13 @@ class Region:
 
     @property
     def work(self) -> float:
-        """How many pairs of tables it would join."""
+        """How many pairs of tables it would join, each weighed by the length of its shortlist."""
         count, ends = len(self.parties), len(self.ends)
         shapes = count * (count - 1) // 2 + (2**ends * (1 + count - ends) if ends > 2 else 0)
         if ends > budget.MAX_REGION_ENDS or shapes > budget.MAX_REGION_SHAPES:
             return np.inf
-        return sum(map(len, self._junctions.values())) * self.size**2 / 2
+        weight = PAIR_BEAM.shortlist / GHZ_BEAM.shortlist if ends == 2 else 1
+        return weight * sum(map(len, self._junctions.values())) * self.size**2 / 2
 
     def solve(self, progress: Callable[[float], None] = lambda _: None) -> list[Part]:
         """The states of the ends that are worth making."""

@@ -148,3 +148,15 @@ def test_three_parties_of_a_large_ring_close_the_loop_and_meet_the_bound():
     result = locc.solve(ring, locc.Distill([0, 6, 12], max_links=18), device=None)
     assert result.resources.links_used == 18 and result.value > best_baseline(result) + 0.01
     assert result.gap < 1e-6 and confirmed(result)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_swap_that_must_not_fail_takes_the_best_path_of_a_mesh(seed):
+    """Werner parameters multiply along a path."""
+    rng, graph = np.random.default_rng(seed), nx.circular_ladder_graph(3)
+    nx.set_edge_attributes(graph, {edge: rng.uniform(0.85, 0.99) for edge in graph.edges}, "p")
+    loss = nx.shortest_path_length(graph, 0, 4, weight=lambda a, b, edge: -np.log(edge["p"]))
+    net = over(graph, {"state": "isotropic"})
+    options = {"learn": {"textbook": False}, "strategies": ["composition"], "bound": False, "device": None}
+    result = locc.solve(net, locc.Swap([0, 4]), **options)
+    assert (result.value, result.success_probability) == pytest.approx(((1 + 3 * np.exp(-loss)) / 4, 1))
