@@ -137,17 +137,17 @@ class Hops:
             else self._samples([parties for parties in self.groups if len(self.groups[parties]) > 2])
         ):
             ends = self.order.sorted(group)
-            model = model_of_links(
-                self.network, ends, self.groups[group][: budget.MAX_BLOCK_PAIRS], self.judge
-            )
+            links = self.groups[group][: budget.MAX_BLOCK_PAIRS]
+            # Fewer pairs are cheaper to anneal, and so get more steps for the same work.
+            share = budget.BLOCK_EFFORT * (budget.MAX_BLOCK_PAIRS / len(links)) ** 2
             search = CircuitSearch(
-                model,
+                model_of_links(self.network, ends, links, self.judge),
                 memory_of(self.network, ends),
                 1,
                 merit.FIDELITY,
                 options.rounds > 0,
                 options.seed,
-                options.effort * budget.BLOCK_EFFORT,
+                options.effort * share,
             )
             list(search.run())
             searched += search.front
