@@ -81,7 +81,8 @@ def propose(
         yield from _for_hardware(tree, ensemble, network, task)
     if ensemble.further_copies and (without_ancillas := forest.growths[0].best) is not None:
         yield from _repeated(without_ancillas, ensemble, network, task)
-    forest.try_ancillas(note)
+    if not ensemble.left_out:  # else the tree's value is not that of the whole problem
+        forest.try_ancillas(note)
 
 
 class _Forest:

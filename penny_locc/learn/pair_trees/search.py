@@ -83,7 +83,7 @@ class _Proposer:
                 entry for entry in entries if entry.meets(share * task.min_success) and entry not in starts
             ]
             starts += sorted(feasible, key=lambda entry: -entry.value)[: math.ceil(context.effort)]
-        for start in starts:
+        for start in starts[: math.ceil(context.effort * len(budget.POLISHED_SUCCESS_SHARES))]:
             tree, trained = training.polished(entries[start])
             source = Source(context.strategy, is_trained=True)
             context.archive.add(Entry(source, partial(self._protocol, tree), curve=trained.curve))
