@@ -23,6 +23,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="the names in the headings of that page; all by default")
     parser.add_argument("--only", metavar="REGEX", default="", help="of the learner's cases, by name")
+    parser.add_argument("--effort", type=float, default=1.0, help="of the learner, in those cases")
     parser.add_argument("--keep", metavar="DIR", help="save the learned protocols there")
     parser.add_argument(
         "--quairkit", metavar="PYTHON", type=Path, help="of an environment with QuAIRKit, for `step`"
@@ -30,7 +31,8 @@ def main():
     options = parser.parse_args()
     if options.keep:
         Path(options.keep).mkdir(parents=True, exist_ok=True)
-    parts = {name: partial(learning.learn, name, options.only, options.keep) for name in cases.GROUPS}
+    learn = partial(learning.learn, only=options.only, keep=options.keep, effort=options.effort)
+    parts = {name: partial(learn, name) for name in cases.GROUPS}
     parts |= {
         "discrimination": discrimination.main,
         "fresh": fresh.main,

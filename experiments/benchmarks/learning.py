@@ -47,8 +47,8 @@ def figures(value, success):
     return f"{value:.6f}" + ("" if success is None else f", {success:.4f}")
 
 
-def measure(case, keep=None):
-    learn = {"textbook": case.name not in SOLVED_BY_NAME}
+def measure(case, keep=None, effort=1.0):
+    learn = {"textbook": case.name not in SOLVED_BY_NAME, "effort": effort}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "case.json").write_text(
             json.dumps({"network": case.network, "task": case.task, "learn": learn})
@@ -82,9 +82,9 @@ def commands():
         row(name, len(points), figures(points[-1]["value"], points[-1]["success_probability"]), *cost.cells)
 
 
-def learn(group, only="", keep=None):
+def learn(group, only="", keep=None, effort=1.0):
     """The group's cases whose names match `only`. `keep` is a folder for the protocols."""
     table(group, "known", "ours", "best baseline", "bound", "device", "gates a party", "clock", "CPU", "GiB")
     for case in GROUPS[group]():
         if re.search(only, case.name):
-            measure(case, keep)
+            measure(case, keep, effort)

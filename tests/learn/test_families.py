@@ -21,6 +21,7 @@ DISCRETE = ["circuits", "trees", "composition"]
         ("ghz_sources_6", DISCRETE, 1),
         ("ghz_sources_8", DISCRETE, 1),
         ("ghz_small_nodes", DISCRETE, 1),
+        ("ghz_slow_nodes", [*DISCRETE, "placing"], 1),
         ("majority_vote", DISCRETE, 1),
         ("w_4_from_a_hub", DISCRETE, 1),
         ("w_5_from_a_hub", DISCRETE, 1),
