@@ -20,7 +20,13 @@ def narrow_order(program: Program) -> list[ProgramStep]:
     for place, step in enumerate(steps):
         ending = [] if isinstance(step, Measure) else [wire for wire in step.wires if last[wire] == place]
         closed += [step, *(Measure(wire, Outcome("")) for wire in ending)]
-    return min(closed, _greedy(closed), key=lambda order: sum(2**qubits for qubits in held_qubits(order)))
+    return min(closed, _greedy(closed), key=_width_and_work)
+
+
+def _width_and_work(steps: Sequence[ProgramStep]) -> tuple[int, int]:
+    """Width comes first, so that a protocol never holds more qubits here than in its nodes' memory."""
+    held = held_qubits(steps)
+    return max(held, default=0), sum(2**qubits for qubits in held)
 
 
 def held_qubits(steps: Sequence[ProgramStep]) -> list[int]:
