@@ -24,7 +24,7 @@ def narrow_order(program: Program) -> list[ProgramStep]:
 
 
 def _width_and_work(steps: Sequence[ProgramStep]) -> tuple[int, int]:
-    """Width comes first, so that a protocol never holds more qubits here than in its nodes' memory."""
+    """Width comes first, as it decides whether a simulator can run the program at all."""
     held = held_qubits(steps)
     return max(held, default=0), sum(2**qubits for qubits in held)
 
