@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -262,24 +262,14 @@ def _standard_errors(
     execution: Execution, results: Results, task: Task, circuit: Circuit, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Of the value and of the success probability. The value need not be linear in the statistics."""
-    copies = np.array([task.totals(execution.resampled(results, rng), circuit) for _ in range(RESAMPLES)])
+
+    def resampled(count: int) -> Iterator[np.ndarray]:
+        return (execution.resampled(results, rng) for _ in range(count))
+
+    copies = np.array([task.totals(statistics, circuit) for statistics in resampled(RESAMPLES)])
     copies = copies[copies[:, 1] > NO_SUCCESS * copies[:, 1].max()]
     if len(copies) < 2:
         raise NoShotAcceptedError("Too few shots were accepted to estimate the error. Use more shots.")
     error = float(np.std(copies[:, 0] / copies[:, 1], ddof=1))
-    if task.transmits_input:
-        error = math.hypot(error, _bias_of_root(execution, results, task, circuit, rng))
-    return error, float(np.std(copies[:, 1], ddof=1))
-
-
-def _bias_of_root(
-    execution: Execution, results: Results, task: Task, circuit: Circuit, rng: np.random.Generator
-) -> float:
-    """Near a pure output, the fidelity with a mixed state gains the root of the shot noise.
-
-    Four times the noise doubles that gain, so copies with so much noise show how large it is.
-    """
-    measured = execution.statistics(results)
-    noisier = (measured + 4 * (execution.resampled(results, rng) - measured) for _ in range(RESAMPLES // 4))
-    gained = np.mean([task.totals(copy, circuit)[0] for copy in noisier]) - task.totals(measured, circuit)[0]
-    return max(0.0, float(gained))
+    bias = task.sampling_bias(execution.statistics(results), resampled(RESAMPLES // 4))
+    return math.hypot(error, bias), float(np.std(copies[:, 1], ddof=1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 # |0⟩, |1⟩, |+⟩ and |+i⟩ as (1, x, y, z). A channel's action on these fixes it on all.
 PROBES = np.array([[1.0, 0, 0, 1], [1, 0, 0, -1], [1, 1, 0, 0], [1, 0, 1, 0]])
 VALUE_NAMES = {"haar": "mean fidelity", "per_branch": "per-branch fidelity", "choi": "Choi fidelity"}
+SIGNS = np.array([1.0, -1, -1, -1])
+RESOLVED_ERRORS = 4  # a sampled number within so many standard errors of 0 may be 0
 GRID = 32
 MAX_BRANCH_BITS = 12
 ROUNDING = 1e-14  # a determinant below this is 0; its root would show rounding in the seventh digit
@@ -169,17 +171,35 @@ class SimulateChannel(Task):
         return super().finish(protocol, cases)
 
     def weighted_values(self, joint: np.ndarray, softness: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        return self._with_roots(joint, self._radicands(joint))
+
+    def sampling_bias(self, measured: np.ndarray, copies: Iterable[np.ndarray]) -> float:
+        """Near a pure output, the fidelity gains the root of the shot noise: all that may be is counted."""
+        joint, *others = (sample.reshape(len(PROBES), -1, 4) for sample in (measured, *copies))
+        radicands = self._radicands(joint)
+        noise = np.sqrt(np.mean([(self._radicands(other) - radicands) ** 2 for other in others], axis=0))
+        resolved = np.where(radicands > RESOLVED_ERRORS * noise, radicands, 0.0)
+        return float((self._with_roots(joint, radicands)[0] - self._with_roots(joint, resolved)[0]).sum())
+
+    def _simulated(self, joint: np.ndarray) -> np.ndarray:
+        """The outputs, by state, branch and Pauli."""
+        return engine.array_namespace(joint).tensordot(self.states @ np.linalg.inv(PROBES), joint, 1)
+
+    def _radicands(self, joint: np.ndarray) -> np.ndarray:
+        """What the fidelity takes the roots of: 4 det σ of each output, or the Choi states' overlaps."""
+        if self.score != "choi":
+            return self._simulated(joint) ** 2 @ SIGNS
+        weights, vectors = np.linalg.eigh(_choi(self.transfer))
+        root = vectors[:, weights > ROUNDING] * np.sqrt(weights[weights > ROUNDING])
+        return engine.array_namespace(joint).linalg.eigvalsh(root.conj().T @ _choi(_transfer(joint)) @ root)
+
+    def _with_roots(self, joint: np.ndarray, radicands: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         xp = engine.array_namespace(joint)
         if self.score == "choi":
-            weights, vectors = np.linalg.eigh(_choi(self.transfer))
-            root = vectors[:, weights > ROUNDING] * np.sqrt(weights[weights > ROUNDING])
-            overlaps = xp.linalg.eigvalsh(root.conj().T @ _choi(_transfer(joint)) @ root)
-            return _root(overlaps, xp).sum(keepdims=True) ** 2, xp.ones(1)
-        simulated = xp.tensordot(self.states @ np.linalg.inv(PROBES), joint, 1)  # states, branches, Paulis
-        wanted = (self.states @ self.transfer.T)[:, None]
-        signs = np.array([1.0, -1, -1, -1])
+            return _root(radicands, xp).sum(keepdims=True) ** 2, xp.ones(1)
+        simulated, wanted = self._simulated(joint), (self.states @ self.transfer.T)[:, None]
         # For qubits F = tr ρσ + 2√(det ρ · det σ). It is homogeneous in σ, so branches weigh themselves.
-        mixing = _root(wanted**2 @ signs, np) * _root(simulated**2 @ signs, xp)
+        mixing = _root(wanted**2 @ SIGNS, np) * _root(radicands, xp)
         probabilities = self.weights @ simulated[..., 0]
         return self.weights @ ((wanted * simulated).sum(axis=2) + mixing) / 2, probabilities
 

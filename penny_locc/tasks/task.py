@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
@@ -347,6 +347,10 @@ class Task:
     def totals(self, joint: Array, circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
         """Value times success probability, and the latter, from the statistics of `circuit`."""
         return self.objective.totals(self, joint, circuit)
+
+    def sampling_bias(self, measured: np.ndarray, copies: Iterable[np.ndarray]) -> float:
+        """How much of the value of sampled statistics may be due to shot noise, given bootstrap copies."""
+        return 0.0
 
     def linear_objective(self) -> Mean:
         """A subclass's own `weighted_values` need not be probabilities."""

@@ -80,10 +80,14 @@ def test_the_manifest_names_the_place_where_a_moved_qubit_is_measured(tmp_path):
     assert json.loads((tmp_path / "manifest.json").read_text())["bits"][0]["qubit"] == 1
 
 
-def test_the_error_of_a_channels_fidelity_covers_its_bias():
-    task = locc.SimulateChannel(*AB, {"channel": "depolarizing", "p": 0.14}, score="per_branch")
-    exact = locc.evaluate("teleportation", pairs(1, "bell"), task)
-    assert_agrees(locc.confirm("teleportation", pairs(1, "bell"), task, shots=2000), exact, errors=3)
+@pytest.mark.parametrize("score", ["per_branch", "haar", "choi"])
+@pytest.mark.parametrize("channel", ["depolarizing", "dephasing"])
+@pytest.mark.parametrize("hops", [1, 2])
+def test_the_error_of_a_channels_fidelity_covers_its_bias(score, channel, hops):
+    net = over(nx.path_graph(hops + 1), {"state": "bell"})
+    task = locc.SimulateChannel(0, hops, {"channel": channel, "p": 0.14}, score=score)
+    exact = locc.evaluate("teleportation", net, task)
+    assert_agrees(locc.confirm("teleportation", net, task, shots=2000), exact, errors=3)
 
 
 @pytest.mark.filterwarnings("ignore::penny_locc.LoccWarning")
