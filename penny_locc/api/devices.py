@@ -227,10 +227,13 @@ def _run(
     rng = np.random.default_rng(seed)
     results = execution.run(rng)
     ledger.close()
-    weighted_value, success = task.totals(execution.statistics(results), circuit)
+    measured = execution.statistics(results)
+    weighted_value, success = task.totals(measured, circuit)
     if not success > 0 or (execution.shots and success < NO_SUCCESS * expected_success):
         raise NoShotAcceptedError(f"No shot on {name} was accepted, so there is no estimate. Use more shots.")
-    errors = _standard_errors(execution, results, task, circuit, rng) if execution.shots else (0.0, 0.0)
+    errors = (
+        _standard_errors(execution, results, measured, task, circuit, rng) if execution.shots else (0.0, 0.0)
+    )
     check = DeviceCheck(
         name,
         float(weighted_value / success),
@@ -259,7 +262,12 @@ def _predicted(circuit: Circuit, problem: Problem, device: DevicesLike, shots: i
 
 
 def _standard_errors(
-    execution: Execution, results: Results, task: Task, circuit: Circuit, rng: np.random.Generator
+    execution: Execution,
+    results: Results,
+    measured: np.ndarray,
+    task: Task,
+    circuit: Circuit,
+    rng: np.random.Generator,
 ) -> tuple[float, float]:
     """Of the value and of the success probability. The value need not be linear in the statistics."""
 
@@ -271,5 +279,5 @@ def _standard_errors(
     if len(copies) < 2:
         raise NoShotAcceptedError("Too few shots were accepted to estimate the error. Use more shots.")
     error = float(np.std(copies[:, 0] / copies[:, 1], ddof=1))
-    bias = task.sampling_bias(execution.statistics(results), resampled(RESAMPLES // 4))
+    bias = task.sampling_bias(measured, resampled(RESAMPLES // 4))
     return math.hypot(error, bias), float(np.std(copies[:, 1], ddof=1))

@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 MAX_PARALLEL_LINKS = 32  # between two parties: no strategy can use more
+ALWAYS = 1 - 1e-9  # a success probability that is 1 but for rounding
 MAX_HERALD_FLOORS = 2  # for a rate: searches without the links that herald least; the best routes choose them
 THOROUGH_EFFORT = 4  # from here on, searches that seldom pay are made too
 FRONTIER_SEARCH_SHARE = 1 / 3  # of a frontier's work; the rest trains at each further level
@@ -52,6 +53,7 @@ POLISHED_SUCCESS_SHARES = (1.0, 1.0, 0.7)  # of min_success, for the trees that 
 
 # Composition. Its work is the number of pairs of tables that it joins.
 MIN_NESTED_PAIRS = 4  # fewer pairs of two parties are searched in full by the other strategies
+RAREST = 1e-6  # the least success probability that a table keeps
 MAX_REGION_WORK = 1e5  # about nine parties and twelve links
 MAX_REGION_LINKS = 32
 MAX_REGION_ENDS = 6  # a table's rows have 2 to this power of entries

@@ -29,7 +29,6 @@ from penny_locc.plan.pair_circuits import PairCircuit
 from penny_locc.plan.stages import Block, Take
 
 MIN_DECODED_PAIRS = 5  # fewer can correct only a biased error, and the circuit search tells where that pays
-ALWAYS, RAREST = 1 - 1e-9, 1e-6
 
 
 class Hops:
@@ -52,7 +51,7 @@ class Hops:
         self.hardware = [Hardware.of(context.noise, name, judge) for name in self.names]
         self.max_links = context.goal.max_links or math.inf
         # A coin may mix a rare plan with a likelier one, unless the task must never fail.
-        self.least_log_success = math.log(ALWAYS if context.task.min_success == 1 else RAREST)
+        self.least_log_success = math.log(budget.ALWAYS if context.task.min_success == 1 else budget.RAREST)
         self._blocks: dict[Hashable, list[Part]] = {}
 
     @property

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from penny_locc.learn import budget
 from penny_locc.learn.gradient.descent import EQUAL_VALUE, REWARDS, SUCCESS_SLACK, Trained, best_of
@@ -59,8 +58,7 @@ def _candidates(
         progress(f"{whole.ansatz}: retraining with {2**doublings} accepted outcomes")
         assert copier is not None
         agreeing = np.diag(np.arange(outcomes) < 2**doublings).ravel().astype(float)
-        with threadpool_limits(1):
-            starts = [whole.space.pack(matrices(copies)) for copies in copier.nearly(doublings, rng)]
+        starts = [whole.space.pack(matrices(copies)) for copies in copier.nearly(doublings, rng)]
         yield (trained := whole.retrain(starts, agreeing))
         if trained.value < branch.value - EQUAL_VALUE and trained.meets(whole.min_success):
             return

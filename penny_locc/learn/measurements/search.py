@@ -29,7 +29,6 @@ from penny_locc.reading.notes import Say, ignore
 from penny_locc.tasks import Task
 
 WORTH_A_NOTE = 1e-4
-ALWAYS = 1 - 1e-9
 
 
 class MeasurementTrees(Strategy):
@@ -136,7 +135,7 @@ class _Forest:
         )
 
     def _likelier(self) -> Iterator[ScoredTree]:
-        if self.best is not None and self.is_perfect and self.best.answers.success < ALWAYS:
+        if self.best is not None and self.is_perfect and self.best.answers.success < budget.ALWAYS:
             tree = likelier(self.best, self.ensemble, self.limited, self.options.rounds, self.options.seed)
             if tree is not self.best:
                 yield tree
